@@ -1,0 +1,3 @@
+// Stands in for "framevault:build" inside a bundle, where bundle.js defines VERSION.
+export const version = VERSION;
+export const assetFolder = __dirname;

@@ -1,0 +1,44 @@
+// Bundles the TypeScript source into a folder that runs on its own: cli.cjs, library.cjs, worker.cjs, sqlite.node.
+import { copyFileSync, mkdirSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+const require = createRequire(import.meta.url);
+
+/** `platform` is Node's name for one, such as win32-x64. It defaults to this machine's. */
+export function bundle(folder, platform) {
+  mkdirSync(folder, { recursive: true });
+  require("esbuild").buildSync({
+    absWorkingDir: root,
+    entryPoints: { cli: "src/cli/main.ts", library: "src/index.ts", worker: "src/workers/thread.ts" },
+    outdir: folder,
+    outExtension: { ".js": ".cjs" },
+    bundle: true,
+    platform: "node",
+    format: "cjs",
+    target: "node22",
+    minifyWhitespace: true,
+    minifySyntax: true,
+    loader: { ".sql": "text", ".wasm": "binary" },
+    alias: { "framevault:build": "./bin/build-facts.js" },
+    external: ["pg-native"],
+    define: {
+      "import.meta.url": "bundleUrl",
+      VERSION: JSON.stringify(JSON.parse(readFileSync(join(root, "package.json"), "utf8")).version),
+    },
+    banner: { js: 'var bundleUrl=require("node:url").pathToFileURL(__filename).href;' },
+    logLevel: "error",
+  });
+  copyFileSync(sqliteAddon(platform), join(folder, "sqlite.node"));
+}
+
+function sqliteAddon(platform) {
+  const folder = dirname(require.resolve("better-sqlite3/package.json"));
+  const addon = platform
+    ? join(folder, "prebuilds", `${platform}.node`)
+    : require(join(folder, "lib/binding.js")).getPrebuildPath();
+  if (!addon) throw new Error(`better-sqlite3 has no addon for ${process.platform}-${process.arch}.`);
+  return addon;
+}
