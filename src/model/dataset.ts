@@ -1,0 +1,128 @@
+// Datasets as the catalog, the manifest and --json all spell them: with imagingDB's column names.
+import { DamageError } from "./errors.ts";
+import type { Coordinate, SampleType, Shape } from "./frame.ts";
+import { isObject, type JsonObject } from "./json.ts";
+
+export interface FrameSummary {
+  nbr_frames: number;
+  im_width: number;
+  im_height: number;
+  nbr_slices: number;
+  nbr_channels: number;
+  im_colors: number;
+  nbr_timepoints: number;
+  nbr_positions: number;
+  bit_depth: string;
+}
+
+/** Who uploaded a dataset. imagingDB's datasets have no such record. */
+export interface Upload {
+  /** Random, and the same in the journal, the claim, the manifest and the catalog. */
+  token: string;
+  /** The source's fingerprint. */
+  fingerprint: string;
+  /** The source's absolute path on `host`, and how it was read. */
+  source: JsonObject;
+  host: string;
+  uploaded_at: string;
+}
+
+export interface Dataset {
+  id: string;
+  description: string | null;
+  microscope: string | null;
+  date_time: string | null;
+  parent: string | null;
+  storage_dir: string;
+  metadata_json: JsonObject | null;
+  /** Null for a dataset that is one file, stored as it is. */
+  frames: FrameSummary | null;
+  upload: Upload | null;
+}
+
+/** One stored file of a dataset. The one entry of a file dataset has zeros for indices. */
+export interface Entry {
+  channel_idx: number;
+  slice_idx: number;
+  time_idx: number;
+  pos_idx: number;
+  channel_name: string | null;
+  file_name: string;
+  /** Of a frame's pixels, or of a file dataset's bytes. Old imagingDB rows lack it. */
+  sha256: string | null;
+  /** JSON text. Null unless it was asked for. */
+  metadata_json: string | null;
+  /** Size and checksum of the bytes in one copy, where they are recorded. */
+  size: number | null;
+  file_sha256: string | null;
+}
+
+/** Entries come in pages, in the order of their names, so that no dataset has to fit in memory. */
+export type EntryPages = AsyncIterable<Entry[]> | Iterable<Entry[]>;
+
+/** What we record of every acquisition, whatever its layout, under `framevault` in the dataset's JSON. */
+export interface Acquisition {
+  layout?: string;
+  acquired_at?: string;
+  pixel_size_um?: number;
+  /** Only where pixels are not square. */
+  pixel_height_um?: number;
+  z_step_um?: number;
+  time_interval_s?: number;
+  channels?: { index: number; name: string }[];
+  positions?: { index: number; label: string; well?: string }[];
+  /** Only where fewer were recorded. */
+  planned_frames?: number;
+  salvaged?: boolean;
+  /** What was wrong with a salvaged source. */
+  damage?: string[];
+}
+
+export const OUR_FOLDER = ".framevault";
+
+export function acquisitionOf(dataset: Dataset): Acquisition {
+  const recorded = dataset.metadata_json?.framevault;
+  return isObject(recorded) ? (recorded as Acquisition) : {};
+}
+
+export function shapeOf(frames: FrameSummary): Shape {
+  return {
+    width: frames.im_width,
+    height: frames.im_height,
+    colors: frames.im_colors,
+    type: frames.bit_depth as SampleType,
+  };
+}
+
+export function coordinateOf(entry: Entry): Coordinate {
+  return { channel: entry.channel_idx, slice: entry.slice_idx, time: entry.time_idx, position: entry.pos_idx };
+}
+
+export function storageDir(id: string, isFrames: boolean): string {
+  return `${isFrames ? "raw_frames" : "raw_files"}/${id}`;
+}
+
+/** True for one path component that cannot lead out of its folder on any platform. */
+export function isPlainName(name: string): boolean {
+  return !/^[. ]*$|[/\\\0]/.test(name) && name !== OUR_FOLDER;
+}
+
+/** The dataset's folder in a store. The catalog is shared, so what it says is checked before it becomes a path. */
+export function folderOf({ id, storage_dir }: Pick<Dataset, "id" | "storage_dir">): string {
+  const folder = storage_dir.replace(/\/$/, "");
+  if (!folder.split("/").every(isPlainName) || /^[a-z]:/i.test(folder)) {
+    throw new DamageError(`The catalog gives ${id} the folder "${storage_dir}", which would lead outside the store.`);
+  }
+  return folder;
+}
+
+export function keyOf(dataset: Pick<Dataset, "id" | "storage_dir">, name: string): string {
+  if (!isPlainName(name)) {
+    throw new DamageError(`The catalog gives ${dataset.id} a file "${name}", which would lead outside its folder.`);
+  }
+  return `${folderOf(dataset)}/${name}`;
+}
+
+export async function* eachEntry(pages: EntryPages): AsyncGenerator<Entry> {
+  for await (const page of pages) yield* page;
+}

@@ -1,0 +1,78 @@
+/** What went wrong, as far as a caller needs to tell cases apart. The command line maps each to its exit code. */
+export type ErrorKind = "failed" | "input" | "damaged" | "unreachable" | "interrupted";
+
+/** An error whose message names the thing, the cause and the next step, and is fit to show as it is. */
+export class VaultError extends Error {
+  readonly kind: ErrorKind = "failed";
+}
+
+/** The command line or an input file is wrong. */
+export class InputError extends VaultError {
+  override readonly kind = "input";
+}
+
+/** Stored data is damaged or missing. */
+export class DamageError extends VaultError {
+  override readonly kind = "damaged";
+}
+
+/** A store or the catalog is out of reach. Trying later may work. */
+export class UnreachableError extends VaultError {
+  override readonly kind = "unreachable";
+}
+
+export class InterruptedError extends VaultError {
+  override readonly kind = "interrupted";
+}
+
+/** Bytes break their format. The message is a clause; the caller knows whose bytes they are, and says so. */
+export class FormatError extends Error {}
+
+/** Bytes are in a variant of their format, or of a size, that we do not read. They are not damaged. */
+export class UnsupportedError extends FormatError {}
+
+export function kindOf(error: unknown): ErrorKind {
+  if (error instanceof VaultError) return error.kind;
+  return error instanceof Error && error.name === "AbortError" ? "interrupted" : "failed";
+}
+
+export function messageOf(error: unknown): string {
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a system, SQLite or PostgreSQL error, or "". */
+export function codeOf(error: unknown): string {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === "string" ? code : "";
+}
+
+const SYSTEM_CAUSES: Readonly<Record<string, string>> = {
+  ENOENT: "it does not exist",
+  ENOTDIR: "part of the path is not a folder",
+  EEXIST: "a file is in the way",
+  EISDIR: "it is a folder",
+  EACCES: "permission is denied",
+  EPERM: "permission is denied",
+  EROFS: "the disk is read-only",
+  ENOSPC: "the disk is full",
+  SQLITE_FULL: "the disk is full",
+  EDQUOT: "the disk quota is full",
+  EFBIG: "the file is too large for this disk",
+  ENAMETOOLONG: "the name is too long",
+  ECONNREFUSED: "the connection was refused",
+  ECONNRESET: "the connection was cut",
+  ENOTFOUND: "the host name is unknown",
+};
+
+/** A system error's cause in plain words. */
+export function causeOf(error: unknown): string {
+  return SYSTEM_CAUSES[codeOf(error)] ?? messageOf(error);
+}
+
+const BY_URGENCY: readonly ErrorKind[] = ["interrupted", "damaged", "failed", "input", "unreachable"];
+
+/** The kind that a command with several outcomes ends with. */
+export function mostUrgent(kinds: readonly (ErrorKind | undefined)[]): ErrorKind | undefined {
+  return BY_URGENCY.find((kind) => kinds.includes(kind));
+}
