@@ -1,0 +1,57 @@
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { FormatError } from "../model/errors.ts";
+
+/** Positioned reads from a file or from memory. */
+export interface Bytes {
+  readonly size: number;
+  /** Fills `into` completely, or throws. */
+  readInto(into: Buffer, position: number): void;
+  close(): void;
+}
+
+export function cutShort(size: number, needed: number): FormatError {
+  return new FormatError(`it is cut short: it has ${size} bytes, and refers to data up to byte ${needed}`);
+}
+
+export function openBytes(path: string): Bytes {
+  const fd = openSync(path, "r");
+  return {
+    size: fstatSync(fd).size,
+    readInto(into, position) {
+      for (let done = 0; done < into.length; ) {
+        const got = readSync(fd, into, done, into.length - done, position + done);
+        if (got === 0) throw cutShort(position + done, position + into.length);
+        done += got;
+      }
+    },
+    close: () => closeSync(fd),
+  };
+}
+
+export function withBytes<T>(path: string, use: (bytes: Bytes) => T): T {
+  const bytes = openBytes(path);
+  try {
+    return use(bytes);
+  } finally {
+    bytes.close();
+  }
+}
+
+export function bytesIn(buffer: Buffer): Bytes {
+  return {
+    size: buffer.length,
+    readInto(into, position) {
+      if (position + into.length > buffer.length) throw cutShort(buffer.length, position + into.length);
+      buffer.copy(into, 0, position, position + into.length);
+    },
+    close() {},
+  };
+}
+
+/** Checks the range before it allocates, since a damaged file chooses the length. */
+export function readRange(bytes: Bytes, position: number, length: number): Buffer {
+  if (position + length > bytes.size) throw cutShort(bytes.size, position + length);
+  const buffer = Buffer.allocUnsafe(length);
+  bytes.readInto(buffer, position);
+  return buffer;
+}

@@ -1,0 +1,88 @@
+import { parse } from "csv-parse/sync";
+import { InputError } from "../model/errors.ts";
+
+export interface Row {
+  /** As a spreadsheet numbers it. */
+  number: number;
+  cells: string[];
+}
+
+export interface Table {
+  header: string[];
+  rows: Row[];
+  delimiter: string;
+}
+
+const DELIMITERS = [",", ";", "\t", "|"];
+const LONGEST_PREAMBLE = 30;
+
+/** A header as we compare it: `Dataset ID ` is `dataset_id`. */
+export function columnKey(header: string): string {
+  return header
+    .trim()
+    .toLowerCase()
+    .replace(/[\s_-]+/g, "_");
+}
+
+function parseRows(text: string, delimiter: string, lenient: boolean): string[][] {
+  return parse(text, {
+    delimiter,
+    record_delimiter: ["\r\r\n", "\r\n", "\n", "\r"],
+    relax_column_count: true,
+    relax_quotes: true,
+    ltrim: true,
+    ...(lenient ? { to: LONGEST_PREAMBLE, skip_records_with_error: true } : {}),
+  }).map((cells: string[]) => cells.map((cell) => cell.trim()));
+}
+
+/**
+ * Reads a table as spreadsheets and people save one. The header is the first row that `isHeader` accepts, and the
+ * delimiter is the one under which there is such a row. Undefined if there is none.
+ */
+export function parseTable(source: string, path: string, isHeader: (cells: string[]) => boolean): Table | undefined {
+  const [directive = "", declared] = /^"?sep=(.)"?[,;\t]*\r?\n/i.exec(source) ?? [];
+  const text = source.slice(directive.length).replace(/\cZ$/, "");
+  for (const delimiter of declared ? [declared] : DELIMITERS) {
+    const top = parseRows(text, delimiter, true).findIndex(isHeader);
+    if (top < 0) continue;
+    let records: string[][];
+    try {
+      records = parseRows(text, delimiter, false);
+    } catch (cause) {
+      const row = ((cause as { records?: number }).records ?? 0) + 1;
+      throw new InputError(`${path}, row ${row}: a quote is opened and not closed where the cell ends.`, { cause });
+    }
+    const header = records[top] ?? [];
+    const rows = records
+      .map((cells, index) => ({ number: index + 1, cells }))
+      .filter(({ number, cells }) => number > top + 1 && cells.some(Boolean) && cells.join() !== header.join());
+    const width = header.findLastIndex(Boolean) + 1;
+    const overlong = rows.find(({ cells }) => cells.slice(Math.max(width, header.length)).some(Boolean));
+    if (overlong) {
+      throw new InputError(
+        `${path}, row ${overlong.number} has more cells than the header. Put quotes around text that holds a ${JSON.stringify(delimiter)}.`,
+      );
+    }
+    return { header, rows, delimiter };
+  }
+  return undefined;
+}
+
+const FORMULA = /^'*(?:[\t\r]|\s*[=+\-@＝＋－＠])/;
+const NUMBER = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i;
+
+/** One line of CSV. Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text. */
+export function csvLine(cells: readonly (string | number | boolean | null | undefined)[]): string {
+  const quoted = cells.map((cell) => {
+    const plain = String(cell ?? "");
+    const text = FORMULA.test(plain) && !NUMBER.test(plain) ? `'${plain}` : plain;
+    // Semicolons and tabs are quoted too, since they separate cells in other locales.
+    return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+  });
+  return `${quoted.join(",")}\n`;
+}
+
+/** Takes off the apostrophe that csvLine adds. */
+export function unguarded(cell: string): string {
+  return cell.startsWith("'") && FORMULA.test(cell) ? cell.slice(1) : cell;
+}

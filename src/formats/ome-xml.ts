@@ -1,0 +1,119 @@
+import { FormatError } from "../model/errors.ts";
+import { AXIS_BY_LETTER, type Axis, LARGEST_INDEX } from "../model/frame.ts";
+import { numberFrom, textFrom } from "../model/json.ts";
+import { clockTime } from "../model/time.ts";
+import { calibration } from "../model/units.ts";
+import { wellName } from "../model/well.ts";
+import { childNamed, childrenNamed, type Element, parseXml } from "./xml.ts";
+
+/** A run of planes that lie in consecutive IFDs of one file. */
+export interface TiffData {
+  fileName?: string;
+  uuid?: string;
+  ifd: number;
+  /** The run's first plane, counted in the image's dimension order. */
+  plane: number;
+  /** Undefined means as many as the file has. */
+  planes?: number;
+}
+
+export interface OmeImage {
+  name?: string;
+  well?: string;
+  acquiredAt?: string;
+  width: number;
+  height: number;
+  /** Axes and their sizes, fastest first. */
+  order: [Axis, number][];
+  channelNames: (string | undefined)[];
+  pixelWidthUm?: number;
+  pixelHeightUm?: number;
+  zStepUm?: number;
+  timeIntervalS?: number;
+  tiffData: TiffData[];
+}
+
+export interface Ome {
+  uuid?: string;
+  /** Set where the file holds only pixels, and this other file describes them. */
+  metadataFile?: string;
+  images: OmeImage[];
+}
+
+export function looksLikeOme(text: string): boolean {
+  return /^\s*</.test(text) && /<(\w+:)?OME[\s>]/.test(text);
+}
+
+export function parseOme(xml: string): Ome {
+  const root = parseXml(xml, ["StructuredAnnotations", "Instrument", "ROI", "Plane", "BinData"]);
+  const wells = new Map<string | undefined, string>();
+  for (const well of childrenNamed(root, "Plate").flatMap((plate) => childrenNamed(plate, "Well"))) {
+    const [row, column] = [numberFrom(well.attributes.Row), numberFrom(well.attributes.Column)];
+    if (row === undefined || column === undefined || row < 0 || row > 47 || column < 0) continue;
+    for (const sample of childrenNamed(well, "WellSample")) {
+      wells.set(childNamed(sample, "ImageRef")?.attributes.ID ?? "", wellName({ row, column }));
+    }
+  }
+  return {
+    uuid: root.attributes.UUID,
+    metadataFile: childNamed(root, "BinaryOnly")?.attributes.MetadataFile,
+    images: childrenNamed(root, "Image").map((image) => ({
+      ...readImage(image),
+      well: wells.get(image.attributes.ID),
+    })),
+  };
+}
+
+function whole(element: Element, name: string, least: number, fallback?: number): number {
+  const given = element.attributes[name];
+  const value = given === undefined ? fallback : numberFrom(given);
+  if (value === undefined || !Number.isInteger(value) || value < least || value > LARGEST_INDEX) {
+    throw new FormatError(`its OME-XML gives ${name} as ${given ?? "nothing"}`);
+  }
+  return value;
+}
+
+function readImage(image: Element): OmeImage {
+  const pixels = childNamed(image, "Pixels");
+  const letters = /^XY(?=.*C)(?=.*Z)(?=.*T)([CZT]{3})$/.exec(pixels?.attributes.DimensionOrder ?? "")?.[1];
+  if (!pixels || !letters) throw new FormatError("its OME-XML has an image without a valid DimensionOrder");
+  const channels = childrenNamed(pixels, "Channel");
+  // SizeC counts samples, and a colour plane holds several.
+  const samples = channels[0] ? whole(channels[0], "SamplesPerPixel", 1, 1) : 1;
+  const sizeOf = (letter: string): number =>
+    Math.ceil(whole(pixels, `Size${letter}`, 1) / (letter === "C" ? samples : 1));
+  const measure = (name: string, unit: "um" | "s"): number | undefined =>
+    calibration(numberFrom(pixels.attributes[name]), pixels.attributes[`${name}Unit`] ?? unit, unit);
+
+  const tiffData = childrenNamed(pixels, "TiffData").map((data) => {
+    const { IFD, PlaneCount, NumPlanes } = data.attributes;
+    const plane = [...letters].reduceRight((sum, letter) => {
+      const first = whole(data, `First${letter}`, 0, 0);
+      if (first >= sizeOf(letter))
+        throw new FormatError(`its OME-XML gives First${letter} as ${first}, past Size${letter}`);
+      return sum * sizeOf(letter) + first;
+    }, 0);
+    const counted = (PlaneCount ?? NumPlanes ?? IFD) !== undefined;
+    const uuid = childNamed(data, "UUID");
+    return {
+      fileName: uuid?.attributes.FileName,
+      uuid: uuid?.text.trim() || undefined,
+      ifd: whole(data, "IFD", 0, 0),
+      plane,
+      planes: counted ? whole(data, NumPlanes ? "NumPlanes" : "PlaneCount", 0, 1) : undefined,
+    };
+  });
+  return {
+    name: textFrom(childNamed(image, "StageLabel")?.attributes.Name) ?? textFrom(image.attributes.Name),
+    acquiredAt: clockTime((childNamed(image, "AcquisitionDate") ?? childNamed(image, "AcquiredDate"))?.text),
+    width: whole(pixels, "SizeX", 1),
+    height: whole(pixels, "SizeY", 1),
+    order: [...letters].map((letter) => [AXIS_BY_LETTER[letter.toLowerCase()] as Axis, sizeOf(letter)]),
+    channelNames: channels.map((channel) => textFrom(channel.attributes.Name)),
+    pixelWidthUm: measure("PhysicalSizeX", "um"),
+    pixelHeightUm: measure("PhysicalSizeY", "um"),
+    zStepUm: measure("PhysicalSizeZ", "um"),
+    timeIntervalS: measure("TimeIncrement", "s"),
+    tiffData,
+  };
+}

@@ -1,0 +1,125 @@
+import { assetFolder } from "framevault:build";
+import { readFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import { Worker } from "node:worker_threads";
+import { FormatError, messageOf, VaultError } from "../model/errors.ts";
+import type { Tasks } from "./tasks.ts";
+
+export interface Order {
+  id: number;
+  task: keyof Tasks;
+  input: unknown;
+  /** A used buffer that the answer's bytes can travel in. */
+  spare?: ArrayBuffer;
+}
+
+export interface Answer {
+  id: number;
+  result?: object;
+  error?: { message: string; code: string; format: boolean };
+  carrier?: ArrayBuffer;
+  /** How much of the carrier is the result's bytes. */
+  length?: number;
+}
+
+type Result<Task extends keyof Tasks> = {
+  [Key in keyof ReturnType<Tasks[Task]>]: Key extends "bytes" ? Buffer : ReturnType<Tasks[Task]>[Key];
+};
+
+interface Thread {
+  worker: Worker;
+  waiting: Map<number, { resolve(answer: Answer): void; reject(error: unknown): void }>;
+}
+
+// Beyond this many threads the disk or the link is the limit, and more would only take memory.
+const DEFAULT_MOST_THREADS = 8;
+const IN_FLIGHT_BYTES = 64 * 2 ** 20;
+
+/** Threads that start when there is work for them. Callers bound the work under way, with `lanesFor`. */
+export class Pool {
+  readonly #size: number;
+  readonly #threads: Thread[] = [];
+  readonly #spares: ArrayBuffer[] = [];
+  #nextId = 0;
+
+  constructor(size = Math.min(availableParallelism(), DEFAULT_MOST_THREADS)) {
+    this.#size = size;
+  }
+
+  /** How many frames of this size to have under way: enough to keep threads and link busy, within a fixed budget. */
+  lanesFor(frameBytes: number, concurrency: number): number {
+    const affordable = Math.floor((IN_FLIGHT_BYTES * Math.max(1, this.#size / 2)) / frameBytes);
+    return Math.max(frameBytes > 4 * IN_FLIGHT_BYTES ? 1 : this.#size, Math.min(concurrency, affordable));
+  }
+
+  /** Starts the threads ahead of their work, so that they load while the caller waits for something else. */
+  warm(): void {
+    while (this.#threads.length < Math.min(this.#size, 2)) this.#start();
+  }
+
+  #start(): Thread {
+    // From text, because a worker cannot load a file that lies inside the single executable.
+    const worker = new Worker(readFileSync(join(assetFolder, "worker.cjs"), "utf8"), {
+      eval: true,
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: 4 },
+    });
+    const thread: Thread = { worker, waiting: new Map() };
+    worker.on("message", (answer: Answer) => {
+      thread.waiting.get(answer.id)?.resolve(answer);
+      thread.waiting.delete(answer.id);
+      if (thread.waiting.size === 0) worker.unref();
+    });
+    worker.on("error", (cause) => {
+      this.#threads.splice(this.#threads.indexOf(thread), 1);
+      for (const { reject } of thread.waiting.values())
+        reject(new VaultError(`A worker thread failed: ${messageOf(cause)}.`, { cause }));
+    });
+    worker.unref();
+    this.#threads.push(thread);
+    return thread;
+  }
+
+  #choose(): Thread {
+    const idlest = this.#threads.reduce<Thread | undefined>(
+      (best, next) => (best && best.waiting.size <= next.waiting.size ? best : next),
+      undefined,
+    );
+    return idlest && (idlest.waiting.size === 0 || this.#threads.length >= this.#size) ? idlest : this.#start();
+  }
+
+  /** `give` moves a buffer to the thread, where it would else be copied. The caller loses it. */
+  async run<Task extends keyof Tasks>(
+    task: Task,
+    input: Parameters<Tasks[Task]>[0],
+    give?: Buffer,
+  ): Promise<Result<Task>> {
+    const { worker, waiting } = this.#choose();
+    const owned =
+      give && give.byteOffset === 0 && give.length > Buffer.poolSize ? (give.buffer as ArrayBuffer) : undefined;
+    const order: Order = { id: this.#nextId++, task, input, spare: owned ?? this.#spares.pop() };
+    const { result, error, carrier, length } = await new Promise<Answer>((resolve, reject) => {
+      waiting.set(order.id, { resolve, reject });
+      worker.ref();
+      worker.postMessage(order, order.spare ? [order.spare] : []);
+    });
+    if (carrier && length !== undefined) return { ...result, bytes: Buffer.from(carrier, 0, length) } as Result<Task>;
+    if (carrier && !owned) this.#spares.push(carrier);
+    if (error)
+      throw error.format
+        ? new FormatError(error.message)
+        : Object.assign(new Error(error.message), { code: error.code });
+    return result as Result<Task>;
+  }
+
+  /** Takes back a result's bytes once they are used. Fresh buffers would cost page faults, and pile up until collected. */
+  recycle(bytes: Buffer | undefined): void {
+    const held = this.#spares.reduce((sum, spare) => sum + spare.byteLength, 0);
+    if (bytes && held < IN_FLIGHT_BYTES && this.#spares.length < 64) this.#spares.push(bytes.buffer as ArrayBuffer);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#threads.splice(0).map(({ worker }) => worker.terminate()));
+  }
+}

@@ -1,0 +1,143 @@
+// The work on one frame that is heavy enough for a thread of its own.
+import { withBytes } from "../formats/bytes.ts";
+import { sha256 } from "../formats/checksum.ts";
+import { decodeFrame, encodeFrame, swapRedAndBlue } from "../formats/stored-frame.ts";
+import type { Page } from "../formats/tiff/page.ts";
+import { readPixels } from "../formats/tiff/pixels.ts";
+import { FormatError } from "../model/errors.ts";
+import { describeShape, frameBytes, type Image, type Shape, sameShape } from "../model/frame.ts";
+
+/** Where a frame's pixels are in the source. */
+export interface Origin {
+  file: string;
+  page: Page;
+  /** The page's floats are whole numbers, to be stored as uint16. */
+  toUint16?: boolean;
+}
+
+/** A stored file: its bytes, or the path to read them from. */
+export type Stored = { path: string } | { bytes: Uint8Array };
+
+export interface Inspection {
+  file: Stored;
+  shape: Shape;
+  /** The checksums that the catalog has for the pixels and for these bytes. */
+  sha256: string | null;
+  fileSha256: string | null;
+  /** Check the pixels even where the bytes have a checksum. */
+  deep?: boolean;
+  /** imagingDB wrote the frame, so red and blue may be swapped. */
+  maybeSwapped: boolean;
+  /** What to send back: the stored bytes, a file in true colour, or the pixels. */
+  want?: "stored" | "file" | "pixels";
+}
+
+export interface Finding {
+  size: number;
+  fileSha256: string;
+  /** Why the file is damaged, if it is. */
+  fault?: string;
+  bytes?: Uint8Array;
+}
+
+let scratch = Buffer.allocUnsafeSlow(0);
+
+function scratchOf(size: number): Buffer {
+  if (scratch.length < size) scratch = Buffer.allocUnsafeSlow(size + (size >> 3));
+  return scratch.subarray(0, size);
+}
+
+function rawPixels({ file, page }: Origin): Buffer {
+  const pixels = scratchOf(frameBytes(page.shape));
+  withBytes(file, (bytes) => readPixels(bytes, page, pixels));
+  return pixels;
+}
+
+function floatsOf(origin: Origin): Float32Array {
+  const raw = rawPixels(origin);
+  return new Float32Array(raw.buffer, raw.byteOffset, raw.length / 4);
+}
+
+function storedShape({ page, toUint16 }: Origin): Shape {
+  return toUint16 ? { ...page.shape, type: "uint16" } : page.shape;
+}
+
+function converted(origin: Origin): Uint8Array {
+  return new Uint8Array(new Uint16Array(floatsOf(origin)).buffer);
+}
+
+function readFrame(origin: Origin, pixels: Buffer): void {
+  if (origin.toUint16) pixels.set(converted(origin));
+  else withBytes(origin.file, (bytes) => readPixels(bytes, origin.page, pixels));
+}
+
+function bytesOf(file: Stored): Buffer {
+  if ("bytes" in file) return Buffer.from(file.bytes.buffer, file.bytes.byteOffset, file.bytes.length);
+  return withBytes(file.path, (bytes) => {
+    if (bytes.size >= 2 ** 31) throw new FormatError("it is larger than any frame");
+    const whole = scratchOf(bytes.size);
+    bytes.readInto(whole, 0);
+    return whole;
+  });
+}
+
+/** Decodes to true colour. The checksum decides whether red and blue were swapped. */
+function trueImage(
+  bytes: Buffer,
+  { shape, sha256: wanted, maybeSwapped }: Inspection,
+  proven: boolean,
+): Image & { swapped: boolean } {
+  const image = decodeFrame(bytes);
+  if (!sameShape(image.shape, shape))
+    throw new FormatError(`it is ${describeShape(image.shape)}, not ${describeShape(shape)}`);
+  const canSwap = maybeSwapped && shape.colors >= 3;
+  if ((!canSwap && (proven || wanted === null)) || sha256(image.pixels) === wanted) return { ...image, swapped: false };
+  if (canSwap) swapRedAndBlue(image);
+  if (canSwap && (wanted === null || sha256(image.pixels) === wanted)) return { ...image, swapped: true };
+  throw new FormatError("its pixels do not match their checksum");
+}
+
+export const tasks = {
+  encode(origin: Origin): { sha256: string; fileSha256: string; bytes: Uint8Array } {
+    let checksum = "";
+    const bytes = encodeFrame(storedShape(origin), (pixels) => {
+      readFrame(origin, pixels);
+      checksum = sha256(pixels);
+    });
+    return { sha256: checksum, fileSha256: sha256(bytes), bytes };
+  },
+
+  hashPixels(origin: Origin): { sha256: string } {
+    return { sha256: sha256(origin.toUint16 ? converted(origin) : rawPixels(origin)) };
+  },
+
+  fitsUint16(origin: Origin): { fits: boolean } {
+    return { fits: floatsOf(origin).every((value) => value === (value & 0xffff)) };
+  },
+
+  inspect(inspection: Inspection): Finding {
+    const { want, deep, shape, maybeSwapped } = inspection;
+    const finding: Finding = { size: 0, fileSha256: "" };
+    try {
+      const bytes = bytesOf(inspection.file);
+      Object.assign(finding, { size: bytes.length, fileSha256: sha256(bytes) });
+      const recorded = inspection.fileSha256 !== null;
+      if (recorded && finding.fileSha256 !== inspection.fileSha256)
+        throw new FormatError("its bytes do not match their checksum");
+      const needsPixels =
+        deep || !recorded || want === "pixels" || (want === "file" && maybeSwapped && shape.colors >= 3);
+      const image = needsPixels ? trueImage(bytes, inspection, recorded && !deep) : undefined;
+      if (want === "pixels") finding.bytes = image?.pixels;
+      else if (want === "file" && image?.swapped) {
+        const pixels = Buffer.from(image.pixels);
+        finding.bytes = encodeFrame(shape, (into) => pixels.copy(into));
+      } else if (want) finding.bytes = bytes;
+    } catch (error) {
+      if (!(error instanceof FormatError)) throw error;
+      finding.fault = error.message;
+    }
+    return finding;
+  },
+};
+
+export type Tasks = typeof tasks;

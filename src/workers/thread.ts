@@ -1,0 +1,31 @@
+// A worker thread's entry point.
+import { parentPort } from "node:worker_threads";
+import { codeOf, FormatError, messageOf } from "../model/errors.ts";
+import type { Answer, Order } from "./pool.ts";
+import { tasks } from "./tasks.ts";
+
+function answer({ id, task, input, spare }: Order): Answer {
+  try {
+    const result = (tasks[task] as (input: unknown) => { bytes?: Uint8Array })(input);
+    if (!result.bytes) return { id, result, carrier: spare };
+    // The bytes lie in memory that this thread uses again, so they travel in a buffer that can change owner.
+    const { length } = result.bytes;
+    const carrier =
+      spare && spare.byteLength >= length
+        ? spare
+        : (Buffer.allocUnsafeSlow(length + (length >> 3)).buffer as ArrayBuffer);
+    new Uint8Array(carrier).set(result.bytes);
+    return { id, result: { ...result, bytes: undefined }, carrier, length };
+  } catch (error) {
+    return {
+      id,
+      error: { message: messageOf(error), code: codeOf(error), format: error instanceof FormatError },
+      carrier: spare,
+    };
+  }
+}
+
+parentPort?.on("message", (order: Order) => {
+  const reply = answer(order);
+  parentPort?.postMessage(reply, reply.carrier ? [reply.carrier] : []);
+});
