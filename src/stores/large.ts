@@ -1,0 +1,93 @@
+// Files that do not fit in memory, moved a part at a time.
+import { createHash } from "node:crypto";
+import { inLanes, inOrder } from "../model/lanes.ts";
+import { readLocal } from "./local-file.ts";
+import { PART_BYTES, type Range, type Receipts, type Store } from "./store.ts";
+
+const IN_FLIGHT_BYTES = 32 * 2 ** 20;
+
+/** A file to read by ranges. `into` is a buffer that the reader may use. */
+export interface Readable {
+  size: number;
+  read(range: Range, into: Buffer): Promise<Buffer>;
+}
+
+export function localFile(path: string, size: number): Readable {
+  return { size, read: (range, into) => readLocal(path, range, into) };
+}
+
+/** A file that vanishes meanwhile reads as empty, and so fails its checksum. */
+export function storedFile(store: Store, key: string, size: number): Readable {
+  const fetch = async (range: Range): Promise<Buffer> => (await store.get(key, range)) ?? Buffer.alloc(0);
+  const path = store.localPath?.(key);
+  return { size, read: path ? (range, into) => readLocal(path, range, into).catch(() => fetch(range)) : fetch };
+}
+
+/** The parts in order. Each is good until `hold` more have been taken, since buffers are used again. */
+export function partsOf(file: Readable, from = 0, partSize = PART_BYTES, hold = 1): AsyncGenerator<Buffer> {
+  const ahead = partSize > IN_FLIGHT_BYTES ? 1 : 3;
+  const ring: Buffer[] = [];
+  return inOrder(Math.ceil((file.size - from) / partSize), ahead, (index) => {
+    const start = from + index * partSize;
+    const slot = index % (ahead + hold - 1);
+    ring[slot] ??= Buffer.allocUnsafeSlow(Math.min(partSize, file.size));
+    return file.read({ start, length: Math.min(partSize, file.size - start) }, ring[slot]);
+  });
+}
+
+export interface Watch {
+  signal: AbortSignal;
+  onBytes?: (bytes: number) => void;
+}
+
+export async function hashFile(file: Readable, { signal, onBytes }: Watch): Promise<string> {
+  const hash = createHash("sha256");
+  for await (const part of partsOf(file)) {
+    signal.throwIfAborted();
+    hash.update(part);
+    onBytes?.(part.length);
+  }
+  return hash.digest("hex");
+}
+
+export interface Sending extends Watch {
+  writer: string;
+  receipts?: Receipts;
+  /** Gets the file's checksum before the file gets its name, and throws to prevent that. */
+  approve: (sha256: string) => Promise<void> | void;
+}
+
+/** Stores a file, replacing what has its key, and sends only the parts that an earlier run did not. */
+export async function sendFile(store: Store, key: string, file: Readable, sending: Sending): Promise<string> {
+  const hash = createHash("sha256");
+  let finish: () => Promise<unknown>;
+  if (file.size <= PART_BYTES) {
+    const bytes = await file.read({ start: 0, length: file.size }, Buffer.allocUnsafeSlow(file.size));
+    hash.update(bytes);
+    finish = () => store.put(key, bytes, { replace: true }).then(() => sending.onBytes?.(bytes.length));
+  } else {
+    const parts = await store.beginParts(key, file.size, sending.writer, sending.receipts);
+    const lanes = Math.max(1, Math.floor(IN_FLIGHT_BYTES / parts.partSize));
+    const writes: Promise<void>[] = [];
+    async function* lacking(): AsyncGenerator<[number, Buffer]> {
+      let index = 0;
+      for await (const part of partsOf(file, 0, parts.partSize, lanes + 1)) {
+        sending.signal.throwIfAborted();
+        hash.update(part);
+        if (await parts.holds(index, part)) sending.onBytes?.(part.length);
+        else yield [index, part];
+        // The next part is read into the buffer of this earlier one.
+        await writes[index++ - lanes];
+      }
+    }
+    await inLanes(lacking(), lanes, sending.signal, ([index, part]) => {
+      writes[index] = parts.write(index, part).then(() => sending.onBytes?.(part.length));
+      return writes[index];
+    });
+    finish = () => parts.finish();
+  }
+  const sha256 = hash.digest("hex");
+  await sending.approve(sha256);
+  await finish();
+  return sha256;
+}

@@ -1,0 +1,20 @@
+import { open } from "node:fs/promises";
+import type { Range } from "./store.ts";
+
+/** Reads a range of a file, or all of it. The result is shorter where the file ends early. */
+export async function readLocal(path: string, range?: Range, into?: Buffer): Promise<Buffer> {
+  const file = await open(path, "r");
+  try {
+    const { start, length } = range ?? { start: 0, length: (await file.stat()).size };
+    const bytes = into ?? Buffer.allocUnsafeSlow(length);
+    let done = 0;
+    while (done < length) {
+      const { bytesRead } = await file.read(bytes, done, length - done, start + done);
+      if (bytesRead === 0) break;
+      done += bytesRead;
+    }
+    return bytes.subarray(0, done);
+  } finally {
+    await file.close();
+  }
+}

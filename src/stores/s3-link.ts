@@ -1,0 +1,85 @@
+import { S3Client } from "@aws-sdk/client-s3";
+import { md5 } from "../formats/checksum.ts";
+import { formatS3, type S3Defaults, type S3Location } from "./location.ts";
+import { Retrier } from "./retry.ts";
+import { explainS3 } from "./s3-errors.ts";
+
+export const CONCURRENCY = 64;
+// On a slow link a large body drains from the kernel's buffer for a long time, which looks like silence from here.
+const SMALL_BODY = 256 * 1024;
+export const SILENCE_MS = { small: 6000, large: 30_000 };
+
+function connect({ endpoint, region, profile }: S3Defaults, socketTimeout: number): S3Client {
+  const client: S3Client = new S3Client({
+    endpoint,
+    profile,
+    region: region ?? (endpoint ? "us-east-1" : undefined),
+    forcePathStyle: endpoint !== undefined,
+    followRegionRedirects: true,
+    maxAttempts: 1,
+    // Content-MD5 is the one digest that every server checks.
+    requestChecksumCalculation: "WHEN_REQUIRED",
+    responseChecksumValidation: "WHEN_REQUIRED",
+    expectContinueHeader: false,
+    requestHandler: {
+      connectionTimeout: 5000,
+      socketTimeout,
+      httpAgent: { keepAlive: true, maxSockets: 2 * CONCURRENCY },
+      httpsAgent: { keepAlive: true, maxSockets: 2 * CONCURRENCY },
+    },
+  });
+  return client;
+}
+
+/** Fills in what the AWS config file says, so that an endpoint from there gets path style too. */
+async function withProfile(way: S3Defaults): Promise<S3Defaults> {
+  const { config } = new S3Client({ profile: way.profile });
+  const endpoint = way.endpoint ?? (await config.serviceConfiguredEndpoint?.());
+  return { ...way, endpoint, region: way.region ?? (await config.region().catch(() => "us-east-1")) };
+}
+
+export function digest(bytes: Buffer): { Body: Buffer; ContentMD5: string } {
+  return { Body: bytes, ContentMD5: Buffer.from(md5(bytes), "hex").toString("base64") };
+}
+
+export function bare(etag: string | undefined): string {
+  return etag?.replaceAll('"', "") ?? "";
+}
+
+/** Sends requests to one bucket, with timeouts and retries, and explains their failures. */
+export class S3Link {
+  readonly location: string;
+  readonly prefix: string;
+  readonly #bucket: string;
+  readonly #retrier: Retrier;
+  readonly #clients: Promise<{ small: S3Client; large: S3Client }>;
+
+  constructor(s3: S3Location, defaults: S3Defaults, signal: AbortSignal) {
+    this.location = formatS3(s3);
+    this.#bucket = s3.bucket;
+    this.prefix = s3.prefix;
+    this.#retrier = new Retrier(CONCURRENCY, signal);
+    this.#clients = withProfile({ ...defaults, ...s3 }).then((way) => ({
+      small: connect(way, SILENCE_MS.small),
+      large: connect(way, SILENCE_MS.large),
+    }));
+  }
+
+  request<T>(
+    key: string,
+    send: (client: S3Client, where: { Bucket: string; Key: string }) => Promise<T>,
+    bodySize = 0,
+  ): Promise<T> {
+    return this.#retrier.run(async () => {
+      try {
+        const clients = await this.#clients;
+        return await send(bodySize > SMALL_BODY ? clients.large : clients.small, {
+          Bucket: this.#bucket,
+          Key: this.prefix + key,
+        });
+      } catch (error) {
+        throw explainS3(error, this.location, key);
+      }
+    });
+  }
+}

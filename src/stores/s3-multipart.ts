@@ -1,0 +1,118 @@
+import {
+  AbortMultipartUploadCommand,
+  CompleteMultipartUploadCommand,
+  CreateMultipartUploadCommand,
+  ListMultipartUploadsCommand,
+  ListPartsCommand,
+  UploadPartCommand,
+} from "@aws-sdk/client-s3";
+import { md5 } from "../formats/checksum.ts";
+import { VaultError } from "../model/errors.ts";
+import { nameOf, statusOf } from "./s3-errors.ts";
+import { bare, digest, type S3Link } from "./s3-link.ts";
+import { PART_BYTES, type Parts, type Receipts, type StoredFile } from "./store.ts";
+
+const MOST_PARTS = 10_000;
+const LARGEST_OBJECT = 5 * 2 ** 40;
+
+/** The smallest whole number of MiB, from 8 up, that fits the file into S3's 10,000 parts. */
+export function partSizeFor(size: number): number {
+  if (size > LARGEST_OBJECT) throw new VaultError("S3 takes no file larger than 5 TiB.");
+  return Math.max(PART_BYTES, Math.ceil(size / MOST_PARTS / 2 ** 20) * 2 ** 20);
+}
+
+async function listUploads(link: S3Link, prefix: string): Promise<{ key: string; UploadId: string | undefined }[]> {
+  const uploads = [];
+  for (let more = true, markers = {}; more; ) {
+    const page = await link.request(prefix, (client, { Bucket, Key }) =>
+      client.send(new ListMultipartUploadsCommand({ Bucket, Prefix: Key, ...markers })),
+    );
+    for (const { Key = "", UploadId } of page.Uploads ?? [])
+      uploads.push({ key: Key.slice(link.prefix.length), UploadId });
+    more = page.IsTruncated === true;
+    markers = { KeyMarker: page.NextKeyMarker, UploadIdMarker: page.NextUploadIdMarker };
+  }
+  return uploads;
+}
+
+async function listParts(link: S3Link, key: string, UploadId: string | undefined): Promise<string[]> {
+  const etags: string[] = [];
+  for (let more = true, PartNumberMarker: string | undefined; more; ) {
+    const page = await link.request(key, (client, where) =>
+      client.send(new ListPartsCommand({ ...where, UploadId, PartNumberMarker })),
+    );
+    for (const { PartNumber = 0, ETag } of page.Parts ?? []) etags[PartNumber - 1] = bare(ETag);
+    more = page.IsTruncated === true;
+    PartNumberMarker = page.NextPartNumberMarker;
+  }
+  return etags;
+}
+
+export async function beginUpload(
+  link: S3Link,
+  key: string,
+  size: number,
+  receipts: Receipts | undefined,
+  stat: () => Promise<StoredFile | undefined>,
+): Promise<Parts> {
+  const partSize = partSizeFor(size);
+  // A create whose reply was lost leaves an empty twin, so the upload with the most parts is the one to go on with.
+  let best: { UploadId: string | undefined; etags: string[] } | undefined;
+  for (const { UploadId } of (await listUploads(link, key)).filter((upload) => upload.key === key)) {
+    const etags = await listParts(link, key, UploadId);
+    if (!best || etags.length > best.etags.length) best = { UploadId, etags };
+  }
+  const { UploadId } =
+    best ?? (await link.request(key, (client, where) => client.send(new CreateMultipartUploadCommand(where))));
+  const etags = best?.etags ?? [];
+  return {
+    partSize,
+    holds: async (index, bytes) => {
+      const sum = etags[index] && md5(bytes);
+      // Under SSE-KMS an ETag is no MD5, and only the receipt links the two.
+      return Boolean(sum && (sum === etags[index] || receipts?.has(`${sum} ${etags[index]}`)));
+    },
+    write: async (index, bytes) => {
+      const part = { ...digest(bytes), UploadId, PartNumber: index + 1 };
+      const { ETag } = await link.request(
+        key,
+        (client, where) => client.send(new UploadPartCommand({ ...where, ...part })),
+        bytes.length,
+      );
+      etags[index] = bare(ETag);
+      receipts?.add(`${Buffer.from(part.ContentMD5, "base64").toString("hex")} ${etags[index]}`);
+    },
+    finish: async () => {
+      const Parts = etags
+        .slice(0, Math.ceil(size / partSize))
+        .map((etag, index) => ({ PartNumber: index + 1, ETag: `"${etag}"` }));
+      const completed = await link.request(
+        key,
+        (client, where) =>
+          client
+            .send(new CompleteMultipartUploadCommand({ ...where, UploadId, MultipartUpload: { Parts } }))
+            .catch((error: unknown) =>
+              // That is also the answer to a retry after a lost reply.
+              nameOf(error) === "NoSuchUpload" ? undefined : Promise.reject(error),
+            ),
+        size,
+      );
+      if ((await stat())?.size !== size) {
+        throw new VaultError(
+          `The upload of ${key} to ${link.location} ${completed ? "has the wrong size" : "was aborted there"}. Try again.`,
+        );
+      }
+      await abortUploads(link, key, (other) => other === key);
+    },
+  };
+}
+
+export async function abortUploads(link: S3Link, prefix: string, chosen: (key: string) => boolean): Promise<void> {
+  for (const { key, UploadId } of (await listUploads(link, prefix)).filter((upload) => chosen(upload.key))) {
+    await link.request(key, (client, where) =>
+      client
+        .send(new AbortMultipartUploadCommand({ ...where, UploadId }))
+        .catch((error: unknown) => (statusOf(error) === 404 ? undefined : Promise.reject(error))),
+    );
+  }
+}

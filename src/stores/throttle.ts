@@ -1,0 +1,56 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { rateAt, type Timetable } from "../model/bandwidth.ts";
+import type { Store } from "./store.ts";
+
+/** Resolves when it is the caller's turn to move that many bytes. One of these serves all of a command's stores. */
+export type Pace = (bytes: number) => Promise<void>;
+
+export function pacing(timetable: Timetable, signal: AbortSignal): Pace {
+  let queue = Promise.resolve();
+  let paidUntil = 0;
+  const wait = async (bytes: number): Promise<void> => {
+    // A short pause earns credit, which makes up for timers that fire late.
+    paidUntil = Math.max(paidUntil, performance.now() - 100);
+    // Paid a second at a time, so that a change in the timetable takes hold at once.
+    for (let owed = bytes; owed > 0; ) {
+      const rate = rateAt(timetable, new Date());
+      const share = Math.min(owed, rate);
+      owed -= share;
+      paidUntil += (1000 * share) / rate;
+      if (paidUntil > performance.now()) await sleep(paidUntil - performance.now(), undefined, { signal });
+    }
+  };
+  return (bytes) => {
+    queue = queue.then(() => wait(bytes));
+    return queue;
+  };
+}
+
+/** It has no localPath, so that every byte passes through here. */
+export function throttled(store: Store, pace: Pace): Store {
+  return {
+    id: store.id,
+    location: store.location,
+    concurrency: Math.min(store.concurrency, 8),
+    async get(key, range) {
+      const bytes = await store.get(key, range);
+      await pace(bytes?.length ?? 0);
+      return bytes;
+    },
+    async put(key, bytes, options) {
+      await pace(bytes.length);
+      return store.put(key, bytes, options);
+    },
+    async beginParts(...request) {
+      const parts = await store.beginParts(...request);
+      return { ...parts, write: (index, bytes) => pace(bytes.length).then(() => parts.write(index, bytes)) };
+    },
+    stat: store.stat.bind(store),
+    list: store.list.bind(store),
+    folders: store.folders.bind(store),
+    claim: store.claim.bind(store),
+    flush: store.flush.bind(store),
+    remove: store.remove.bind(store),
+    sweep: store.sweep.bind(store),
+  };
+}
