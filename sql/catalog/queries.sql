@@ -1,0 +1,102 @@
+-- Queries that PostgreSQL and SQLite both run. {bytewise} stands for the collation that orders text by its bytes.
+
+-- name: version
+select coalesce(max(version), 0) as version from framevault_schema
+
+-- name: setVersion
+insert into framevault_schema (version) values ($1)
+
+-- name: dataset
+-- imagingDB does not keep IDs unique. Rows that share one share a folder too, which the newest describes.
+select d.id as key, d.dataset_serial as id, d.description, d.microscope, d.date_time, p.dataset_serial as parent,
+       g.id as frames_key, g.nbr_frames, g.im_width, g.im_height, g.nbr_slices, g.nbr_channels, g.im_colors,
+       g.nbr_timepoints, g.nbr_positions, g.bit_depth,
+       coalesce(g.storage_dir, f.storage_dir) as storage_dir,
+       coalesce(g.metadata_json, f.metadata_json) as metadata_json,
+       f.file_name, f.sha256
+from data_set d
+left join data_set p on p.id = d.parent_id
+left join frames_global g on g.dataset_id = d.id
+left join file_global f on f.dataset_id = d.id
+where d.dataset_serial = $1
+order by coalesce(g.id, f.id) is null, d.id desc
+limit 1
+
+-- name: upload
+select token, fingerprint, source, host, uploaded_at from framevault_uploads where dataset_id = $1
+
+-- name: listing
+select d.id as key, d.dataset_serial as id, d.date_time, d.microscope, d.description, p.dataset_serial as parent,
+       g.nbr_frames, g.im_width, g.im_height, g.im_colors, g.bit_depth,
+       g.nbr_channels, g.nbr_slices, g.nbr_timepoints, g.nbr_positions, f.file_name
+from data_set d
+left join data_set p on p.id = d.parent_id
+left join frames_global g on g.dataset_id = d.id
+left join file_global f on f.dataset_id = d.id
+where d.dataset_serial is not null
+
+-- name: idsAt
+select dataset_serial as id from data_set where date_time = $1
+
+-- name: frames
+select r.id as key, r.channel_idx, r.slice_idx, r.time_idx, r.pos_idx, r.channel_name, r.file_name, r.sha256,
+       case when $5 then r.metadata_json end as metadata_json
+from frames r
+where r.frames_global_id = $1 and (r.file_name {bytewise}, r.id) > ($2, $3)
+order by r.file_name {bytewise}, r.id
+limit $4
+
+-- name: files
+select file_name, size, sha256 from framevault_files where copy_id = $1 and file_name between $2 and $3
+
+-- name: addDataset
+insert into data_set (dataset_serial, description, microscope, frames, date_time, parent_id)
+values ($1, $2, $3, $4, $5, $6)
+returning id as key
+
+-- name: addFramesGlobal
+insert into frames_global (dataset_id, storage_dir, metadata_json, nbr_frames, im_width, im_height, nbr_slices,
+                           nbr_channels, im_colors, nbr_timepoints, nbr_positions, bit_depth)
+values ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
+returning id as key
+
+-- name: addFileGlobal
+insert into file_global (dataset_id, storage_dir, metadata_json, file_name, sha256) values ($1, $2, $3, $4, $5)
+
+-- name: addUpload
+insert into framevault_uploads (dataset_id, token, fingerprint, source, host, uploaded_at)
+values ($1, $2, $3, $4, $5, $6)
+
+-- name: addCopy
+insert into framevault_copies (dataset_id, store_id, location, has_manifest) values ($1, $2, $3, $4)
+on conflict (dataset_id, store_id) do update
+set location = excluded.location, has_manifest = framevault_copies.has_manifest or excluded.has_manifest
+returning id as key
+
+-- name: renameCopy
+update framevault_copies set store_id = $2
+where id = $1 and not exists (
+  select 1 from framevault_copies other where other.dataset_id = framevault_copies.dataset_id and other.store_id = $2
+)
+
+-- name: copies
+select c.id as key, c.dataset_id, c.store_id, c.location, c.has_manifest,
+       k.level, k.checked_at, k.outcome, k.resume_after, k.resume_outcome
+from framevault_copies c
+left join framevault_checks k on k.copy_id = c.id
+where c.dataset_id between $1 and $2
+order by c.id
+
+-- name: copyAt
+select 1 as found from framevault_copies where location = $1 limit 1
+
+-- name: finishCheck
+insert into framevault_checks (copy_id, level, checked_at, outcome) values ($1, $2, $3, $4)
+on conflict (copy_id, level) do update
+set checked_at = excluded.checked_at, outcome = excluded.outcome, resume_after = null, resume_outcome = null
+where framevault_checks.checked_at is null or framevault_checks.checked_at < excluded.checked_at
+
+-- name: pauseCheck
+insert into framevault_checks (copy_id, level, resume_after, resume_outcome) values ($1, $2, $3, $4)
+on conflict (copy_id, level) do update
+set resume_after = excluded.resume_after, resume_outcome = excluded.resume_outcome

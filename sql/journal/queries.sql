@@ -1,0 +1,89 @@
+-- name: jobs
+select * from jobs order by key
+
+-- name: jobByKey
+select * from jobs where key = $1
+
+-- name: jobById
+select * from jobs where dataset_id = $1
+
+-- name: jobsBySource
+select * from jobs where source_path = $1
+
+-- name: addJob
+insert into jobs (dataset_id, source_path, token, state, request, destination, created_at)
+values ($1, $2, $3, 'new', $4, $5, $6)
+returning *
+
+-- name: saveJob
+update jobs
+set dataset_id = $2, source_path = $3, token = $4, state = $5, request = $6, destination = $7, store_id = $8,
+    took_over = $9, total_files = $10, last_error = $11
+where key = $1
+
+-- name: plan
+select plan from plans where job = $1
+
+-- name: savePlan
+insert or replace into plans (job, plan) values ($1, $2)
+
+-- name: addFrame
+insert into frames (job, file_name, channel_idx, slice_idx, time_idx, pos_idx, channel_name, origin, metadata_json)
+values ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+
+-- name: planned
+select file_name, channel_idx, slice_idx, time_idx, pos_idx, origin from frames
+where job = $1 and file_name > $2
+order by file_name
+limit 1000
+
+-- name: pending
+-- In the order of the source, which a disk reads fastest.
+select f.rowid as key, f.file_name, f.origin from frames f not indexed
+where f.rowid > $2 and f.job = $1
+  and not exists (select 1 from done d where d.job = $1 and d.file_name = f.file_name)
+order by f.rowid
+limit 1000
+
+-- name: isPlanned
+select 1 from frames where job = $1 and file_name = $2
+
+-- name: markDone
+insert or replace into done (job, file_name, sha256, size, file_sha256, adopted) values ($1, $2, $3, $4, $5, $6)
+
+-- name: unmarkDone
+delete from done where job = $1 and file_name = $2
+
+-- name: done
+select file_name, sha256, size, adopted from done where job = $1 and file_name > $2 order by file_name limit 5000
+
+-- name: progress
+select count(*) as files, coalesce(sum(size), 0) as bytes from done where job = $1
+
+-- name: entries
+select f.channel_idx, f.slice_idx, f.time_idx, f.pos_idx, f.channel_name, f.file_name, d.sha256, f.metadata_json,
+       d.size, d.file_sha256
+from frames f join done d on d.job = f.job and d.file_name = f.file_name
+where f.job = $1 and f.file_name > $2
+order by f.file_name
+
+-- name: hasReceipt
+select 1 from receipts where job = $1 and receipt = $2
+
+-- name: addReceipt
+insert or ignore into receipts (job, receipt) values ($1, $2)
+
+-- name: dropFrames
+delete from frames where job = $1
+
+-- name: dropPlan
+delete from plans where job = $1
+
+-- name: dropDone
+delete from done where job = $1
+
+-- name: dropReceipts
+delete from receipts where job = $1
+
+-- name: dropJob
+delete from jobs where key = $1

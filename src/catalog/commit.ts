@@ -1,0 +1,133 @@
+import { type Dataset, type Entry, type EntryPages, eachEntry } from "../model/dataset.ts";
+import { InputError, VaultError } from "../model/errors.ts";
+import { storableJson } from "../model/json.ts";
+import type { Catalog } from "./catalog.ts";
+import { addCopy, addFiles, type Place } from "./copies.ts";
+import { type Cataloged, findDataset } from "./datasets.ts";
+import type { BulkInsert, Session, Value } from "./driver.ts";
+
+const FRAMES: BulkInsert = {
+  table: "frames",
+  columns: {
+    frames_global_id: "integer",
+    channel_idx: "integer",
+    slice_idx: "integer",
+    time_idx: "integer",
+    pos_idx: "integer",
+    channel_name: "text",
+    file_name: "text",
+    sha256: "text",
+    metadata_json: "jsonb",
+  },
+};
+
+export class ParentMissingError extends InputError {}
+
+export function addFrames(session: Session, framesKey: number, entries: readonly Entry[]): Promise<void> {
+  return session.insertMany(
+    FRAMES,
+    entries.map((e) => [
+      framesKey,
+      e.channel_idx,
+      e.slice_idx,
+      e.time_idx,
+      e.pos_idx,
+      e.channel_name,
+      e.file_name,
+      e.sha256,
+      e.metadata_json,
+    ]),
+  );
+}
+
+export interface Commit {
+  dataset: Dataset;
+  /** Undefined leaves the frame rows out, as only a cache may. */
+  entries: EntryPages | undefined;
+  /** Where the files with the entries' sizes and checksums lie. */
+  place?: Place;
+}
+
+/** Adds a dataset in one transaction. If its ID is taken, nothing changes and the dataset that has it is returned. */
+export async function commitDataset(
+  catalog: Catalog,
+  { dataset, entries, place }: Commit,
+): Promise<Cataloged | undefined> {
+  await catalog.prepare();
+  return catalog.driver.transaction(dataset.id, async (session) => {
+    const existing = await findDataset(catalog, dataset.id, session);
+    if (existing) return existing;
+    const parent = dataset.parent === null ? undefined : await findDataset(catalog, dataset.parent, session);
+    if (dataset.parent !== null && !parent) {
+      throw new ParentMissingError(`The parent ${dataset.parent} of ${dataset.id} is not in ${catalog.label}.`);
+    }
+    const insert = async (name: string, ...values: Value[]): Promise<number> =>
+      (await catalog.run<{ key: number }>(name, values, session))[0]?.key ?? 0;
+
+    const { id, description, microscope, date_time, frames, upload } = dataset;
+    const key = await insert(
+      "addDataset",
+      id,
+      description,
+      microscope,
+      frames !== null,
+      date_time,
+      parent?.key ?? null,
+    );
+    const common = [
+      key,
+      dataset.storage_dir,
+      dataset.metadata_json === null ? null : storableJson(dataset.metadata_json),
+    ];
+    if (upload)
+      await insert(
+        "addUpload",
+        key,
+        upload.token,
+        upload.fingerprint,
+        storableJson(upload.source),
+        upload.host,
+        upload.uploaded_at,
+      );
+    const copy = place && (await addCopy(catalog, key, place, session));
+
+    if (!frames) {
+      for await (const entry of eachEntry(entries ?? [])) {
+        await insert("addFileGlobal", ...common, entry.file_name, entry.sha256);
+        if (copy) await addFiles(session, copy, [entry]);
+      }
+      return undefined;
+    }
+    const {
+      nbr_frames,
+      im_width,
+      im_height,
+      nbr_slices,
+      nbr_channels,
+      im_colors,
+      nbr_timepoints,
+      nbr_positions,
+      bit_depth,
+    } = frames;
+    const counts = [
+      nbr_frames,
+      im_width,
+      im_height,
+      nbr_slices,
+      nbr_channels,
+      im_colors,
+      nbr_timepoints,
+      nbr_positions,
+    ];
+    const framesKey = await insert("addFramesGlobal", ...common, ...counts, bit_depth);
+    let added = 0;
+    for await (const page of entries ?? []) {
+      await addFrames(session, framesKey, page);
+      if (copy) await addFiles(session, copy, page);
+      added += page.length;
+    }
+    if (entries && added < nbr_frames)
+      throw new VaultError(`Only ${added} of the ${nbr_frames} frames of ${id} are listed, so it is not committed.`);
+    return undefined;
+  });
+}

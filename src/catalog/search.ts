@@ -1,0 +1,99 @@
+import { type Condition, literalPattern, matches, parseCondition } from "../model/condition.ts";
+import type { FrameSummary } from "../model/dataset.ts";
+import { InputError } from "../model/errors.ts";
+import { checkDate } from "../model/time.ts";
+import { textOrder } from "../model/words.ts";
+import type { Catalog } from "./catalog.ts";
+import type { Bind, Driver, Value } from "./driver.ts";
+
+/** Every filter that is given must hold. Text is matched as a literal substring. */
+export interface Filter {
+  project?: string;
+  microscope?: string;
+  description?: string;
+  /** YYYY-MM-DD. Both days count whole. */
+  startDate?: string;
+  endDate?: string;
+  /** The parent's whole ID. */
+  parent?: string;
+  /** A channel's whole name. */
+  channel?: string;
+  /** Conditions such as `protein_name=TOPOR` or `frame.MicroManagerMetadata.Exposure-ms > 20`. */
+  where?: readonly string[];
+  ignoreCase?: boolean;
+}
+
+/** The frame columns are null for a file dataset, and `file_name` for the others. */
+export type Listed = {
+  id: string;
+  date_time: string | null;
+  microscope: string | null;
+  description: string | null;
+  parent: string | null;
+  file_name: string | null;
+} & { [Column in keyof FrameSummary]: FrameSummary[Column] | null };
+
+const SHAPE_COLUMNS = /^(nbr_(frames|slices|channels|timepoints|positions)|im_(width|height|colors)|bit_depth)$/;
+/** Short names for what we record of every acquisition. */
+const ALIASES = new Map([
+  ["well", ["positions", "well"]],
+  ["position", ["positions", "label"]],
+  ["channel", ["channels", "name"]],
+]);
+
+function onDataset(driver: Driver, condition: Condition, bind: Bind): string {
+  const ours = ["framevault", ...(ALIASES.get(condition.path.join(".")) ?? condition.path)];
+  const test = [condition.path, ours]
+    .map((path) => driver.matchesJson("metadata_json", { ...condition, path }, bind))
+    .join(" or ");
+  return `d.id in (select dataset_id from frames_global where ${test} union all select dataset_id from file_global where ${test})`;
+}
+
+function isOnShape({ onFrames, path }: Condition): boolean {
+  return !onFrames && SHAPE_COLUMNS.test(path.join("."));
+}
+
+/** The datasets that pass, sorted by ID. */
+export async function search(catalog: Catalog, filter: Filter): Promise<(Listed & { key: number })[]> {
+  const { driver } = catalog;
+  const { startDate, endDate, ignoreCase = false } = filter;
+  const conditions = (filter.where ?? []).map((text) => parseCondition(text, ignoreCase));
+  const values: Value[] = [];
+  const bind: Bind = (value) => `$${values.push(value)}`;
+  const tests: string[] = [];
+
+  const texts = {
+    "d.dataset_serial": filter.project,
+    "d.microscope": filter.microscope,
+    "d.description": filter.description,
+  };
+  for (const [column, text] of Object.entries(texts)) {
+    if (text) tests.push(driver.matchesPattern(column, bind(literalPattern(text, ignoreCase))));
+  }
+  if (startDate !== undefined)
+    tests.push(`d.date_time >= ${bind(`${checkDate(startDate, "The start date")} 00:00:00`)}`);
+  if (endDate !== undefined)
+    tests.push(`d.date_time <= ${bind(`${checkDate(endDate, "The end date")} 23:59:59.999999`)}`);
+  if (startDate && endDate && endDate < startDate)
+    throw new InputError(`The end date ${endDate} is before the start date ${startDate}.`);
+  if (filter.parent !== undefined) tests.push(`p.dataset_serial = ${bind(filter.parent)}`);
+  for (const condition of conditions) {
+    if (!condition.onFrames && !isOnShape(condition)) tests.push(onDataset(driver, condition, bind));
+  }
+
+  // One frame has to meet all the frame conditions, so that a channel and an exposure can be asked for together.
+  const onFrame = conditions
+    .filter(({ onFrames }) => onFrames)
+    .map((condition) => driver.matchesJson("r.metadata_json", condition, bind));
+  if (filter.channel !== undefined)
+    onFrame.unshift(driver.matchesPattern("r.channel_name", bind(`^${literalPattern(filter.channel, ignoreCase)}$`)));
+  if (onFrame.length > 0)
+    tests.push(`exists (select 1 from frames r where r.frames_global_id = g.id and ${onFrame.join(" and ")})`);
+
+  if (!catalog.hasDatasets) return [];
+  const rows = await driver.all<Listed & { key: number }>([driver.sql("listing"), ...tests].join("\nand "), values);
+  const onShape = conditions.filter(isOnShape);
+  return rows
+    .filter((row) => onShape.every((condition) => row.bit_depth !== null && matches(row, condition)))
+    .sort((a, b) => textOrder(a.id, b.id) || a.key - b.key);
+}

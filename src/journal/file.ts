@@ -1,0 +1,115 @@
+import { existsSync, mkdirSync, renameSync } from "node:fs";
+import { join } from "node:path";
+import type { Statement } from "better-sqlite3";
+import tables from "../../sql/journal/001-tables.sql";
+import queries from "../../sql/journal/queries.sql";
+import { causeOf, codeOf, VaultError } from "../model/errors.ts";
+import { namedQueries, numbered, openSqlite, type Sqlite, type Value } from "./sqlite.ts";
+
+const MIGRATIONS = [tables];
+const sql = namedQueries(queries);
+
+/** The journal was unreadable and has been set aside. Opening it again gives an empty one. */
+export class JournalLostError extends VaultError {}
+
+/** The journal's SQLite file: opening it, migrating it, and setting it aside when it is corrupt. */
+export class JournalFile {
+  readonly file: string;
+  readonly #database: Sqlite;
+  readonly #statements = new Map<string, Statement>();
+  #lost: JournalLostError | undefined;
+
+  constructor(home: string) {
+    this.file = join(home, "journal.sqlite");
+    try {
+      mkdirSync(home, { recursive: true });
+      this.#database = openSqlite(this.file, { timeout: 60_000 });
+    } catch (cause) {
+      throw new VaultError(
+        `Cannot open the journal ${this.file}: ${causeOf(cause)}. FRAMEVAULT_HOME chooses its folder.`,
+        { cause },
+      );
+    }
+    this.guarded(() => this.#prepare());
+  }
+
+  #prepare(): void {
+    const database = this.#database;
+    const version = (): number => database.pragma("user_version", { simple: true }) as number;
+    if (version() > MIGRATIONS.length) {
+      throw new VaultError(
+        `The journal ${this.file} has format ${version()}, and this framevault knows ${MIGRATIONS.length}. Upgrade framevault.`,
+      );
+    }
+    if (version() === 0) database.pragma("auto_vacuum = incremental");
+    // Two processes that switch a new file to WAL together would deadlock, so SQLite fails one without waiting.
+    for (let tries = 1; ; tries++) {
+      try {
+        database.pragma("journal_mode = wal");
+        break;
+      } catch (error) {
+        if (codeOf(error) !== "SQLITE_BUSY" || tries === 100) throw error;
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10 + 20 * Math.random());
+      }
+    }
+    database.exec("pragma synchronous = full; pragma journal_size_limit = 16777216; pragma cache_size = -8000");
+    if (version() === MIGRATIONS.length) return;
+    this.atomically(() => {
+      for (const migration of MIGRATIONS.slice(version())) database.exec(migration);
+      database.pragma(`user_version = ${MIGRATIONS.length}`);
+    });
+  }
+
+  guarded<T>(act: () => T): T {
+    if (this.#lost) throw this.#lost;
+    try {
+      return act();
+    } catch (cause) {
+      if (/^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(cause))) this.#setAside(cause);
+      if (!codeOf(cause).startsWith("SQLITE")) throw cause;
+      throw new VaultError(`Cannot write the journal ${this.file}: ${causeOf(cause)}.`, { cause });
+    }
+  }
+
+  #setAside(cause: unknown): never {
+    const aside = `${this.file}.corrupt-${Date.now()}`;
+    if (!this.#database.inTransaction) {
+      this.#database.close();
+      for (const ending of ["-wal", "-shm", ""])
+        if (existsSync(this.file + ending)) renameSync(this.file + ending, aside + ending);
+      this.#lost = new JournalLostError(
+        `The journal was corrupt and is now ${aside}. Committed datasets are safe. ` +
+          "Run the upload command of each unfinished dataset again: it keeps the frames that are already stored.",
+        { cause },
+      );
+    }
+    // Inside a transaction the error passes up to where that ends.
+    throw this.#lost ?? cause;
+  }
+
+  atomically<T>(act: () => T): T {
+    return this.guarded(() => this.#database.transaction(act).immediate());
+  }
+
+  statement(name: string): Statement {
+    const statement = this.#statements.get(name) ?? this.#database.prepare(sql(name));
+    this.#statements.set(name, statement);
+    return statement;
+  }
+
+  run(name: string, ...values: Value[]): void {
+    this.guarded(() => this.statement(name).run(numbered(values)));
+  }
+
+  all<Row>(name: string, ...values: Value[]): Row[] {
+    return this.guarded(() => this.statement(name).all(numbered(values)) as Row[]);
+  }
+
+  shrink(): void {
+    this.#database.exec("pragma incremental_vacuum");
+  }
+
+  close(): void {
+    this.#database.close();
+  }
+}
