@@ -121,7 +121,8 @@ export async function* entriesOf(
 
 export class FramesLackingError extends DamageError {}
 
-async function withChecksums(catalog: Catalog, copy: number | undefined, entries: Entry[]): Promise<Entry[]> {
+/** Fills in what is recorded of these entries in one copy. They have to be in the order of their names. */
+export async function withChecksums(catalog: Catalog, copy: number | undefined, entries: Entry[]): Promise<Entry[]> {
   if (copy === undefined) return entries;
   const span = [entries[0]?.file_name ?? "", entries.at(-1)?.file_name ?? ""];
   const rows = await catalog.run<{ file_name: string; size: number; sha256: string }>("files", [copy, ...span]);

@@ -44,7 +44,8 @@ export function looksLikeOme(text: string): boolean {
   return /^\s*</.test(text) && /<(\w+:)?OME[\s>]/.test(text);
 }
 
-export function parseOme(xml: string): Ome {
+/** `samples` is what the file's pages have per pixel, for XML that does not say. */
+export function parseOme(xml: string, samples = 1): Ome {
   const root = parseXml(xml, ["StructuredAnnotations", "Instrument", "ROI", "Plane", "BinData"]);
   const wells = new Map<string | undefined, string>();
   for (const well of childrenNamed(root, "Plate").flatMap((plate) => childrenNamed(plate, "Well"))) {
@@ -58,7 +59,7 @@ export function parseOme(xml: string): Ome {
     uuid: root.attributes.UUID,
     metadataFile: childNamed(root, "BinaryOnly")?.attributes.MetadataFile,
     images: childrenNamed(root, "Image").map((image) => ({
-      ...readImage(image),
+      ...readImage(image, samples),
       well: wells.get(image.attributes.ID),
     })),
   };
@@ -73,13 +74,13 @@ function whole(element: Element, name: string, least: number, fallback?: number)
   return value;
 }
 
-function readImage(image: Element): OmeImage {
+function readImage(image: Element, samplesInFile: number): OmeImage {
   const pixels = childNamed(image, "Pixels");
   const letters = /^XY(?=.*C)(?=.*Z)(?=.*T)([CZT]{3})$/.exec(pixels?.attributes.DimensionOrder ?? "")?.[1];
   if (!pixels || !letters) throw new FormatError("its OME-XML has an image without a valid DimensionOrder");
   const channels = childrenNamed(pixels, "Channel");
   // SizeC counts samples, and a colour plane holds several.
-  const samples = channels[0] ? whole(channels[0], "SamplesPerPixel", 1, 1) : 1;
+  const samples = whole(channels[0] ?? pixels, "SamplesPerPixel", 1, samplesInFile);
   const sizeOf = (letter: string): number =>
     Math.ceil(whole(pixels, `Size${letter}`, 1) / (letter === "C" ? samples : 1));
   const measure = (name: string, unit: "um" | "s"): number | undefined =>

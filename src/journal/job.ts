@@ -1,4 +1,4 @@
-import type { FrameSummary } from "../model/dataset.ts";
+import type { Entry, FrameSummary } from "../model/dataset.ts";
 import type { JsonObject } from "../model/json.ts";
 import type { Source } from "../model/source.ts";
 
@@ -57,7 +57,12 @@ export interface Plan {
   bytes: number;
   frames: FrameSummary | null;
   metadata: JsonObject;
+  /** When it was acquired, or else when its oldest file was written. */
+  time: string;
 }
+
+/** `origin` is JSON that says where a frame's pixels are. */
+export type PlannedEntry = Omit<Entry, "sha256" | "size" | "file_sha256"> & { origin: string | null };
 
 export interface Done {
   file_name: string;

@@ -1,12 +1,11 @@
 import { randomUUID } from "node:crypto";
 import type { Entry } from "../model/dataset.ts";
 import { JournalFile } from "./file.ts";
-import type { Destination, Done, Job, JobRequest, Plan } from "./job.ts";
+import type { Destination, Done, Job, JobRequest, Plan, PlannedEntry } from "./job.ts";
 import { numbered, type Value } from "./sqlite.ts";
 
 const PAGE = { entries: 5000, bytes: 2 * 2 ** 20 };
 
-export type PlannedEntry = Omit<Entry, "sha256" | "size" | "file_sha256"> & { origin: string | null };
 export type Pending = Pick<PlannedEntry, "file_name" | "origin">;
 
 interface JobRow {

@@ -111,10 +111,6 @@ export const tasks = {
     return { sha256: sha256(origin.toUint16 ? converted(origin) : rawPixels(origin)) };
   },
 
-  fitsUint16(origin: Origin): { fits: boolean } {
-    return { fits: floatsOf(origin).every((value) => value === (value & 0xffff)) };
-  },
-
   inspect(inspection: Inspection): Finding {
     const { want, deep, shape, maybeSwapped } = inspection;
     const finding: Finding = { size: 0, fileSha256: "" };

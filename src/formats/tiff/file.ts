@@ -67,6 +67,11 @@ export class Tiff {
     return undefined;
   }
 
+  /** Where the nth IFD lies, once the chain has been followed up to it. It need not be readable. */
+  offsetOfIfd(index: number): number | undefined {
+    return index === this.#offsets.length ? this.#next : this.#offsets[index];
+  }
+
   first(): Ifd {
     return this.ifd(0) as Ifd;
   }

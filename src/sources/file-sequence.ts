@@ -1,0 +1,98 @@
+// TIFFs that say nothing about each other: one file, or a folder of them in the order of their names.
+import { basename, dirname } from "node:path";
+import { type Axis, ORIGIN } from "../model/frame.ts";
+import { count } from "../model/words.ts";
+import { AXIS_WORDS, orderFor } from "./axes.ts";
+import type { Frames, Reading } from "./reading.ts";
+import { countPlanes, readStack } from "./stack.ts";
+import { nameIn } from "./survey.ts";
+
+const SPARSEST = 4;
+
+function stemOf(file: string): string {
+  return basename(file).replace(/(\.ome)?\.\w+$/i, "");
+}
+
+/** Each file's place in a numbered series, with gaps where numbers are skipped. Undefined if they are no series. */
+function seriesIndices(files: readonly string[]): number[] | undefined {
+  const stems = files.map((file) => `${dirname(file)}/${stemOf(file)}`);
+  if (new Set(stems.map((stem) => stem.replace(/\d+/g, "#"))).size > 1) return undefined;
+  const runs = stems.map((stem) => stem.match(/\d+/g)?.map(Number) ?? []);
+  const varying = (runs[0] ?? []).flatMap((value, at) => (runs.some((run) => run[at] !== value) ? [at] : []));
+  const [column = 0] = varying;
+  const offsets = runs.map((run) => (run[column] ?? 0) - (runs[0]?.[column] ?? 0));
+  const gcd = (a: number, b: number): number => (b ? gcd(b, a % b) : a);
+  const step = offsets.reduce(gcd) || 1;
+  const spaced = offsets.map((offset) => offset / step);
+  // Several counters, or numbers far apart such as times of day, give only an order.
+  const counted =
+    varying.length === 1 && new Set(spaced).size === files.length && (spaced.at(-1) ?? 0) < SPARSEST * files.length;
+  return counted ? spaced : [...files.keys()];
+}
+
+function* withGivenAxes(reading: Reading, files: readonly string[], axes: string): Frames {
+  const counts: number[] = [];
+  for (const file of files) {
+    // An unreadable file keeps its place, so that the frames after it do not shift.
+    counts.push(countPlanes(reading, file) || (counts.at(-1) ?? 1));
+    yield undefined;
+  }
+  const total = counts.reduce((sum, planes) => sum + planes, 0);
+  const order = orderFor(axes, total, Boolean(reading.source.salvage));
+  const named = files.length > 1 && order.at(-1)?.[1] === files.length ? order.at(-1)?.[0] : undefined;
+  let first = 0;
+  for (const [index, file] of files.entries()) {
+    for (const frame of readStack(reading, file, { assume: "slice", given: { order, first } })) {
+      if (frame && named === "channel") frame.channelName = stemOf(file);
+      if (frame && named === "position") reading.label(frame.coordinate.position, stemOf(file));
+      yield frame;
+    }
+    first += counts[index] ?? 0;
+  }
+}
+
+function* withAssumedAxis(reading: Reading, files: readonly string[]): Frames {
+  const series = seriesIndices(files);
+  const extent = { ...ORIGIN };
+  for (const frame of readStack(reading, files[0] as string, { assume: "slice" })) {
+    extent.time ||= frame?.coordinate.time ?? 0;
+    extent.position ||= frame?.coordinate.position ?? 0;
+  }
+  const axis: Axis = series && !extent.time && !extent.position ? "time" : "position";
+  reading.warn(
+    `The ${count(files.length, "file")} do not say what they are, and are taken as ${AXIS_WORDS[axis]}. --axes overrides that.`,
+  );
+  const skipped = (series?.at(-1) ?? 0) + 1 - files.length;
+  if (skipped > 0 && axis === "time") reading.warn(`The files' numbers skip ${count(skipped, "time point")}.`);
+  let position = 0;
+  for (const [index, file] of files.entries()) {
+    const firstPosition = axis === "position" ? position : 0;
+    if (axis === "position" && !extent.position)
+      reading.label(position, nameIn(reading.survey, file).replace(/(\.ome)?\.\w+$/i, ""));
+    for (const frame of readStack(reading, file, { assume: "slice", firstPosition })) {
+      if (frame && axis === "time") frame.coordinate.time += series?.[index] ?? 0;
+      position = Math.max(position, (frame?.coordinate.position ?? 0) + 1);
+      yield frame;
+    }
+  }
+  reading.facts.planned_frames = undefined;
+}
+
+export function* readFileSequence(reading: Reading): Frames {
+  const { tiffs, root, isFolder } = reading.survey;
+  const { axes } = reading.source;
+  // Subfolders beside a folder's own TIFFs hold thumbnails or results more often than frames.
+  const own = tiffs.filter((file) => dirname(file) === root);
+  const files = own.length > 0 ? own : tiffs;
+  if (files.length > 1) reading.learn({ layout: "folder of TIFFs" });
+  let frames: Frames;
+  if (axes !== undefined) frames = withGivenAxes(reading, files, axes);
+  else
+    frames =
+      files.length > 1 ? withAssumedAxis(reading, files) : readStack(reading, files[0] as string, { assume: "slice" });
+  for (const frame of frames) {
+    if (frame && isFolder) frame.metadata.source_file = nameIn(reading.survey, frame.file);
+    yield frame;
+  }
+  reading.learn({ layout: "plain TIFF" });
+}

@@ -1,0 +1,150 @@
+// imagingDB's tif_folder and tif_id formats, and its three name parsers.
+import { basename, dirname, join } from "node:path";
+import { withBytes } from "../formats/bytes.ts";
+import { parseDeviceJson } from "../formats/json.ts";
+import { readText } from "../formats/text.ts";
+import type { Ifd, Tiff } from "../formats/tiff/file.ts";
+import { parseImageJDescription, tagsByName } from "../formats/tiff/metadata.ts";
+import type { Page } from "../formats/tiff/page.ts";
+import { readPixels } from "../formats/tiff/pixels.ts";
+import { FormatError, InputError } from "../model/errors.ts";
+import { type Coordinate, frameBytes, unravel } from "../model/frame.ts";
+import { isObject, type JsonObject, numberFrom } from "../model/json.ts";
+import { type Order, sizeOf } from "./axes.ts";
+import { imageJProperties, readImageJHeader } from "./imagej.ts";
+import { learnSummary } from "./micro-manager.ts";
+import { descriptionsOf, imageJHeader, planesOf } from "./planes.ts";
+import type { Frames, Reading } from "./reading.ts";
+
+type Placed = { coordinate: Coordinate; channelName: string };
+
+function stemOf(file: string): string {
+  return basename(file).replace(/\.\w+$/, "");
+}
+
+function parseIndices(file: string): Placed {
+  const numbers = stemOf(file).match(/\d+/g)?.map(Number) ?? [];
+  const [channel = 0, slice = 0, time = 0, position = 0] = numbers;
+  if (numbers.length !== 4) {
+    throw new InputError(
+      `${file}: parse_idx_from_name needs four numbers in the name (channel, slice, time, position), and finds ${numbers.length}.`,
+    );
+  }
+  return { coordinate: { channel, slice, time, position }, channelName: String(channel) };
+}
+
+function parseSmsName(file: string, channels: string[]): Placed {
+  const [, channelName, tail = ""] = /^[^_]*_(.+?)((?:_[tpz]\d+){3})$/.exec(stemOf(file)) ?? [];
+  const [time, position, slice] = ["t", "p", "z"].map((letter) =>
+    numberFrom(new RegExp(`_${letter}(\\d+)`).exec(tail)?.[1]),
+  );
+  if (!channelName || time === undefined || position === undefined || slice === undefined) {
+    throw new InputError(`${file}: parse_sms_name needs a name of the form img_<channel>_t000_p000_z000.tif.`);
+  }
+  if (!channels.includes(channelName)) channels.push(channelName);
+  return { coordinate: { channel: channels.indexOf(channelName), slice, time, position }, channelName };
+}
+
+export function parseMlName(file: string): JsonObject {
+  const [, plate_id, stack, protein_name] = /^([^_]+)_(\d+)_([^_]+)/.exec(stemOf(file)) ?? [];
+  if (!stack) throw new InputError(`${file}: parse_ml_name needs a name of the form <plate>_<number>_<protein>_….tif.`);
+  return { plate_id, stack_nbr: Number(stack), protein_name };
+}
+
+function allTags(reading: Reading, file: string, ifd: Ifd): JsonObject {
+  return tagsByName(
+    ifd,
+    () => true,
+    (message) => reading.warn(`${file}: ${message}.`),
+  );
+}
+
+function readFolderNotes(reading: Reading): void {
+  const wanted = join(reading.survey.root, "metadata.txt").toLowerCase();
+  const path = reading.survey.others.find((other) => other.toLowerCase() === wanted);
+  if (!path) return;
+  reading.use(path);
+  const notes = reading.optional(path, "its content", () => {
+    let text = "";
+    try {
+      text = readText(path);
+      return parseDeviceJson(text);
+    } catch (error) {
+      if (error instanceof InputError) throw new FormatError("it is not text of at most 128 MiB");
+      // An acquisition that is stopped leaves the last brace off.
+      return parseDeviceJson(`${text}}`);
+    }
+  });
+  for (const [key, value] of Object.entries(notes ?? {})) if (key !== "__proto__") reading.metadata[key] = value;
+  if (isObject(notes?.Summary)) learnSummary(reading, notes.Summary, false);
+}
+
+export function* readTifFolder(reading: Reading): Frames {
+  const { survey, source } = reading;
+  if (!survey.isFolder) throw new InputError(`${source.path} is a file, and the format tif_folder needs a folder.`);
+  reading.learn({ layout: "tif_folder" });
+  readFolderNotes(reading);
+  const channels: string[] = [];
+  for (const file of survey.tiffs.filter((tiff) => dirname(tiff) === survey.root)) {
+    const placed = source.nameParser === "parse_sms_name" ? parseSmsName(file, channels) : parseIndices(file);
+    yield* reading.inTiff(file, function* (tiff): Frames {
+      const planes = planesOf(reading, file, tiff, []);
+      if (planes.count > 1)
+        throw new InputError(`${file} holds ${planes.count} images, and the format tif_folder takes one per file.`);
+      for (const { page, ifd = tiff.first() } of planes.each()) {
+        const metadata = { ...allTags(reading, file, ifd), IJMetadata: imageJProperties(reading, file, ifd).info };
+        yield { ...placed, file, page, metadata };
+      }
+    });
+  }
+}
+
+function fitsUint16(file: string, page: Page): boolean {
+  const pixels = Buffer.allocUnsafeSlow(frameBytes(page.shape));
+  withBytes(file, (bytes) => readPixels(bytes, page, pixels));
+  return new Float32Array(pixels.buffer).every((value) => value === (value & 0xffff));
+}
+
+function* readDescribedStack(reading: Reading, file: string, tiff: Tiff): Frames {
+  const descriptions = descriptionsOf(reading, file, tiff);
+  const sizes = parseImageJDescription(descriptions.join("\n"));
+  const size = (key: string): number => Math.max(1, Math.trunc(numberFrom(sizes[key]) ?? 1));
+  const order: Order = [
+    ["channel", size("channels")],
+    ["slice", size("slices")],
+    ["position", size("positions")],
+    ["time", size("frames")],
+  ];
+  const planes = planesOf(reading, file, tiff, descriptions);
+  if (planes.count > sizeOf(order) || (planes.count < sizeOf(order) && reading.damage.length === 0)) {
+    throw new InputError(
+      `${file} holds ${planes.count} images, and the channels=, slices=, positions= and frames= of its description call for ${sizeOf(order)}.`,
+    );
+  }
+  const header = imageJHeader(descriptions);
+  if (header) readImageJHeader(reading, file, tiff.first(), header, planes.count / size("positions"));
+  let toUint16 = true;
+  for (const { page } of planes.each()) {
+    toUint16 = page.shape.type === "float32" && fitsUint16(file, page);
+    if (!toUint16) break;
+    yield undefined;
+  }
+  for (const { index, page, ifd } of planes.each()) {
+    const metadata = ifd ? allTags(reading, file, ifd) : {};
+    yield {
+      coordinate: unravel(index, order),
+      file,
+      page,
+      channelName: null,
+      metadata,
+      toUint16: toUint16 || undefined,
+    };
+  }
+}
+
+export function readTifId(reading: Reading): Frames {
+  const { path } = reading.source;
+  if (reading.survey.isFolder) throw new InputError(`${path} is a folder, and the format tif_id needs a file.`);
+  reading.learn({ layout: "tif_id" });
+  return reading.inTiff(path, (tiff) => readDescribedStack(reading, path, tiff));
+}

@@ -1,0 +1,108 @@
+// Micro-Manager's separate image files: one TIFF per frame and a metadata.txt, in one folder per position.
+import { basename, dirname, join } from "node:path";
+import { readRange, withBytes } from "../formats/bytes.ts";
+import { parseDeviceJson } from "../formats/json.ts";
+import { type Member, objectMembers } from "../formats/json-members.ts";
+import { decodeNarrow } from "../formats/text.ts";
+import type { Tiff } from "../formats/tiff/file.ts";
+import { FormatError } from "../model/errors.ts";
+import { isObject, type JsonObject, numberFrom, textFrom } from "../model/json.ts";
+import { someOf } from "../model/words.ts";
+import { imageJProperties } from "./imagej.ts";
+import { channelNameIn, indicesIn, labelIn, learnFrame, learnSummary, plannedLabel } from "./micro-manager.ts";
+import type { Frames, Reading } from "./reading.ts";
+
+const NAME_2_0 = /^img_channel(?<c>\d+)_position(?<p>\d+)_time(?<t>\d+)_z(?<z>\d+)\.tiff?$/i;
+const NAME_1_4 = /^img_(?<t>\d{9})_(?<name>.*)_(?<z>\d{3,})\.tiff?$/i;
+const LARGEST_MEMBER = 16 * 2 ** 20;
+
+function partsOf(file: string): Partial<Record<"c" | "p" | "t" | "z" | "name", string>> | undefined {
+  return (NAME_2_0.exec(basename(file)) ?? NAME_1_4.exec(basename(file)))?.groups;
+}
+
+export function isMicroManagerFrame(file: string): boolean {
+  return partsOf(file) !== undefined;
+}
+
+interface Notes {
+  summary: JsonObject;
+  /** By the name of the frame's file. */
+  frames: Map<string, Member>;
+  read(member: Member | undefined): JsonObject | undefined;
+}
+
+function readNotes(reading: Reading, path: string | undefined): Notes {
+  const notes: Notes = { summary: {}, frames: new Map(), read: () => undefined };
+  if (!path) return notes;
+  reading.use(path);
+  notes.read = (member) =>
+    member &&
+    reading.optional(path, "an entry", () => {
+      if (member.length > LARGEST_MEMBER) throw new FormatError("it is past the limit of 16 MiB");
+      return parseDeviceJson(decodeNarrow(withBytes(path, (bytes) => readRange(bytes, member.start, member.length))));
+    });
+  const members =
+    reading.optional(path, "its content", () => withBytes(path, (bytes) => [...objectMembers(bytes)])) ?? [];
+  if (members.length === 0) reading.warn(`${path} holds no JSON, and is left out.`);
+  for (const member of members) {
+    let name: string | undefined;
+    if (member.key === "Summary") notes.summary = notes.read(member) ?? {};
+    else if (member.key.startsWith("Metadata-")) name = member.key.slice("Metadata-".length);
+    else if (member.key.startsWith("FrameKey-")) name = textFrom(notes.read(member)?.FileName);
+    if (name) notes.frames.set(name.replace(/.*[\\/]/, ""), member);
+  }
+  return notes;
+}
+
+/** A name's index: the one that the source gives, else the one it had before, else the lowest that is free. */
+function indexFor(known: Map<string, number>, name: string, given: number | undefined): number {
+  let index = given ?? known.get(name);
+  for (let free = 0; index === undefined; free++) if (![...known.values()].includes(free)) index = free;
+  known.set(name, index);
+  return index;
+}
+
+export function* readMicroManagerFolder(reading: Reading): Frames {
+  const { tiffs, others, isFolder } = reading.survey;
+  reading.learn({ layout: "Micro-Manager folder" });
+  const channels = new Map<string, number>();
+  const positions = new Map<string, number>();
+  for (const [folder, files] of Map.groupBy(tiffs.filter(isMicroManagerFrame), (file) => dirname(file))) {
+    const notesPath = others.find((other) => other.toLowerCase() === join(folder, "metadata.txt").toLowerCase());
+    const { summary, frames, read } = readNotes(reading, notesPath);
+    if (Object.keys(summary).length > 0) reading.metadata.Summary ??= summary;
+    learnSummary(reading, summary, isFolder && !reading.source.positions);
+    const names = new Set(files.map((file) => basename(file)));
+    // A name outside ASCII can be spelled one way in the notes and another on disk.
+    const absent = [...frames.keys()].filter((name) => !names.has(name) && !/[^ -~]/.test(name));
+    if (absent.length > 0) reading.damaged(`${notesPath} lists files that are missing: ${someOf(absent, 3)}`);
+    const folderLabel =
+      folder === reading.survey.root && !/^Pos\d+$/.test(basename(folder)) ? undefined : basename(folder);
+
+    function* readFrame(file: string, tiff: Tiff): Frames {
+      const ifd = tiff.first();
+      const page = reading.pageOf(file, ifd);
+      if (!page) return;
+      if (tiff.ifd(1)) reading.omit(`the pages after the first of ${file}`);
+      const own = read(frames.get(basename(file))) ?? imageJProperties(reading, file, ifd).info;
+      const json = isObject(own) ? own : {};
+      const { c, p, t, z, name = "" } = partsOf(file) ?? {};
+      const given = indicesIn(json);
+      const listed = Array.isArray(summary.ChNames) ? summary.ChNames.indexOf(name) : -1;
+      const channel = numberFrom(c) ?? indexFor(channels, name, given.channel ?? (listed < 0 ? undefined : listed));
+      const numbered = numberFrom(summary.PositionIndex) ?? numberFrom(/^Pos(\d+)$/.exec(basename(folder))?.[1]);
+      const position =
+        numberFrom(p) ?? indexFor(positions, folder, given.position ?? positions.get(folder) ?? numbered);
+      learnFrame(reading, json);
+      reading.label(position, labelIn(json) ?? folderLabel ?? plannedLabel(summary, position));
+      yield {
+        coordinate: { channel, slice: Number(z), time: Number(t), position },
+        file,
+        page,
+        channelName: channelNameIn(json, summary, channel) ?? (name || null),
+        metadata: { MicroManagerMetadata: json },
+      };
+    }
+    for (const file of files) yield* reading.inTiff(file, (tiff) => readFrame(file, tiff));
+  }
+}

@@ -1,0 +1,209 @@
+// OME-TIFF, by its XML: one file, a set of files, or a set with a companion.
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { looksLikeOme, type Ome, type OmeImage, parseOme, type TiffData } from "../formats/ome-xml.ts";
+import { decodeText } from "../formats/text.ts";
+import type { Ifd, Tiff } from "../formats/tiff/file.ts";
+import { isReduced } from "../formats/tiff/page.ts";
+import { TAG } from "../formats/tiff/tags.ts";
+import { InputError, UnsupportedError } from "../model/errors.ts";
+import { unravel } from "../model/frame.ts";
+import { count } from "../model/words.ts";
+import { sizeOf } from "./axes.ts";
+import { descriptionsOf, frameTags } from "./planes.ts";
+import type { Frames, Reading } from "./reading.ts";
+import { isLitter } from "./survey.ts";
+
+const LARGEST_COMPANION = 128 * 2 ** 20;
+const SIDE_IMAGE = /^(label|macro|thumbnail|overview)( image)?$/i;
+
+type Run = TiffData & { image: OmeImage; position: number };
+
+export function isCompanion(file: string): boolean {
+  return /\.ome(\.xml)?$/i.test(file);
+}
+
+function parsed(reading: Reading, file: string, xml: string, samples?: number): Ome | undefined {
+  const ome = reading.optional(file, "its OME-XML", () => parseOme(xml, samples));
+  if (!ome?.metadataFile) reading.metadata.ome_xml ??= xml.trim();
+  return ome;
+}
+
+export function omeOf(reading: Reading, file: string, tiff: Tiff, descriptions: readonly string[]): Ome | undefined {
+  const xml = descriptions.find(looksLikeOme);
+  return xml === undefined ? undefined : parsed(reading, file, xml, tiff.first().number(TAG.SamplesPerPixel));
+}
+
+export function omeIn(reading: Reading, file: string): Ome | undefined {
+  if (!isCompanion(file)) {
+    const [ome] = reading.inTiff(file, (tiff) => [omeOf(reading, file, tiff, descriptionsOf(reading, file, tiff))]);
+    return ome;
+  }
+  reading.use(file);
+  const xml = reading.optional(file, "its OME-XML", () => {
+    if (statSync(file).size > LARGEST_COMPANION) throw new UnsupportedError("it is past the limit of 128 MiB");
+    return decodeText(readFileSync(file)).text;
+  });
+  return xml === undefined ? undefined : parsed(reading, file, xml);
+}
+
+/** Whether the XML names more files than the one that it is in, which may have been renamed since. */
+export function spansFiles({ images, uuid }: Ome): boolean {
+  const named = images.flatMap(({ tiffData }) =>
+    tiffData.map((data) => data.fileName ?? (data.uuid === uuid ? "" : (data.uuid ?? ""))),
+  );
+  return new Set(named).size > 1;
+}
+
+function isFrameOf(ifd: Ifd, images: readonly OmeImage[]): boolean {
+  const [width, height] = [ifd.number(TAG.ImageWidth), ifd.number(TAG.ImageLength)];
+  return !isReduced(ifd) && images.some((image) => image.width === width && image.height === height);
+}
+
+function runsOf({ images }: Ome, firstPosition: number): Run[] {
+  let next = 0;
+  return images.flatMap((image, index) => {
+    const size = sizeOf(image.order);
+    // Without TiffData, the images' planes follow each other.
+    const bare = image.tiffData.every((data) => data.planes === undefined && !data.uuid && !data.fileName);
+    const runs = bare ? [{ ifd: next, plane: 0, planes: size }] : image.tiffData;
+    next += size;
+    return runs.map((run) => ({ ...run, image, position: firstPosition + index }));
+  });
+}
+
+/** False where the XML is left over from another image, or would leave some of the file's pages out. */
+export function describesFile(reading: Reading, file: string, tiff: Tiff, ome: Ome): boolean {
+  if (ome.metadataFile || spansFiles(ome)) return true;
+  const described = runsOf(ome, 0).reduce((sum, run) => sum + (run.planes ?? sizeOf(run.image.order)), 0);
+  let held = 0;
+  try {
+    for (const ifd of tiff.ifds()) if (isFrameOf(ifd, ome.images)) held++;
+  } catch (error) {
+    reading.fault(file, error);
+  }
+  if (held > 0 && held <= described) return true;
+  reading.warn(`${file}: its OME-XML does not match its pages, and is not used to place them.`);
+  return false;
+}
+
+/** The path of a file that XML names. It has to lie in the source's folder, links followed. */
+function inside(reading: Reading, holder: string, name: string): string {
+  const path = resolve(dirname(holder), name.replaceAll("\\", "/"));
+  const leaves = (root: string, file: string): boolean =>
+    isAbsolute(relative(root, file)) || relative(root, file).split(sep)[0] === "..";
+  const { root, tiffs } = reading.survey;
+  const linksOut = (): boolean =>
+    existsSync(path) && leaves(realpathSync(root), realpathSync(path)) && !tiffs.includes(path);
+  if (/^[a-z]:|\0/i.test(name) || leaves(root, path) || linksOut()) {
+    throw new InputError(
+      `The OME-XML in ${holder} names the file ${name}, which lies outside ${root}. It is not read.`,
+    );
+  }
+  return path;
+}
+
+/** The files beside the holder by their UUIDs, which outlast a renaming. */
+function filesByUuid(reading: Reading, holder: string): Map<string | undefined, string> {
+  const names = readdirSync(dirname(holder)).filter((name) => /\.(tiff?|btf|tf[28])$/i.test(name) && !isLitter(name));
+  const uuidOf = (tiff: Tiff): string | undefined =>
+    /<(?:\w+:)?OME\s[^>]*?\bUUID="([^"]+)"/.exec(tiff.first().texts(TAG.ImageDescription).join())?.[1];
+  return new Map(names.map((name) => join(dirname(holder), name)).map((file) => [reading.peek(file, uuidOf), file]));
+}
+
+function runsByFile(reading: Reading, holder: string, ome: Ome, firstPosition: number): Map<string, Run[]> {
+  const alone = !isCompanion(holder) && !spansFiles(ome);
+  const files = new Map<string, Run[]>();
+  let renamed: Map<string | undefined, string> | undefined;
+  for (const runs of Map.groupBy(runsOf(ome, firstPosition), (run) =>
+    alone ? "" : (run.fileName ?? run.uuid ?? ""),
+  ).values()) {
+    const [{ fileName, uuid }] = runs as [Run];
+    let file = alone || !(fileName ?? uuid) ? holder : fileName && inside(reading, holder, fileName);
+    if (!file || !existsSync(file)) {
+      renamed ??= filesByUuid(reading, holder);
+      file = uuid && renamed.get(uuid);
+    }
+    if (file) files.set(file, (files.get(file) ?? []).concat(runs));
+    else reading.damaged(`${fileName ?? uuid} is missing from the set that ${holder} describes`);
+  }
+  return files;
+}
+
+function* readRuns(reading: Reading, file: string, tiff: Tiff, runs: readonly Run[]): Frames {
+  const taken = new Set<number>();
+  for (const { image, position, ifd: firstIfd, plane, planes = Number.POSITIVE_INFINITY } of runs.toSorted(
+    (a, b) => a.ifd - b.ifd,
+  )) {
+    const side = SIDE_IMAGE.test(image.name ?? "") && position > 0;
+    for (let step = 0; step < Math.min(planes, sizeOf(image.order) - plane); step++) {
+      const ifd = tiff.ifd(firstIfd + step);
+      if (!ifd) break;
+      taken.add(firstIfd + step);
+      if (side) reading.omit(`the ${image.name} in ${file}`);
+      const page = side || (isReduced(ifd) && position > 0) ? undefined : reading.pageOf(file, ifd);
+      if (!page) continue;
+      const coordinate = { ...unravel(plane + step, image.order), position };
+      yield {
+        coordinate,
+        file,
+        page,
+        channelName: image.channelNames[coordinate.channel] ?? null,
+        metadata: frameTags(reading, file, ifd),
+      };
+    }
+  }
+  const images = [...new Set(runs.map((run) => run.image))];
+  const spare = [...tiff.ifds().filter((ifd, index) => !taken.has(index) && isFrameOf(ifd, images))].length;
+  if (spare > 0) reading.omit(`${count(spare, "page")} of ${file} that the OME-XML does not mention`);
+}
+
+/** Reads the images that the XML in `holder` describes. Each is a position. */
+export function* readOme(reading: Reading, holder: string, ome: Ome, firstPosition: number): Frames {
+  if (ome.metadataFile) {
+    const master = inside(reading, holder, ome.metadataFile);
+    const described = existsSync(master) ? omeIn(reading, master) : undefined;
+    if (described && !described.metadataFile) return yield* readOme(reading, master, described, firstPosition);
+    throw new InputError(
+      `${holder} holds only pixels, and ${ome.metadataFile}, which places them, is missing or unreadable. Restore it, or give the order with --axes.`,
+    );
+  }
+  const images = ome.images.filter(({ name }, index) => index === 0 || !SIDE_IMAGE.test(name ?? ""));
+  reading.facts.planned_frames = images.reduce(
+    (sum, { order }) => sum + sizeOf(order),
+    reading.facts.planned_frames ?? 0,
+  );
+  ome.images.forEach((image, index) => {
+    if (ome.images.length > 1 || image.well) reading.label(firstPosition + index, image.name ?? image.well, image.well);
+    reading.learn({
+      layout: "OME-TIFF",
+      acquired_at: image.acquiredAt,
+      pixel_size_um: image.pixelWidthUm,
+      pixel_height_um: image.pixelHeightUm,
+      z_step_um: image.zStepUm,
+      time_interval_s: image.timeIntervalS,
+    });
+  });
+  for (const [file, runs] of runsByFile(reading, holder, ome, firstPosition)) {
+    yield* reading.inTiff(file, (tiff) => readRuns(reading, file, tiff, runs));
+  }
+}
+
+/** A folder of sets. Those after the first become further positions. */
+export function* readOmeSets(reading: Reading): Frames {
+  const { tiffs, others } = reading.survey;
+  let position = 0;
+  for (const file of [...others.filter((other) => /\.companion\.ome$/i.test(other)), ...tiffs]) {
+    if (reading.stamps.has(file)) continue;
+    const ome = omeIn(reading, file);
+    if (!ome) {
+      reading.omit(`${file}, which no OME-XML places`);
+      continue;
+    }
+    const first = position;
+    for (const frame of readOme(reading, file, ome, first)) {
+      position = Math.max(position, (frame?.coordinate.position ?? 0) + 1);
+      yield frame;
+    }
+  }
+}
