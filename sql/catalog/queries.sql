@@ -100,3 +100,36 @@ where framevault_checks.checked_at is null or framevault_checks.checked_at < exc
 insert into framevault_checks (copy_id, level, resume_after, resume_outcome) values ($1, $2, $3, $4)
 on conflict (copy_id, level) do update
 set resume_after = excluded.resume_after, resume_outcome = excluded.resume_outcome
+
+-- name: hasFrames
+select 1 as found from frames where frames_global_id = $1 limit 1
+
+-- name: children
+select dataset_serial as id from data_set where parent_id = $1 order by dataset_serial {bytewise}
+
+-- name: revisions
+select revision, serial, changed_at, changed_by, kind, name, value from framevault_notes
+where dataset_id = $1
+order by serial, revision {bytewise}, place
+
+-- name: notes
+select kind, name, value from framevault_notes
+where dataset_id = $1 and is_current and value is not null
+order by serial, revision {bytewise}, place
+
+-- name: revisionIds
+select distinct revision, serial from framevault_notes where dataset_id = $1
+
+-- name: retireNotes
+update framevault_notes set is_current = false
+where dataset_id = $1 and is_current and exists (
+  select 1 from framevault_notes later
+  where later.dataset_id = $1 and later.kind = framevault_notes.kind and later.name = framevault_notes.name
+    and (later.serial, later.revision {bytewise}) > (framevault_notes.serial, framevault_notes.revision)
+)
+
+-- name: notesCalled
+select dataset_id, name, value from framevault_notes where kind = $1 and leaf = $2 and is_current and value is not null
+
+-- name: notesOfKind
+select dataset_id, name, value from framevault_notes where kind = $1 and is_current and value is not null

@@ -31,12 +31,6 @@ insert or replace into plans (job, plan) values ($1, $2)
 insert into frames (job, file_name, channel_idx, slice_idx, time_idx, pos_idx, channel_name, origin, metadata_json)
 values ($1, $2, $3, $4, $5, $6, $7, $8, $9)
 
--- name: planned
-select file_name, channel_idx, slice_idx, time_idx, pos_idx, origin from frames
-where job = $1 and file_name > $2
-order by file_name
-limit 1000
-
 -- name: pending
 -- In the order of the source, which a disk reads fastest.
 select f.rowid as key, f.file_name, f.origin from frames f not indexed
@@ -45,8 +39,8 @@ where f.rowid > $2 and f.job = $1
 order by f.rowid
 limit 1000
 
--- name: isPlanned
-select 1 from frames where job = $1 and file_name = $2
+-- name: planned
+select origin from frames where job = $1 and file_name = $2
 
 -- name: markDone
 insert or replace into done (job, file_name, sha256, size, file_sha256, adopted) values ($1, $2, $3, $4, $5, $6)

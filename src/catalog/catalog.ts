@@ -24,6 +24,8 @@ export class Catalog {
   hasDatasets = false;
   /** 0 where our tables are absent, or this role may not read them. Only imagingDB's are used then. */
   format = 0;
+  /** A cache may hold a dataset without its frame rows. */
+  isCache = false;
   #hidden = false;
 
   private constructor(driver: Driver) {

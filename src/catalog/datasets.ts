@@ -60,10 +60,12 @@ export async function findDataset(catalog: Catalog, id: string, session?: Sessio
   };
 }
 
+export class NoDatasetError extends InputError {}
+
 export async function requireDataset(catalog: Catalog, id: string): Promise<Cataloged> {
   // imagingDB took IDs that we would not, so the form matters only where nothing is found.
   const dataset = await findDataset(catalog, id);
-  if (!dataset) throw new InputError(`There is no dataset ${checkId(id)} in ${catalog.label}.`);
+  if (!dataset) throw new NoDatasetError(`There is no dataset ${checkId(id)} in ${catalog.label}.`);
   return dataset;
 }
 

@@ -1,10 +1,14 @@
 import { type Condition, literalPattern, matches, parseCondition } from "../model/condition.ts";
 import type { FrameSummary } from "../model/dataset.ts";
 import { InputError } from "../model/errors.ts";
+import { propertyTest } from "../model/note-conditions.ts";
+import type { Property } from "../model/property.ts";
+import type { Region } from "../model/region.ts";
 import { checkDate } from "../model/time.ts";
-import { textOrder } from "../model/words.ts";
+import { naturalOrder, textOrder } from "../model/words.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Bind, Driver, Value } from "./driver.ts";
+import { notesAcross } from "./notes.ts";
 
 /** Every filter that is given must hold. Text is matched as a literal substring. */
 export interface Filter {
@@ -31,6 +35,8 @@ export type Listed = {
   description: string | null;
   parent: string | null;
   file_name: string | null;
+  /** The wells that met the conditions on wells' properties, where there were any. */
+  wells?: string[];
 } & { [Column in keyof FrameSummary]: FrameSummary[Column] | null };
 
 const SHAPE_COLUMNS = /^(nbr_(frames|slices|channels|timepoints|positions)|im_(width|height|colors)|bit_depth)$/;
@@ -41,12 +47,34 @@ const ALIASES = new Map([
   ["channel", ["channels", "name"]],
 ]);
 
-function onDataset(driver: Driver, condition: Condition, bind: Bind): string {
+/** The keys of the datasets whose notes meet a condition, each with its wells if only wells' properties do. */
+type Noted = Map<number, Set<string> | undefined>;
+
+async function inNotes(catalog: Catalog, condition: Condition, warn?: (message: string) => void): Promise<Noted> {
+  const noted: Noted = new Map();
+  const key = condition.path.join(".");
+  if (key === "tag" || key === "roi" || key === "roi.type") {
+    for (const { key: dataset, name, value } of await notesAcross<Region>(catalog, key === "tag" ? "tag" : "region")) {
+      if (matches({ tag: name, roi: key === "roi" ? name : value }, condition)) noted.set(dataset, undefined);
+    }
+  }
+  const { leaf, test } = propertyTest(condition, warn);
+  for (const { key: dataset, name, value } of await notesAcross<Property>(catalog, "property", leaf)) {
+    const found = test(name, value);
+    if (found === true) noted.set(dataset, undefined);
+    else if (found) noted.set(dataset, noted.has(dataset) ? noted.get(dataset)?.add(found) : new Set([found]));
+  }
+  return noted;
+}
+
+function onDataset(driver: Driver, condition: Condition, bind: Bind, noted: Noted): string {
   const ours = ["framevault", ...(ALIASES.get(condition.path.join(".")) ?? condition.path)];
   const test = [condition.path, ours]
     .map((path) => driver.matchesJson("metadata_json", { ...condition, path }, bind))
     .join(" or ");
-  return `d.id in (select dataset_id from frames_global where ${test} union all select dataset_id from file_global where ${test})`;
+  const parts = ["frames_global", "file_global"].map((table) => `select dataset_id from ${table} where ${test}`);
+  if (noted.size > 0) parts.push(`select id from data_set where id in (${[...noted.keys()]})`);
+  return `d.id in (${parts.join(" union all ")})`;
 }
 
 function isOnShape({ onFrames, path }: Condition): boolean {
@@ -54,7 +82,11 @@ function isOnShape({ onFrames, path }: Condition): boolean {
 }
 
 /** The datasets that pass, sorted by ID. */
-export async function search(catalog: Catalog, filter: Filter): Promise<(Listed & { key: number })[]> {
+export async function search(
+  catalog: Catalog,
+  filter: Filter,
+  warn?: (message: string) => void,
+): Promise<(Listed & { key: number })[]> {
   const { driver } = catalog;
   const { startDate, endDate, ignoreCase = false } = filter;
   const conditions = (filter.where ?? []).map((text) => parseCondition(text, ignoreCase));
@@ -77,8 +109,13 @@ export async function search(catalog: Catalog, filter: Filter): Promise<(Listed 
   if (startDate && endDate && endDate < startDate)
     throw new InputError(`The end date ${endDate} is before the start date ${startDate}.`);
   if (filter.parent !== undefined) tests.push(`p.dataset_serial = ${bind(filter.parent)}`);
-  for (const condition of conditions) {
-    if (!condition.onFrames && !isOnShape(condition)) tests.push(onDataset(driver, condition, bind));
+  const wells = new Map<number, string[]>();
+  for (const condition of conditions.filter((each) => !each.onFrames && !isOnShape(each))) {
+    const noted = await inNotes(catalog, condition, warn);
+    tests.push(onDataset(driver, condition, bind, noted));
+    // One well has to meet all the conditions on wells, so that a drug and its dose can be asked for together.
+    for (const [key, found] of noted)
+      if (found) wells.set(key, (wells.get(key) ?? [...found]).filter((well) => found.has(well)).sort(naturalOrder));
   }
 
   // One frame has to meet all the frame conditions, so that a channel and an exposure can be asked for together.
@@ -95,5 +132,7 @@ export async function search(catalog: Catalog, filter: Filter): Promise<(Listed 
   const onShape = conditions.filter(isOnShape);
   return rows
     .filter((row) => onShape.every((condition) => row.bit_depth !== null && matches(row, condition)))
+    .map((row) => (wells.has(row.key) ? { ...row, wells: wells.get(row.key) } : row))
+    .filter((row) => row.wells?.length !== 0)
     .sort((a, b) => textOrder(a.id, b.id) || a.key - b.key);
 }

@@ -1,5 +1,6 @@
 import type { Entry, FrameSummary } from "../model/dataset.ts";
 import type { JsonObject } from "../model/json.ts";
+import type { Change } from "../model/notes.ts";
 import type { Source } from "../model/source.ts";
 
 /**
@@ -17,6 +18,8 @@ export interface JobRequest {
   microscope: string | null;
   parent: string | null;
   overwrite: boolean;
+  /** Made once the dataset is committed. */
+  notes?: Change[];
 }
 
 /** How to find a catalog again: the path of a login file, a URL without its password, a file, or none for the default. */

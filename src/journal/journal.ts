@@ -153,12 +153,8 @@ export class Journal {
     });
   }
 
-  planned(job: Job): Generator<Omit<PlannedEntry, "channel_name" | "metadata_json">> {
-    return this.#paged("planned", job, "file_name", "");
-  }
-
-  isPlanned(job: Job, name: string): boolean {
-    return this.#file.all("isPlanned", job.key, name).length > 0;
+  planned(job: Job, name: string): Pick<PlannedEntry, "origin"> | undefined {
+    return this.#file.all<Pick<PlannedEntry, "origin">>("planned", job.key, name)[0];
   }
 
   pending(job: Job): Generator<Pending> {
@@ -180,8 +176,9 @@ export class Journal {
     });
   }
 
-  unmarkDone(job: Job, names: readonly string[]): void {
+  unmarkDone(job: Job, names: readonly string[], changes: Partial<Job> = {}): void {
     this.#file.atomically(() => {
+      this.update(job, changes);
       for (const name of names) this.#file.run("unmarkDone", job.key, name);
     });
   }

@@ -1,6 +1,8 @@
 import { InputError } from "./errors.ts";
 
-const MONTHS = "January February March April May June July August September October November December".split(" ");
+export const MONTHS = "January February March April May June July August September October November December".split(
+  " ",
+);
 
 /** Why these numbers are no moment of the calendar, or undefined if they are one. */
 export function calendarFault([year = 0, month = 0, day = 0, hour = 0, minute = 0, second = 0]: number[]):

@@ -77,6 +77,12 @@ function simpleUnit(spelled: string): Unit {
     : { dimension: symbol, factor: 1 };
 }
 
+export function isKnownUnit(text: string): boolean {
+  return parseUnit(text)
+    .dimension.split(" ")
+    .every((part) => Object.hasOwn(BASES, part.replace(/\^.*/, "")));
+}
+
 /** Reads units such as µm, mg/kg, um^2 or hours. */
 export function parseUnit(text: string): Unit {
   const terms = text

@@ -91,3 +91,24 @@ create table framevault_checks (
   resume_outcome text,
   primary key (copy_id, level)
 );
+
+-- Every change to a dataset's properties, sections, tags and regions. A null value is a removal. Rows are only added.
+create table framevault_notes (
+  dataset_id integer not null,
+  -- The changes of one command share a revision. Revisions are ordered by serial, then by this ID.
+  revision text not null,
+  serial integer not null,
+  place integer not null,
+  changed_at timestamptz not null,
+  changed_by text not null,
+  kind text not null,
+  name text not null,
+  -- The last part of the name in lower case, which is what a query looks up.
+  leaf text not null,
+  value json,
+  is_current boolean not null,
+  primary key (dataset_id, revision, place)
+);
+
+create index framevault_notes_by_name on framevault_notes (dataset_id, kind, name);
+create index framevault_notes_by_leaf on framevault_notes (kind, leaf) where is_current;

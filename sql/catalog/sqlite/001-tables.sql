@@ -87,6 +87,21 @@ create table framevault_checks (
   primary key (copy_id, level)
 );
 
+create table framevault_notes (
+  dataset_id integer not null,
+  revision text not null,
+  serial integer not null,
+  place integer not null,
+  changed_at text not null,
+  changed_by text not null,
+  kind text not null,
+  name text not null,
+  leaf text not null,
+  value text,
+  is_current integer not null,
+  primary key (dataset_id, revision, place)
+);
+
 -- Filled only in a cache: when each dataset was copied, and under the empty name, when all of them were.
 create table framevault_cached (
   dataset_serial text primary key,
@@ -99,3 +114,5 @@ create index framevault_by_parent on data_set (parent_id);
 create index framevault_frames_global_by_dataset on frames_global (dataset_id);
 create index framevault_file_global_by_dataset on file_global (dataset_id);
 create index framevault_frames_by_name on frames (frames_global_id, file_name);
+create index framevault_notes_by_name on framevault_notes (dataset_id, kind, name);
+create index framevault_notes_by_leaf on framevault_notes (kind, leaf) where is_current;

@@ -1,0 +1,50 @@
+// This PC's copy of a PostgreSQL catalog. It is an embedded catalog that may forget.
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { sha256 } from "../formats/checksum.ts";
+import type { PostgresAddress } from "./address.ts";
+import { Catalog } from "./catalog.ts";
+import { openEmbedded } from "./sqlite.ts";
+import { type Carrying, ClashError, carryDataset } from "./transfer.ts";
+
+export function cacheFile(home: string, { host, port, database }: PostgresAddress): string {
+  return join(home, "cache", `${sha256(JSON.stringify([host, port, database])).slice(0, 16)}.sqlite`);
+}
+
+export async function openCache(file: string, create: boolean): Promise<Catalog | undefined> {
+  if (!create && !existsSync(file)) return undefined;
+  const cache = await Catalog.open(openEmbedded(file, true));
+  cache.isCache = true;
+  if (create) await cache.prepare();
+  return cache;
+}
+
+export async function forget(cache: Catalog, ids: readonly string[]): Promise<void> {
+  await cache.driver.transaction("", async (session) => {
+    await cache.run("markDropped", [JSON.stringify(ids)], session);
+    await session.script(cache.driver.sql("forget"));
+  });
+}
+
+/** The empty ID stands for the whole catalog. */
+export async function markCached(cache: Catalog, id: string): Promise<void> {
+  await cache.run("markCached", [id, new Date().toISOString()]);
+}
+
+export async function cacheDataset(catalog: Catalog, cache: Catalog, id: string, carrying: Carrying): Promise<boolean> {
+  try {
+    return await carryDataset(catalog, cache, id, carrying);
+  } catch (error) {
+    if (!(error instanceof ClashError)) throw error;
+    // The catalog was restored or rebuilt since, and it is the one that counts.
+    await forget(cache, [id]);
+    return await carryDataset(catalog, cache, id, { frames: carrying.frames });
+  }
+}
+
+/** When all of the catalog was last pulled, and when anything was. Null for never. */
+export async function cacheAge(cache: Catalog): Promise<{ pulled_at: string | null; newest: string | null }> {
+  const [age] =
+    cache.format > 0 ? await cache.run<{ pulled_at: string | null; newest: string | null }>("cachedAt") : [];
+  return age ?? { pulled_at: null, newest: null };
+}

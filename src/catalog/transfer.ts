@@ -1,0 +1,106 @@
+// Carrying datasets from one catalog to another: to a lab's new database, or into this PC's cache.
+import { type Dataset, type EntryPages, eachEntry } from "../model/dataset.ts";
+import { InputError, VaultError } from "../model/errors.ts";
+import type { Catalog } from "./catalog.ts";
+import { addFrames, commitDataset } from "./commit.ts";
+import { type Copy, copiesOf, finishCheck, recordCopy } from "./copies.ts";
+import { type Cataloged, entriesOf, findDataset, requireDataset } from "./datasets.ts";
+import { addRevisions, revisionsOf } from "./notes.ts";
+
+export interface Carrying {
+  /** False leaves the frame rows out, which only a cache may do. */
+  frames: boolean;
+  /** The entries, where the caller has them closer at hand. They carry the checksums of the dataset's first copy. */
+  entries?: EntryPages;
+}
+
+/** The target has another dataset under this ID. */
+export class ClashError extends InputError {}
+
+async function isSame(
+  from: Catalog,
+  dataset: Cataloged,
+  to: Catalog,
+  other: Cataloged,
+  deep: boolean,
+): Promise<boolean> {
+  if (dataset.upload || other.upload) return dataset.upload?.token === other.upload?.token;
+  const outline = ({ frames, storage_dir, description }: Dataset): string =>
+    JSON.stringify([frames, storage_dir, description]);
+  if (outline(dataset) !== outline(other)) return false;
+  if (!deep) return true;
+  const theirs = eachEntry(entriesOf(to, other));
+  for await (const { file_name, sha256 } of eachEntry(entriesOf(from, dataset))) {
+    const { value } = await theirs.next();
+    if (value?.file_name !== file_name || value.sha256 !== sha256) return false;
+  }
+  return true;
+}
+
+function latest(copy: Copy | undefined): string {
+  return (
+    copy?.checks
+      .map(({ checked_at }) => checked_at ?? "")
+      .sort()
+      .at(-1) ?? ""
+  );
+}
+
+async function carryCopies(
+  from: Catalog,
+  dataset: Cataloged,
+  to: Catalog,
+  target: Cataloged,
+  withFiles: "all" | "changed" | "none",
+): Promise<void> {
+  const known = await copiesOf(to, target);
+  for (const copy of await copiesOf(from, dataset)) {
+    const twin = known.find(({ store_id }) => store_id === copy.store_id);
+    // Checksums change only with a check, so the side that has checked later has the right ones.
+    const behind = !twin || latest(twin) < latest(copy);
+    if (!behind && withFiles !== "all") continue;
+    const key = await recordCopy(
+      to,
+      target,
+      copy,
+      withFiles === "none" ? [] : entriesOf(from, dataset, { copy: copy.key }),
+    );
+    for (const { level, outcome, checked_at } of copy.checks)
+      if (outcome && checked_at) await finishCheck(to, key, level, outcome, checked_at);
+  }
+}
+
+/** Adds what the target lacks of a dataset, its ancestors first. Safe to repeat. True if the dataset itself was new there. */
+export async function carryDataset(
+  from: Catalog,
+  to: Catalog,
+  id: string,
+  carrying: Carrying,
+  lineage: readonly string[] = [],
+): Promise<boolean> {
+  if (lineage.includes(id)) throw new VaultError(`${id} is its own ancestor in ${from.label}.`);
+  const dataset = await requireDataset(from, id);
+  const isCache = to.isCache;
+  if (dataset.parent !== null && !(await findDataset(to, dataset.parent))) {
+    await carryDataset(from, to, dataset.parent, { frames: !isCache }, [...lineage, id]);
+  }
+  const [place] = await copiesOf(from, dataset);
+  const entries = (): EntryPages => carrying.entries ?? entriesOf(from, dataset, { metadata: true, copy: place?.key });
+  const wanted = carrying.frames || !dataset.frames;
+  const existing = await commitDataset(to, { dataset, entries: wanted ? entries() : undefined, place });
+  if (existing && !(await isSame(from, dataset, to, existing, !isCache))) {
+    throw new ClashError(`${to.label} has another dataset under the ID ${id}.`);
+  }
+  const target = existing ?? (await requireDataset(to, id));
+  const framesKey = target.frames_key;
+  const hollow = framesKey !== null && (await to.run("hasFrames", [framesKey])).length === 0;
+  if (hollow && wanted) {
+    await to.driver.transaction(id, async (session) => {
+      if ((await to.run("hasFrames", [framesKey], session)).length > 0) return;
+      for await (const page of entries()) await addFrames(session, framesKey, page);
+    });
+  }
+  await carryCopies(from, dataset, to, target, hollow ? (wanted ? "all" : "none") : "changed");
+  await addRevisions(to, target, await revisionsOf(from, dataset));
+  return !existing;
+}

@@ -1,0 +1,167 @@
+import { readdir, readFile, rm } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { sha256 } from "../formats/checksum.ts";
+import { type Lock, tryLock } from "../journal/lock.ts";
+import { type Entry, eachEntry, isPlainName, keyOf } from "../model/dataset.ts";
+import { DamageError, InputError } from "../model/errors.ts";
+import { frameBytes } from "../model/frame.ts";
+import { inLanes } from "../model/lanes.ts";
+import { axesOf, includes, isSelective, type Selection, select } from "../model/selection.ts";
+import { count, someOf } from "../model/words.ts";
+import { isTemporary, syncFolder, writeWhole } from "../stores/durable.ts";
+import { localName, makeFolder, writing } from "./destination.ts";
+import { fetchFile } from "./download-file.ts";
+import { writeMetadata } from "./download-metadata.ts";
+import type { Failure } from "./outcome.ts";
+import { expectationOf, frameShape, openDataset, Reader } from "./reader.ts";
+import type { Vault } from "./vault.ts";
+
+export interface Downloading extends Selection {
+  /** Write global_metadata.json and frames_meta.csv. True by default. */
+  metadata?: boolean;
+  /** Fetch the frames. True by default. */
+  frames?: boolean;
+  /** Replace files that are there and differ. */
+  overwrite?: boolean;
+}
+
+export interface Downloaded {
+  id: string;
+  folder: string;
+  fetched: number;
+  /** Files that were there already, and right. */
+  kept: number;
+  /** Files that were there with other content, and were left alone. */
+  differing: string[];
+  /** Files of which no copy is whole. */
+  damaged: string[];
+  error?: Failure;
+}
+
+type Step = "fetched" | "kept" | "differs";
+
+async function fetchFrame(
+  reader: Reader,
+  entry: Entry,
+  path: string,
+  isThere: boolean,
+  overwrite: boolean,
+): Promise<Step> {
+  const { pool } = reader.vault;
+  if (isThere && entry.sha256 !== null) {
+    // The file may come from another copy or from imagingDB, with other bytes for the same pixels.
+    const expected = { ...expectationOf(reader.dataset, entry), maybeSwapped: false, file: { path } };
+    const passes = async (fileSha256: string | null): Promise<boolean> =>
+      !(await writing(path, () => pool.run("inspect", { ...expected, fileSha256 }))).fault;
+    const mayBeSwapped = reader.dataset.upload === null && expected.shape.colors >= 3;
+    if ((entry.file_sha256 !== null && !mayBeSwapped && (await passes(entry.file_sha256))) || (await passes(null)))
+      return "kept";
+    if (!overwrite) return "differs";
+  }
+  const { bytes } = await reader.frame(entry, "file");
+  return writing(path, async () => {
+    let step: Step = "fetched";
+    if (isThere && entry.sha256 === null)
+      step = bytes.equals(await readFile(path)) ? "kept" : overwrite ? step : "differs";
+    if (step === "fetched") await writeWhole(path, [bytes]);
+    pool.recycle(bytes);
+    return step;
+  });
+}
+
+/** Undefined if another download is at work in the folder. A home that cannot be written does not stop a download. */
+function lockFolder(vault: Vault, folder: string): Lock | undefined {
+  try {
+    return tryLock(vault.home, `download-${sha256(folder).slice(0, 16)}`);
+  } catch {
+    return undefined;
+  }
+}
+
+async function chooser(
+  reader: Reader,
+  selection: Selection,
+): Promise<{ chosen(entry: Entry): boolean; total: number }> {
+  const { dataset, acquisition, vault } = reader;
+  if (isSelective(selection)) frameShape(dataset);
+  const axes =
+    isSelective(selection) && select(await axesOf(reader.entries(), acquisition), selection, acquisition, vault.warn);
+  const chosen = (entry: Entry): boolean => !axes || includes(axes, entry);
+  let total = 0;
+  for await (const page of reader.entries()) {
+    for (const entry of page) keyOf(dataset, entry.file_name);
+    total += page.filter(chosen).length;
+  }
+  if (total === 0)
+    throw new InputError(`${dataset.id} has no frame at that combination of channel, slice, time and position.`);
+  return { chosen, total };
+}
+
+export async function download(
+  vault: Vault,
+  id: string,
+  destination: string,
+  options: Downloading = {},
+): Promise<Downloaded> {
+  const { metadata = true, frames = true, overwrite = false } = options;
+  if (!metadata && !frames)
+    throw new InputError("With neither the frames nor the metadata there is nothing to download.");
+  const reader = await Reader.open(vault, await openDataset(vault, id));
+  const { dataset } = reader;
+  if (!isPlainName(id)) throw new InputError(`The ID "${id}" would lead outside the destination.`);
+  if (frames && dataset.frames) vault.pool.warm();
+  const { chosen, total } = await chooser(reader, options);
+  const concurrency = frames ? await reader.connect() : 0;
+  const folder = resolve(destination, localName(id));
+  await makeFolder(folder);
+
+  const result: Downloaded = { id, folder, fetched: 0, kept: 0, differing: [], damaged: [] };
+  const causes: string[] = [];
+  const lock = lockFolder(vault, folder);
+  const there = new Set(await writing(folder, () => readdir(folder)));
+  const fetchOne = async (entry: Entry): Promise<void> => {
+    const name = localName(entry.file_name);
+    try {
+      const path = join(folder, name);
+      const step = await (dataset.frames
+        ? fetchFrame(reader, entry, path, there.has(name), overwrite)
+        : fetchFile(reader, entry, path, overwrite));
+      if (step === "differs") result.differing.push(name);
+      else result[step]++;
+    } catch (error) {
+      // One lost frame is no reason to withhold the others.
+      if (!(error instanceof DamageError)) throw error;
+      result.damaged.push(name);
+      if (causes.length < 5) causes.push(error.message);
+    }
+  };
+  try {
+    for (const name of lock ? there : []) if (isTemporary(name)) await rm(join(folder, name), { force: true });
+    if (frames && dataset.frames) {
+      const size = frameBytes(frameShape(dataset));
+      const meter = vault.meter("download", id, { files: total });
+      const lanes = vault.pool.lanesFor(size, concurrency);
+      await meter.during(() =>
+        inLanes(eachEntry(reader.entries()), lanes, vault.signal, async (entry) => {
+          if (chosen(entry)) await fetchOne(entry).then(() => meter.add(1, size));
+        }),
+      );
+    } else if (frames) for await (const entry of eachEntry(reader.entries())) await fetchOne(entry);
+    if (metadata && dataset.frames) result.differing.push(...(await writeMetadata(reader, folder, chosen, overwrite)));
+    await writing(folder, () => syncFolder(folder));
+  } finally {
+    lock?.release(true);
+  }
+
+  const [damaged, differing] = [result.damaged.sort(), result.differing.sort()];
+  if (damaged.length > 0) {
+    result.error = {
+      kind: "damaged",
+      message: `${count(damaged.length, "file")} of ${id} could not be fetched. ${causes.sort().join(" ")}`,
+    };
+  } else if (differing.length > 0) {
+    const message = `${folder} already has ${someOf(differing, 4)} with other content, which is left as it is. --overwrite replaces it.`;
+    result.error = { kind: "input", message };
+  }
+  return result;
+}

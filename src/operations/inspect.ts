@@ -1,0 +1,33 @@
+// Reading one stored frame and checking it.
+import type { Store } from "../stores/store.ts";
+import type { Finding, Inspection } from "../workers/tasks.ts";
+import type { Vault } from "./vault.ts";
+
+export type Expectation = Omit<Inspection, "file">;
+export type Found = Finding & { bytes?: Buffer };
+
+/** Undefined if the file is missing. Pass the result's bytes to `pool.recycle` when they are used. */
+export async function inspectOnce(
+  vault: Vault,
+  store: Store,
+  key: string,
+  expected: Expectation,
+): Promise<Found | undefined> {
+  const path = store.localPath?.(key);
+  // If the worker cannot read the file, the store knows whether it is missing or the share is gone.
+  const direct = path && (await vault.pool.run("inspect", { ...expected, file: { path } }).catch(() => undefined));
+  if (direct) return direct;
+  const bytes = await store.get(key);
+  return bytes && vault.pool.run("inspect", { ...expected, file: { bytes } }, bytes);
+}
+
+/** Reads a second time before it calls a file damaged, since the fault may have happened on the way. */
+export async function inspect(
+  vault: Vault,
+  store: Store,
+  key: string,
+  expected: Expectation,
+): Promise<Found | undefined> {
+  const found = await inspectOnce(vault, store, key, expected);
+  return found?.fault ? inspectOnce(vault, store, key, expected) : found;
+}

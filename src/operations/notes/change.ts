@@ -1,0 +1,81 @@
+// Changing a dataset's notes, and saving them beside each of its copies.
+import { randomUUID } from "node:crypto";
+import { copiesOf } from "../../catalog/copies.ts";
+import { requireDataset } from "../../catalog/datasets.ts";
+import { revise, revisionsOf } from "../../catalog/notes.ts";
+import type { Job } from "../../journal/job.ts";
+import { folderOf } from "../../model/dataset.ts";
+import { messageOf, UnreachableError } from "../../model/errors.ts";
+import type { Change, Notes } from "../../model/notes.ts";
+import { storeRevisions } from "../../stores/revisions.ts";
+import { remember } from "../cached.ts";
+import { type Choice, chooseDatasets } from "../choose-datasets.ts";
+import { recorded, unrecorded } from "../copies.ts";
+import { type Failure, failureOf } from "../outcome.ts";
+import type { Opened } from "../reader.ts";
+import type { Vault } from "../vault.ts";
+
+export interface Saved {
+  id: string;
+  store: string;
+  revisions: number;
+  error?: Failure;
+}
+
+/** For a change, which the cache cannot take. */
+export async function openToChange(vault: Vault, id: string): Promise<Opened> {
+  const catalog = await vault.catalog();
+  return { catalog, dataset: await requireDataset(catalog, id) };
+}
+
+async function saveNotes(vault: Vault, { catalog, dataset }: Opened): Promise<Saved[]> {
+  const revisions = await revisionsOf(catalog, dataset);
+  const copies = await copiesOf(catalog, dataset);
+  const places = copies.length > 0 ? copies.map((copy) => recorded(vault, copy)) : [unrecorded(vault)];
+  const saved: Saved[] = [];
+  for (const place of revisions.length > 0 ? places : []) {
+    const result: Saved = { id: dataset.id, store: place.location, revisions: 0 };
+    try {
+      const folder = folderOf(dataset);
+      if (!place.copy && (await (await place.open()).list(folder)).length === 0) {
+        throw new UnreachableError(`${place.location} does not hold ${dataset.id}. Name its store with --store.`);
+      }
+      result.revisions = await storeRevisions(await place.open(true), folder, revisions);
+    } catch (error) {
+      result.error = failureOf(error);
+    }
+    saved.push(result);
+  }
+  return saved;
+}
+
+/** All of the changes are made or none. Those of a `job` are made once, however often it is resumed. */
+export async function changeNotes(
+  vault: Vault,
+  opened: Opened,
+  decide: (notes: Notes) => Change[],
+  job?: Job,
+): Promise<Change[]> {
+  const { catalog, dataset } = opened;
+  const changes = await revise(catalog, dataset, { id: job?.token ?? randomUUID(), by: vault.author }, decide);
+  const later = "`framevault meta sync` saves it there later.";
+  try {
+    for (const { store, error } of await saveNotes(vault, opened)) {
+      if (error) vault.warn(`The change is in the catalog, but not in ${store}: ${error.message} ${later}`);
+    }
+  } catch (error) {
+    vault.warn(`The change is in the catalog, but not in the store: ${messageOf(error)} ${later}`);
+  }
+  await remember(vault, catalog, dataset.id, { frames: false }, job?.destination.catalog);
+  return changes;
+}
+
+export async function syncNotes(vault: Vault, choice: Choice): Promise<Saved[]> {
+  const catalog = await vault.catalog();
+  const saved: Saved[] = [];
+  for (const { id } of await chooseDatasets(catalog, choice)) {
+    vault.signal.throwIfAborted();
+    saved.push(...(await saveNotes(vault, { catalog, dataset: await requireDataset(catalog, id) })));
+  }
+  return saved;
+}

@@ -1,0 +1,50 @@
+export interface Progress {
+  /** Such as "upload" or "verify". */
+  task: string;
+  id: string;
+  files: number;
+  totalFiles: number;
+  bytes: number;
+  /** From 0 to 1. */
+  fraction: number;
+  /** Set on the last report of a task, whether it succeeded or not. */
+  ended: boolean;
+}
+
+/** Counts one task's work. With `totalBytes` the bytes measure it, and else the files. */
+export class Meter {
+  readonly #progress: Progress;
+  readonly #totalBytes: number | undefined;
+  readonly #report: ((progress: Progress) => void) | undefined;
+
+  constructor(
+    report: ((progress: Progress) => void) | undefined,
+    task: string,
+    id: string,
+    total: { files: number; bytes?: number; done?: number },
+  ) {
+    this.#report = report;
+    this.#totalBytes = total.bytes;
+    this.#progress = { task, id, files: total.done ?? 0, totalFiles: total.files, bytes: 0, fraction: 0, ended: false };
+    this.add(0, 0);
+  }
+
+  add(files: number, bytes: number): void {
+    const progress = this.#progress;
+    progress.files += files;
+    progress.bytes += bytes;
+    progress.fraction = Math.min(
+      1,
+      this.#totalBytes ? progress.bytes / this.#totalBytes : progress.files / (progress.totalFiles || 1),
+    );
+    this.#report?.({ ...progress });
+  }
+
+  async during<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } finally {
+      this.#report?.({ ...this.#progress, ended: true });
+    }
+  }
+}

@@ -1,0 +1,178 @@
+// Keeping a second copy.
+import { hostname } from "node:os";
+import { type Copy, copiesOf, recordCopy } from "../catalog/copies.ts";
+import { entriesOf, fileEntry, requireDataset } from "../catalog/datasets.ts";
+import { revisionsOf } from "../catalog/notes.ts";
+import { md5 } from "../formats/checksum.ts";
+import { type Entry, eachEntry, folderOf, keyOf } from "../model/dataset.ts";
+import { DamageError, InputError, VaultError } from "../model/errors.ts";
+import { frameBytes } from "../model/frame.ts";
+import { inLanes } from "../model/lanes.ts";
+import { count } from "../model/words.ts";
+import { dataFiles, readClaim, stakeClaim } from "../stores/claim.ts";
+import { manifestKey } from "../stores/manifest.ts";
+import { storeRevisions } from "../stores/revisions.ts";
+import type { Store, StoredFile } from "../stores/store.ts";
+import { type Choice, chooseDatasets } from "./choose-datasets.ts";
+import { isCopyIn } from "./copies.ts";
+import { type Failure, failureOf } from "./outcome.ts";
+import { frameShape, type Opened, Reader } from "./reader.ts";
+import { copyWholeFile, type Sent, tokenOf, writeManifest } from "./send-copy.ts";
+import type { Vault } from "./vault.ts";
+import { checkEntry } from "./verify/check-files.ts";
+
+export interface Replicated {
+  id: string;
+  store: string;
+  status: "copied" | "up_to_date" | "failed";
+  /** Files that this run sent, and their bytes. */
+  files: number;
+  bytes: number;
+  error?: Failure;
+}
+
+async function claimFor({ dataset }: Opened, target: Store): Promise<void> {
+  const folder = folderOf(dataset);
+  const mine = { token: tokenOf(dataset), host: hostname(), owner: "", fingerprint: "" };
+  const claim = (await readClaim(target, folder)) ?? (await stakeClaim(target, folder, mine, { replace: false }));
+  if (claim.token !== mine.token)
+    throw new InputError(`${target.location} holds another upload under ${dataset.id}, which ${claim.host} began.`);
+}
+
+/** A file that is there already is kept if it is right. If it is not, it is not ours to replace. */
+async function adopt(reader: Reader, target: Store, entry: Entry, there: StoredFile | undefined): Promise<Sent> {
+  const { vault, dataset } = reader;
+  const checking = { vault, dataset, store: target, level: "bytes" as const, signal: vault.signal };
+  const byBytes =
+    entry.file_sha256 !== null && there?.size === entry.size ? await checkEntry(checking, entry, there) : undefined;
+  const bare = entry.sha256 === null ? entry : { ...entry, size: null, file_sha256: null };
+  const { seen } = byBytes?.seen ? byBytes : await checkEntry(checking, bare, there);
+  if (seen) return seen;
+  throw new DamageError(
+    `${target.location} has a damaged ${entry.file_name} already; \`framevault verify ${dataset.id} --repair --store\` with that store replaces it.`,
+  );
+}
+
+async function copyEntry(
+  reader: Reader,
+  target: Store,
+  entry: Entry,
+  there: StoredFile | undefined,
+  onSent: (bytes: number) => void,
+): Promise<Sent> {
+  const { vault, dataset } = reader;
+  if (there && !(there.etag && dataset.frames)) return adopt(reader, target, entry, there);
+  let sent: Sent;
+  if (dataset.frames) {
+    const { bytes, size, fileSha256 } = await reader.frame(entry, "stored");
+    const same = there?.etag !== undefined && there.etag === md5(bytes);
+    const written = !there && (await target.put(keyOf(dataset, entry.file_name), bytes, { replace: false }));
+    vault.pool.recycle(bytes);
+    if (!same && !written) return adopt(reader, target, entry, there);
+    if (written) onSent(size);
+    sent = { size, file_sha256: fileSha256 };
+  } else {
+    const { size, file_sha256 } = await copyWholeFile(reader, entry, target, { onBytes: onSent });
+    sent = { size, file_sha256 };
+  }
+  // S3 has checked a digest of what it got. A folder checks nothing, so the file is read back.
+  const checking = { vault, dataset, store: target, level: "bytes" as const, signal: vault.signal };
+  if (target.localPath && !(await checkEntry(checking, { ...entry, ...sent }, undefined)).seen) {
+    throw new DamageError(`${entry.file_name} did not read back from ${target.location} as it was written.`);
+  }
+  return sent;
+}
+
+/** The files that a recorded copy has at their recorded size. Whether they are whole is for `verify` to say. */
+async function settled(
+  { catalog, dataset }: Opened,
+  copy: Copy | undefined,
+  present: Map<string, StoredFile>,
+): Promise<Set<string>> {
+  const names = new Set<string>();
+  for await (const { file_name, size } of eachEntry(copy ? entriesOf(catalog, dataset, { copy: copy.key }) : [])) {
+    if (present.get(file_name)?.size === size) names.add(file_name);
+  }
+  return names;
+}
+
+async function replicateOne(vault: Vault, opened: Opened, target: Store, result: Replicated): Promise<void> {
+  const { catalog, dataset } = opened;
+  const folder = folderOf(dataset);
+  const copy = (await copiesOf(catalog, dataset)).find((known) => isCopyIn(target, known));
+  const listing = await target.list(folder);
+  const present = dataFiles(listing, folder);
+  const done = await settled(opened, copy, present);
+  const total = dataset.frames?.nbr_frames ?? 1;
+  const complete = done.size >= total && listing.some(({ key }) => key === manifestKey(folder));
+  if (!complete) {
+    const reader = await Reader.open(vault, opened, (place) =>
+      place.copy ? isCopyIn(target, place.copy) : place.location === target.location,
+    );
+    const concurrency = present.size >= total ? 8 : await reader.connect();
+    await claimFor(opened, target);
+    await target.sweep(folder, { keepParts: true });
+    const sums = new Map<string, Sent>();
+    const damage: string[] = [];
+    const meter = vault.meter("replicate", dataset.id, { files: total, done: done.size });
+    const lanes = dataset.frames
+      ? vault.pool.lanesFor(frameBytes(frameShape(dataset)), Math.max(concurrency, target.concurrency))
+      : 1;
+    const step = async (entry: Entry): Promise<void> => {
+      if (done.has(entry.file_name)) return;
+      let bytes = 0;
+      const onSent = (more: number): void => {
+        bytes += more;
+        meter.add(0, more);
+      };
+      await copyEntry(reader, target, entry, present.get(entry.file_name), onSent).then(
+        (sent) => sums.set(entry.file_name, sent),
+        (error: unknown) => (error instanceof DamageError ? damage.push(error.message) : Promise.reject(error)),
+      );
+      result.files += Number(bytes > 0);
+      result.bytes += bytes;
+      meter.add(1, 0);
+    };
+    await meter.during(() => inLanes(eachEntry(reader.entries()), lanes, vault.signal, step));
+    await target.flush();
+    if (damage.length > 0) {
+      throw new DamageError(
+        `${count(damage.length, "file")} of ${dataset.id} could not be copied, so the copy is not recorded. ${damage.sort().slice(0, 5).join(" ")}`,
+      );
+    }
+    await writeManifest(opened, target, copy?.key, sums);
+    const place = { store_id: target.id, location: target.location, has_manifest: true };
+    const pages = Map.groupBy(
+      [...sums].map(([name, sent]) => ({ ...fileEntry(name, null), ...sent })),
+      (_entry, index) => Math.floor(index / 5000),
+    );
+    await recordCopy(catalog, dataset, place, pages.values(), copy);
+  }
+  const notes = await storeRevisions(target, folder, await revisionsOf(catalog, dataset));
+  result.status = complete && notes === 0 ? "up_to_date" : "copied";
+}
+
+export async function replicate(
+  vault: Vault,
+  to: string,
+  options: Choice & { onResult?: (result: Replicated) => void },
+): Promise<Replicated[]> {
+  const catalog = await vault.catalog();
+  const datasets = await chooseDatasets(catalog, options);
+  if (!(await catalog.driver.rights()).can_record)
+    throw new VaultError(`A copy has to be recorded, and this role may not write to ${catalog.label}.`);
+  const target = await vault.store(vault.locationOf(to), { write: true });
+  const results: Replicated[] = [];
+  for (const { id } of datasets) {
+    const result: Replicated = { id, store: target.location, status: "failed", files: 0, bytes: 0 };
+    try {
+      await replicateOne(vault, { catalog, dataset: await requireDataset(catalog, id) }, target, result);
+    } catch (error) {
+      result.error = failureOf(error);
+    }
+    vault.signal.throwIfAborted();
+    results.push(result);
+    options.onResult?.(result);
+  }
+  return results;
+}

@@ -1,0 +1,119 @@
+// Reading a job's source into the journal, and making sure that it stays what it was.
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Job, Plan } from "../../journal/job.ts";
+import { type Dataset, type EntryPages, eachEntry } from "../../model/dataset.ts";
+import { codeOf, FormatError, InputError } from "../../model/errors.ts";
+import { inLanes } from "../../model/lanes.ts";
+import { someOf } from "../../model/words.ts";
+import { currentState } from "../../sources/fingerprint.ts";
+import { planSource } from "../../sources/plan.ts";
+import { unreadable } from "../../sources/survey.ts";
+import { hashFile, localFile } from "../../stores/large.ts";
+import type { Origin } from "../../workers/tasks.ts";
+import type { Vault } from "../vault.ts";
+
+const SETTLE_MS = 2000;
+export const HASH_LANES = 16;
+
+/** Names the source's file in an error from reading it. */
+export function blameSource(file: string, error: unknown): unknown {
+  if (error instanceof FormatError)
+    return new InputError(`${file} is damaged: ${error.message}. --salvage stores the frames that are whole.`);
+  return codeOf(error).startsWith("E") ? unreadable(file, error) : error;
+}
+
+/** The checksum that the catalog would hold for a planned entry. */
+export function sourceChecksum(
+  vault: Vault,
+  plan: Pick<Plan, "files" | "bytes">,
+  originJson: string | null,
+): Promise<string> {
+  const origin: Origin | undefined = originJson === null ? undefined : JSON.parse(originJson);
+  const file = origin?.file ?? plan.files[0] ?? "";
+  const checksum = origin
+    ? vault.pool.run("hashPixels", origin).then(({ sha256 }) => sha256)
+    : hashFile(localFile(file, plan.bytes), vault);
+  return checksum.catch((error: unknown) => Promise.reject(blameSource(file, error)));
+}
+
+/** Whether the job's source holds exactly these entries. One without a checksum proves nothing, so it does not match. */
+async function holdsExactly(vault: Vault, job: Job, plan: Plan, entries: EntryPages): Promise<boolean> {
+  let [same, seen] = [true, 0];
+  async function* untilDifferent(): ReturnType<typeof eachEntry> {
+    for await (const entry of eachEntry(entries)) {
+      if (!same) return;
+      yield entry;
+    }
+  }
+  await inLanes(untilDifferent(), HASH_LANES, vault.signal, async ({ file_name, sha256 }) => {
+    seen++;
+    const planned = vault.journal.planned(job, file_name);
+    if (!planned || sha256 !== (await sourceChecksum(vault, plan, planned.origin))) same = false;
+  });
+  return same && seen === job.totalFiles;
+}
+
+export async function isSameData(
+  vault: Vault,
+  job: Job,
+  plan: Plan,
+  other: Dataset,
+  entries: EntryPages,
+): Promise<boolean> {
+  if (other.upload?.fingerprint === plan.fingerprint) return true;
+  const alike = (["nbr_frames", "im_width", "im_height", "bit_depth"] as const).every(
+    (key) => other.frames?.[key] === plan.frames?.[key],
+  );
+  return alike && holdsExactly(vault, job, plan, entries);
+}
+
+/** Frames from before the source changed may stay only if they are what it holds now. */
+async function dropStale(vault: Vault, job: Job, plan: Plan): Promise<void> {
+  const stale: string[] = [];
+  await inLanes(vault.journal.done(job), HASH_LANES, vault.signal, async ({ file_name, sha256 }) => {
+    const planned = vault.journal.planned(job, file_name);
+    if (!planned || sha256 !== (await sourceChecksum(vault, plan, planned.origin))) stale.push(file_name);
+  });
+  if (stale.length > 0 && !job.request.overwrite) {
+    throw new InputError(
+      `${job.request.source.path} has changed since its upload began, and no longer holds what is stored as ${someOf(stale.sort(), 3)}. ` +
+        `Upload it with --overwrite to store it as it is now, or drop the upload with \`framevault cancel ${job.id}\`.`,
+    );
+  }
+  vault.journal.unmarkDone(job, stale);
+}
+
+/** The journal's plan while the source is unchanged, and else a new one. */
+export async function currentPlan(vault: Vault, job: Job): Promise<Plan> {
+  const { journal, signal } = vault;
+  const { source } = job.request;
+  const known = journal.plan(job);
+  // This also throws if the source is gone, and does so while the old plan is still there.
+  if (currentState(source, known?.files ?? []).fingerprint === known?.fingerprint) return known;
+  journal.dropPlan(job);
+  const { plan, warnings } = await planSource(source, {
+    signal,
+    onEntries: (entries) => journal.addFrames(job, entries),
+  });
+  for (const warning of warnings) vault.warn(warning);
+  if (job.state === "claimed") await dropStale(vault, job, plan);
+  journal.savePlan(job, plan, { totalFiles: plan.frames?.nbr_frames ?? 1 });
+  return plan;
+}
+
+/** Throws unless the source is as it was planned, and has been left alone for a moment. */
+export async function checkAtRest(vault: Vault, job: Job, plan: Plan): Promise<void> {
+  const { source } = job.request;
+  let state = currentState(source, plan.files);
+  const age = Date.now() - state.newestMs;
+  // A file server's clock can be a little ahead of ours.
+  if (age < SETTLE_MS && age > -60_000 && state.fingerprint === plan.fingerprint) {
+    await sleep(Math.min(SETTLE_MS, SETTLE_MS - age), undefined, { signal: vault.signal });
+    state = currentState(source, plan.files);
+  }
+  if (state.fingerprint !== plan.fingerprint) {
+    throw new InputError(
+      `${source.path} changed while it was being uploaded, so it is not committed. When the acquisition has ended, run \`framevault resume\`.`,
+    );
+  }
+}

@@ -1,0 +1,179 @@
+// Working through this PC's jobs, and looking at them.
+import { setTimeout as sleep } from "node:timers/promises";
+import { findDataset } from "../../catalog/datasets.ts";
+import type { Job } from "../../journal/job.ts";
+import { InputError, kindOf, VaultError } from "../../model/errors.ts";
+import { backOff } from "../../model/lanes.ts";
+import { timeSpan } from "../../model/words.ts";
+import { type Failure, failureOf } from "../outcome.ts";
+import type { Vault } from "../vault.ts";
+import { cancelJob } from "./cancel.ts";
+import { catalogOf, lockJob } from "./job-places.ts";
+import { type Ending, runJob } from "./run-job.ts";
+
+export interface Uploaded {
+  id: string;
+  source: string;
+  /** A "queued" or "interrupted" upload waits for `resume`. So does a "failed" one if `kept` is set. */
+  status: Ending | "queued" | "interrupted" | "failed" | "busy" | "cancelled";
+  /** How many frames the source has, or 1 for a file. Zero if it was not read. */
+  files: number;
+  kept?: boolean;
+  error?: Failure;
+}
+
+export interface Working {
+  wait?: boolean;
+  /** The jobs that this command added. One of them that is refused before it wrote anything leaves no trace. */
+  fresh?: ReadonlySet<number>;
+  /** Applied to a job once its lock is held. */
+  refresh?: (job: Job) => Promise<void>;
+  onOutcome?: (outcome: Uploaded) => void;
+}
+
+async function endedElsewhere(vault: Vault, job: Job): Promise<Uploaded["status"]> {
+  const catalog = await catalogOf(vault, job);
+  await catalog.refresh();
+  if (await findDataset(catalog, job.id)) return "already_uploaded";
+  throw new VaultError(
+    `Another framevault on this PC has ended the upload of ${job.id}, and it is not in ${catalog.label}.`,
+  );
+}
+
+async function attempt(vault: Vault, queued: Job, { fresh, refresh }: Working): Promise<Uploaded> {
+  const { journal } = vault;
+  let job: Job | undefined;
+  const outcome = (status: Uploaded["status"], more?: Partial<Uploaded>): Uploaded => {
+    const { id, request, totalFiles } = job ?? queued;
+    return { id, source: request.source.path, status, files: totalFiles, ...more };
+  };
+  if (vault.signal.aborted) return outcome("interrupted", { error: failureOf(vault.signal.reason) });
+  const lock = lockJob(vault, queued);
+  if (!lock) return outcome("busy");
+  try {
+    job = journal.reload(queued);
+    if (!job) return outcome(await endedElsewhere(vault, queued));
+    if (job.state === "cancelling" && refresh)
+      throw new InputError(`${job.id} is half cancelled. Run \`framevault cancel ${job.id}\` first.`);
+    await refresh?.(job);
+    const status =
+      job.state === "cancelling"
+        ? await cancelJob(vault, job, true).then(() => "cancelled" as const)
+        : await runJob(vault, job);
+    journal.remove(job);
+    return outcome(status);
+  } catch (cause) {
+    const error = failureOf(vault.signal.aborted ? vault.signal.reason : cause);
+    const traceless =
+      error.kind === "input" && job?.storeId === null && (fresh?.has(job.key) || (job.state === "new" && refresh));
+    try {
+      if (job && traceless) journal.remove(job);
+      else if (job) journal.update(job, { lastError: error.message });
+    } catch {
+      // The disk that holds the journal may be the very trouble, and the first error is the one to tell.
+    }
+    if (error.kind === "interrupted") return outcome("interrupted", { error });
+    return error.kind === "unreachable"
+      ? outcome("queued", { error })
+      : outcome("failed", { error, kept: Boolean(job && !traceless) });
+  } finally {
+    lock.release();
+  }
+}
+
+/** Runs the jobs in order, past those that fail. */
+export async function work(vault: Vault, jobs: readonly Job[], working: Working): Promise<Uploaded[]> {
+  const outcomes = new Map<Job, Uploaded>();
+  const waits = ({ status }: Uploaded): boolean => Boolean(working.wait) && (status === "queued" || status === "busy");
+  for (let round = 0, left = jobs; left.length > 0; round++) {
+    for (const job of left) {
+      const outcome = await attempt(vault, job, working);
+      outcomes.set(job, outcome);
+      // An ID that was ours to make is known only now.
+      job.id = outcome.id;
+      if (!waits(outcome)) working.onOutcome?.(outcome);
+    }
+    left = left.filter((job) => waits(outcomes.get(job) as Uploaded));
+    // A child cannot be helped by waiting once its parent has failed for good.
+    const failed = new Set([...outcomes.values()].filter(({ status }) => status === "failed").map(({ id }) => id));
+    for (const job of left) if (failed.has(job.request.parent ?? "")) failed.add(job.id);
+    for (const job of left) if (failed.has(job.id)) working.onOutcome?.(outcomes.get(job) as Uploaded);
+    left = left.filter((job) => !failed.has(job.id));
+    const [first] = left;
+    if (!first) break;
+    const pause = backOff(round, 1000, 120_000);
+    const why = outcomes.get(first)?.error?.message ?? `Another framevault on this PC is uploading ${first.id}.`;
+    vault.warn(`${why} Trying again in ${timeSpan(pause)}.`);
+    await sleep(pause, undefined, { signal: vault.signal }).catch(
+      (error: unknown) => kindOf(error) === "interrupted" || Promise.reject(error),
+    );
+    vault.tryAfresh();
+  }
+  return [...outcomes.values()];
+}
+
+/** Parents come before their children, and otherwise the order stays. */
+export function parentsFirst<Item>(
+  items: readonly Item[],
+  idOf: (item: Item) => string | undefined,
+  parentOf: (item: Item) => string | null | undefined,
+): Item[] {
+  const byId = new Map(items.map((item) => [idOf(item), item]));
+  const ordered = new Set<Item>();
+  for (const item of items) {
+    const line: Item[] = [];
+    for (let next: Item | undefined = item; next && !ordered.has(next); next = byId.get(parentOf(next) ?? "")) {
+      if (line.includes(next)) throw new InputError(`${idOf(next)} would be its own ancestor.`);
+      line.push(next);
+    }
+    for (const member of line.reverse()) ordered.add(member);
+  }
+  return [...ordered];
+}
+
+export function resume(vault: Vault, working: Pick<Working, "wait" | "onOutcome">): Promise<Uploaded[]> {
+  return work(
+    vault,
+    parentsFirst(
+      vault.journal.jobs(),
+      (job) => job.id,
+      (job) => job.request.parent,
+    ),
+    working,
+  );
+}
+
+export interface JobStatus {
+  id: string;
+  source: string;
+  store: string;
+  state: "waiting" | "uploading" | "waiting_for_catalog" | "cancelling";
+  running: boolean;
+  files_done: number;
+  files: number;
+  bytes_stored: number;
+  created_at: string;
+  last_error: string | null;
+}
+
+const STATES: Readonly<Record<Job["state"], JobStatus["state"]>> = {
+  new: "waiting",
+  planned: "waiting",
+  claimed: "uploading",
+  stored: "waiting_for_catalog",
+  committing: "waiting_for_catalog",
+  cancelling: "cancelling",
+};
+
+export function status(vault: Vault): JobStatus[] {
+  return vault.journal.jobs().map((job) => {
+    const lock = lockJob(vault, job);
+    lock?.release();
+    const { files, bytes } = vault.journal.progress(job);
+    return {
+      ...{ id: job.id, source: job.request.source.path, store: job.destination.store ?? vault.defaultStore },
+      ...{ state: STATES[job.state], running: !lock, files_done: files, files: job.totalFiles, bytes_stored: bytes },
+      ...{ created_at: job.createdAt, last_error: job.lastError },
+    };
+  });
+}

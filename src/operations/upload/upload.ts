@@ -1,0 +1,198 @@
+// New uploads: checking the requests, then queueing and running them.
+
+import { existsSync } from "node:fs";
+import { findDataset } from "../../catalog/datasets.ts";
+import type { Destination, Job, JobRequest } from "../../journal/job.ts";
+import type { Acquisition, FrameSummary } from "../../model/dataset.ts";
+import { checkId, checkProject, idStem, withSerial } from "../../model/dataset-id.ts";
+import { InputError } from "../../model/errors.ts";
+import { inShard, type Shard } from "../../model/shard.ts";
+import { localClockTime } from "../../model/time.ts";
+import { parseAxes } from "../../sources/axes.ts";
+import { userPattern } from "../../sources/name-patterns.ts";
+import { planSource } from "../../sources/plan.ts";
+import { compileSchema } from "../../sources/schema.ts";
+import { isFolder } from "../../sources/survey.ts";
+import { readIdentity } from "../../stores/identity.ts";
+import { isS3, parseS3, s3Id } from "../../stores/location.ts";
+import { type Failure, failureOf } from "../outcome.ts";
+import type { Vault } from "../vault.ts";
+import { firstSerial, unusedId } from "./new-id.ts";
+import { parentsFirst, type Uploaded, work } from "./queue.ts";
+
+export interface Wanted {
+  id?: string;
+  request: JobRequest;
+  /** Names a batch's row in messages. */
+  where?: string;
+}
+
+export interface Uploading {
+  wait?: boolean;
+  shard?: Shard;
+  onOutcome?: (outcome: Uploaded) => void;
+}
+
+export interface Rehearsed {
+  id: string | null;
+  source: string;
+  status: "planned" | "exists" | "failed";
+  files?: number;
+  bytes?: number;
+  frames?: FrameSummary | null;
+  acquisition?: Acquisition;
+  error?: Failure;
+}
+
+function located<T>(where: string | undefined, check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    throw error instanceof InputError && where ? new InputError(`${where}: ${error.message}`, { cause: error }) : error;
+  }
+}
+
+/** A parent that cannot be looked up now is looked up before the commit. */
+async function lacksParent(vault: Vault, parent: string): Promise<string | undefined> {
+  if (vault.journal.find(parent)) return undefined;
+  try {
+    const catalog = await vault.catalog({ create: true });
+    return (await findDataset(catalog, parent)) ? undefined : catalog.label;
+  } catch (error) {
+    if (error instanceof InputError) throw error;
+    return undefined;
+  }
+}
+
+/** Checks everything that can be checked without reading an image, and gives this shard's share, parents first. */
+async function admit(vault: Vault, all: readonly Wanted[], shard: Shard | undefined): Promise<Wanted[]> {
+  const byId = new Map<string, Wanted>();
+  for (const wanted of all) {
+    const { id, request, where } = wanted;
+    located(where, () => {
+      const earlier = id === undefined ? undefined : byId.get(checkId(id));
+      if (earlier) throw new InputError(`${id} is also the ID of ${earlier.where}.`);
+      if (id === undefined) checkProject(request.project ?? "");
+      else byId.set(id, wanted);
+    });
+  }
+  const ordered = parentsFirst(
+    all,
+    ({ id }) => id,
+    ({ request }) => request.parent,
+  );
+  // A family stays on one machine, where a child can wait for its parent.
+  const families = new Map<Wanted | undefined, number>();
+  let roots = 0;
+  for (const wanted of ordered) families.set(wanted, families.get(byId.get(wanted.request.parent ?? "")) ?? roots++);
+  const mine = ordered.filter((wanted) => inShard(families.get(wanted) ?? 0, shard));
+
+  vault.addressOf();
+  for (const { id, request, where } of mine) {
+    const { source, parent } = request;
+    const catalog = parent !== null && !byId.has(parent) ? await lacksParent(vault, parent) : undefined;
+    located(where, () => {
+      if (catalog)
+        throw new InputError(
+          `The parent ${checkId(parent ?? "")} is not in ${catalog}${where ? " or in this batch" : ""}.`,
+        );
+      const stored = ["stored", "committing"].includes(vault.journal.find(id ?? "")?.state ?? "");
+      if (!stored && isFolder(source.path) && source.asFile) {
+        throw new InputError(
+          `${source.path} is a folder, and only a file can be stored as it is. Pack it into one first.`,
+        );
+      }
+      if (source.axes !== undefined) parseAxes(source.axes);
+      if (source.pattern !== undefined) userPattern(source.pattern);
+    });
+  }
+  const schema = mine[0]?.request.source.schema;
+  if (schema) await compileSchema(schema);
+  return mine;
+}
+
+/** Brings a job that was already in the journal in line with the command that is run again. */
+async function renew(vault: Vault, job: Job, request: JobRequest, destination: Destination): Promise<void> {
+  const [before, now] = [job.request.source, request.source];
+  const drop = `drop it with \`framevault cancel ${job.id}\``;
+  const sealed = job.state === "stored" || job.state === "committing";
+  const untouched = job.storeId === null;
+  if (before.path !== now.path && job.state !== "new" && existsSync(before.path) && (sealed || !request.overwrite)) {
+    throw new InputError(
+      `This PC has an unfinished upload of ${before.path} under ${job.id}. Finish it with \`framevault resume\`, or ${drop}.`,
+    );
+  }
+  if (!untouched && Boolean(before.asFile) !== Boolean(now.asFile)) {
+    throw new InputError(
+      `The upload of ${job.id} began ${before.asFile ? "with" : "without"} --as-file. Go on that way, or ${drop}.`,
+    );
+  }
+  const store = job.destination.store ?? vault.defaultStore;
+  const target = destination.store ?? vault.defaultStore;
+  const sameStore =
+    store === target || (isS3(target) ? s3Id(parseS3(target)) : await readIdentity(target)) === job.storeId;
+  if (!untouched && !sameStore) {
+    throw new InputError(
+      `The upload of ${job.id} began in ${store}, not in ${target}. Finish it there with \`framevault resume\`, or ${drop}.`,
+    );
+  }
+  // The manifest of a stored job is written, so what describes the dataset stays.
+  vault.journal.update(job, { request: sealed ? job.request : request, destination });
+}
+
+export async function upload(
+  vault: Vault,
+  all: readonly Wanted[],
+  { wait, shard, onOutcome }: Uploading = {},
+): Promise<Uploaded[]> {
+  const destination = vault.destination();
+  const mine = await admit(vault, all, shard);
+  const { journal } = vault;
+  const known = new Set(journal.jobs().map(({ key }) => key));
+  const placeholder = ({ project = "" }: JobRequest): string =>
+    unusedId(vault, idStem(project, localClockTime(Date.now())), 1);
+  const jobs = journal.enqueue(mine, destination, placeholder);
+  const requests = new Map(jobs.map((job, index) => [job.key, mine[index]?.request]));
+  const fresh = new Set(jobs.map(({ key }) => key).filter((key) => !known.has(key)));
+  const renewed = new Set<number>();
+  const refresh = async (job: Job): Promise<void> => {
+    const request = requests.get(job.key);
+    const unchanged = JSON.stringify([request, destination]) === JSON.stringify([job.request, job.destination]);
+    if (request && !unchanged && !renewed.has(job.key)) await renew(vault, job, request, destination);
+    renewed.add(job.key);
+  };
+  return work(vault, jobs, { wait, fresh, refresh, onOutcome });
+}
+
+/** Reads the sources as an upload would, and writes nothing. */
+export async function rehearse(vault: Vault, all: readonly Wanted[], shard?: Shard): Promise<Rehearsed[]> {
+  vault.destination();
+  const results: Rehearsed[] = [];
+  for (const { id: given, request } of await admit(vault, all, shard)) {
+    const source = request.source.path;
+    try {
+      const { plan, warnings } = await planSource(request.source, { signal: vault.signal, onEntries: () => {} });
+      for (const warning of warnings) vault.warn(warning);
+      const id = given ?? withSerial(idStem(request.project ?? "", plan.time), firstSerial(vault, plan));
+      const exists = await vault.catalog().then(
+        (catalog) => findDataset(catalog, id),
+        () => undefined,
+      );
+      const { bytes, frames, metadata } = plan;
+      const acquisition = metadata.framevault as Acquisition;
+      results.push({
+        id,
+        source,
+        status: exists ? "exists" : "planned",
+        files: frames?.nbr_frames ?? 1,
+        bytes,
+        frames,
+        acquisition,
+      });
+    } catch (error) {
+      vault.signal.throwIfAborted();
+      results.push({ id: given ?? null, source, status: "failed", error: failureOf(error) });
+    }
+  }
+  return results;
+}

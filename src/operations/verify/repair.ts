@@ -1,0 +1,137 @@
+// Replacing bad files from a copy that passes its checksum, or else from the source.
+import { copiesOf, recordCopy } from "../../catalog/copies.ts";
+import { revisionsOf } from "../../catalog/notes.ts";
+import { type Entry, folderOf, keyOf, OUR_FOLDER } from "../../model/dataset.ts";
+import { DamageError, messageOf } from "../../model/errors.ts";
+import { frameBytes } from "../../model/frame.ts";
+import { inLanes } from "../../model/lanes.ts";
+import { setAside } from "../../stores/claim.ts";
+import { localFile } from "../../stores/large.ts";
+import { revisionKey, writeRevision } from "../../stores/revisions.ts";
+import type { Store } from "../../stores/store.ts";
+import { isCopyIn, type Whereabouts } from "../copies.ts";
+import { frameShape, type Opened, Reader } from "../reader.ts";
+import { copyWholeFile, type Sent, sendChecked, writeManifest } from "../send-copy.ts";
+import type { Vault } from "../vault.ts";
+import { checkEntry } from "./check-files.ts";
+import { type Original, readOriginal, sourceOf } from "./original.ts";
+import { isDamage, type Problem } from "./problems.ts";
+
+interface Repair {
+  reader: Reader;
+  store: Store;
+  original(): Promise<Original>;
+}
+
+type Mended = Sent & { from: string };
+
+async function fromCopy({ reader, store }: Repair, entry: Entry, before: () => Promise<void>): Promise<Mended> {
+  if (!reader.dataset.frames) return copyWholeFile(reader, entry, store, { before });
+  const { bytes, size, fileSha256, from } = await reader.frame(entry, "stored", true);
+  // Without a checksum of the pixels, only the very bytes that were here before are known to be right.
+  if (entry.sha256 === null && fileSha256 !== entry.file_sha256)
+    throw new DamageError(`The copy in ${from} has other bytes.`);
+  await before();
+  await store.put(keyOf(reader.dataset, entry.file_name), bytes, { replace: true });
+  return { size, file_sha256: fileSha256, from };
+}
+
+async function fromSource(
+  { reader, store, original }: Repair,
+  entry: Entry,
+  before: () => Promise<void>,
+): Promise<Mended> {
+  const { vault, dataset } = reader;
+  const { path, origins, plan } = await original();
+  const [key, origin] = [keyOf(dataset, entry.file_name), origins.get(entry.file_name)];
+  if (origin === null) {
+    const from = { file: localFile(path, plan.bytes), label: path, checksum: entry.sha256 ?? entry.file_sha256 };
+    return { ...(await sendChecked(vault, from, store, key, { before })), from: path };
+  }
+  const frame = origin === undefined ? undefined : await vault.pool.run("encode", JSON.parse(origin));
+  if (!frame || frame.sha256 !== entry.sha256) throw new DamageError(`${path} no longer holds that frame.`);
+  await before();
+  await store.put(key, frame.bytes, { replace: true });
+  return { size: frame.bytes.length, file_sha256: frame.fileSha256, from: path };
+}
+
+async function mend(repair: Repair, entry: Entry, problem: Problem): Promise<Sent | undefined> {
+  const { reader, store } = repair;
+  const { vault, dataset } = reader;
+  const key = keyOf(dataset, entry.file_name);
+  const reasons: string[] = [];
+  const before = async (): Promise<void> => {
+    problem.set_aside ??= await setAside(store, folderOf(dataset), key, vault.signal);
+  };
+  if ((entry.sha256 ?? entry.file_sha256) === null) reasons.push("Without a checksum, no replacement can be trusted.");
+  for (const fetch of reasons.length > 0 ? [] : [fromCopy, fromSource]) {
+    try {
+      const { from, ...sent } = await fetch(repair, entry, before);
+      await store.flush();
+      const verdict = await checkEntry(
+        { vault, dataset, store, level: "bytes", signal: vault.signal },
+        { ...entry, ...sent },
+        undefined,
+      );
+      if (!verdict.seen) throw new DamageError("The new file did not read back as it was written.");
+      problem.repaired_from = from;
+      return sent;
+    } catch (error) {
+      vault.signal.throwIfAborted();
+      reasons.push(messageOf(error));
+    }
+  }
+  problem.detail = `${problem.detail ? `${problem.detail}. ` : ""}Not repaired: ${reasons.join(" ").replace(/\.$/, "")}`;
+  return undefined;
+}
+
+/** Marks the problems that it cures. Gives the copy's key in the catalog, if it recorded anything. */
+export async function repairCopy(
+  vault: Vault,
+  opened: Opened,
+  where: Whereabouts,
+  problems: readonly Problem[],
+  bad: ReadonlyMap<string, Entry>,
+): Promise<number | undefined> {
+  const { catalog, dataset } = opened;
+  const folder = folderOf(dataset);
+  const store = await where.open(true);
+  const reader = await Reader.open(vault, opened, ({ copy, location }) =>
+    copy ? isCopyIn(store, copy) : location === store.location,
+  );
+  let original: Promise<Original> | undefined;
+  const repair: Repair = {
+    ...{ reader, store },
+    original() {
+      original ??= (async () => readOriginal(vault, dataset, sourceOf(dataset, vault.options.sourcePath)))();
+      return original;
+    },
+  };
+
+  const changed = new Map<string, Entry & Sent>();
+  const lanes = dataset.frames ? vault.pool.lanesFor(2 * frameBytes(frameShape(dataset)), 8) : 1;
+  await inLanes(problems.filter(isDamage), lanes, vault.signal, async (problem) => {
+    const entry = bad.get(problem.file);
+    const sent = entry && (await mend(repair, entry, problem));
+    if (sent && sent.file_sha256 !== entry.file_sha256) changed.set(problem.file, { ...entry, ...sent });
+  });
+
+  const ours = problems.filter(
+    (problem) => problem.file.startsWith(`${OUR_FOLDER}/`) && (isDamage(problem) || problem.kind === "unsaved"),
+  );
+  for (const problem of ours)
+    problem.set_aside = await setAside(store, folder, `${folder}/${problem.file}`, vault.signal);
+  for (const revision of await revisionsOf(catalog, dataset)) {
+    if (ours.some(({ file }) => `${folder}/${file}` === revisionKey(folder, revision)))
+      await writeRevision(store, folder, revision);
+  }
+  const copy = (await copiesOf(catalog, dataset)).find((known) => isCopyIn(store, known));
+  if (copy?.has_manifest && (changed.size > 0 || ours.some(({ file }) => !file.includes("/notes/")))) {
+    const sums = [...changed].map(([name, { size, file_sha256 }]): [string, Sent] => [name, { size, file_sha256 }]);
+    await writeManifest(opened, store, copy.key, new Map(sums));
+  }
+  await store.flush();
+  for (const problem of ours) problem.repaired_from = "the catalog";
+  const place = { store_id: store.id, location: copy?.location ?? store.location, has_manifest: false };
+  return changed.size > 0 ? recordCopy(catalog, dataset, place, [[...changed.values()]], copy) : undefined;
+}

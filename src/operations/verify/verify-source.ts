@@ -1,0 +1,64 @@
+// Whether the original files can go: is everything in them held, and by how many copies that pass right now?
+import { entriesOf, requireDataset } from "../../catalog/datasets.ts";
+import { eachEntry } from "../../model/dataset.ts";
+import { inLanes } from "../../model/lanes.ts";
+import { count, someOf } from "../../model/words.ts";
+import type { Failure } from "../outcome.ts";
+import { HASH_LANES, sourceChecksum } from "../upload/plan-job.ts";
+import type { Vault } from "../vault.ts";
+import { readOriginal, sourceOf } from "./original.ts";
+import type { CopyReport } from "./problems.ts";
+import { type Verifying, verify } from "./verify.ts";
+
+export interface SourceReport {
+  id: string;
+  source: string;
+  /** The frames of the source, or 1 for a file. */
+  files: number;
+  /** Frames of the source that the dataset lacks, or has with other pixels. */
+  not_held: string[];
+  /** Other files of the source, and parts of it that could not be read. */
+  not_stored: string[];
+  verified_copies: number;
+  /** Every frame is in at least one verified copy. */
+  frames_held: boolean;
+  /** That, and the source has nothing else. */
+  everything_held: boolean;
+  copies: CopyReport[];
+  error?: Failure;
+}
+
+export async function verifySource(
+  vault: Vault,
+  id: string,
+  options: Pick<Verifying, "repair" | "onReport">,
+): Promise<SourceReport> {
+  const catalog = await vault.catalog();
+  const dataset = await requireDataset(catalog, id);
+  // All of the source counts, also the positions that the upload left out.
+  const source = { ...sourceOf(dataset, vault.options.sourcePath), positions: undefined, schema: undefined };
+  const { origins, plan, leftOut } = await readOriginal(vault, dataset, source);
+  const unmatched = new Set(origins.keys());
+  const meter = vault.meter("read source", id, { files: origins.size });
+  await meter.during(() =>
+    inLanes(eachEntry(entriesOf(catalog, dataset)), HASH_LANES, vault.signal, async ({ file_name, sha256 }) => {
+      const origin = origins.get(file_name);
+      if (origin === undefined) return;
+      if (sha256 === (await sourceChecksum(vault, plan, origin))) unmatched.delete(file_name);
+      meter.add(1, plan.bytes / origins.size);
+    }),
+  );
+  const { copies } = await verify(vault, { ...options, ids: [id], level: "deep" });
+  const verified = copies.filter(({ status }) => status === "ok" || status === "repaired").length;
+  const not_held = [...unmatched].sort();
+  const not_stored = [...leftOut, ...((plan.metadata.framevault as { damage?: string[] }).damage ?? [])];
+  const frames_held = not_held.length === 0 && verified > 0;
+  const message = `${id} does not hold ${count(not_held.length, dataset.frames ? "frame" : "file")} of ${source.path}: ${someOf(not_held, 4)}.`;
+  const lacking: Failure | undefined = not_held.length > 0 ? { kind: "damaged", message } : undefined;
+  return {
+    ...{ id, source: source.path, files: origins.size, not_held, not_stored, verified_copies: verified, frames_held },
+    everything_held: frames_held && not_stored.length === 0,
+    copies,
+    error: lacking,
+  };
+}
