@@ -1,0 +1,60 @@
+// The command line's entry point.
+import { version } from "framevault:build";
+import { codeOf, VaultError } from "../model/errors.ts";
+import { failureOf } from "../operations/outcome.ts";
+import { Call } from "./call.ts";
+import { EXIT_CODES, type Result } from "./command.ts";
+import { listenForInterrupts } from "./interrupts.ts";
+import { Output } from "./output.ts";
+
+// Each durable write waits for the disk in one of these threads, and four would leave the encoders idle.
+process.env.UV_THREADPOOL_SIZE ??= "16";
+
+const argv = process.argv.slice(2);
+const out = new Output();
+out.json = argv.includes("--json");
+let reported = false;
+
+function report({ json, error, told }: Result): number {
+  const code = error ? EXIT_CODES[error.kind] : 0;
+  if (reported) return code;
+  reported = true;
+  if (error && !told) out.error(error.message);
+  if (out.json) out.document({ ok: !error, exit_code: code, ...json, error });
+  return code;
+}
+
+function unexpected(cause: unknown): Result {
+  const error = failureOf(cause);
+  if (process.env.FRAMEVAULT_DEBUG && cause instanceof Error) out.error(cause.stack ?? "");
+  else if (!(cause instanceof VaultError) && error.kind === "failed" && !codeOf(cause)) {
+    error.message = `Unexpected error: ${error.message}. FRAMEVAULT_DEBUG=1 shows where it happened.`;
+  }
+  return { json: {}, error };
+}
+
+async function run(signal: AbortSignal): Promise<Result> {
+  const [{ COMMANDS }, { parse }] = await Promise.all([import("./commands/all.ts"), import("./parse.ts")]);
+  const parsed = parse(COMMANDS, argv);
+  if ("text" in parsed) {
+    out.line(parsed.text);
+    return { json: { version, text: parsed.text } };
+  }
+  const call = new Call(parsed.args, out, signal);
+  [out.json, out.quiet] = [call.flag("json"), call.flag("quiet")];
+  try {
+    return await parsed.command.run(call);
+  } finally {
+    await call.close();
+  }
+}
+
+async function main(): Promise<void> {
+  const signal = listenForInterrupts(() => report(unexpected(signal.reason)));
+  process.on("uncaughtException", (error) => process.exit(report(unexpected(error))));
+  const code = report(await run(signal).catch((error: unknown) => unexpected(signal.aborted ? signal.reason : error)));
+  await out.drain();
+  process.exit(code);
+}
+
+void main();

@@ -105,6 +105,11 @@ export class JournalFile {
     return this.guarded(() => this.statement(name).all(numbered(values)) as Row[]);
   }
 
+  checkIntegrity(): void {
+    const verdict = this.guarded(() => this.#database.pragma("quick_check", { simple: true }));
+    if (verdict !== "ok") this.#setAside(verdict);
+  }
+
   shrink(): void {
     this.#database.exec("pragma incremental_vacuum");
   }

@@ -215,6 +215,11 @@ export class Journal {
     });
   }
 
+  /** Reads the whole file, where ordinary work reads only what it needs. */
+  checkIntegrity(): void {
+    this.#file.checkIntegrity();
+  }
+
   close(): void {
     this.#file.close();
   }

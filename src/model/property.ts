@@ -1,5 +1,7 @@
 // odML's model: a tree of sections that hold typed properties. A path names both, as in Subject/Weight.
+
 import { InputError } from "./errors.ts";
+import { isKnownUnit } from "./units.ts";
 
 export type Value = string | number | boolean;
 
@@ -69,4 +71,10 @@ export function formatProperty({ values, unit, uncertainty }: Property): string 
     typeof value === "string" && /[,"\n]/.test(value) ? JSON.stringify(value) : String(value);
   const list = values.length === 1 ? String(values[0]) : `[${values.map(one).join(", ")}]`;
   return [list, uncertainty !== undefined && `+-${uncertainty}`, unit].filter(Boolean).join(" ");
+}
+
+/** Splits a column's header such as `Dose (uM)` or `Subject/Weight [g]`. */
+export function splitUnit(header: string): { name: string; unit?: string } {
+  const [, name, unit] = /^(.*\S)\s*[([]([^\s()[\]]+)[)\]]$/.exec(header.trim()) ?? [];
+  return name && unit && (isKnownUnit(unit) || /^(%|°C)$/.test(unit)) ? { name, unit } : { name: header };
 }

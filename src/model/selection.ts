@@ -17,6 +17,15 @@ export interface Selection {
   wells?: readonly string[];
 }
 
+/** A selection that also crops each frame. */
+export interface Cropped extends Selection {
+  /** The first and last column, as `100-355` or `10um..40um`. */
+  x?: string;
+  y?: string;
+  /** A region's name. It selects the region's frames and crops to its bounds. */
+  roi?: string;
+}
+
 /** The indices along each axis, in order, and the names of those that have one. */
 export type Axes = Record<Axis, Map<number, string | null>>;
 

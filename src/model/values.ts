@@ -171,3 +171,9 @@ export function readProperty(spelled: string, knownType?: string): Property {
   const uncertainty = spread === undefined ? undefined : Math.abs(readValue(spread, "float") as number);
   return { type, values: items.map((item) => readValue(item.text, type)), unit, uncertainty };
 }
+
+/** A table's cell, in a column whose header may give a unit. */
+export function readCell(cell: string, unit: string | undefined, knownType?: string): Property {
+  const property = readProperty(cell, knownType);
+  return isNumeric(property.type) ? { ...property, unit: property.unit ?? unit } : property;
+}

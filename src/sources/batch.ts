@@ -1,10 +1,11 @@
 // imagingDB's batch: a CSV of datasets, and a JSON config that says how to read them.
-import { existsSync } from "node:fs";
-import { dirname, resolve } from "node:path";
+
 import { columnKey, parseTable } from "../formats/csv.ts";
 import { readText } from "../formats/text.ts";
 import { InputError } from "../model/errors.ts";
+import { splitUnit } from "../model/property.ts";
 import { nearest } from "../model/words.ts";
+import { locate } from "./locate.ts";
 
 const COLUMNS = ["dataset_id", "file_name", "description", "parent_dataset_id", "positions"];
 const MOST_POSITIONS = 100_000;
@@ -21,19 +22,6 @@ export interface BatchRow {
   positions?: number[];
   /** The cells of columns that have a slash in their name. */
   properties: [string, string][];
-}
-
-/** A relative path is taken from the working folder, or else from beside the file that names it. */
-export function locate(written: string, namedIn: string): string {
-  // Explorer's "Copy as path" adds quotes, and a list made on Windows has backslashes.
-  const bare = written.replace(/^(["'])(.*)\1$/s, "$2");
-  const spellings = [written, bare, bare.replaceAll("\\", "/")].flatMap((path) => [
-    path,
-    path.normalize("NFC"),
-    path.normalize("NFD"),
-  ]);
-  const candidates = spellings.flatMap((path) => [resolve(path), resolve(dirname(namedIn), path)]);
-  return candidates.find((path) => existsSync(path)) ?? resolve(bare);
 }
 
 /** Reads `3`, `[1, 12]` or `0-9`. pandas writes `3.0` in a column that has empty cells. */
@@ -99,7 +87,7 @@ export function readBatch(path: string, warn: (message: string) => void): BatchR
         parent: /^(|none|nan|null|n\/?a|#n\/a|-)$/i.test(parent) ? undefined : parent,
         positions: parsePositions(positions),
         properties: table.header.flatMap((name, index): [string, string][] =>
-          name.includes("/") && cells[index] ? [[name, cells[index]]] : [],
+          splitUnit(name).name.includes("/") && cells[index] ? [[name, cells[index]]] : [],
         ),
       };
     } catch (error) {

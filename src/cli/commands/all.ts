@@ -1,0 +1,16 @@
+import type { Command } from "../command.ts";
+import { CATALOG } from "./catalog.ts";
+import { completion } from "./completion.ts";
+import { CONFIG } from "./config.ts";
+import { doctor } from "./doctor.ts";
+import { download } from "./download.ts";
+import { query, show } from "./query.ts";
+import { cancel, resume, status } from "./queue.ts";
+import { replicate } from "./replicate.ts";
+import { upload } from "./upload.ts";
+import { verify } from "./verify.ts";
+
+export const COMMANDS: readonly Command[] = [
+  ...[upload, status, resume, cancel, download, query, show, verify, replicate],
+  ...[...CATALOG, ...CONFIG, doctor, completion(() => COMMANDS)],
+];

@@ -1,0 +1,93 @@
+import { count } from "../../model/words.ts";
+import type { Carried } from "../../operations/catalog-care.ts";
+import type { Call } from "../call.ts";
+import { type Command, FILTERS, PLACES, type Result } from "../command.ts";
+import { worstOf } from "../present.ts";
+
+const care = (): Promise<typeof import("../../operations/catalog-care.ts")> =>
+  import("../../operations/catalog-care.ts");
+
+function tellCarried({ out }: Call, carried: Carried, target: string): Result {
+  for (const { id, error } of carried.failed) out.error(`${id}: ${error.message}`);
+  out.done(`${count(carried.added, "dataset")} added to ${target}, ${carried.present} already there.`);
+  return { json: carried, error: worstOf(carried.failed), told: true };
+}
+
+const migrate: Command = {
+  usage: "catalog migrate",
+  summary: "Add framevault's tables and indexes to a database",
+  options: { "dry-run": { kind: "flag", about: "Only say what would be added" }, ...PLACES },
+  examples: [["catalog migrate --login owner.json --dry-run", "See what an imagingDB database would gain"]],
+  async run(call) {
+    const { out } = call;
+    const dryRun = call.flag("dry-run");
+    const migration = await (await care()).migrate(await call.vault(), dryRun, ({ catalog, tables, indexes }) => {
+      if (tables.length + indexes.length === 0) return;
+      out.done(
+        `${dryRun ? "This would add" : "Adding"} to ${catalog}, without changing a row or column that is there:`,
+      );
+      for (const line of [...tables.map((table) => `table ${table}`), ...indexes.map((index) => `index ${index}`)])
+        out.done(`  ${line}`);
+    });
+    if (!dryRun || migration.tables.length + migration.indexes.length === 0)
+      out.done(`${migration.catalog} is up to date, at format ${migration.to_format}.`);
+    return { json: { ...migration, dry_run: dryRun } };
+  },
+};
+
+const pull: Command = {
+  usage: "catalog pull [ids..]",
+  summary: "Fill this PC's cache, for when the database is out of reach",
+  options: {
+    frames: { kind: "flag", about: "--no-frames leaves out the frame rows, which download needs" },
+    ...FILTERS,
+    ...PLACES,
+  },
+  examples: [["catalog pull", "Before going offline"]],
+  run: async (call) =>
+    tellCarried(
+      call,
+      await (await care()).pull(await call.vault(), call.datasets(), call.flag("frames", true)),
+      "the cache",
+    ),
+};
+
+const copy: Command = {
+  usage: "catalog copy [ids..]",
+  summary: "Copy the catalog into another; it can be repeated",
+  options: { to: { about: "A postgres:// URL, a login file, or an embedded catalog's file" }, ...FILTERS, ...PLACES },
+  examples: [
+    ["catalog copy --to postgres://lab@db.example.org/imaging", "Move from the embedded catalog to PostgreSQL"],
+  ],
+  async run(call) {
+    const carried = await (await care()).copyCatalog(await call.vault(), call.required("to"), call.datasets());
+    return tellCarried(call, carried, carried.to);
+  },
+};
+
+const rebuild: Command = {
+  usage: "catalog rebuild",
+  summary: "Restore missing catalog rows from a store's manifests",
+  options: { orphans: { kind: "flag", about: "Restore a dataset even if its parent is lost" }, ...PLACES },
+  examples: [["catalog rebuild --store Z:\\imaging", "After the database is lost"]],
+  async run(call) {
+    const { out } = call;
+    const datasets = await (await import("../../operations/rebuild.ts")).rebuild(await call.vault(), {
+      orphans: call.flag("orphans"),
+      onResult({ id, status, revisions, error }) {
+        if (status === "restored" || status === "copy_recorded") out.done(`${id} ${status.replace("_", " ")}`);
+        else if (revisions > 0) out.done(`${id}: ${count(revisions, "change")} to its notes restored`);
+        if (status === "no_manifest")
+          out.warn(`${id} has no manifest: its upload is unfinished, or imagingDB made it.`);
+        if (error) out.error(`${id}: ${error.message}`);
+      },
+    });
+    const having = (...statuses: string[]): number => datasets.filter(({ status }) => statuses.includes(status)).length;
+    out.done(
+      `${count(having("restored"), "dataset")} restored, ${having("present", "copy_recorded")} already in the catalog.`,
+    );
+    return { json: { datasets }, error: worstOf(datasets), told: true };
+  },
+};
+
+export const CATALOG = [migrate, pull, copy, rebuild];

@@ -1,0 +1,48 @@
+import { count } from "../../model/words.ts";
+import type { Finding } from "../../operations/doctor.ts";
+import { type Command, NEW_STORE, PLACES } from "../command.ts";
+import { worstOf } from "../present.ts";
+
+const TONES = { ok: undefined, warning: "yellow", failed: "red" } as const;
+
+export const doctor: Command = {
+  usage: "doctor",
+  summary: "Check the settings, the catalog, the stores and the journal",
+  options: { ...NEW_STORE, ...PLACES },
+  examples: [["doctor", "Each failure comes with a fix"]],
+  async run(call) {
+    const { out } = call;
+    const operations = await import("../../operations/doctor.ts");
+    const checks: Finding[] = [];
+    const tell = (finding: Finding): void => {
+      const { status, subject, detail, fix } = finding;
+      checks.push(finding);
+      if (status !== "ok" || !out.quiet)
+        out.line(`${status.padEnd(8)}${subject}: ${detail}${fix ? `\n        Fix: ${fix}` : ""}`, TONES[status]);
+    };
+    const vault = await (async () => {
+      const settings = call.settings();
+      const opened = await call.vault(settings);
+      tell({
+        subject: "settings",
+        status: "ok",
+        detail: settings.size > 0 ? `${count(settings.size, "setting")} read` : "none, so the defaults hold",
+      });
+      return opened;
+    })().catch((error: unknown) =>
+      tell(
+        operations.failed(
+          "settings",
+          error,
+          "Correct that file or variable, or use `framevault config set` or `config unset`.",
+        ),
+      ),
+    );
+    if (vault) for await (const finding of operations.doctor(vault)) tell(finding);
+    return {
+      json: { checks },
+      error: worstOf(checks.map(({ kind, detail }) => ({ error: kind && { kind, message: detail } }))),
+      told: true,
+    };
+  },
+};

@@ -1,0 +1,72 @@
+import { byteSize, count } from "../../model/words.ts";
+import { type Command, PLACES, TRANSFER } from "../command.ts";
+import { summarize, tellOutcome } from "./upload.ts";
+
+export const status: Command = {
+  usage: "status",
+  summary: "List this PC's unfinished uploads",
+  options: PLACES,
+  examples: [["status", "What waits, how far it is, and why it stopped"]],
+  async run(call) {
+    const { out } = call;
+    const jobs = (await import("../../operations/upload/queue.ts")).status(await call.vault());
+    if (jobs.length === 0) out.done("No upload is unfinished.");
+    for (const job of jobs) {
+      const stopped = {
+        waiting: "waiting",
+        uploading: "stopped",
+        waiting_for_catalog: "stored, waiting to be committed",
+        cancelling: "half cancelled",
+      };
+      const progress =
+        job.files > 0 ? `, ${job.files_done} of ${count(job.files, "file")}, ${byteSize(job.bytes_stored)}` : "";
+      out.line(`${job.id}  ${job.running ? "running" : stopped[job.state]}${progress}`, "bold");
+      out.line(`  from ${job.source}\n  to   ${job.store}`);
+      if (job.last_error) out.line(`  last error: ${job.last_error}`, "yellow");
+    }
+    if (jobs.some(({ running }) => !running))
+      out.note("`framevault resume` finishes them, and `framevault cancel ID` drops one.");
+    return { json: { jobs } };
+  },
+};
+
+export const resume: Command = {
+  usage: "resume",
+  summary: "Finish this PC's unfinished uploads",
+  options: {
+    wait: { kind: "flag", about: "Keep trying while a store or the catalog is out of reach" },
+    ...PLACES,
+    ...TRANSFER,
+  },
+  examples: [
+    ["resume", "Each upload goes where it was meant to"],
+    ["resume --wait", "Do not stop until all are done"],
+  ],
+  async run(call) {
+    const operations = await import("../../operations/upload/queue.ts");
+    const uploads = await operations.resume(await call.vault(), {
+      wait: call.flag("wait"),
+      onOutcome: (outcome) => tellOutcome(call.out, outcome),
+    });
+    if (uploads.length === 0) call.out.done("No upload is unfinished.");
+    return summarize(call.out, uploads);
+  },
+};
+
+export const cancel: Command = {
+  usage: "cancel <dataset>",
+  summary: "Drop an unfinished upload, and remove what it stored",
+  options: { force: { kind: "flag", about: "Even if the source is gone, or the catalog cannot be asked" }, ...PLACES },
+  examples: [["cancel LAB-2025-03-14-09-30-00-0001", "A committed dataset is never removed"]],
+  async run(call) {
+    const result = await (await import("../../operations/upload/cancel.ts")).cancel(
+      await call.vault(),
+      call.id(),
+      call.flag("force"),
+    );
+    const { id, removed_files } = result;
+    if (result.status === "committed") call.out.line(`${id} had been committed, so it stays. It is no longer queued.`);
+    else call.out.done(`${id} cancelled (${count(removed_files, "stored file")} removed)`);
+    return { json: result };
+  },
+};
