@@ -36,7 +36,7 @@ function helpEnding(examples: Command["examples"], epilogue = ""): string {
 }
 
 function describe(parser: Argv, command: Command): Argv {
-  for (const [name, { about, kind, alias, group }] of Object.entries(optionsOf(command))) {
+  for (const [name, { about, kind, alias, group = "Options:" }] of Object.entries(command.options)) {
     const shape =
       kind === "flag"
         ? { type: "boolean" as const }

@@ -12,12 +12,14 @@ export function pacing(timetable: Timetable, signal: AbortSignal): Pace {
     // A short pause earns credit, which makes up for timers that fire late.
     paidUntil = Math.max(paidUntil, performance.now() - 100);
     // Paid a second at a time, so that a change in the timetable takes hold at once.
-    for (let owed = bytes; owed > 0; ) {
+    // After a Ctrl-C the few files under way go at full speed, so that they finish in time.
+    for (let owed = bytes; owed > 0 && !signal.aborted; ) {
       const rate = rateAt(timetable, new Date());
       const share = Math.min(owed, rate);
       owed -= share;
       paidUntil += (1000 * share) / rate;
-      if (paidUntil > performance.now()) await sleep(paidUntil - performance.now(), undefined, { signal });
+      if (paidUntil > performance.now())
+        await sleep(paidUntil - performance.now(), undefined, { signal }).catch(() => {});
     }
   };
   return (bytes) => {
@@ -34,7 +36,8 @@ export function throttled(store: Store, pace: Pace): Store {
     concurrency: Math.min(store.concurrency, 8),
     async get(key, range) {
       const bytes = await store.get(key, range);
-      await pace(bytes?.length ?? 0);
+      // A checkpoint reads the claim, and must not queue behind the frames.
+      if (!key.endsWith("/claim.json")) await pace(bytes?.length ?? 0);
       return bytes;
     },
     async put(key, bytes, options) {

@@ -2,9 +2,12 @@
 set datestyle = 'ISO'; set timezone = 'UTC'; set jit = off; set idle_in_transaction_session_timeout = '2min'
 
 -- name: tables
-select to_regclass('data_set') is not null as has_datasets,
-       to_regclass('framevault_schema') is not null as has_ours,
-       coalesce(has_table_privilege(to_regclass('framevault_schema'), 'select'), false) as can_read_ours
+-- From pg_class, because inside a transaction to_regclass can miss a table that another PC has just made.
+select count(*) filter (where relname = 'data_set') > 0 as has_datasets,
+       count(*) filter (where relname = 'framevault_schema') > 0 as has_ours,
+       count(*) filter (where relname = 'framevault_schema' and has_table_privilege(oid, 'select')) > 0 as can_read_ours
+from pg_class
+where relname in ('data_set', 'framevault_schema') and pg_table_is_visible(oid)
 
 -- name: rights
 select coalesce(has_table_privilege(to_regclass('data_set'), 'insert'), true) as can_upload,

@@ -47,9 +47,9 @@ export const query: Command = {
   },
   examples: [
     ["query --project_id ML --start_date 2018-11-08", "As in imagingDB"],
-    ["query --long --channel DAPI --where 'pixel_size_um < 0.2'", "By what was recorded of the acquisition"],
-    ["query --where 'frame.MicroManagerMetadata.Exposure-ms > 20'", "By any frame's metadata"],
-    ["query --where 'Subject/Weight > 0.02 kg' --format csv", "By a property, in any unit of its kind"],
+    ['query --long --channel DAPI --where "pixel_size_um < 0.2"', "By what was recorded of the acquisition"],
+    ['query --where "frame.MicroManagerMetadata.Exposure-ms > 20"', "By any frame's metadata"],
+    ['query --where "Subject/Weight > 0.02 kg" --format csv', "By a property, in any unit of its kind"],
   ],
   async run(call) {
     const { out } = call;

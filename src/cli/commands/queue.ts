@@ -2,6 +2,10 @@ import { byteSize, count } from "../../model/words.ts";
 import { type Command, PLACES, TRANSFER } from "../command.ts";
 import { summarize, tellOutcome } from "./upload.ts";
 
+// A journal that was deleted looks like one that is empty.
+const NOTHING_QUEUED =
+  "No upload is unfinished. If you miss one, run its upload command again: it keeps what is stored.";
+
 export const status: Command = {
   usage: "status",
   summary: "List this PC's unfinished uploads",
@@ -10,7 +14,7 @@ export const status: Command = {
   async run(call) {
     const { out } = call;
     const jobs = (await import("../../operations/upload/queue.ts")).status(await call.vault());
-    if (jobs.length === 0) out.done("No upload is unfinished.");
+    if (jobs.length === 0) out.done(NOTHING_QUEUED);
     for (const job of jobs) {
       const stopped = {
         waiting: "waiting",
@@ -48,7 +52,7 @@ export const resume: Command = {
       wait: call.flag("wait"),
       onOutcome: (outcome) => tellOutcome(call.out, outcome),
     });
-    if (uploads.length === 0) call.out.done("No upload is unfinished.");
+    if (uploads.length === 0) call.out.done(NOTHING_QUEUED);
     return summarize(call.out, uploads);
   },
 };

@@ -73,7 +73,8 @@ function tellPlan(out: Output, { id, source, status, frames, bytes = 0, acquisit
   );
 }
 
-export function tellOutcome(out: Output, { id, status, files, kept, error }: Uploaded): void {
+export function tellOutcome(out: Output, { id: given, source, status, files, kept, error }: Uploaded): void {
+  const id = given ?? source;
   if (status === "uploaded") out.done(`${id} uploaded (${count(files, "file")})`);
   else if (status === "already_uploaded") out.done(`${id} already uploaded`);
   else if (status === "cancelled") out.done(`${id} cancelled`);
@@ -123,7 +124,7 @@ export const upload: Command = {
     ...TRANSFER,
   },
   examples: [
-    ["upload D:\\run7 --project LAB --description 'Kidney, day 3'", "One acquisition; the layout is detected"],
+    ['upload D:\\run7 --project LAB --description "Kidney, day 3"', "One acquisition; the layout is detected"],
     ["upload scan.nd2 --as-file", "Any other file, as it is"],
     ["upload --csv files.csv --config config.json --login login.json", "imagingDB's batch"],
     ["upload D:\\run7 --store s3://lab/imaging --wait --bwlimit 20M", "Over a slow link that comes and goes"],
@@ -151,7 +152,7 @@ export const upload: Command = {
     }
     const isBusy = (outcome: Uploaded): Uploaded =>
       outcome.status === "busy"
-        ? { ...outcome, error: { kind: "failed", message: `${outcome.id} is left to that one. --wait waits for it.` } }
+        ? { ...outcome, error: { kind: "failed", message: "It is left to that one. --wait waits for it." } }
         : outcome;
     const onOutcome = (outcome: Uploaded): void => tellOutcome(out, isBusy(outcome));
     return summarize(

@@ -12,7 +12,8 @@ import { catalogOf, lockJob } from "./job-places.ts";
 import { type Ending, runJob } from "./run-job.ts";
 
 export interface Uploaded {
-  id: string;
+  /** Null if it was ours to make, and the source was refused first. */
+  id: string | null;
   source: string;
   /** A "queued" or "interrupted" upload waits for `resume`. So does a "failed" one if `kept` is set. */
   status: Ending | "queued" | "interrupted" | "failed" | "busy" | "cancelled";
@@ -75,7 +76,11 @@ async function attempt(vault: Vault, queued: Job, { fresh, refresh }: Working): 
     if (error.kind === "interrupted") return outcome("interrupted", { error });
     return error.kind === "unreachable"
       ? outcome("queued", { error })
-      : outcome("failed", { error, kept: Boolean(job && !traceless) });
+      : outcome("failed", {
+          error,
+          kept: Boolean(job && !traceless),
+          ...(traceless && job?.request.project !== undefined && { id: null }),
+        });
   } finally {
     lock.release();
   }
@@ -90,7 +95,7 @@ export async function work(vault: Vault, jobs: readonly Job[], working: Working)
       const outcome = await attempt(vault, job, working);
       outcomes.set(job, outcome);
       // An ID that was ours to make is known only now.
-      job.id = outcome.id;
+      job.id = outcome.id ?? job.id;
       if (!waits(outcome)) working.onOutcome?.(outcome);
     }
     left = left.filter((job) => waits(outcomes.get(job) as Uploaded));

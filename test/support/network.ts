@@ -1,0 +1,42 @@
+// A lab whose database and bucket lie behind links that a test can break.
+import { Lab } from "./lab.ts";
+import { until } from "./net.ts";
+import { s3Proxy, tcpProxy } from "./proxies.ts";
+import { PG_PORT, S3_ENDPOINT } from "./servers.ts";
+import { defer } from "./test.ts";
+
+export async function remoteLab(kind = "folder") {
+  const lab = new Lab();
+  const [pg, s3] = [await tcpProxy(PG_PORT), await s3Proxy(S3_ENDPOINT)];
+  const [database, store] = [await lab.usePostgres({ port: pg.port, sslmode: "disable" }), await lab.useStore(kind)];
+  defer(() => [pg, s3].map((proxy) => proxy.close()));
+  lab.env.AWS_ENDPOINT_URL = s3.url;
+  return { lab, pg, s3, database, store };
+}
+
+export function killAt(point) {
+  return {
+    env: { KILL_AT: point, NODE_OPTIONS: `--require ${JSON.stringify(`${import.meta.dirname}/kill-switch.cjs`)}` },
+  };
+}
+
+/** 40 frames of 8 KiB, which at SLOW take three seconds. */
+export const FORTY = [{ z: 40 }, { width: 64, height: 64 }];
+export const SLOW = "--bwlimit 100K";
+
+/** Starts an upload, and resolves once the journal has some of its frames. */
+export async function underWay(lab, args) {
+  const run = lab.start(args);
+  await until("frames are journaled", async () => {
+    if (run.code !== undefined) throw new Error(`The upload ended too soon: ${run.stdout}${run.stderr}`);
+    return (await lab.json("status")).jobs[0]?.files_done > 0;
+  });
+  return run;
+}
+
+/** Leaves an upload unfinished, as a power cut does. */
+export async function cutOff(lab, args) {
+  const run = await underWay(lab, `${args} --bwlimit 20K`);
+  run.child.kill("SIGKILL");
+  await run.ended;
+}

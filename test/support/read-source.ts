@@ -1,0 +1,47 @@
+// Reads a source in this process, which is quicker than an upload and shows the same frames.
+import assert from "node:assert/strict";
+import { withBytes } from "../../src/formats/bytes.ts";
+import { readPixels } from "../../src/formats/tiff/pixels.ts";
+import { InputError } from "../../src/model/errors.ts";
+import { frameBytes } from "../../src/model/frame.ts";
+import { planSource } from "../../src/sources/plan.ts";
+import { hashOf, sha256 } from "./images.ts";
+
+/** `frames` maps "c,z,t,p" to the hash of that frame's pixels. */
+export async function readSource(path, options) {
+  const entries = [];
+  const onEntries = (batch) => void entries.push(...batch);
+  const { plan, warnings, leftOut } = await planSource(
+    { path, origin: path, ...options },
+    { signal: new AbortController().signal, onEntries },
+  );
+  const frames = {};
+  for (const { channel_idx, slice_idx, time_idx, pos_idx, origin } of entries) {
+    const { file, page } = JSON.parse(origin);
+    const pixels = Buffer.alloc(frameBytes(page.shape));
+    withBytes(file, (bytes) => readPixels(bytes, page, pixels));
+    frames[[channel_idx, slice_idx, time_idx, pos_idx]] = sha256(pixels);
+  }
+  return {
+    frames,
+    entries,
+    leftOut,
+    facts: plan.metadata.framevault,
+    metadata: plan.metadata,
+    summary: plan.frames,
+    warnings: warnings.join("\n"),
+  };
+}
+
+/** What `frames` should be for pages that lie at these coordinates. */
+export function framesAt(coordinates, pages) {
+  return Object.fromEntries(coordinates.map((at, index) => [at, hashOf(pages[index])]));
+}
+
+export function refuses(path, message, options) {
+  return assert.rejects(readSource(path, options), (error) => {
+    assert.ok(error instanceof InputError, error.stack);
+    assert.match(error.message, message);
+    return true;
+  });
+}
