@@ -1,4 +1,5 @@
-// Bundles the TypeScript source into a folder that runs on its own: cli.cjs, library.cjs, worker.cjs, sqlite.node.
+// Bundles the TypeScript source into a folder that runs on its own: the command line, the library, the
+// worker, the web page and the SQLite addon.
 import { copyFileSync, mkdirSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
@@ -29,6 +30,16 @@ export function bundle(folder, platform) {
       VERSION: JSON.stringify(JSON.parse(readFileSync(join(root, "package.json"), "utf8")).version),
     },
     banner: { js: 'var bundleUrl=require("node:url").pathToFileURL(__filename).href;' },
+    logLevel: "error",
+  });
+  require("esbuild").buildSync({
+    absWorkingDir: root,
+    entryPoints: ["main.ts", "style.css", "page.html"].map((name) => ({ in: `src/viewer/${name}`, out: "viewer" })),
+    outdir: folder,
+    bundle: true,
+    format: "esm",
+    target: "es2022",
+    loader: { ".html": "copy" },
     logLevel: "error",
   });
   copyFileSync(sqliteAddon(platform), join(folder, "sqlite.node"));

@@ -1,8 +1,10 @@
 // The package ships source and bundles it on first use: npm cannot install from git when a package has a build step.
+
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { bundle } from "./bundle.js";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const KEEP_OLD_MS = 7 * 24 * 3600 * 1000;
@@ -28,13 +30,12 @@ function userCache() {
 }
 
 /** The folder of a bundle that matches the source, built if need be: in the package, or per user if that is read-only. */
-export async function currentBundle() {
+export function currentBundle() {
   const name = stamp();
   const parents = [join(root, "dist"), userCache()];
   const built = parents.map((parent) => join(parent, name)).find((folder) => existsSync(folder));
   if (built) return built;
 
-  const { bundle } = await import("./bundle.js");
   for (const parent of parents) {
     const draft = join(parent, `${name}.${process.pid}`);
     try {
@@ -61,4 +62,9 @@ export async function currentBundle() {
   throw new Error(
     `framevault cannot write to ${parents.join(" or ")}. Set XDG_CACHE_HOME to a folder it can write to.`,
   );
+}
+
+export function isNodeNewEnough() {
+  const [major, minor] = process.versions.node.split(".").map(Number);
+  return major > 22 || (major === 22 && minor >= 2);
 }

@@ -15,7 +15,7 @@ const files = readdirSync(import.meta.dirname, { recursive: true })
   .filter((name) => name.endsWith(".test.ts") && (words.length === 0 || words.some((word) => name.includes(word))))
   .sort((a, b) => waits(b) - waits(a) || a.localeCompare(b));
 
-await currentBundle();
+currentBundle();
 const started = await Promise.allSettled([startPostgres(), startS3()]);
 const children = new Set();
 async function finish(code) {

@@ -130,12 +130,12 @@ export class Call {
     return loadSettings(this.home, { ...flags, ...own }, this.out.warn);
   }
 
-  async vault(settings = this.settings(), more: Partial<VaultOptions> = {}): Promise<Vault> {
+  async vault(settings = this.settings(), more: Partial<VaultOptions> = {}, showProgress = true): Promise<Vault> {
     const { Vault } = await import("../operations/vault.ts");
     const options = { ...vaultOptions(this.home, settings), newStore: this.flag("new-store"), ...more };
     this.#vault ??= new Vault(options, {
       signal: this.signal,
-      onProgress: this.out.progress,
+      onProgress: showProgress ? this.out.progress : undefined,
       onWarning: this.out.warn,
     });
     return this.#vault;

@@ -60,3 +60,15 @@ export function childNamed(element: Element | undefined, name: string): Element 
 export function escapeXml(text: string): string {
   return text.replace(/[^\t\n\r -\ufffd]/g, "\ufffd").replace(/[&<>"\r]/g, (char) => `&#${char.charCodeAt(0)};`);
 }
+
+/** An element with text, or with elements that are already written. Attributes without a value are left out. */
+export function element(
+  name: string,
+  attributes: Readonly<Record<string, unknown>> = {},
+  content: string | readonly string[] = [],
+): string {
+  const given = Object.entries(attributes).filter(([, value]) => value !== undefined && value !== null);
+  const start = [name, ...given.map(([key, value]) => `${key}="${escapeXml(String(value))}"`)].join(" ");
+  if (typeof content === "string") return `<${start}>${escapeXml(content)}</${name}>`;
+  return content.length > 0 ? `<${start}>\n${content.join("\n")}\n</${name}>` : `<${start}/>`;
+}

@@ -76,3 +76,15 @@ const BY_URGENCY: readonly ErrorKind[] = ["interrupted", "damaged", "failed", "i
 export function mostUrgent(kinds: readonly (ErrorKind | undefined)[]): ErrorKind | undefined {
   return BY_URGENCY.find((kind) => kinds.includes(kind));
 }
+
+/** The error that a reported failure stands for. */
+export function errorOf({ kind, message }: { kind: ErrorKind; message: string }): VaultError {
+  const kinds = {
+    failed: VaultError,
+    input: InputError,
+    damaged: DamageError,
+    unreachable: UnreachableError,
+    interrupted: InterruptedError,
+  };
+  return new kinds[kind](message);
+}

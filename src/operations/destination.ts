@@ -1,5 +1,8 @@
 // Writing into a user's folder without harming what is there.
+
 import { mkdir } from "node:fs/promises";
+import { sha256 } from "../formats/checksum.ts";
+import { type Lock, tryLock } from "../journal/lock.ts";
 import { causeOf, codeOf, InputError } from "../model/errors.ts";
 import { LocalError } from "./reader.ts";
 
@@ -26,4 +29,13 @@ export async function writing<T>(path: string, write: () => Promise<T>): Promise
 
 export async function makeFolder(path: string): Promise<void> {
   await writing(path, () => mkdir(path, { recursive: true }));
+}
+
+/** Undefined if another process on this PC is writing there. A home that cannot be written is no reason to stop. */
+export function lockPath({ home }: { home: string }, path: string): Lock | undefined {
+  try {
+    return tryLock(home, `path-${sha256(path).slice(0, 16)}`);
+  } catch {
+    return { release() {} };
+  }
 }

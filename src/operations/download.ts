@@ -1,7 +1,5 @@
 import { readdir, readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { sha256 } from "../formats/checksum.ts";
-import { type Lock, tryLock } from "../journal/lock.ts";
 import { type Entry, eachEntry, isPlainName, keyOf } from "../model/dataset.ts";
 import { DamageError, InputError } from "../model/errors.ts";
 import { frameBytes } from "../model/frame.ts";
@@ -9,7 +7,7 @@ import { inLanes } from "../model/lanes.ts";
 import { axesOf, includes, isSelective, type Selection, select } from "../model/selection.ts";
 import { count, someOf } from "../model/words.ts";
 import { isTemporary, syncFolder, writeWhole } from "../stores/durable.ts";
-import { localName, makeFolder, writing } from "./destination.ts";
+import { localName, lockPath, makeFolder, writing } from "./destination.ts";
 import { fetchFile } from "./download-file.ts";
 import { writeMetadata } from "./download-metadata.ts";
 import type { Failure } from "./outcome.ts";
@@ -69,15 +67,6 @@ async function fetchFrame(
   });
 }
 
-/** Undefined if another download is at work in the folder. A home that cannot be written does not stop a download. */
-function lockFolder(vault: Vault, folder: string): Lock | undefined {
-  try {
-    return tryLock(vault.home, `download-${sha256(folder).slice(0, 16)}`);
-  } catch {
-    return undefined;
-  }
-}
-
 async function chooser(
   reader: Reader,
   selection: Selection,
@@ -117,7 +106,7 @@ export async function download(
 
   const result: Downloaded = { id, folder, fetched: 0, kept: 0, differing: [], damaged: [] };
   const causes: string[] = [];
-  const lock = lockFolder(vault, folder);
+  const lock = lockPath(vault, folder);
   const there = new Set(await writing(folder, () => readdir(folder)));
   const fetchOne = async (entry: Entry): Promise<void> => {
     const name = localName(entry.file_name);

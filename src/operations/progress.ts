@@ -1,15 +1,6 @@
-export interface Progress {
-  /** Such as "upload" or "verify". */
-  task: string;
-  id: string;
-  files: number;
-  totalFiles: number;
-  bytes: number;
-  /** From 0 to 1. */
-  fraction: number;
-  /** Set on the last report of a task, whether it succeeded or not. */
-  ended: boolean;
-}
+import type { Progress } from "../api.d.ts";
+
+export type { Progress };
 
 /** Counts one task's work. With `totalBytes` the bytes measure it, and else the files. */
 export class Meter {
@@ -40,11 +31,15 @@ export class Meter {
     this.#report?.({ ...progress });
   }
 
+  end(): void {
+    this.#report?.({ ...this.#progress, ended: true });
+  }
+
   async during<T>(work: () => Promise<T>): Promise<T> {
     try {
       return await work();
     } finally {
-      this.#report?.({ ...this.#progress, ended: true });
+      this.end();
     }
   }
 }

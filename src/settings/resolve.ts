@@ -38,7 +38,7 @@ export function vaultOptions(home: string, settings: Settings): VaultOptions {
   };
 }
 
-export function sourceOptions(settings: Settings, warn: (message: string) => void): SourceOptions {
+function sourceOptions(settings: Settings, warn: (message: string) => void): SourceOptions {
   const value = (name: string): string | undefined => settings.get(name)?.value;
   const schema = pathOf(settings.get("schema_filename"));
   if (value("upload_type") === "file") return { asFile: true };
@@ -48,5 +48,19 @@ export function sourceOptions(settings: Settings, warn: (message: string) => voi
     schema: schema === undefined ? undefined : readJsonObject(schema, warn),
     axes: value("axes"),
     pattern: value("pattern"),
+  };
+}
+
+const DEFAULT_PROJECT = "DATA";
+
+/** What the settings say about every upload. */
+export function requestDefaults(
+  settings: Settings,
+  warn: (message: string) => void,
+): { source: SourceOptions; project: string; microscope: string | null } {
+  return {
+    source: sourceOptions(settings, warn),
+    project: settings.get("project")?.value ?? DEFAULT_PROJECT,
+    microscope: settings.get("microscope")?.value || null,
   };
 }

@@ -4,6 +4,7 @@ import { completion } from "./completion.ts";
 import { CONFIG } from "./config.ts";
 import { doctor } from "./doctor.ts";
 import { download } from "./download.ts";
+import { exportCommand, preview, serve } from "./pixels.ts";
 import { query, show } from "./query.ts";
 import { cancel, resume, status } from "./queue.ts";
 import { replicate } from "./replicate.ts";
@@ -11,6 +12,6 @@ import { upload } from "./upload.ts";
 import { verify } from "./verify.ts";
 
 export const COMMANDS: readonly Command[] = [
-  ...[upload, status, resume, cancel, download, query, show, verify, replicate],
+  ...[upload, status, resume, cancel, download, query, show, verify, replicate, exportCommand, preview, serve],
   ...[...CATALOG, ...CONFIG, doctor, completion(() => COMMANDS)],
 ];

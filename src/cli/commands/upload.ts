@@ -4,21 +4,21 @@ import { byteSize, count } from "../../model/words.ts";
 import type { Uploaded } from "../../operations/upload/queue.ts";
 import type { Rehearsed, Wanted } from "../../operations/upload/upload.ts";
 import { pathOf, type Settings } from "../../settings/layers.ts";
-import { sourceOptions } from "../../settings/resolve.ts";
+import { requestDefaults } from "../../settings/resolve.ts";
 import type { Call } from "../call.ts";
 import { type Command, NEW_STORE, PLACES, type Result, SHARD, TRANSFER } from "../command.ts";
 import type { Output } from "../output.ts";
 import { acquisitionFacts, describeFrames, known, worstOf } from "../present.ts";
 
-const DEFAULT_PROJECT = "DATA";
 const OF_ONE_DATASET = ["id", "project", "description", "parent", "positions", "set"];
 
 async function wantedBy(call: Call, settings: Settings): Promise<Wanted[]> {
   const { parsePositions, readBatch } = await import("../../sources/batch.ts");
   const { describeUploads, splitAssignment } = await import("../../operations/notes/at-upload.ts");
   const [path, csv, id] = [call.text("path"), call.text("csv"), call.text("id")];
-  const options = { ...sourceOptions(settings, call.out.warn), salvage: call.flag("salvage") || undefined };
-  const common = { microscope: settings.get("microscope")?.value || null, overwrite: call.flag("overwrite") };
+  const { source, project, microscope } = requestDefaults(settings, call.out.warn);
+  const options = { ...source, salvage: call.flag("salvage") || undefined };
+  const common = { microscope, overwrite: call.flag("overwrite") };
   if (!path === !csv)
     throw new InputError("Give a file or folder to upload, or a batch with --csv. Add --help to see examples.");
   if (id !== undefined && call.text("project") !== undefined) throw new InputError("Give --id or --project, not both.");
@@ -43,7 +43,7 @@ async function wantedBy(call: Call, settings: Settings): Promise<Wanted[]> {
     request: {
       ...common,
       source: { ...options, path: row.path, origin: row.origin, positions: options.asFile ? undefined : row.positions },
-      project: row.id === undefined ? (settings.get("project")?.value ?? DEFAULT_PROJECT) : undefined,
+      project: row.id === undefined ? project : undefined,
       description: row.description || null,
       parent: row.parent || null,
       notes: notes[index],

@@ -1,0 +1,90 @@
+import { rgbOf } from "../model/display.ts";
+import type { SampleType } from "../model/frame.ts";
+import type { Outline } from "../model/outline.ts";
+import { parseWell } from "../model/well.ts";
+import { element } from "./xml.ts";
+
+const SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06";
+
+/** Undefined for a type that OME lacks. */
+export function omeType(type: SampleType): string | undefined {
+  if (type === "float32" || type === "float64") return type === "float32" ? "float" : "double";
+  return /^u?int(8|16|32)$/.test(type) ? type : undefined;
+}
+
+/** A run of planes in consecutive IFDs. `plane` counts within its image, with the channel fastest, then z, then time. */
+export interface PlaneRun {
+  ifd: number;
+  plane: number;
+  count: number;
+}
+
+function plate({ positions, name }: Outline): string[] {
+  const samples = positions.map(({ well }, index) => ({ well, index })).filter(({ well }) => well);
+  const wells = [...Map.groupBy(samples, ({ well }) => well ?? "")].map(([well, sites], number) => {
+    const { row, column } = parseWell(well) ?? {};
+    const refs = sites.map(({ index }) =>
+      element("WellSample", { ID: `WellSample:${index}`, Index: index }, [
+        element("ImageRef", { ID: `Image:${index}` }),
+      ]),
+    );
+    return element("Well", { ID: `Well:${number}`, Row: row, Column: column }, refs);
+  });
+  return wells.length > 0 ? [element("Plate", { ID: "Plate:0", Name: name }, wells)] : [];
+}
+
+function image(outline: Outline, index: number, runs: readonly PlaneRun[] | undefined): string {
+  const { shape, channels, slices, times, positions, acquiredAt, description } = outline;
+  const pixels = {
+    ...{ ID: `Pixels:${index}`, DimensionOrder: "XYCZT", Type: omeType(shape.type), BigEndian: "false" },
+    ...{
+      SizeX: shape.width,
+      SizeY: shape.height,
+      SizeC: channels.length * shape.colors,
+      SizeZ: slices.length,
+      SizeT: times.length,
+    },
+    Interleaved: shape.colors > 1 ? "true" : undefined,
+    ...{
+      PhysicalSizeX: outline.pixelWidthUm,
+      PhysicalSizeY: outline.pixelHeightUm,
+      PhysicalSizeZ: outline.zStepUm,
+      TimeIncrement: outline.timeStepS,
+    },
+    ...Object.fromEntries(
+      [
+        ["X", outline.pixelWidthUm],
+        ["Y", outline.pixelHeightUm],
+        ["Z", outline.zStepUm],
+      ].map(([axis, step]) => [`PhysicalSize${axis}Unit`, step && "µm"]),
+    ),
+    TimeIncrementUnit: outline.timeStepS && "s",
+  };
+  const channelElements = channels.map(({ name, colour }, channel) => {
+    const [red, green, blue] = rgbOf(colour);
+    const Color = shape.colors === 1 ? (red << 24) | (green << 16) | (blue << 8) | 255 : undefined;
+    return element("Channel", { ID: `Channel:${index}:${channel}`, Name: name, SamplesPerPixel: shape.colors, Color });
+  });
+  const data = runs?.map(({ ifd, plane, count }) => {
+    const stack = Math.floor(plane / channels.length);
+    return element("TiffData", {
+      IFD: ifd,
+      FirstC: plane % channels.length,
+      FirstZ: stack % slices.length,
+      FirstT: Math.floor(stack / slices.length),
+      PlaneCount: count,
+    });
+  });
+  return element("Image", { ID: `Image:${index}`, Name: positions[index]?.label ?? outline.name }, [
+    ...(acquiredAt ? [element("AcquisitionDate", {}, acquiredAt)] : []),
+    ...(description ? [element("Description", {}, description)] : []),
+    element("Pixels", pixels, [...channelElements, ...(data?.length ? data : [element("MetadataOnly")])]),
+  ]);
+}
+
+/** One image per position. Without `runs` the XML describes pixels that lie elsewhere. It is all ASCII, as a TIFF tag has to be. */
+export function omeXml(outline: Outline, runs?: readonly (readonly PlaneRun[])[]): string {
+  const images = outline.positions.map((_position, index) => image(outline, index, runs?.[index]));
+  const xml = element("OME", { xmlns: SCHEMA, Creator: "framevault" }, [...plate(outline), ...images]);
+  return `<?xml version="1.0" encoding="UTF-8"?>\n${xml}`.replace(/[^\0-~]/gu, (char) => `&#${char.codePointAt(0)};`);
+}

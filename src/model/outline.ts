@@ -1,0 +1,17 @@
+import type { Shape } from "./frame.ts";
+
+/** What a set of frames is, as the formats that we write need to know it. Steps are left out where they are unknown or uneven. */
+export interface Outline {
+  name: string;
+  description: string | null;
+  acquiredAt?: string;
+  shape: Shape;
+  channels: { index: number; name: string | null; colour: string }[];
+  slices: number[];
+  times: number[];
+  positions: { index: number; label: string | null; well?: string }[];
+  pixelWidthUm?: number;
+  pixelHeightUm?: number;
+  zStepUm?: number;
+  timeStepS?: number;
+}

@@ -1,0 +1,186 @@
+import { mkdir } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
+import { promisify } from "node:util";
+import { gzip } from "node:zlib";
+import { npyHeader } from "../../formats/npy.ts";
+import { omeType, omeXml, type PlaneRun } from "../../formats/ome-xml-write.ts";
+import { chunkOf, type ZarrOptions, zarrLayout } from "../../formats/ome-zarr.ts";
+import { needsBigTiff, tiffStack } from "../../formats/tiff/stack.ts";
+import { InputError } from "../../model/errors.ts";
+import type { Coordinate } from "../../model/frame.ts";
+import { inLanes } from "../../model/lanes.ts";
+import { blank, cutOut, halved, scatter, wholeOf } from "../../model/pixels.ts";
+import type { Cropped } from "../../model/selection.ts";
+import { syncFolder, writeSynced } from "../../stores/durable.ts";
+import type { Vault } from "../vault.ts";
+import { Cut } from "./cut.ts";
+import { checkOrder, dimensionsOf } from "./dimensions.ts";
+import { checkTarget, publish } from "./publish.ts";
+
+export interface Exporting extends Cropped {
+  overwrite?: boolean;
+  allowMissing?: boolean;
+  zarrVersion?: ZarrOptions["version"];
+  bigTiff?: boolean;
+  /** Of a .npy. */
+  order?: string;
+}
+
+export interface Exported {
+  id: string;
+  path: string;
+  frames: number;
+  /** Selected coordinates at which the dataset has no frame. */
+  missing: Coordinate[];
+}
+
+const CHUNK_LANES = 12;
+
+/** What a file says of where it came from. */
+export function provenanceOf({ outline, box }: Cut, missing: readonly Coordinate[]): object {
+  const { name: id, description, channels, slices, times, positions } = outline;
+  return {
+    id,
+    description,
+    channels: channels.map(({ index }) => index),
+    slices,
+    times,
+    positions,
+    crop: box,
+    missing,
+  };
+}
+
+async function writeOmeTiff(cut: Cut, draft: string, { bigTiff = false }: Exporting): Promise<void> {
+  const { outline } = cut;
+  const places = cut.places(["position", "time", "slice", "channel"]);
+  const perImage = places.length / outline.positions.length;
+  const runs: PlaneRun[][] = outline.positions.map(() => []);
+  // A missing frame gets no page, so that the XML shows it as missing.
+  const present = places.filter((place) => cut.has(place));
+  let ifd = 0;
+  for (const [index, place] of places.entries()) {
+    if (!cut.has(place)) continue;
+    const [own = [], plane] = [runs[Math.floor(index / perImage)], index % perImage];
+    const last = own.at(-1);
+    if (last && last.plane + last.count === plane) last.count++;
+    else own.push({ ifd, plane, count: 1 });
+    ifd++;
+  }
+  const xml = omeXml(outline, runs);
+  await writeSynced(
+    draft,
+    "wx",
+    tiffStack(
+      cut.stream("export", present),
+      present.length,
+      bigTiff || needsBigTiff(outline.shape, present.length, xml),
+      xml,
+    ),
+  );
+}
+
+async function writeNpy(cut: Cut, draft: string, { order }: Exporting): Promise<void> {
+  const { shape } = cut.outline;
+  const sizes = dimensionsOf(cut, checkOrder(order)).map(({ indices }) => indices.length);
+  // In Fortran's order imagingDB's axes run as ours do, so frames still follow each other and only each is transposed.
+  const fortran = checkOrder(order) === "XYGZCTP";
+  async function* pieces(): AsyncGenerator<Buffer> {
+    yield npyHeader(shape.type, sizes, fortran);
+    const turned = fortran ? blank(shape).pixels : undefined;
+    for await (const frame of cut.stream("export", cut.places())) {
+      if (turned) scatter(frame, turned, 0, { y: 1, x: shape.height, color: shape.width * shape.height });
+      yield turned ?? frame.pixels;
+    }
+  }
+  await writeSynced(draft, "wx", pieces());
+}
+
+async function writeZarr(cut: Cut, draft: string, options: Exporting, missing: Coordinate[]): Promise<void> {
+  const { outline, reader } = cut;
+  const { zarrVersion: version = "0.4" } = options;
+  const layout = zarrLayout(outline, {
+    version,
+    gzip: true,
+    asPlate: Boolean(options.wells),
+    windows: await cut.windows(),
+    provenance: provenanceOf(cut, missing),
+  });
+  const folders = new Map<string, Promise<unknown>>();
+  const put = async (path: string, bytes: Buffer): Promise<void> => {
+    const folder = dirname(join(draft, path));
+    if (!folders.has(folder)) folders.set(folder, mkdir(folder, { recursive: true }));
+    await folders.get(folder);
+    await writeSynced(join(draft, path), "wx", [bytes]);
+  };
+  const rank = (indices: readonly number[]): Map<number, number> => new Map(indices.map((index, at) => [index, at]));
+  const [channels, positions] = [outline.channels, outline.positions].map((items) =>
+    rank(items.map(({ index }) => index)),
+  );
+  const [slices, times] = [rank(outline.slices), rank(outline.times)];
+  async function* chunks(): AsyncGenerator<[string, Buffer]> {
+    for await (const frame of cut.stream(
+      "export",
+      cut.places().filter((place) => cut.has(place)),
+    )) {
+      const { coordinate, shape } = frame;
+      for (let sample = 0; sample < shape.colors; sample++) {
+        const at = [
+          times.get(coordinate.time) ?? 0,
+          (channels?.get(coordinate.channel) ?? 0) * shape.colors + sample,
+          slices.get(coordinate.slice) ?? 0,
+        ];
+        let plane = shape.colors > 1 ? cutOut(frame, wholeOf(shape), 1, sample) : frame;
+        for (const [index, level] of layout.levels.entries()) {
+          if (index > 0) plane = halved(plane);
+          for (let row = 0; row * level.chunkHeight < level.height; row++) {
+            for (let column = 0; column * level.chunkWidth < level.width; column++) {
+              yield [
+                layout.chunkPath(positions?.get(coordinate.position) ?? 0, index, [...at, row, column]),
+                chunkOf(plane, level, row, column),
+              ];
+            }
+          }
+        }
+      }
+    }
+  }
+  await inLanes(chunks(), CHUNK_LANES, reader.vault.signal, async ([path, chunk]) =>
+    put(path, await promisify(gzip)(chunk, { level: 1, chunkSize: 2 ** 18 })),
+  );
+  for (const [path, text] of layout.documents) await put(path, Buffer.from(text));
+  // Iterating a map visits the keys that are added meanwhile, so this climbs to the top.
+  for (const folder of folders.keys()) if (folder !== draft) folders.set(dirname(folder), Promise.resolve());
+  await inLanes(folders.keys(), CHUNK_LANES, reader.vault.signal, syncFolder);
+}
+
+export async function exportDataset(vault: Vault, id: string, to: string, options: Exporting = {}): Promise<Exported> {
+  const { overwrite = false, allowMissing = false } = options;
+  const path = resolve(to);
+  const format = /\.(ome\.(?:tiff?|btf)|zarr|npy)$/i.exec(path)?.[1]?.toLowerCase();
+  if (!format)
+    throw new InputError(`${to} does not end in .ome.tif, .zarr or .npy, which is how the format is chosen.`);
+  const misplaced =
+    (options.order && format !== "npy" && "--order") || (options.zarrVersion && format !== "zarr" && "--zarr-version");
+  if (misplaced) throw new InputError(`${misplaced} does not apply to ${to}.`);
+  const order = checkOrder(options.order);
+  const cut = await Cut.open(vault, id, options);
+  const { type } = cut.outline.shape;
+  if (format.startsWith("ome") && !omeType(type))
+    throw new InputError(`OME-TIFF cannot hold ${type}. Export to .zarr or .npy.`);
+  const missing = cut.missing(allowMissing, "--allow-missing");
+  if (format === "npy") {
+    // A .npy has no room for calibration or names, so they go beside it.
+    const beside = { ...provenanceOf(cut, missing), type, dimensions: dimensionsOf(cut, order) };
+    checkTarget(`${path}.json`, overwrite);
+    await publish(vault, path, overwrite, async (draft) => {
+      await writeNpy(cut, draft, options);
+      await publish(vault, `${path}.json`, overwrite, (second) =>
+        writeSynced(second, "wx", [Buffer.from(JSON.stringify(beside))]),
+      );
+    });
+  } else if (format === "zarr")
+    await publish(vault, path, overwrite, (draft) => writeZarr(cut, draft, options, missing));
+  else await publish(vault, path, overwrite, (draft) => writeOmeTiff(cut, draft, options));
+  return { id, path, frames: cut.size, missing };
+}

@@ -1,0 +1,45 @@
+import type { Stack, StackOptions } from "../../api.d.ts";
+import { InputError } from "../../model/errors.ts";
+import { frameBytes } from "../../model/frame.ts";
+import { samplesOf, scatter } from "../../model/pixels.ts";
+import { byteSize } from "../../model/words.ts";
+import type { Vault } from "../vault.ts";
+import { Cut } from "./cut.ts";
+import { checkOrder, dimensionsOf } from "./dimensions.ts";
+
+const DEFAULT_MOST_BYTES = 4 * 2 ** 30;
+
+export async function readStack(vault: Vault, id: string, options: StackOptions): Promise<Stack> {
+  const { maxBytes = DEFAULT_MOST_BYTES, allowMissing = false } = options;
+  const order = checkOrder(options.order);
+  const cut = await Cut.open(vault, id, options);
+  const { shape } = cut.outline;
+  const size = cut.places().length * frameBytes(shape);
+  if (size > maxBytes)
+    throw new InputError(
+      `The stack would take ${byteSize(size)}. Narrow the selection, raise maxBytes, or use frames().`,
+    );
+  const missing = cut.missing(allowMissing, "allowMissing");
+  const dimensions = dimensionsOf(cut, order);
+  const sizes = dimensions.map(({ indices }) => indices.length);
+  const strides = new Map(
+    dimensions.map(({ name }, at) => [name, sizes.slice(at + 1).reduce((product, length) => product * length, 1)]),
+  );
+  const strideOf = (name: "x" | "y" | "color"): number => strides.get(name) ?? 0;
+  const bytes = new Uint8Array(size);
+  let at = 0;
+  for await (const frame of cut.stream("read", cut.places())) {
+    if (order === "PTCZYX") bytes.set(frame.pixels, at++ * frame.pixels.length);
+    else {
+      const start = dimensions.reduce(
+        (sum, { name, indices }) =>
+          name in frame.coordinate
+            ? sum + indices.indexOf(frame.coordinate[name as "time"]) * (strides.get(name) ?? 0)
+            : sum,
+        0,
+      );
+      scatter(frame, bytes, start, { x: strideOf("x"), y: strideOf("y"), color: strideOf("color") });
+    }
+  }
+  return { data: samplesOf(bytes, shape.type), type: shape.type, shape: sizes, dimensions, missing };
+}

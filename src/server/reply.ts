@@ -1,0 +1,65 @@
+// What a route gets, and what it gives.
+import { InputError } from "../model/errors.ts";
+import type { Shelf } from "./shelf.ts";
+
+export interface Reply {
+  type: string;
+  body: Buffer | string;
+  status?: number;
+  headers?: Record<string, string>;
+}
+
+export class HttpError extends Error {
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export const BINARY = "application/octet-stream";
+
+export function json(value: unknown, status?: number): Reply {
+  return { type: "application/json; charset=utf-8", body: JSON.stringify(value), status };
+}
+
+/** A request's query. A parameter that is wrong is an InputError, which is answered with 400. */
+export class Parameters {
+  readonly #query: URLSearchParams;
+
+  constructor(query: URLSearchParams) {
+    this.#query = query;
+  }
+
+  optional(name: string): string | undefined {
+    const [value, another] = this.#query.getAll(name);
+    if (another !== undefined) throw new InputError(`The parameter ${name} is given twice.`);
+    if (value?.includes("\0")) throw new InputError(`The parameter ${name} holds a NUL.`);
+    return value;
+  }
+
+  text(name: string): string {
+    const value = this.optional(name);
+    if (!value) throw new InputError(`The parameter ${name} is needed.`);
+    return value;
+  }
+
+  integer(name: string, least: number, most: number, fallback: number): number {
+    const value = this.optional(name) ?? String(fallback);
+    if (!/^\d+$/.test(value) || Number(value) < least || Number(value) > most) {
+      throw new InputError(`The parameter ${name} takes a whole number from ${least} to ${most}, and not "${value}".`);
+    }
+    return Number(value);
+  }
+
+  /** The first word is the default. */
+  choice<const Word extends string>(name: string, words: readonly Word[]): Word {
+    const value = this.optional(name)?.toLowerCase() ?? words[0];
+    const word = words.find((known) => known === value);
+    if (!word) throw new InputError(`The parameter ${name} takes ${words.join(", ")}, and not "${value}".`);
+    return word;
+  }
+}
+
+export type Route = (shelf: Shelf, parameters: Parameters) => Promise<Reply>;
