@@ -1,0 +1,117 @@
+// What is known of a dataset, beside its pixels.
+
+import { shapeOf } from "../model/dataset.ts";
+import { acquisitionFacts } from "../model/facts.ts";
+import { describeShape } from "../model/frame.ts";
+import { formatProperty, WELLS } from "../model/property.ts";
+import { boundsOf, type Region } from "../model/region.ts";
+import { timeSpan } from "../model/words.ts";
+import type { CopyState } from "../operations/query.ts";
+import type { Detail } from "../server/page-routes.ts";
+import type { Update } from "./controls.ts";
+import { definitions, fill, make } from "./dom.ts";
+import type { Scene } from "./scene.ts";
+import { addressOf, current, stateFor } from "./state.ts";
+
+const MOST_LISTED = 200;
+
+function section(title: string, ...content: Parameters<typeof fill>[1][]): HTMLElement {
+  return make("section", {}, make("h3", {}, title), ...content);
+}
+
+function links(ids: readonly string[]): HTMLElement | false {
+  return (
+    ids.length > 0 &&
+    make("ul", {}, ...ids.map((id) => make("li", {}, make("a", { href: addressOf(stateFor(id, "")) }, id))))
+  );
+}
+
+function copyItem({ location, last_check }: CopyState): HTMLElement {
+  const verdict =
+    last_check &&
+    `${last_check.outcome}, ${last_check.level} check ${timeSpan(Date.now() - Date.parse(last_check.at))} ago`;
+  const className = { ok: "good", damaged: "bad", unverifiable: "", none: "" }[last_check?.outcome ?? "none"];
+  return make("li", {}, location, make("br"), make("small", { className }, verdict ?? "never checked"));
+}
+
+export function showFacts(detail: Detail): void {
+  const { frames, acquisition, uploaded, copies, tags } = detail;
+  const hasPlate = acquisition.positions?.some(({ well }) => well);
+  const properties = Object.entries(detail.properties).filter(([path]) => !hasPlate || !path.startsWith(`${WELLS}/`));
+  const raw = make("details", {}, make("summary", {}, "The source's own metadata"));
+  raw.addEventListener("toggle", () => raw.append(make("pre", {}, JSON.stringify(detail.metadata_json, null, 1))), {
+    once: true,
+  });
+  const about = definitions([
+    ["Date", detail.date_time],
+    ["Microscope", detail.microscope],
+    frames ? ["Frames", `${frames.nbr_frames} of ${describeShape(shapeOf(frames))}`] : ["File", detail.file_name],
+    ...acquisitionFacts({ ...acquisition, positions: undefined, acquired_at: undefined }, []),
+    ["Parent", links(detail.parent ? [detail.parent] : [])],
+    ["Children", links(detail.children.slice(0, MOST_LISTED))],
+    ["Tags", tags.join(", ")],
+  ]);
+  fill(
+    "#facts",
+    section("Dataset", about),
+    properties.length > 0 &&
+      section("Properties", definitions(properties.map(([path, property]) => [path, formatProperty(property)]))),
+    section("Copies", copies.length > 0 ? make("ul", {}, ...copies.map(copyItem)) : "None is recorded."),
+    make(
+      "section",
+      {},
+      raw,
+      definitions([
+        ["Source", uploaded && `${uploaded.source} on ${uploaded.host}`],
+        ["OME-Zarr", frames && new URL(`zarr/${detail.id}`, location.href).href],
+      ]),
+    ),
+  );
+}
+
+function goTo(scene: Scene, region: Region): void {
+  const [left, top, right, bottom] = boundsOf(region);
+  const { slice, time, position } = scene.place;
+  const within = (indices: number[] | undefined, index: number): number =>
+    !indices || indices.includes(index) ? index : (indices[0] ?? index);
+  const {
+    slices,
+    times = region.shape === "track" ? region.points.map(([, , at = 0]) => at) : undefined,
+    positions,
+  } = region.frames;
+  const zoom = Math.min(8, 400 / Math.max(right - left, bottom - top, 1));
+  current.change({
+    z: within(slices, slice),
+    t: within(times, time),
+    p: within(positions, position),
+    x: (left + right) / 2,
+    y: (top + bottom) / 2,
+    zoom,
+    regions: true,
+  });
+}
+
+export function buildRegions(scene: Scene): Update {
+  const regions = Object.entries(scene.detail.regions);
+  if (regions.length === 0) return () => {};
+  const box = make("input", {
+    type: "checkbox",
+    ariaLabel: "Show regions",
+    onchange: () => current.change({ regions: !current.state.regions }),
+  });
+  const chips = regions.slice(0, MOST_LISTED).map(([name, region]) =>
+    make(
+      "button",
+      {
+        type: "button",
+        title: [region.type, region.shape, region.text].filter(Boolean).join(", "),
+        onclick: () => goTo(scene, region),
+      },
+      name,
+    ),
+  );
+  fill("#regions", make("h3", {}, `Regions (${regions.length})`, box), make("div", { className: "chips" }, ...chips));
+  return () => {
+    box.checked = current.state.regions;
+  };
+}

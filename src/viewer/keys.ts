@@ -1,0 +1,69 @@
+import { stepDataset } from "./catalog.ts";
+import { find } from "./dom.ts";
+import type { Scene } from "./scene.ts";
+import { fit, panBy, zoomBy } from "./stage.ts";
+import { current } from "./state.ts";
+
+const PAN = 80;
+const PLAY_MS = 150;
+const ARROWS: Readonly<Record<string, readonly [number, number]>> = {
+  ArrowLeft: [-1, 0],
+  ArrowRight: [1, 0],
+  ArrowUp: [0, -1],
+  ArrowDown: [0, 1],
+};
+let playing: ReturnType<typeof setInterval> | undefined;
+
+export function stopPlaying(): void {
+  clearInterval(playing);
+  playing = undefined;
+}
+
+function play(scene: Scene): void {
+  const axis = (["t", "z", "p"] as const).find((each) => scene.indices(each).length > 1);
+  if (playing !== undefined || !axis) stopPlaying();
+  // No frame is skipped, however slowly they come.
+  else playing = setInterval(() => scene.loaded === scene.wanted && scene.step(axis, 1, true), PLAY_MS);
+}
+
+function actionFor({ key, shiftKey }: KeyboardEvent, scene: Scene | undefined): (() => void) | undefined {
+  const [across, down] = ARROWS[key] ?? [];
+  if (across !== undefined && down !== undefined)
+    return () => (shiftKey ? panBy(PAN * across, PAN * down) : scene?.step(across ? "t" : "z", across || -down));
+  const channel = /^[1-9]$/.test(key) ? scene?.outline.channels[Number(key) - 1] : undefined;
+  if (channel) return () => scene?.toggle(channel.index);
+  const actions: Record<string, () => void> = {
+    "[": () => scene?.step("p", -1),
+    "]": () => scene?.step("p", 1),
+    " ": () => scene && play(scene),
+    "+": () => zoomBy(Math.SQRT2),
+    "=": () => zoomBy(Math.SQRT2),
+    "-": () => zoomBy(Math.SQRT1_2),
+    0: fit,
+    a: () => scene?.stretch(),
+    r: () => current.change({ regions: !current.state.regions }),
+    j: () => stepDataset(1),
+    k: () => stepDataset(-1),
+    "/": () => find<HTMLInputElement>("#search").select(),
+    "?": () => find<HTMLDialogElement>("#help").showModal(),
+  };
+  return actions[key];
+}
+
+export function onKey(event: KeyboardEvent, scene: Scene | undefined): void {
+  const target = event.target as HTMLElement;
+  const isTyping = target.matches("input[type=search], input[type=number]");
+  if (isTyping && (event.key === "Escape" || event.key === "Enter")) {
+    event.preventDefault();
+    find("#view").focus();
+  }
+  // A control that has the focus keeps the keys that it needs. AltGr, which some layouts need for [ and ], is Ctrl with Alt.
+  const isOwn =
+    (event.key === " " && target.matches("button, summary, input")) ||
+    (event.key in ARROWS && target.matches("input[type=range]"));
+  if (isTyping || isOwn || event.metaKey || event.ctrlKey !== event.altKey || target.closest("dialog")) return;
+  const action = actionFor(event, scene);
+  if (!action) return;
+  event.preventDefault();
+  action();
+}

@@ -1,0 +1,84 @@
+// What is drawn over the frame: regions and the scale bar.
+import { scaleBar } from "../model/display.ts";
+import type { Coordinate } from "../model/frame.ts";
+import { boundsOf, type Region } from "../model/region.ts";
+
+export type ToScreen = (x: number, y: number) => [number, number];
+
+const MARK = "#ffd54a";
+const MOST_LABELS = 60;
+const FONT = "12px system-ui, sans-serif";
+
+export function appliesTo(
+  { frames, shape, points }: Region,
+  at: Omit<Coordinate, "channel">,
+  channels: readonly number[],
+): boolean {
+  const has = (indices: number[] | undefined, index: number): boolean => indices?.includes(index) ?? true;
+  const begun = shape !== "track" || points.some(([, , time = 0]) => time <= at.time);
+  return (
+    begun &&
+    has(frames.slices, at.slice) &&
+    has(frames.times, at.time) &&
+    has(frames.positions, at.position) &&
+    channels.some((channel) => has(frames.channels, channel))
+  );
+}
+
+function trace(pen: CanvasRenderingContext2D, region: Region, toScreen: ToScreen, zoom: number, time: number): void {
+  const { shape, size: [width, height] = [0, 0], angle = 0 } = region;
+  // A track is drawn up to where its object is now.
+  const points = region.points.filter(([, , at = time]) => at <= time).map(([x = 0, y = 0]) => toScreen(x, y));
+  const [x = 0, y = 0] = points.at(-1) ?? [];
+  if (shape === "rectangle") pen.rect(x, y, width * zoom, height * zoom);
+  else if (shape === "ellipse")
+    pen.ellipse(x, y, (width * zoom) / 2, (height * zoom) / 2, (angle * Math.PI) / 180, 0, 2 * Math.PI);
+  else for (const point of points) pen.lineTo(...point);
+  if (shape === "polygon") pen.closePath();
+  if (shape === "point" || shape === "track") {
+    pen.moveTo(x + 5, y);
+    pen.arc(x, y, 5, 0, 2 * Math.PI);
+  }
+}
+
+function label(pen: CanvasRenderingContext2D, text: string, x: number, y: number, colour: string): void {
+  Object.assign(pen, { font: FONT, lineWidth: 3, lineJoin: "round", strokeStyle: "#000", fillStyle: colour });
+  pen.strokeText(text, x, y);
+  pen.fillText(text, x, y);
+}
+
+export function drawRegions(
+  pen: CanvasRenderingContext2D,
+  regions: readonly [string, Region][],
+  toScreen: ToScreen,
+  zoom: number,
+  time: number,
+): void {
+  pen.textAlign = "left";
+  for (const [name, region] of regions) {
+    pen.beginPath();
+    trace(pen, region, toScreen, zoom, time);
+    Object.assign(pen, { lineWidth: 4, strokeStyle: "#0009" }).stroke();
+    Object.assign(pen, { lineWidth: 2, strokeStyle: MARK }).stroke();
+    const [left, top] = boundsOf(region);
+    const [x, y] = toScreen(left, top);
+    if (regions.length <= MOST_LABELS) label(pen, name, x, y - 9, MARK);
+  }
+}
+
+/** `right` and `bottom` are the corner of what can be seen of the frame. */
+export function drawScaleBar(
+  pen: CanvasRenderingContext2D,
+  right: number,
+  bottom: number,
+  zoom: number,
+  pixelSizeUm: number | undefined,
+): void {
+  const bar = scaleBar(150, 1 / zoom, pixelSizeUm);
+  pen.fillStyle = "#000a";
+  pen.fillRect(right - 17 - bar.pixels, bottom - 21, bar.pixels + 2, 6);
+  pen.fillStyle = "#fff";
+  pen.fillRect(right - 16 - bar.pixels, bottom - 20, bar.pixels, 4);
+  pen.textAlign = "center";
+  label(pen, bar.label, right - 16 - bar.pixels / 2, bottom - 27, "#fff");
+}

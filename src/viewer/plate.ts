@@ -1,0 +1,76 @@
+// A plate as a grid of wells to click.
+import { formatProperty, splitPath, WELLS } from "../model/property.ts";
+import { parseWell, rowName, wellName } from "../model/well.ts";
+import type { Update } from "./controls.ts";
+import { definitions, fill, make } from "./dom.ts";
+import type { Scene } from "./scene.ts";
+import { current } from "./state.ts";
+
+/** Rows and columns of the plates that exist, from 6 wells to 1536. */
+const FORMATS = [
+  [2, 3],
+  [3, 4],
+  [4, 6],
+  [6, 8],
+  [8, 12],
+  [16, 24],
+  [32, 48],
+] as const;
+
+/** `hits` gives the wells that the search named. */
+export function buildPlate(scene: Scene, hits: () => readonly string[]): Update {
+  const sites = Map.groupBy(
+    scene.outline.positions.filter(({ well }) => well),
+    ({ well }) => well ?? "",
+  );
+  if (sites.size === 0) return () => {};
+  const used = [...sites.keys()].flatMap((name) => parseWell(name) ?? []);
+  const [lastRow, lastColumn] = [
+    Math.max(...used.map(({ row }) => row)),
+    Math.max(...used.map(({ column }) => column)),
+  ];
+  const [rows, columns] = FORMATS.find(([down, across]) => down > lastRow && across > lastColumn) ?? [
+    lastRow + 1,
+    lastColumn + 1,
+  ];
+  const properties = Map.groupBy(
+    Object.entries(scene.detail.properties)
+      .map(([path, property]) => ({ parts: splitPath(path), text: formatProperty(property) }))
+      .filter(({ parts }) => parts[0] === WELLS && parts.length > 2),
+    ({ parts }) => parts[1],
+  );
+  const factsOf = (well: string | undefined): [string, string][] =>
+    properties.get(well)?.map(({ parts, text }) => [parts.slice(2).join("/"), text]) ?? [];
+
+  const grid = make(
+    "div",
+    { className: "wells" },
+    make("span"),
+    ...Array.from({ length: columns }, (_, column) =>
+      make("span", {}, columns <= 12 || column % 4 === 0 ? String(column + 1) : ""),
+    ),
+  );
+  grid.style.gridTemplateColumns = `14px repeat(${columns}, minmax(0, 26px))`;
+  const buttons = new Map<string, HTMLButtonElement>();
+  for (let row = 0; row < rows; row++) {
+    grid.append(make("span", {}, rowName(row)));
+    for (let column = 0; column < columns; column++) {
+      const name = wellName({ row, column });
+      const own = sites.get(name)?.map(({ index }) => index) ?? [];
+      const title = [name, ...factsOf(name).map((fact) => fact.join(": "))].join("\n");
+      // Another click moves on to the well's next site.
+      const onclick = (): void => current.change({ p: own[(own.indexOf(scene.place.position) + 1) % own.length] });
+      const button = make("button", { type: "button", ariaLabel: name, title, disabled: own.length === 0, onclick });
+      if (own.length > 0) buttons.set(name, button);
+      grid.append(button);
+    }
+  }
+  const facts = make("div");
+  fill("#plate", make("h3", {}, "Plate"), grid, facts);
+  return () => {
+    const well = scene.outline.positions[scene.rank("p")]?.well;
+    for (const [name, button] of buttons)
+      Object.assign(button, { ariaPressed: String(name === well), className: hits().includes(name) ? "hit" : "" });
+    facts.replaceChildren(definitions([["Well", well], ...factsOf(well)]));
+  };
+}
