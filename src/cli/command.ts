@@ -96,3 +96,4 @@ export const SHARD: Options = { shard: { about: "I/N: take one of N shares of th
 export const NEW_STORE: Options = {
   "new-store": { kind: "flag", about: "Start a new store in a folder that looks unmounted" },
 };
+export const OVERWRITE: Options = { overwrite: { kind: "flag", about: "Replace what has that name" } };

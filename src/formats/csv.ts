@@ -10,7 +10,8 @@ export interface Row {
 export interface Table {
   header: string[];
   rows: Row[];
-  delimiter: string;
+  /** The rows above the header. */
+  preamble: string[][];
 }
 
 const DELIMITERS = [",", ";", "\t", "|"];
@@ -63,7 +64,7 @@ export function parseTable(source: string, path: string, isHeader: (cells: strin
         `${path}, row ${overlong.number} has more cells than the header. Put quotes around text that holds a ${JSON.stringify(delimiter)}.`,
       );
     }
-    return { header, rows, delimiter };
+    return { header, rows, preamble: records.slice(0, top) };
   }
   return undefined;
 }

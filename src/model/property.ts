@@ -23,6 +23,13 @@ export interface Section {
   extra?: Record<string, string>;
 }
 
+/** What a file of metadata can say about a dataset. */
+export interface Description {
+  property: Map<string, Property>;
+  section: Map<string, Section>;
+  tag: Map<string, true>;
+}
+
 /** Properties of a plate's wells lie in sections such as Wells/B03. */
 export const WELLS = "Wells";
 const LONGEST_PATH = 500;

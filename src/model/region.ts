@@ -19,6 +19,13 @@ export interface Region {
   frames: Partial<Record<(typeof REGION_AXES)[number], number[]>>;
 }
 
+/** A region in a file. `where` names its place there, for messages. */
+export interface FoundRegion {
+  where: string;
+  name?: string;
+  region: Region;
+}
+
 const FEWEST_POINTS: Readonly<Record<Region["shape"], number>> = {
   point: 1,
   line: 2,

@@ -177,3 +177,13 @@ export function readCell(cell: string, unit: string | undefined, knownType?: str
   const property = readProperty(cell, knownType);
   return isNumeric(property.type) ? { ...property, unit: property.unit ?? unit } : property;
 }
+
+/** In a table that has decimal commas, 1.234 may well be a thousand and more. Each cell comes with its place. */
+export function refuseMixedSeparators(cells: readonly (readonly [string, string])[]): void {
+  const hasComma = cells.some(([, text]) => /^[-+]?\d+,\d+(\s|$)/.test(text));
+  const [where, text] = cells.find(([, each]) => hasComma && /^[-+]?[1-9]\d{0,2}\.\d{3}(\s|$)/.test(each)) ?? [];
+  if (where)
+    throw new InputError(
+      `${where}: this table has decimal commas, so the dot in ${text} may separate thousands. Write it without.`,
+    );
+}

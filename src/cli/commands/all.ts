@@ -4,14 +4,16 @@ import { completion } from "./completion.ts";
 import { CONFIG } from "./config.ts";
 import { doctor } from "./doctor.ts";
 import { download } from "./download.ts";
+import { META } from "./meta.ts";
 import { exportCommand, preview, serve } from "./pixels.ts";
 import { query, show } from "./query.ts";
 import { cancel, resume, status } from "./queue.ts";
 import { replicate } from "./replicate.ts";
+import { ROI } from "./roi.ts";
 import { upload } from "./upload.ts";
 import { verify } from "./verify.ts";
 
 export const COMMANDS: readonly Command[] = [
   ...[upload, status, resume, cancel, download, query, show, verify, replicate, exportCommand, preview, serve],
-  ...[...CATALOG, ...CONFIG, doctor, completion(() => COMMANDS)],
+  ...[...META, ...ROI, ...CATALOG, ...CONFIG, doctor, completion(() => COMMANDS)],
 ];

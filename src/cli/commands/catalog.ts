@@ -1,8 +1,8 @@
 import { count } from "../../model/words.ts";
 import type { Carried } from "../../operations/catalog-care.ts";
+import { worstOf } from "../../operations/outcome.ts";
 import type { Call } from "../call.ts";
 import { type Command, FILTERS, PLACES, type Result } from "../command.ts";
-import { worstOf } from "../present.ts";
 
 const care = (): Promise<typeof import("../../operations/catalog-care.ts")> =>
   import("../../operations/catalog-care.ts");

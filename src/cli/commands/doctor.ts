@@ -1,7 +1,7 @@
 import { count } from "../../model/words.ts";
 import type { Finding } from "../../operations/doctor.ts";
+import { worstOf } from "../../operations/outcome.ts";
 import { type Command, NEW_STORE, PLACES } from "../command.ts";
-import { worstOf } from "../present.ts";
 
 const TONES = { ok: undefined, warning: "yellow", failed: "red" } as const;
 

@@ -1,10 +1,8 @@
 import { once } from "node:events";
 import { count } from "../../model/words.ts";
-import { type Command, CROP, PLACES, SELECTION, TRANSFER } from "../command.ts";
+import { type Command, CROP, OVERWRITE, PLACES, SELECTION, TRANSFER } from "../command.ts";
 
 const DEFAULT_PORT = 8585;
-const OVERWRITE = { overwrite: { kind: "flag", about: "Replace what has that name" } } as const;
-
 export const exportCommand: Command = {
   usage: "export <dataset>",
   summary: "Write a dataset as OME-TIFF, OME-Zarr or a NumPy array",

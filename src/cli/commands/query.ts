@@ -1,9 +1,9 @@
 import type { Listed } from "../../catalog/search.ts";
+import { acquisitionFacts, describeFrames, type Facts, known } from "../../model/facts.ts";
 import { formatProperty } from "../../model/property.ts";
 import { someOf } from "../../model/words.ts";
 import type { CopyState } from "../../operations/query.ts";
 import { type Command, FILTERS, PLACES } from "../command.ts";
-import { acquisitionFacts, describeFrames, type Facts, known } from "../present.ts";
 
 const CSV_COLUMNS = [
   ...[

@@ -1,6 +1,6 @@
 import { byteSize, count } from "../../model/words.ts";
+import { worstOf } from "../../operations/outcome.ts";
 import { type Command, FILTERS, NEW_STORE, PLACES, SHARD, TRANSFER } from "../command.ts";
-import { worstOf } from "../present.ts";
 
 export const replicate: Command = {
   usage: "replicate [ids..]",

@@ -1,6 +1,8 @@
 import { resolve } from "node:path";
 import { InputError } from "../../model/errors.ts";
+import { acquisitionFacts, describeFrames, known } from "../../model/facts.ts";
 import { byteSize, count } from "../../model/words.ts";
+import { worstOf } from "../../operations/outcome.ts";
 import type { Uploaded } from "../../operations/upload/queue.ts";
 import type { Rehearsed, Wanted } from "../../operations/upload/upload.ts";
 import { pathOf, type Settings } from "../../settings/layers.ts";
@@ -8,7 +10,6 @@ import { requestDefaults } from "../../settings/resolve.ts";
 import type { Call } from "../call.ts";
 import { type Command, NEW_STORE, PLACES, type Result, SHARD, TRANSFER } from "../command.ts";
 import type { Output } from "../output.ts";
-import { acquisitionFacts, describeFrames, known, worstOf } from "../present.ts";
 
 const OF_ONE_DATASET = ["id", "project", "description", "parent", "positions", "set"];
 

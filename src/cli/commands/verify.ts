@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { InputError, kindOf } from "../../model/errors.ts";
 import { parseDuration } from "../../model/time.ts";
 import { byteSize, count, someOf } from "../../model/words.ts";
+import { worstOf } from "../../operations/outcome.ts";
 import type { Vault } from "../../operations/vault.ts";
 import type { CopyReport } from "../../operations/verify/problems.ts";
 import type { Verified } from "../../operations/verify/verify.ts";
@@ -9,7 +10,6 @@ import type { SourceReport } from "../../operations/verify/verify-source.ts";
 import type { Call } from "../call.ts";
 import { type Command, EXIT_CODES, FILTERS, PLACES, type Result, SHARD, TRANSFER } from "../command.ts";
 import type { Output } from "../output.ts";
-import { worstOf } from "../present.ts";
 
 const MOST_OF_A_KIND = 10;
 

@@ -12,10 +12,10 @@ import { inLanes } from "../../model/lanes.ts";
 import { blank, cutOut, halved, scatter, wholeOf } from "../../model/pixels.ts";
 import type { Cropped } from "../../model/selection.ts";
 import { syncFolder, writeSynced } from "../../stores/durable.ts";
+import { checkTarget, publish, publishBytes } from "../publish.ts";
 import type { Vault } from "../vault.ts";
 import { Cut } from "./cut.ts";
 import { checkOrder, dimensionsOf } from "./dimensions.ts";
-import { checkTarget, publish } from "./publish.ts";
 
 export interface Exporting extends Cropped {
   overwrite?: boolean;
@@ -175,9 +175,7 @@ export async function exportDataset(vault: Vault, id: string, to: string, option
     checkTarget(`${path}.json`, overwrite);
     await publish(vault, path, overwrite, async (draft) => {
       await writeNpy(cut, draft, options);
-      await publish(vault, `${path}.json`, overwrite, (second) =>
-        writeSynced(second, "wx", [Buffer.from(JSON.stringify(beside))]),
-      );
+      await publishBytes(vault, `${path}.json`, JSON.stringify(beside), overwrite);
     });
   } else if (format === "zarr")
     await publish(vault, path, overwrite, (draft) => writeZarr(cut, draft, options, missing));

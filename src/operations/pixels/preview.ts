@@ -7,10 +7,9 @@ import { InputError } from "../../model/errors.ts";
 import { type Coordinate, describeCoordinate, type Shape } from "../../model/frame.ts";
 import { numbersOf } from "../../model/pixels.ts";
 import type { Cropped } from "../../model/selection.ts";
-import { writeSynced } from "../../stores/durable.ts";
+import { publishBytes } from "../publish.ts";
 import type { Vault } from "../vault.ts";
 import { Cut } from "./cut.ts";
-import { publish } from "./publish.ts";
 
 export interface Picturing {
   /** The maximum over the slices, in place of the middle one. */
@@ -139,7 +138,7 @@ export async function picture(cut: Cut, options: Picturing): Promise<{ png: Buff
     height: Math.ceil(tiles.length / columns) * (height + GAP) - GAP,
   };
   const canvas: Canvas = { ...extent, rgb: new Uint8ClampedArray(3 * extent.width * extent.height).fill(64) };
-  const dot = Math.max(1, Math.round(Math.max(width, height) / 220));
+  const dot = Math.max(Math.min(width, height) < 90 ? 1 : 2, Math.round(Math.max(width, height) / 250));
   // One contrast per channel for all tiles, so that they can be compared.
   const windows = channels.map(({ index }) =>
     autoWindow(sortedSample(tiles.flatMap(({ planes }) => planes.get(index) ?? []))),
@@ -179,6 +178,6 @@ export async function preview(
   const path = resolve(to);
   if (!/\.png$/i.test(path)) throw new InputError(`${to} does not end in .png.`);
   const { png, width, height } = await picture(await Cut.open(vault, id, options), options);
-  await publish(vault, path, options.overwrite ?? false, (draft) => writeSynced(draft, "wx", [png]));
+  await publishBytes(vault, path, png, options.overwrite ?? false);
   return { id, path, width, height };
 }

@@ -1,16 +1,7 @@
-// Wording that several commands share.
-import type { Acquisition, FrameSummary } from "../model/dataset.ts";
-import { shapeOf } from "../model/dataset.ts";
-import { mostUrgent } from "../model/errors.ts";
-import { describeShape } from "../model/frame.ts";
-import { count, someOf } from "../model/words.ts";
-import type { Failure } from "../operations/outcome.ts";
-
-/** The failure that decides the exit code of a command with several outcomes. */
-export function worstOf(outcomes: readonly { error?: Failure }[]): Failure | undefined {
-  const kind = mostUrgent(outcomes.map(({ error }) => error?.kind));
-  return outcomes.find(({ error }) => error && error.kind === kind)?.error;
-}
+// A dataset in words, for the terminal and the web page.
+import { type Acquisition, type FrameSummary, shapeOf } from "./dataset.ts";
+import { describeShape } from "./frame.ts";
+import { count, someOf } from "./words.ts";
 
 export function describeFrames(frames: FrameSummary): string {
   const { nbr_frames, nbr_channels, nbr_slices, nbr_timepoints, nbr_positions } = frames;

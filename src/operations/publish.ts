@@ -1,12 +1,12 @@
-// Giving an export its name only when it is whole.
+// Giving a file for the user its name only when it is whole.
 import { existsSync, statSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { sha256 } from "../../formats/checksum.ts";
-import { InputError, VaultError } from "../../model/errors.ts";
-import { renamePatiently, syncFolder } from "../../stores/durable.ts";
-import { lockPath, makeFolder, writing } from "../destination.ts";
-import type { Vault } from "../vault.ts";
+import { sha256 } from "../formats/checksum.ts";
+import { InputError, VaultError } from "../model/errors.ts";
+import { renamePatiently, syncFolder, writeSynced } from "../stores/durable.ts";
+import { lockPath, makeFolder, writing } from "./destination.ts";
+import type { Vault } from "./vault.ts";
 
 /** Only a file or a Zarr is ever replaced, and only on request. */
 export function checkTarget(path: string, overwrite: boolean): void {
@@ -47,4 +47,8 @@ export async function publish(
       lock.release(true);
     }
   });
+}
+
+export function publishBytes(vault: Vault, path: string, content: Buffer | string, overwrite: boolean): Promise<void> {
+  return publish(vault, path, overwrite, (draft) => writeSynced(draft, "wx", [Buffer.from(content)]));
 }

@@ -1,0 +1,265 @@
+import { InputError } from "../../model/errors.ts";
+import type { Change } from "../../model/notes.ts";
+import { formatProperty, isUnder } from "../../model/property.ts";
+import { count, naturalOrder } from "../../model/words.ts";
+import type { Template } from "../../operations/notes/template.ts";
+import { worstOf } from "../../operations/outcome.ts";
+import { pathOf } from "../../settings/layers.ts";
+import type { Call } from "../call.ts";
+import { type Command, FILTERS, OVERWRITE, PLACES, type Result } from "../command.ts";
+
+const meta = (): Promise<typeof import("../../operations/notes/meta.ts")> => import("../../operations/notes/meta.ts");
+const exchange = (): Promise<typeof import("../../operations/notes/exchange.ts")> =>
+  import("../../operations/notes/exchange.ts");
+const ID = "LAB-2025-03-14-09-30-00-0001";
+
+function describeChange(change: Change): string {
+  const { kind, name, value } = change;
+  if (change.kind === "property" && change.value) return `${name} = ${formatProperty(change.value)}`;
+  return `${kind === "property" ? "" : `${kind} `}${name || "(the document)"} ${value === null ? "removed" : "set"}`;
+}
+
+export function tellChanges({ out }: Call, changes: readonly Change[]): Result {
+  for (const change of changes) out.done(describeChange(change));
+  if (changes.length === 0) out.done("Nothing changed.");
+  return { json: { changes } };
+}
+
+async function templateOf(call: Call): Promise<Template | undefined> {
+  const file = pathOf(call.settings().get("template"));
+  return file === undefined
+    ? undefined
+    : (await import("../../operations/notes/template.ts")).readTemplate(file, call.out.warn);
+}
+
+const set: Command = {
+  usage: "meta set <dataset> <assignments..>",
+  summary: "Set properties, each as PATH=VALUE",
+  options: {
+    type: { about: "Such as string, int, float or date, if not what the value looks like" },
+    definition: { about: "What the property means" },
+    ...PLACES,
+  },
+  examples: [
+    [`meta set ${ID} "Subject/Weight=21.5 +-0.1 g" Subject/Born=2024-11-02`, "With a unit and an uncertainty"],
+    [`meta set ${ID} "Stimulus/Pulses=[10, 20, 40] ms"`, "Several values"],
+  ],
+  async run(call) {
+    const options = { type: call.text("type"), definition: call.text("definition"), template: await templateOf(call) };
+    return tellChanges(
+      call,
+      await (await meta()).setProperties(await call.vault(), call.id(), call.list("assignments") ?? [], options),
+    );
+  },
+};
+
+const get: Command = {
+  usage: "meta get <dataset> [paths..]",
+  summary: "Print properties: all, a section's, or one",
+  options: PLACES,
+  examples: [[`meta get ${ID} Subject`, "A property's own path prints its value alone"]],
+  async run(call) {
+    const [{ readNotes, subset }, { notesJson }] = [await meta(), await import("../../formats/notes-json.ts")];
+    const paths = call.list("paths") ?? [];
+    const notes = subset(call.id(), await readNotes(await call.vault(), call.id()), paths);
+    for (const [path, property] of notes.property) {
+      const alone = paths.length === 1 && notes.property.size === 1 && isUnder(paths[0] ?? "", path);
+      call.out.line(alone ? formatProperty(property) : `${path} = ${formatProperty(property)}`);
+    }
+    if (notes.tag.size > 0) call.out.line(`Tags: ${[...notes.tag.keys()].sort().join(", ")}`);
+    return { json: notesJson(notes) };
+  },
+};
+
+const unset: Command = {
+  usage: "meta unset <dataset> <paths..>",
+  summary: "Remove properties, or whole sections",
+  options: PLACES,
+  examples: [[`meta unset ${ID} Subject/Weight`, "The log keeps the old value"]],
+  run: async (call) =>
+    tellChanges(call, await (await meta()).unsetProperties(await call.vault(), call.id(), call.list("paths") ?? [])),
+};
+
+const tagging = ["tag", "untag"].map(
+  (word): Command => ({
+    usage: `meta ${word} <dataset> <tags..>`,
+    summary: word === "tag" ? "Add tags" : "Remove tags",
+    options: PLACES,
+    examples: [[`meta ${word} ${ID} figure-2`, "`query --where tag=figure-2` finds those that have it"]],
+    run: async (call) =>
+      tellChanges(
+        call,
+        await (await meta()).setTags(await call.vault(), call.id(), call.list("tags") ?? [], word === "tag"),
+      ),
+  }),
+);
+
+const log: Command = {
+  usage: "meta log <dataset>",
+  summary: "Show who changed properties, tags and regions, and when",
+  options: PLACES,
+  examples: [[`meta log ${ID}`, "The oldest change comes first"]],
+  async run(call) {
+    const revisions = await (await meta()).readLog(await call.vault(), call.id());
+    for (const { at, by, changes } of revisions) {
+      call.out.line(`${at.slice(0, 19).replace("T", " ")} UTC  ${by}`, "bold");
+      for (const change of changes) call.out.line(`  ${describeChange(change)}`);
+    }
+    return { json: { revisions } };
+  },
+};
+
+const importCommand: Command = {
+  usage: "meta import <dataset> <file>",
+  summary: "Merge in odML, an odMLtables CSV, JSON or a plate map",
+  options: {
+    overwrite: { kind: "flag", about: "In a conflict, take the file's value" },
+    keep: { kind: "flag", about: "In a conflict, keep the catalog's value" },
+    as: { about: "The name of what a plate's grid holds" },
+    "dry-run": { kind: "flag", about: "Only say what would change" },
+    ...PLACES,
+  },
+  examples: [
+    [`meta import ${ID} animal.odml`, "Conflicts are listed, and stop it"],
+    [`meta import ${ID} plate.csv --as Treatment`, "A grid in the shape of the plate"],
+  ],
+  async run(call) {
+    const { out } = call;
+    if (call.flag("overwrite") && call.flag("keep")) throw new InputError("Give --overwrite or --keep, not both.");
+    const [winner, dryRun] = [
+      call.flag("overwrite") ? ("file" as const) : call.flag("keep") ? ("catalog" as const) : undefined,
+      call.flag("dry-run"),
+    ];
+    const result = await (await exchange()).importNotes(await call.vault(), call.id(), call.required("file"), {
+      winner,
+      dryRun,
+      name: call.text("as"),
+    });
+    const conflicts = result.conflicts.map(
+      ({ path, ours, theirs }) => `${path} is ${ours} in the catalog, and ${theirs} in the file.`,
+    );
+    if (conflicts.length > 0 && !winner) {
+      const message = [
+        ...conflicts,
+        "Nothing is changed. --overwrite takes the file's values, and --keep the catalog's.",
+      ].join("\n");
+      return { json: result, error: { kind: "input", message } };
+    }
+    for (const conflict of conflicts) out.done(`${conflict} The ${winner}'s holds.`);
+    const properties = result.changes.filter(({ kind }) => kind === "property");
+    if (dryRun) for (const change of properties) out.line(describeChange(change));
+    out.done(`${count(properties.length, "property", "properties")} ${dryRun ? "would be set" : "set"}.`);
+    return { json: result };
+  },
+};
+
+const exportCommand: Command = {
+  usage: "meta export <dataset>",
+  summary: "Write properties as odML, an odMLtables CSV or JSON",
+  options: {
+    to: { about: "A path that ends in .odml, .xml, .csv or .json" },
+    only: { kind: "list", about: "These sections or properties" },
+    ...OVERWRITE,
+    ...PLACES,
+  },
+  examples: [[`meta export ${ID} --to subject.csv --only Subject`, "To edit in a spreadsheet, and import again"]],
+  async run(call) {
+    const result = await (await exchange()).exportNotes(
+      await call.vault(),
+      call.id(),
+      call.required("to"),
+      call.list("only") ?? [],
+      call.flag("overwrite"),
+    );
+    call.out.done(`${count(result.properties, "property", "properties")} exported: ${result.path}`);
+    return { json: result };
+  },
+};
+
+const table: Command = {
+  usage: "meta table [ids..]",
+  summary: "Compare the properties of datasets side by side",
+  options: {
+    only: { kind: "list", about: "These sections or properties" },
+    format: { about: "csv" },
+    ...FILTERS,
+    ...PLACES,
+  },
+  examples: [["meta table --project LAB --only Subject", "Each dataset is a column"]],
+  async run(call) {
+    const [only, format] = [call.list("only"), call.choice("format", ["csv", "text"])];
+    const all = await (await meta()).propertiesOf(await call.vault(), call.datasets());
+    const paths = [...new Set([...all.values()].flatMap((own) => [...own.keys()]))]
+      .filter((path) => only?.some((top) => isUnder(path, top)) ?? true)
+      .sort(naturalOrder);
+    const cells = paths.map((path) => [
+      path,
+      ...[...all.values()].map((own) => own.get(path)).map((property) => (property ? formatProperty(property) : "")),
+    ]);
+    const rows = [["Property", ...all.keys()], ...cells];
+    if (format === "csv") call.out.raw(rows.map((await import("../../formats/csv.ts")).csvLine).join(""));
+    else call.out.table(rows);
+    return {
+      json: {
+        datasets: [...all].map(([id, own]) => ({
+          id,
+          properties: Object.fromEntries([...own].filter(([path]) => paths.includes(path))),
+        })),
+      },
+    };
+  },
+};
+
+const check: Command = {
+  usage: "meta check [ids..]",
+  summary: "Check properties against the lab's template",
+  options: {
+    template: { about: "A JSON file of paths, each with its type, unit and whether it is required" },
+    ...FILTERS,
+    ...PLACES,
+  },
+  examples: [["meta check --template template.json", "Errors exit 2, and warnings 0"]],
+  async run(call) {
+    const template = await templateOf(call);
+    if (!template)
+      throw new InputError("No template is named. Give --template, or run `framevault config set template FILE`.");
+    const datasets = await (await meta()).checkDatasets(await call.vault(), call.datasets(), template);
+    for (const { id, complaints } of datasets)
+      for (const { level, message } of complaints)
+        call.out.line(`${id}: ${level}: ${message}`, level === "error" ? "red" : "yellow");
+    const failing = datasets.filter(({ complaints }) => complaints.some(({ level }) => level === "error")).length;
+    if (failing > 0)
+      return {
+        json: { datasets },
+        error: {
+          kind: "input",
+          message: `The template is not met by ${failing} of ${count(datasets.length, "dataset")}.`,
+        },
+      };
+    call.out.done(`The template is met by ${count(datasets.length, "dataset")}.`);
+    return { json: { datasets } };
+  },
+};
+
+const sync: Command = {
+  usage: "meta sync [ids..]",
+  summary: "Save changes into the stores that were out of reach when they were made",
+  options: { ...FILTERS, ...PLACES },
+  examples: [["meta sync", "So that they outlive the catalog"]],
+  async run(call) {
+    const copies = await (await import("../../operations/notes/change.ts")).syncNotes(
+      await call.vault(),
+      call.datasets(),
+    );
+    for (const { id, error } of copies) if (error) call.out.error(`${id}: ${error.message}`);
+    call.out.done(
+      `${count(
+        copies.reduce((sum, { revisions }) => sum + revisions, 0),
+        "change",
+      )} saved.`,
+    );
+    return { json: { copies }, error: worstOf(copies), told: true };
+  },
+};
+
+export const META = [set, get, unset, ...tagging, log, importCommand, exportCommand, table, check, sync];

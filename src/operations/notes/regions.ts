@@ -1,0 +1,164 @@
+// Adding, listing and removing regions.
+import { resolve } from "node:path";
+import { entriesOf } from "../../catalog/datasets.ts";
+import { csvLine } from "../../formats/csv.ts";
+import { writeGeoJson } from "../../formats/geojson.ts";
+import { type Acquisition, acquisitionOf } from "../../model/dataset.ts";
+import { InputError } from "../../model/errors.ts";
+import { AXES } from "../../model/frame.ts";
+import { numberFrom } from "../../model/json.ts";
+import type { Change } from "../../model/notes.ts";
+import { checkName } from "../../model/property.ts";
+import { checkRegion, REGION_AXES, type Region } from "../../model/region.ts";
+import { type Axes, axesOf, type Scale, type Selection, select, stepsFrom } from "../../model/selection.ts";
+import { someOf } from "../../model/words.ts";
+import { publishBytes } from "../publish.ts";
+import { frameShape, type Opened } from "../reader.ts";
+import type { Vault } from "../vault.ts";
+import { changeNotes, openToChange } from "./change.ts";
+import { effective, readNotes } from "./meta.ts";
+
+export interface Drawing extends Selection {
+  shape: Region["shape"];
+  /** Numbers, each in pixels or with a unit, apart by commas or spaces. */
+  numbers: string;
+  type?: string;
+  overwrite?: boolean;
+}
+
+export function axesIn({ catalog, dataset }: Opened): Promise<Axes> {
+  frameShape(dataset);
+  return axesOf(entriesOf(catalog, dataset), acquisitionOf(dataset));
+}
+
+/** Throws unless the region lies on frames that the dataset has. */
+export function checkPlaced(region: Region, { dataset }: Opened, axes: Axes): Region {
+  checkRegion(region, frameShape(dataset));
+  for (const axis of AXES) {
+    const onTrack = axis === "time" && region.shape === "track" ? region.points.map(([, , time = 0]) => time) : [];
+    const absent = [...(region.frames[`${axis}s`] ?? []), ...onTrack].find((index) => !axes[axis].has(index));
+    if (absent !== undefined)
+      throw new InputError(`The ${region.shape} lies at ${axis} ${absent}, which ${dataset.id} does not have.`);
+    if (new Set(onTrack).size < onTrack.length) throw new InputError("The track has two points at one time.");
+  }
+  return region.shape === "track"
+    ? { ...region, points: region.points.toSorted(([, , a = 0], [, , b = 0]) => a - b) }
+    : region;
+}
+
+/** A name that is taken by another region needs `overwrite`. */
+export function placeRegions(
+  vault: Vault,
+  opened: Opened,
+  regions: ReadonlyMap<string, Region>,
+  overwrite: boolean,
+): Promise<Change[]> {
+  return changeNotes(vault, opened, (notes) => {
+    const changes = effective(
+      notes,
+      [...regions].map(([name, value]): Change => ({ kind: "region", name, value })),
+    );
+    const taken = changes.map(({ name }) => name).filter((name) => notes.region.has(name));
+    if (taken.length > 0 && !overwrite)
+      throw new InputError(`${opened.dataset.id} has another region called ${someOf(taken)}. --overwrite replaces it.`);
+    return changes;
+  });
+}
+
+function geometryFrom(
+  { shape, numbers }: Drawing,
+  acquisition: Acquisition,
+  firstTime: number,
+): Pick<Region, "points" | "size" | "angle"> {
+  const terms = numbers
+    .replace(/(\d) +(?=\p{L})/gu, "$1")
+    .split(/[\s,;]+/)
+    .filter(Boolean);
+  const { pixel_size_um, pixel_height_um = pixel_size_um, time_interval_s } = acquisition;
+  const scales: Scale[] = [
+    { name: "pixel size", unit: "um", step: pixel_size_um },
+    { name: "pixel size", unit: "um", step: pixel_height_um },
+    { name: "time interval", unit: "s", step: time_interval_s },
+  ];
+  const width = shape === "track" ? 3 : 2;
+  const values = terms.map((term, at) => {
+    const isAngle = shape === "ellipse" && at === 4;
+    const steps = isAngle ? undefined : stepsFrom(term.replace(/px$/, ""), scales[at % width]);
+    const value =
+      steps === undefined
+        ? numberFrom(term.replace(isAngle ? /(°|deg)$/ : /px$/, ""))
+        : steps + (at % width === 2 ? firstTime : 0);
+    if (value === undefined) throw new InputError(`${term} is not a number of pixels, or a length such as 12um.`);
+    return value;
+  });
+  if (shape !== "rectangle" && shape !== "ellipse")
+    return { points: [...Map.groupBy(values, (_value, at) => Math.floor(at / width)).values()] };
+  const [x = 0, y = 0, across = 0, down = 0, angle] = values;
+  if (values.length < 4 || values.length > (shape === "ellipse" ? 5 : 4))
+    throw new InputError(`A ${shape} takes x,y,width,height${shape === "ellipse" ? " and an optional angle" : ""}.`);
+  return { points: [[x, y]], size: [across, down], angle };
+}
+
+export async function addRegion(vault: Vault, id: string, spelled: string, drawing: Drawing): Promise<Region> {
+  const opened = await openToChange(vault, id);
+  const [axes, acquisition] = [await axesIn(opened), acquisitionOf(opened.dataset)];
+  const chosen = select(axes, drawing, acquisition, vault.warn);
+  const narrowed = AXES.filter((axis) => drawing[`${axis}s`] ?? (axis === "position" && drawing.wells));
+  const frames = Object.fromEntries(narrowed.map((axis) => [`${axis}s`, [...chosen[axis].keys()]]));
+  const [firstTime = 0] = axes.time.keys();
+  const type = drawing.type === undefined ? undefined : checkName(drawing.type, "a type");
+  const region = checkPlaced(
+    { shape: drawing.shape, type, ...geometryFrom(drawing, acquisition, firstTime), frames },
+    opened,
+    axes,
+  );
+  await placeRegions(vault, opened, new Map([[checkName(spelled, "a region"), region]]), drawing.overwrite ?? false);
+  return region;
+}
+
+export async function removeRegions(vault: Vault, id: string, names: readonly string[]): Promise<Change[]> {
+  return changeNotes(vault, await openToChange(vault, id), ({ region }) => {
+    const absent = names.filter((name) => !region.has(name));
+    if (absent.length > 0) throw new InputError(`${id} has no region ${someOf(absent)}.`);
+    return names.map((name) => ({ kind: "region", name, value: null }));
+  });
+}
+
+/** One row per point. */
+function regionsCsv(regions: ReadonlyMap<string, Region>): string {
+  const rows = [...regions].flatMap(([name, { type, shape, points, size, angle, frames, text }]) =>
+    points.map(([x, y, time], index) => [
+      name,
+      type,
+      shape,
+      index,
+      x,
+      y,
+      time,
+      size?.[0],
+      size?.[1],
+      angle,
+      ...REGION_AXES.map((axis) => frames[axis]?.join(" ")),
+      text,
+    ]),
+  );
+  return [
+    ["name", "type", "shape", "point", "x", "y", "time", "width", "height", "angle", ...REGION_AXES, "text"],
+    ...rows,
+  ]
+    .map(csvLine)
+    .join("");
+}
+
+export async function exportRegions(
+  vault: Vault,
+  id: string,
+  to: string,
+  overwrite: boolean,
+): Promise<{ path: string; regions: number }> {
+  if (!/\.(geojson|json|csv)$/i.test(to))
+    throw new InputError(`${to} does not end in .geojson or .csv, which is how the format is chosen.`);
+  const regions = (await readNotes(vault, id)).region;
+  await publishBytes(vault, resolve(to), /\.csv$/i.test(to) ? regionsCsv(regions) : writeGeoJson(regions), overwrite);
+  return { path: resolve(to), regions: regions.size };
+}
