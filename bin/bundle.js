@@ -1,5 +1,5 @@
-// Bundles the TypeScript source into a folder that runs on its own: the command line, the library, the
-// worker, the web page and the SQLite addon.
+// Bundles the TypeScript source into a folder that runs on its own: the command line, the library, the worker, the web
+// page and the SQLite addon.
 import { copyFileSync, mkdirSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
@@ -8,39 +8,47 @@ import { fileURLToPath } from "node:url";
 const root = fileURLToPath(new URL("..", import.meta.url));
 const require = createRequire(import.meta.url);
 
+// These are large and seldom needed. In files of their own, a command that does without them does not even parse them.
+const APART = ["@aws-sdk/client-s3", "pg-promise"];
+
 /** `platform` is Node's name for one, such as win32-x64. It defaults to this machine's. */
 export function bundle(folder, platform) {
-  mkdirSync(folder, { recursive: true });
-  require("esbuild").buildSync({
-    absWorkingDir: root,
-    entryPoints: { cli: "src/cli/main.ts", library: "src/index.ts", worker: "src/workers/thread.ts" },
-    outdir: folder,
-    outExtension: { ".js": ".cjs" },
-    bundle: true,
+  const common = { absWorkingDir: root, outdir: folder, bundle: true, logLevel: "error" };
+  const forNode = {
+    ...common,
     platform: "node",
     format: "cjs",
     target: "node22",
     minifyWhitespace: true,
     minifySyntax: true,
-    loader: { ".sql": "text", ".wasm": "binary" },
-    alias: { "framevault:build": "./bin/build-facts.js" },
-    external: ["pg-native"],
+    legalComments: "eof",
     define: {
       "import.meta.url": "bundleUrl",
       VERSION: JSON.stringify(JSON.parse(readFileSync(join(root, "package.json"), "utf8")).version),
     },
     banner: { js: 'var bundleUrl=require("node:url").pathToFileURL(__filename).href;' },
-    logLevel: "error",
+  };
+  const { buildSync } = require("esbuild");
+  mkdirSync(folder, { recursive: true });
+  buildSync({
+    ...forNode,
+    entryPoints: { cli: "src/cli/main.ts", library: "src/index.ts", worker: "src/workers/thread.ts" },
+    outExtension: { ".js": ".cjs" },
+    loader: { ".sql": "text", ".wasm": "binary" },
+    alias: { "framevault:build": "./bin/build-facts.js" },
+    external: APART,
   });
-  require("esbuild").buildSync({
-    absWorkingDir: root,
+  buildSync({
+    ...forNode,
+    entryPoints: APART.map((name) => ({ in: require.resolve(name), out: `node_modules/${name}/index` })),
+    external: ["pg-native"],
+  });
+  buildSync({
+    ...common,
     entryPoints: ["main.ts", "style.css", "page.html"].map((name) => ({ in: `src/viewer/${name}`, out: "viewer" })),
-    outdir: folder,
-    bundle: true,
     format: "esm",
     target: "es2022",
     loader: { ".html": "copy" },
-    logLevel: "error",
   });
   copyFileSync(sqliteAddon(platform), join(folder, "sqlite.node"));
 }
