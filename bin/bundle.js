@@ -9,7 +9,7 @@ const root = fileURLToPath(new URL("..", import.meta.url));
 const require = createRequire(import.meta.url);
 
 // These are large and seldom needed. In files of their own, a command that does without them does not even parse them.
-const APART = ["@aws-sdk/client-s3", "pg-promise"];
+const APART = ["@aws-sdk/client-s3", "pg-promise", "yargs"];
 
 /** `platform` is Node's name for one, such as win32-x64. It defaults to this machine's. */
 export function bundle(folder, platform) {
@@ -37,11 +37,14 @@ export function bundle(folder, platform) {
     loader: { ".sql": "text", ".wasm": "binary" },
     alias: { "framevault:build": "./bin/build-facts.js" },
     external: APART,
+    supported: { "dynamic-import": false },
   });
   buildSync({
     ...forNode,
     entryPoints: APART.map((name) => ({ in: require.resolve(name), out: `node_modules/${name}/index` })),
     external: ["pg-native"],
+    // yargs is an ES module, and its default export has to stay that.
+    footer: { js: "if(module.exports.__esModule&&module.exports.default)module.exports=module.exports.default;" },
   });
   buildSync({
     ...common,

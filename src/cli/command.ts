@@ -97,3 +97,11 @@ export const NEW_STORE: Options = {
   "new-store": { kind: "flag", about: "Start a new store in a folder that looks unmounted" },
 };
 export const OVERWRITE: Options = { overwrite: { kind: "flag", about: "Replace what has that name" } };
+
+export function wordsOf({ usage }: Command): string[] {
+  return usage.split(" ").filter((word) => /^[a-z]/.test(word));
+}
+
+export function optionsOf(command: Command): Options {
+  return { ...command.options, ...COMMON };
+}

@@ -1,11 +1,14 @@
 // The command line's entry point.
+
 import { version } from "framevault:build";
 import { codeOf, VaultError } from "../model/errors.ts";
 import { failureOf } from "../operations/outcome.ts";
 import { Call } from "./call.ts";
 import { EXIT_CODES, type Result } from "./command.ts";
+import { COMMANDS } from "./commands/all.ts";
 import { listenForInterrupts } from "./interrupts.ts";
 import { Output } from "./output.ts";
+import { parse } from "./parse.ts";
 
 // Each durable write waits for the disk in one of these threads, and four would leave the encoders idle.
 process.env.UV_THREADPOOL_SIZE ??= "16";
@@ -34,11 +37,11 @@ function unexpected(cause: unknown): Result {
 }
 
 async function run(signal: AbortSignal): Promise<Result> {
-  const [{ COMMANDS }, { parse }] = await Promise.all([import("./commands/all.ts"), import("./parse.ts")]);
   const parsed = parse(COMMANDS, argv);
-  if ("text" in parsed) {
-    out.line(parsed.text);
-    return { json: { version, text: parsed.text } };
+  if (!("command" in parsed)) {
+    const help = "help" in parsed ? await (await import("./help.ts")).helpFor(COMMANDS, parsed.help) : undefined;
+    out.line(help ?? version);
+    return { json: { version, help } };
   }
   const call = new Call(parsed.args, out, signal);
   [out.json, out.quiet] = [call.flag("json"), call.flag("quiet")];

@@ -1,79 +1,52 @@
 // From the words on the command line to a command and its arguments.
-import { version } from "framevault:build";
-import yargs, { type Argv } from "yargs";
+import parser from "yargs-parser";
 import { InputError } from "../model/errors.ts";
 import { nearest, suggest } from "../model/words.ts";
-import { COMMON, type Command, type Options } from "./command.ts";
+import { type Command, type Options, optionsOf, wordsOf } from "./command.ts";
 
-export type Parsed = { command: Command; args: Record<string, unknown> } | { text: string };
+export type Parsed = { command: Command; args: Record<string, unknown> } | { help: string[] } | { version: true };
 
-const GROUPS: Readonly<Record<string, string>> = {
-  catalog: "Look after the catalog and this PC's cache",
-  meta: "Describe a dataset with properties and tags",
-  roi: "Mark regions in a dataset",
-  config: "See and change the settings",
-};
+const EVERYWHERE: Options = { help: { kind: "flag", alias: "h", about: "" }, version: { kind: "flag", about: "" } };
 
-const OVERVIEW = [
-  ["upload D:\\run7", "Store an acquisition"],
-  ["query --long", "List what is stored"],
-  ["download ID --dest here", "Get it back"],
-  ["verify", "Check everything"],
-] as const;
-
-export function wordsOf({ usage }: Command): string[] {
-  return usage.split(" ").filter((word) => /^[a-z]/.test(word));
+function split(
+  argv: readonly string[],
+  options: Options,
+): { args: Record<string, unknown>; words: string[]; error: Error | null } {
+  const entries = Object.entries({ ...options, ...EVERYWHERE });
+  const named = (...kinds: unknown[]): string[] =>
+    entries.filter(([, { kind }]) => kinds.includes(kind)).map(([name]) => name);
+  // imagingDB's flags have underscores.
+  const hyphenated = argv.map((word) => word.replace(/^--[a-z][\w-]*/, (flag) => flag.replaceAll("_", "-")));
+  const { argv: parsed, error } = parser.detailed(hyphenated, {
+    boolean: named("flag"),
+    array: named("list"),
+    string: named("list", undefined),
+    narg: Object.fromEntries(named(undefined).map((name) => [name, 1])),
+    alias: Object.fromEntries(entries.flatMap(([name, { alias }]) => (alias ? [[name, alias]] : []))),
+    configuration: {
+      "camel-case-expansion": false,
+      "dot-notation": false,
+      "parse-numbers": false,
+      "parse-positional-numbers": false,
+      "nargs-eats-options": false,
+      "strip-aliased": true,
+    },
+  });
+  const { _: words, ...args } = parsed;
+  return { args, words: words.map(String), error };
 }
 
-export function optionsOf(command: Command): Options {
-  return { ...command.options, ...COMMON };
-}
-
-/** yargs would wrap examples in the middle of a word, and they are there to be copied. */
-function helpEnding(examples: Command["examples"], epilogue = ""): string {
-  const lines = examples.map(([line, about]) => `  # ${about}\n  framevault ${line}`);
-  return `\n\nExamples:\n${lines.join("\n")}\n\n${epilogue}`.trimEnd();
-}
-
-function describe(parser: Argv, command: Command): Argv {
-  for (const [name, { about, kind, alias, group = "Options:" }] of Object.entries(command.options)) {
-    const shape =
-      kind === "flag"
-        ? { type: "boolean" as const }
-        : { type: "string" as const, ...(kind === "list" ? { array: true, requiresArg: true } : { nargs: 1 }) };
-    parser.option(name, { describe: about, alias, group, ...shape });
-  }
-  return parser;
-}
-
-function checkArguments(command: Command, args: Record<string, unknown>): void {
-  const flags = Object.entries(optionsOf(command)).flatMap(([name, { alias = [] }]) => [name, ...[alias].flat()]);
-  const known = [...flags, ...(command.usage.match(/(?<=[<[])\w+/g) ?? []), "_", "$0", "help", "h", "version"];
-  const name = wordsOf(command).join(" ");
-  const unknown = Object.keys(args).find((key) => !known.includes(key));
-  if (unknown !== undefined) {
-    const meant =
-      unknown.length > 1
-        ? (flags.find((flag) => flag.startsWith(unknown)) ??
-          nearest(
-            unknown,
-            flags.filter((flag) => flag.length > 1),
-          ))
-        : undefined;
-    const hint = meant ? `Did you mean --${meant}?` : `\`framevault ${name} --help\` lists those it has.`;
-    throw new InputError(`${name} has no flag ${unknown.length > 1 ? "--" : "-"}${unknown}. ${hint}`);
-  }
-  const [extra] = (args._ as string[]).slice(wordsOf(command).length);
-  if (extra !== undefined)
-    throw new InputError(`${name} does not expect "${extra}". Put quotes around text that has spaces.`);
+function dashed(flag: string): string {
+  return `${flag.length > 1 ? "--" : "-"}${flag}`;
 }
 
 function noSuchCommand(commands: readonly Command[], [first = "", second]: readonly string[]): InputError {
-  const names = (words: string[][]): string[] => [...new Set(words.map(([word = ""]) => word))];
   const all = commands.map(wordsOf);
-  if (!Object.hasOwn(GROUPS, first))
-    return new InputError(`There is no command ${first}. ${suggest(first, names(all))}`);
-  const inner = names(all.filter(([word]) => word === first).map((words) => words.slice(1)));
+  const inner = all.filter(([word]) => word === first).map(([, word = ""]) => word);
+  if (inner.length === 0)
+    return new InputError(
+      `There is no command ${first}. ${suggest(first, [...new Set(all.map(([word = ""]) => word))])}`,
+    );
   return new InputError(
     second
       ? `There is no command ${first} ${second}. ${suggest(second, inner)}`
@@ -81,69 +54,70 @@ function noSuchCommand(commands: readonly Command[], [first = "", second]: reado
   );
 }
 
-export function parse(commands: readonly Command[], argv: readonly string[]): Parsed {
-  let chosen: Command | undefined;
-  let ending = helpEnding(OVERVIEW, "`framevault COMMAND --help` says more.");
-  const add = (parser: Argv, command: Command, usage: string): Argv =>
-    parser.command(usage, command.summary, (inner) => {
-      chosen = command;
-      ending = helpEnding(command.examples, command.epilogue);
-      return describe(inner, command);
-    });
-  const parser = yargs()
-    .scriptName("framevault")
-    .usage("framevault moves microscopy acquisitions into a checksummed archive, and gets them back.")
-    .locale("en")
-    .version(version)
-    .alias("help", "h")
-    .wrap(Math.min(process.stdout.columns || 100, 110))
-    .parserConfiguration({
-      "camel-case-expansion": false,
-      "dot-notation": false,
-      "parse-numbers": false,
-      "parse-positional-numbers": false,
-      "nargs-eats-options": true,
-    })
-    .showHelpOnFail(false);
-  // The published types lag behind yargs.
-  (parser as unknown as { usageConfiguration(options: object): void }).usageConfiguration({ "hide-types": true });
-  // So that these may stand before the command too.
-  for (const [name, { alias }] of Object.entries(COMMON))
-    parser.option(name, { type: "boolean", alias, describe: COMMON[name]?.about });
-  for (const [first = "", members] of Map.groupBy(commands, (command) => wordsOf(command)[0])) {
-    if (!GROUPS[first]) for (const command of members) add(parser, command, command.usage);
-    else {
-      parser.command(first, GROUPS[first], (group) => {
-        for (const command of members) add(group, command, command.usage.slice(first.length + 1));
-        ending = helpEnding(
-          members.flatMap(({ examples }) => examples.slice(0, 1)),
-          members[0]?.epilogue,
-        );
-        return group;
-      });
+function checkFlags(command: Command, args: Record<string, unknown>): void {
+  const options = optionsOf(command);
+  const name = wordsOf(command).join(" ");
+  for (const [flag, value] of Object.entries(args)) {
+    if (!Object.hasOwn(options, flag)) {
+      const long = Object.entries(options)
+        .flatMap(([known, { alias = [] }]) => [known, alias].flat())
+        .filter((known) => known.length > 1);
+      const meant = flag.length > 1 ? (long.find((known) => known.startsWith(flag)) ?? nearest(flag, long)) : undefined;
+      throw new InputError(
+        `${name} has no flag ${dashed(flag)}. ${meant ? `Did you mean --${meant}?` : `\`framevault ${name} --help\` lists those it has.`}`,
+      );
     }
+    if (Array.isArray(value) && value.length === 0) throw new InputError(`--${flag} needs a value.`);
   }
+}
 
-  // imagingDB's flags have underscores.
-  const words = argv.map((word) => word.replace(/^--[a-z][\w-]*/, (flag) => flag.replaceAll("_", "-")));
-  let outcome: { error: Error | undefined; text: string } = { error: undefined, text: "" };
-  const args = parser.parseSync(words.length > 0 ? words : ["--help"], {}, (error, _args, text) => {
-    outcome = { error, text };
-  });
-  const { error, text } = outcome;
-  if (!error && text) return { text: text === version ? text : text + ending };
-  if (!chosen)
-    throw args._.length > 0
-      ? noSuchCommand(commands, args._.map(String))
-      : new InputError("Give a command. `framevault --help` lists them.");
-  if (error) {
-    const flag = /following: (\S+)/.exec(error.message)?.[1];
-    throw new InputError(
-      flag
-        ? `${flag.length > 1 ? "--" : "-"}${flag} needs a value.`
-        : `An argument is missing: framevault ${chosen.usage}`,
-    );
+/** Gives the arguments the names that they have in the command's usage. */
+function namedArguments(command: Command, words: readonly string[]): Record<string, unknown> {
+  const rest = words.slice(wordsOf(command).length);
+  const named: Record<string, unknown> = {};
+  for (const [, bracket, name = "", several] of command.usage.matchAll(/([<[])(\w+)(\.\.)?/g)) {
+    if (rest.length > 0) named[name] = several ? rest.splice(0) : rest.shift();
+    else if (bracket === "<") throw new InputError(`An argument is missing: framevault ${command.usage}`);
   }
-  checkArguments(chosen, args);
-  return { command: chosen, args };
+  if (rest.length > 0)
+    throw new InputError(
+      `${wordsOf(command).join(" ")} does not expect "${rest[0]}". Put quotes around text that has spaces.`,
+    );
+  return named;
+}
+
+/** A text that begins with a dash, such as "-80 freezer", is still the value of the flag before it. */
+function joinValues(argv: readonly string[], options: Options): string[] {
+  const takesValue = (word: string | undefined): boolean => {
+    const name = word?.startsWith("--") ? word.slice(2).replaceAll("_", "-") : "";
+    return Object.hasOwn(options, name) && options[name]?.kind !== "flag";
+  };
+  const isValue = (word: string | undefined): boolean => /^-(?!-?[a-z][\w-]*(=|$))./is.test(word ?? "");
+  return argv.flatMap((word, at) =>
+    takesValue(word) && isValue(argv[at + 1])
+      ? `${word}=${argv[at + 1]}`
+      : takesValue(argv[at - 1]) && isValue(word)
+        ? []
+        : word,
+  );
+}
+
+export function parse(commands: readonly Command[], argv: readonly string[]): Parsed {
+  // Flags may stand before the command, so a first pass with every command's flags finds its words.
+  const outline = split(argv, Object.assign({}, ...commands.map(optionsOf).toReversed()));
+  const asksHelp = Boolean(outline.args.help) || outline.words[0] === "help" || argv.length === 0;
+  const words = outline.words.slice(outline.words[0] === "help" ? 1 : 0);
+  const command = commands.find((each) => wordsOf(each).every((word, at) => word === words[at]));
+  if (outline.args.version) return { version: true };
+  if (asksHelp && (command || words.length === 0 || commands.some((each) => wordsOf(each)[0] === words[0]))) {
+    return { help: command ? wordsOf(command) : words.slice(0, 1) };
+  }
+  if (!command)
+    throw words.length > 0
+      ? noSuchCommand(commands, words)
+      : new InputError("Give a command. `framevault --help` lists them.");
+  const { args, words: own, error } = split(joinValues(argv, optionsOf(command)), optionsOf(command));
+  checkFlags(command, args);
+  if (error) throw new InputError(`${dashed(error.message.replace(/.*: /, ""))} needs a value.`);
+  return { command, args: { ...args, ...namedArguments(command, own) } };
 }

@@ -1,7 +1,6 @@
 // Completion scripts with the commands and flags written into them, so that pressing Tab starts no program.
 import { InputError } from "../../model/errors.ts";
-import type { Command } from "../command.ts";
-import { optionsOf, wordsOf } from "../parse.ts";
+import { type Command, optionsOf, wordsOf } from "../command.ts";
 
 /** What may follow each run of words, the longest runs first. */
 function followers(commands: readonly Command[]): [string, string][] {

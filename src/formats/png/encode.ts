@@ -4,7 +4,9 @@ import { BANDS_CHUNK, COLOUR_TYPES, SIGNATURE, sealChunk } from "./chunks.ts";
 import { kernel, layOut } from "./kernel.ts";
 
 // A band stays in the processor's cache from filter to checksum, and gets the filter and codes that suit it.
-const BAND_BYTES = 128 * 1024;
+const BAND_BYTES = 256 * 1024;
+// The best filter changes slowly down a frame.
+const BANDS_PER_CHOICE = 4;
 const ZLIB_HEADER = 0x7801;
 const NO_FILTER = 0;
 // Huffman codes cannot go below one bit a byte. Past these shares of repeats, zlib's matches are worth their time.
@@ -32,10 +34,10 @@ export function encodePng(shape: Shape, fill: (pixels: Buffer) => void): Buffer 
   fill(heap.subarray(pixels, pixels + frameBytes(shape)));
 
   let adler = 1;
+  let filter = NO_FILTER;
 
   function compressBand(out: number, source: number, rows: number, last: boolean): number {
     const length = rows * (stride + 1);
-    const filter = kernel.chooseFilter(lines, source, rows, stride, step);
     const before = adler;
     let best = Number.POSITIVE_INFINITY;
     const applyFilter = (chosen: number): number => {
@@ -52,7 +54,7 @@ export function encodePng(shape: Shape, fill: (pixels: Buffer) => void): Buffer 
 
     adler = applyFilter(filter);
     const repeats = kernel.repeatShare(lines, length);
-    best = kernel.deflateLiterals(out, lines, length, last);
+    best = kernel.deflateLiterals(out, lines, length, stride + 1, last);
     if (best > sizeLimit(length)) tryZlib({ level: 0 }, adler);
     if (repeats > SOME_REPEATS) tryZlib({ strategy: constants.Z_RLE }, adler);
     if (repeats > MOSTLY_REPEATS) {
@@ -71,7 +73,10 @@ export function encodePng(shape: Shape, fill: (pixels: Buffer) => void): Buffer 
   for (let top = 0; top < shape.height; top += bandRows) {
     const last = top + bandRows >= shape.height;
     let end = top === 0 ? heap.writeUInt16BE(ZLIB_HEADER, at + 8) : at + 8;
-    end += compressBand(end, pixels + top * stride, Math.min(bandRows, shape.height - top), last);
+    const [source, rows] = [pixels + top * stride, Math.min(bandRows, shape.height - top)];
+    if (bands <= BANDS_PER_CHOICE || top % (BANDS_PER_CHOICE * bandRows) === 0)
+      filter = kernel.chooseFilter(lines, source, rows, stride, step);
+    end += compressBand(end, source, rows, last);
     if (last) end = heap.writeInt32BE(adler, end);
     at = sealChunk(heap, at, "IDAT", end - at - 8);
   }

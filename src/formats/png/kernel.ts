@@ -17,7 +17,7 @@ interface Kernel {
   ): void;
   unfilterRows(pixels: number, lines: number, rows: number, stride: number, step: number, wide: boolean): number;
   repeatShare(start: number, length: number): number;
-  deflateLiterals(out: number, start: number, length: number, last: boolean): number;
+  deflateLiterals(out: number, start: number, length: number, line: number, last: boolean): number;
   beginLane(lane: number, input: number, inputLength: number, output: number, outputLength: number): number;
   runLanes(): void;
   finishLane(lane: number, last: boolean): number;

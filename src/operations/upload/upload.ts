@@ -146,6 +146,7 @@ export async function upload(
   { wait, shard, onOutcome }: Uploading = {},
 ): Promise<Uploaded[]> {
   const destination = vault.destination();
+  if (all.some(({ request }) => !request.source.asFile)) vault.pool.warm();
   const mine = await admit(vault, all, shard);
   const { journal } = vault;
   const known = new Set(journal.jobs().map(({ key }) => key));

@@ -136,12 +136,44 @@ function unfilterAverage(row: usize, line: usize, stride: usize, step: usize): v
   }
 }
 
+// Four rows of 16-bit grey at once. Each waits only for the pixel above it, so their chains overlap.
+function unfilterFourAverages(row: usize, line: usize, stride: usize): void {
+  const next = stride + 1;
+  let a = i8x16.splat(-1);
+  let b = a;
+  let c = a;
+  let d = a;
+  for (let x: usize = 0; x < stride; x += 2) {
+    const from = line + x;
+    const to = row + x;
+    a = i8x16.sub(i8x16.avgr_u(a, v128.not(v128.load32_zero(to - stride))), v128.load32_zero(from));
+    b = i8x16.sub(i8x16.avgr_u(b, a), v128.load32_zero(from + next));
+    c = i8x16.sub(i8x16.avgr_u(c, b), v128.load32_zero(from + 2 * next));
+    d = i8x16.sub(i8x16.avgr_u(d, c), v128.load32_zero(from + 3 * next));
+    store<u16>(to, ~i32x4.extract_lane(a, 0));
+    store<u16>(to + stride, ~i32x4.extract_lane(b, 0));
+    store<u16>(to + 2 * stride, ~i32x4.extract_lane(c, 0));
+    store<u16>(to + 3 * stride, ~i32x4.extract_lane(d, 0));
+  }
+}
+
+function allAverage(lines: usize, rows: usize, stride: usize): bool {
+  for (let y: usize = 0; y < rows; y++) if (load<u8>(lines + y * (stride + 1)) !== AVERAGE) return false;
+  return true;
+}
+
 /** The inverse of filterRows. It spoils `lines`, and returns false at a filter byte that PNG does not define. */
 export function unfilterRows(pixels: usize, lines: usize, rows: usize, stride: usize, step: usize, wide: bool): bool {
   for (let y: usize = 0; y < rows; y++) {
     const line = lines + y * (stride + 1) + 1;
     const row = pixels + y * stride;
     const filter = <i32>load<u8>(line - 1);
+    if (wide && step === 2 && y + 4 <= rows && allAverage(line - 1, 4, stride)) {
+      for (let more: usize = 0; more < 4; more++) swapBytes(line + more * (stride + 1), stride);
+      unfilterFourAverages(row, line, stride);
+      y += 3;
+      continue;
+    }
     if (wide) swapBytes(line, stride);
     if (filter === NONE) memory.copy(row, line, stride);
     else if (filter === SUB) inline.always(unfilterWith(SUB, row, line, stride, step));
