@@ -9,7 +9,15 @@ const root = fileURLToPath(new URL("..", import.meta.url));
 const require = createRequire(import.meta.url);
 
 // These are large and seldom needed. In files of their own, a command that does without them does not even parse them.
-const APART = ["@aws-sdk/client-s3", "pg-promise", "yargs"];
+const APART = [
+  "@aws-sdk/client-s3",
+  "pg-promise",
+  "yargs",
+  "ajv",
+  "ajv-draft-04",
+  "ajv/dist/2019.js",
+  "ajv/dist/2020.js",
+];
 
 /** `platform` is Node's name for one, such as win32-x64. It defaults to this machine's. */
 export function bundle(folder, platform) {
@@ -41,9 +49,12 @@ export function bundle(folder, platform) {
   });
   buildSync({
     ...forNode,
-    entryPoints: APART.map((name) => ({ in: require.resolve(name), out: `node_modules/${name}/index` })),
+    entryPoints: APART.map((name) => ({
+      in: require.resolve(name),
+      out: `node_modules/${name.endsWith(".js") ? name.slice(0, -3) : `${name}/index`}`,
+    })),
     external: ["pg-native"],
-    // yargs is an ES module, and its default export has to stay that.
+    // So that the default export of an ES module is still its default export when it is required.
     footer: { js: "if(module.exports.__esModule&&module.exports.default)module.exports=module.exports.default;" },
   });
   buildSync({

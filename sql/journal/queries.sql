@@ -51,6 +51,9 @@ delete from done where job = $1 and file_name = $2
 -- name: done
 select file_name, sha256, size, adopted from done where job = $1 and file_name > $2 order by file_name limit 5000
 
+-- name: sizes
+select file_name, size from done where job = $1 and file_name > $2 order by file_name limit 2000
+
 -- name: progress
 select count(*) as files, coalesce(sum(size), 0) as bytes from done where job = $1
 
@@ -81,3 +84,12 @@ delete from receipts where job = $1
 
 -- name: dropJob
 delete from jobs where key = $1
+
+-- name: anotherJob
+select 1 from jobs where key <> $1 limit 1
+
+-- name: clearDone
+delete from done
+
+-- name: clearFrames
+delete from frames

@@ -4,7 +4,7 @@ import { JournalFile } from "./file.ts";
 import type { Destination, Done, Job, JobRequest, Plan, PlannedEntry } from "./job.ts";
 import { numbered, type Value } from "./sqlite.ts";
 
-const PAGE = { entries: 5000, bytes: 2 * 2 ** 20 };
+const PAGE = { entries: 2000, bytes: 2 * 2 ** 20 };
 
 export type Pending = Pick<PlannedEntry, "file_name" | "origin">;
 
@@ -165,6 +165,10 @@ export class Journal {
     return this.#paged("done", job, "file_name", "");
   }
 
+  sizes(job: Job): Generator<Pick<Done, "file_name" | "size">> {
+    return this.#paged("sizes", job, "file_name", "");
+  }
+
   progress(job: Job): { files: number; bytes: number } {
     return this.#file.all<{ files: number; bytes: number }>("progress", job.key)[0] ?? { files: 0, bytes: 0 };
   }
@@ -209,6 +213,9 @@ export class Journal {
 
   remove(job: Job): void {
     this.#file.atomically(() => {
+      // SQLite empties a table many times as fast as it deletes the rows one by one.
+      const isLast = this.#file.all("anotherJob", job.key).length === 0;
+      for (const name of isLast ? ["clearDone", "clearFrames"] : []) this.#file.run(name);
       for (const name of ["dropReceipts", "dropDone", "dropFrames", "dropPlan", "dropJob"])
         this.#file.run(name, job.key);
       this.#file.shrink();

@@ -140,7 +140,7 @@ async function replicateOne(vault: Vault, opened: Opened, target: Store, result:
         `${count(damage.length, "file")} of ${dataset.id} could not be copied, so the copy is not recorded. ${damage.sort().slice(0, 5).join(" ")}`,
       );
     }
-    await writeManifest(opened, target, copy?.key, sums);
+    await writeManifest(vault, opened, target, copy?.key, sums);
     const place = { store_id: target.id, location: target.location, has_manifest: true };
     const pages = Map.groupBy(
       [...sums].map(([name, sent]) => ({ ...fileEntry(name, null), ...sent })),

@@ -72,6 +72,7 @@ export function copyWholeFile(
 
 /** Writes a copy's manifest from the catalog, with the sizes and checksums in `changed` in place of the recorded ones. */
 export async function writeManifest(
+  vault: Vault,
   { catalog, dataset }: Opened,
   store: Store,
   copyKey: number | undefined,
@@ -82,6 +83,8 @@ export async function writeManifest(
       yield page.map((entry) => ({ ...entry, ...changed.get(entry.file_name) }));
     }
   }
-  await sealManifest(store, await draftManifest(store, tokenOf(dataset), dataset, entries()), { replace: true });
+  await sealManifest(store, await draftManifest(store, tokenOf(dataset), dataset, entries(), vault.signal), {
+    replace: true,
+  });
   await store.sweep(folderOf(dataset), { keepParts: false });
 }

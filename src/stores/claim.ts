@@ -51,9 +51,9 @@ export async function stakeClaim(
 /** The files of a folder that are not our records, by their names below it. */
 export function dataFiles(listing: readonly StoredFile[], folder: string): Map<string, StoredFile> {
   const ours = `${folder}/${OUR_FOLDER}/`;
-  return new Map(
-    listing.filter(({ key }) => !key.startsWith(ours)).map((file) => [file.key.slice(folder.length + 1), file]),
-  );
+  const files = new Map<string, StoredFile>();
+  for (const file of listing) if (!file.key.startsWith(ours)) files.set(file.key.slice(folder.length + 1), file);
+  return files;
 }
 
 /** Keeps a durable copy of a file that is about to be replaced or removed. Gives its key, if there was a file. */

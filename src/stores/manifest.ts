@@ -1,9 +1,11 @@
 // A dataset's description in its own folder: a head, written last, and pages of entries named after their checksums.
+
 import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
 import { sha256 } from "../formats/checksum.ts";
 import { type Dataset, type Entry, type EntryPages, folderOf, OUR_FOLDER } from "../model/dataset.ts";
 import { DamageError } from "../model/errors.ts";
+import { inLanes } from "../model/lanes.ts";
 import { encodeRecord, readRecord } from "./record.ts";
 import type { Store } from "./store.ts";
 
@@ -13,6 +15,8 @@ export interface Manifest {
   dataset: Dataset;
   pages: { name: string; sha256: string; size: number; entries: number }[];
 }
+
+const PAGE_LANES = 4;
 
 export function manifestKey(folder: string): string {
   return `${folder}/${OUR_FOLDER}/manifest.json`;
@@ -36,17 +40,22 @@ export async function draftManifest(
   token: string,
   source: Dataset,
   entries: EntryPages,
+  signal: AbortSignal,
 ): Promise<Manifest> {
   const { id, description, microscope, date_time, parent, storage_dir, metadata_json, frames, upload } = source;
   const dataset = { id, description, microscope, date_time, parent, storage_dir, metadata_json, frames, upload };
   const pages: Manifest["pages"] = [];
-  for await (const page of entries) {
-    const bytes = await promisify(gzip)(page.map((entry) => `${JSON.stringify(entry)}\n`).join(""), { level: 1 });
+  let begun = 0;
+  await inLanes(entries, PAGE_LANES, signal, async (page) => {
+    const index = begun++;
+    const text = page.map((entry) => `${JSON.stringify(entry)}\n`).join("");
+    // One chunk for all of it, since zlib waits for this thread between chunks.
+    const bytes = await promisify(gzip)(text, { level: 1, chunkSize: text.length + 1024 });
     const checksum = sha256(bytes);
     const name = `entries-${checksum.slice(0, 16)}.jsonl.gz`;
+    pages[index] = { name, sha256: checksum, size: bytes.length, entries: page.length };
     await store.put(pageKey(folderOf(dataset), name), bytes, { replace: true });
-    pages.push({ name, sha256: checksum, size: bytes.length, entries: page.length });
-  }
+  });
   await store.flush();
   return { token, dataset, pages };
 }

@@ -22,6 +22,8 @@ const executable = options.executable ?? join(root, "release", "framevault-linux
 
 /** An empty folder in the scratch space. */
 export function fresh(name) {
+  // A virtual machine gives freed memory back while it waits for a sync, and the next run would pay to get it again.
+  execFileSync("sync");
   rmSync(join(scratch, name), { recursive: true, force: true });
   mkdirSync(join(scratch, name));
   return join(scratch, name);

@@ -22,46 +22,46 @@ async function withPostgres(work) {
   }
 }
 
-export function frames() {
-  return withPostgres(async (catalog, sql) => {
-    const [small, large] = [10_000, 100_000].map((count) =>
-      makeAcquisition(fresh(`source-${count}`), count, 64, PER_FILE),
-    );
-    let [home, peak] = ["", 0];
-    const upload = async (source, code) => {
-      await sql("drop schema public cascade; create schema public; checkpoint");
-      // A folder in the place of a frame stops the upload just there.
-      const obstacle = join(home, "store", "raw_frames", ID, nameOf([0, 0, 0, 99]));
-      if (code) mkdirSync(obstacle, { recursive: true });
-      const result = await framevault(home, ["upload", source, "--id", ID, ...catalog], code);
-      if (code) rmSync(obstacle, { recursive: true });
-      peak = Math.max(peak, result.mebibytes);
-      return result;
-    };
+/** Full uploads, and uploads that are stopped at 99% and resumed. */
+async function manyFrames(name, [small, large], catalog, empty) {
+  let [homes, peak] = [0, 0];
+  const run = async (source, stop) => {
+    await empty();
     // Deleting many files slows the disk for a while, so each run gets a folder of its own and all go at the end.
-    let homes = 0;
-    const anew = (step) => () => {
-      home = fresh(`home-${homes++}`);
-      return step();
-    };
-    const resume = () => upload(large, 1).then(() => framevault(home, ["resume"]));
-    const times = await paired(
-      { small: anew(() => upload(small)), large: anew(() => upload(large)), resume: anew(resume) },
-      3,
-    );
-    row(
-      "Upload 100,000 frames of 64² with PostgreSQL",
-      `${(times.large / times.small).toFixed(1)} × the time of 10,000`,
-      `${s(times.large)} against ${s(times.small)}`,
-    );
-    row(
-      "Resume that upload at 99%",
-      `${((100 * times.resume) / times.large).toFixed(1)}% of a full upload`,
-      s(times.resume),
-    );
-    row("Peak memory, 100,000 frames", `${Math.round(peak)} MiB`, "upload");
-    while (homes > 0) fresh(`home-${--homes}`);
-  });
+    const home = fresh(`home-${homes++}`);
+    // A folder in the place of a frame stops the upload just there.
+    const obstacle = join(home, "store", "raw_frames", ID, nameOf([0, 0, 0, 99]));
+    if (stop) mkdirSync(obstacle, { recursive: true });
+    let result = await framevault(home, ["upload", source, "--id", ID, ...catalog], stop ? 1 : 0);
+    if (stop) {
+      rmSync(obstacle, { recursive: true });
+      result = await framevault(home, ["resume"]);
+    }
+    peak = Math.max(peak, result.mebibytes);
+    return result;
+  };
+  const times = await paired({ small: () => run(small), large: () => run(large), resume: () => run(large, true) }, 3);
+  row(
+    `Upload 100,000 frames of 64², ${name}`,
+    `${(times.large / times.small).toFixed(1)} × the time of 10,000`,
+    `${s(times.large)} against ${s(times.small)}; peak memory ${Math.round(peak)} MiB`,
+  );
+  row(
+    `Resume that upload at 99%, ${name}`,
+    `${((100 * times.resume) / times.large).toFixed(1)}% of a full upload`,
+    s(times.resume),
+  );
+  while (homes > 0) fresh(`home-${--homes}`);
+}
+
+export async function frames() {
+  const sources = [10_000, 100_000].map((count) => makeAcquisition(fresh(`source-${count}`), count, 64, PER_FILE));
+  await manyFrames("embedded catalog", sources, [], () => {});
+  await withPostgres((catalog, sql) =>
+    manyFrames("PostgreSQL", sources, catalog, () =>
+      sql("drop schema public cascade; create schema public; checkpoint"),
+    ),
+  );
 }
 
 export async function memory() {

@@ -81,7 +81,13 @@ async function consult(vault: Vault, job: Job): Promise<{ catalog: Catalog; exis
 
 async function seal(vault: Vault, job: Job, plan: Plan, store: Store): Promise<Manifest> {
   await checkAtRest(vault, job, plan);
-  const manifest = await draftManifest(store, job.token, datasetOf(job, plan), vault.journal.entries(job));
+  const manifest = await draftManifest(
+    store,
+    job.token,
+    datasetOf(job, plan),
+    vault.journal.entries(job),
+    vault.signal,
+  );
   await checkClaim(store, job);
   await sealManifest(store, manifest, { replace: true });
   await checkClaim(store, job);

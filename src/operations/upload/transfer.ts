@@ -37,7 +37,7 @@ export async function reconcile(
   const folder = folderOfJob(job);
   const unknown = dataFiles(await store.list(folder), folder);
   const lost: string[] = [];
-  for (const { file_name, size } of vault.journal.done(job)) {
+  for (const { file_name, size } of vault.journal.sizes(job)) {
     if (unknown.get(file_name)?.size === size) unknown.delete(file_name);
     else lost.push(file_name);
   }
@@ -133,7 +133,8 @@ async function sendWholeFile(transfer: Transfer, { file_name }: Pending): Promis
 export async function transferFiles(vault: Vault, job: Job, plan: Plan, store: Store): Promise<void> {
   const folder = folderOfJob(job);
   await store.sweep(folder, { keepParts: true });
-  const { unknown: present } = await reconcile(vault, job, store);
+  // A copy, because a map that had every file in it stays as large when they are taken out.
+  const present = new Map((await reconcile(vault, job, store)).unknown);
   const transfer: Transfer = { vault, job, plan, store, folder, present };
   if (plan.frames) await sendFrames(transfer, shapeOf(plan.frames));
   else for (const file of vault.journal.pending(job)) await sendWholeFile(transfer, file);

@@ -128,7 +128,7 @@ export async function repairCopy(
   const copy = (await copiesOf(catalog, dataset)).find((known) => isCopyIn(store, known));
   if (copy?.has_manifest && (changed.size > 0 || ours.some(({ file }) => !file.includes("/notes/")))) {
     const sums = [...changed].map(([name, { size, file_sha256 }]): [string, Sent] => [name, { size, file_sha256 }]);
-    await writeManifest(opened, store, copy.key, new Map(sums));
+    await writeManifest(vault, opened, store, copy.key, new Map(sums));
   }
   await store.flush();
   for (const problem of ours) problem.repaired_from = "the catalog";
