@@ -12,13 +12,6 @@ export function omeType(type: SampleType): string | undefined {
   return /^u?int(8|16|32)$/.test(type) ? type : undefined;
 }
 
-/** A run of planes in consecutive IFDs. `plane` counts within its image, with the channel fastest, then z, then time. */
-export interface PlaneRun {
-  ifd: number;
-  plane: number;
-  count: number;
-}
-
 function plate({ positions, name }: Outline): string[] {
   const samples = positions.map(({ well }, index) => ({ well, index })).filter(({ well }) => well);
   const wells = [...Map.groupBy(samples, ({ well }) => well ?? "")].map(([well, sites], number) => {
@@ -33,7 +26,7 @@ function plate({ positions, name }: Outline): string[] {
   return wells.length > 0 ? [element("Plate", { ID: "Plate:0", Name: name }, wells)] : [];
 }
 
-function image(outline: Outline, index: number, runs: readonly PlaneRun[] | undefined): string {
+function image(outline: Outline, index: number, inTiff: boolean): string {
   const { shape, channels, slices, times, positions, acquiredAt, description } = outline;
   const pixels = {
     ...{ ID: `Pixels:${index}`, DimensionOrder: "XYCZT", Type: omeType(shape.type), BigEndian: "false" },
@@ -65,26 +58,18 @@ function image(outline: Outline, index: number, runs: readonly PlaneRun[] | unde
     const Color = shape.colors === 1 ? (red << 24) | (green << 16) | (blue << 8) | 255 : undefined;
     return element("Channel", { ID: `Channel:${index}:${channel}`, Name: name, SamplesPerPixel: shape.colors, Color });
   });
-  const data = runs?.map(({ ifd, plane, count }) => {
-    const stack = Math.floor(plane / channels.length);
-    return element("TiffData", {
-      IFD: ifd,
-      FirstC: plane % channels.length,
-      FirstZ: stack % slices.length,
-      FirstT: Math.floor(stack / slices.length),
-      PlaneCount: count,
-    });
-  });
+  const planes = channels.length * slices.length * times.length;
+  const data = inTiff ? element("TiffData", { IFD: index * planes, PlaneCount: planes }) : element("MetadataOnly");
   return element("Image", { ID: `Image:${index}`, Name: positions[index]?.label ?? outline.name }, [
     ...(acquiredAt ? [element("AcquisitionDate", {}, acquiredAt)] : []),
     ...(description ? [element("Description", {}, description)] : []),
-    element("Pixels", pixels, [...channelElements, ...(data?.length ? data : [element("MetadataOnly")])]),
+    element("Pixels", pixels, [...channelElements, data]),
   ]);
 }
 
-/** One image per position. Without `runs` the XML describes pixels that lie elsewhere. It is all ASCII, as a TIFF tag has to be. */
-export function omeXml(outline: Outline, runs?: readonly (readonly PlaneRun[])[]): string {
-  const images = outline.positions.map((_position, index) => image(outline, index, runs?.[index]));
+/** One image per position. Its planes are the pages of a TIFF, with the channel fastest, or else lie elsewhere. It is all ASCII, as a TIFF tag has to be. */
+export function omeXml(outline: Outline, inTiff: boolean): string {
+  const images = outline.positions.map((_position, index) => image(outline, index, inTiff));
   const xml = element("OME", { xmlns: SCHEMA, Creator: "framevault" }, [...plate(outline), ...images]);
   return `<?xml version="1.0" encoding="UTF-8"?>\n${xml}`.replace(/[^\0-~]/gu, (char) => `&#${char.codePointAt(0)};`);
 }

@@ -217,7 +217,7 @@ export function zarrLayout(outline: Outline, options: ZarrOptions): ZarrLayout {
   else if (positions.length > 1) {
     images = positions.map((_position, index) => `${index}/`);
     groups.set("", { "bioformats2raw.layout": 3 }).set("OME/", { series: [...positions.keys()].map(String) });
-    if (omeType(outline.shape.type)) documents.set("OME/METADATA.ome.xml", omeXml(outline));
+    if (omeType(outline.shape.type)) documents.set("OME/METADATA.ome.xml", omeXml(outline, false));
   }
   for (const [index, folder] of images.entries()) groups.set(folder, imageAttributes(outline, index, levels, options));
 

@@ -15,7 +15,7 @@ const TYPE_ALIASES: Readonly<Record<string, string>> = {
 };
 const NUMBER = "[-+−]?(?:\\d[\\d.,'’\\u00a0\\u202f]*|[.,]\\d+)(?:[eE][-+]?\\d+)?";
 const UNIT = "(?:[\\p{L}%°]|1/)[\\p{L}\\p{N}%°/*^·−-]*";
-const QUANTITY = new RegExp(`^(${NUMBER}|\\[.*\\])\\s*(?:(?:\\+/?-|±)\\s*(${NUMBER}))?(\\s*)(${UNIT})?$`, "su");
+const QUANTITY = new RegExp(`^(${NUMBER}|\\[.*\\])(?:\\s*(?:\\+/?-|±)\\s*(${NUMBER}))?(\\s*)(${UNIT})?$`, "su");
 
 export function checkType(text: string): string {
   const lower = text.trim().toLowerCase();
@@ -154,7 +154,7 @@ export function readProperty(spelled: string, knownType?: string): Property {
     !gap &&
     !spread &&
     !isNumeric(knownType) &&
-    !(unit === "%" || (/[a-z]/.test(unit) && isKnownUnit(unit)));
+    !(unit === "%" || (/\p{Ll}/u.test(unit) && isKnownUnit(unit)));
   const isList = body.startsWith("[") && body.endsWith("]");
   if (isName || (!isList && ((knownType && !isNumeric(knownType)) || (!knownType && !isNumeric(typeOf(body))))))
     [body, spread, unit] = [text, undefined, undefined];

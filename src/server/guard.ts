@@ -51,7 +51,7 @@ export function checkHost({ headers }: IncomingMessage, { host, hosts }: Access)
 
 export function checkToken({ headers }: IncomingMessage, url: URL, { token }: Access): void {
   if (!token) return;
-  const [scheme = "", credentials = ""] = headers.authorization?.split(" ") ?? [];
+  const [, scheme = "", credentials = ""] = /^(\w+) +(.*)$/.exec(headers.authorization ?? "") ?? [];
   const cookie = new RegExp(`(?:^|; )${COOKIE}=([\\w-]*)`).exec(headers.cookie ?? "")?.[1] ?? "";
   const offered = [
     /^basic$/i.test(scheme)

@@ -3,11 +3,11 @@ import { dirname, join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import { npyHeader } from "../../formats/npy.ts";
-import { omeType, omeXml, type PlaneRun } from "../../formats/ome-xml-write.ts";
+import { omeType, omeXml } from "../../formats/ome-xml-write.ts";
 import { chunkOf, type ZarrOptions, zarrLayout } from "../../formats/ome-zarr.ts";
 import { needsBigTiff, tiffStack } from "../../formats/tiff/stack.ts";
 import { InputError } from "../../model/errors.ts";
-import type { Coordinate } from "../../model/frame.ts";
+import { type Coordinate, describeCoordinate } from "../../model/frame.ts";
 import { inLanes } from "../../model/lanes.ts";
 import { blank, cutOut, halved, scatter, wholeOf } from "../../model/pixels.ts";
 import type { Cropped } from "../../model/selection.ts";
@@ -51,33 +51,20 @@ export function provenanceOf({ outline, box }: Cut, missing: readonly Coordinate
   };
 }
 
-async function writeOmeTiff(cut: Cut, draft: string, { bigTiff = false }: Exporting): Promise<void> {
+async function writeOmeTiff(
+  cut: Cut,
+  draft: string,
+  { bigTiff = false }: Exporting,
+  missing: Coordinate[],
+): Promise<void> {
   const { outline } = cut;
   const places = cut.places(["position", "time", "slice", "channel"]);
-  const perImage = places.length / outline.positions.length;
-  const runs: PlaneRun[][] = outline.positions.map(() => []);
-  // A missing frame gets no page, so that the XML shows it as missing.
-  const present = places.filter((place) => cut.has(place));
-  let ifd = 0;
-  for (const [index, place] of places.entries()) {
-    if (!cut.has(place)) continue;
-    const [own = [], plane] = [runs[Math.floor(index / perImage)], index % perImage];
-    const last = own.at(-1);
-    if (last && last.plane + last.count === plane) last.count++;
-    else own.push({ ifd, plane, count: 1 });
-    ifd++;
-  }
-  const xml = omeXml(outline, runs);
-  await writeSynced(
-    draft,
-    "wx",
-    tiffStack(
-      cut.stream("export", present),
-      present.length,
-      bigTiff || needsBigTiff(outline.shape, present.length, xml),
-      xml,
-    ),
-  );
+  // Readers differ on planes that have no page, so a missing frame gets one, and the description says so.
+  const gaps =
+    missing.length > 0 && `Not recorded, and filled with zeros: ${missing.map(describeCoordinate).join("; ")}.`;
+  const xml = omeXml({ ...outline, description: [outline.description, gaps].filter(Boolean).join("\n") }, true);
+  const big = bigTiff || needsBigTiff(outline.shape, places.length, xml);
+  await writeSynced(draft, "wx", tiffStack(cut.stream("export", places), places.length, big, xml));
 }
 
 async function writeNpy(cut: Cut, draft: string, { order }: Exporting): Promise<void> {
@@ -179,6 +166,6 @@ export async function exportDataset(vault: Vault, id: string, to: string, option
     });
   } else if (format === "zarr")
     await publish(vault, path, overwrite, (draft) => writeZarr(cut, draft, options, missing));
-  else await publish(vault, path, overwrite, (draft) => writeOmeTiff(cut, draft, options));
+  else await publish(vault, path, overwrite, (draft) => writeOmeTiff(cut, draft, options, missing));
   return { id, path, frames: cut.size, missing };
 }
