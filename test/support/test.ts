@@ -29,9 +29,12 @@ export function test(name, body, lacking) {
       await scoped(body);
     } catch (error) {
       // uvu prints only the message, and takes anything with `details` for one of its own assertions.
-      throw Object.assign(new Error(`${error.message}\n${error.stack?.match(/.*\.test\.ts.*/g)?.join("\n") ?? ""}`), {
-        stack: "",
-      });
+      throw Object.assign(
+        new Error(`${error.message}\n${error.stack?.match(/.*(\.test|\.wine|story)\.ts.*/g)?.join("\n") ?? ""}`),
+        {
+          stack: "",
+        },
+      );
     }
   });
 }
