@@ -7,6 +7,8 @@ import { causeOf, codeOf, VaultError } from "../model/errors.ts";
 import { namedQueries, numbered, openSqlite, type Sqlite, type Value } from "./sqlite.ts";
 
 const MIGRATIONS = [tables];
+// 64 MiB.
+const KEPT_PAGES = 16_384;
 const sql = namedQueries(queries);
 
 /** The journal was unreadable and has been set aside. Opening it again gives an empty one. */
@@ -110,8 +112,10 @@ export class JournalFile {
     if (verdict !== "ok") this.#setAside(verdict);
   }
 
+  /** Gives free space back to the disk, but for some that the next job would only take again. */
   shrink(): void {
-    this.#database.exec("pragma incremental_vacuum");
+    const free = this.#database.pragma("freelist_count", { simple: true }) as number;
+    if (free > KEPT_PAGES) this.#database.exec(`pragma incremental_vacuum(${free - KEPT_PAGES})`);
   }
 
   close(): void {

@@ -96,9 +96,22 @@ async function settled(
   return names;
 }
 
+/** imagingDB's datasets have no recorded copy. If the new one were their first, nothing would check the original any more. */
+async function recordOriginal(vault: Vault, { catalog, dataset }: Opened, target: Store): Promise<void> {
+  const store = await vault.store(vault.locationOf(), { write: false }).catch(() => undefined);
+  if (
+    !store ||
+    store.location === target.location ||
+    dataFiles(await store.list(folderOf(dataset)), folderOf(dataset)).size === 0
+  )
+    return;
+  await recordCopy(catalog, dataset, { store_id: store.id, location: store.location, has_manifest: false }, []);
+}
+
 async function replicateOne(vault: Vault, opened: Opened, target: Store, result: Replicated): Promise<void> {
   const { catalog, dataset } = opened;
   const folder = folderOf(dataset);
+  if ((await copiesOf(catalog, dataset)).length === 0) await recordOriginal(vault, opened, target);
   const copy = (await copiesOf(catalog, dataset)).find((known) => isCopyIn(target, known));
   const listing = await target.list(folder);
   const present = dataFiles(listing, folder);

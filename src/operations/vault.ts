@@ -1,4 +1,5 @@
 // What one command works with. Everything is opened when it is first needed.
+
 import { setMaxListeners } from "node:events";
 import { existsSync, mkdirSync } from "node:fs";
 import { hostname, userInfo } from "node:os";
@@ -18,6 +19,7 @@ import { StoreMemory } from "../stores/identity.ts";
 import { formatS3, isS3, parseS3, s3FromEnvironment } from "../stores/location.ts";
 import type { Store } from "../stores/store.ts";
 import { type Pace, pacing, throttled } from "../stores/throttle.ts";
+import { measureOn } from "../workers/measure.ts";
 import { Pool } from "../workers/pool.ts";
 import { Meter, type Progress } from "./progress.ts";
 
@@ -209,7 +211,13 @@ export class Vault {
         throw error;
       }
     };
-    return openFolder(root, { write, memory: this.memory, asNew: (destination ?? this.options).newStore, inUse });
+    return openFolder(root, {
+      write,
+      memory: this.memory,
+      asNew: (destination ?? this.options).newStore,
+      inUse,
+      measure: (folder, names) => measureOn(this.pool, folder, names),
+    });
   }
 
   async close(): Promise<void> {

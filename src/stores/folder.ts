@@ -2,19 +2,20 @@ import { randomUUID } from "node:crypto";
 import { constants, statSync } from "node:fs";
 import { access, link, mkdir, readdir, rm, rmdir, stat, truncate, unlink } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { setImmediate as breathe } from "node:timers/promises";
 import { sha256 } from "../formats/checksum.ts";
 import { isPlainName, OUR_FOLDER } from "../model/dataset.ts";
 import { causeOf, codeOf, UnreachableError, VaultError } from "../model/errors.ts";
 import { ifAbsent, isTemporary, renamePatiently, syncFolder, viaTemporary, writeSynced } from "./durable.ts";
 import { IDENTITY_KEY, identityFile, readIdentity, type StoreMemory } from "./identity.ts";
-import { readLocal } from "./local-file.ts";
+import { fileSizes, readLocal } from "./local-file.ts";
 import { PART_BYTES, type Parts, type Range, type Store, type StoredFile } from "./store.ts";
 
 // What a share answers when its server is gone. UNKNOWN is how Node reports Windows' network errors.
 const LOST =
   /^(ESTALE|ENOTCONN|EHOSTDOWN|EHOSTUNREACH|ENETDOWN|ENETUNREACH|ETIMEDOUT|ECONNRESET|ECONNABORTED|ENODEV|ENXIO|UNKNOWN)$/;
 const ANSWER_WITHIN_MS = 10_000;
+
+type Measure = (folder: string, names: string[]) => Promise<number[]> | number[];
 
 export interface FolderOptions {
   write: boolean;
@@ -23,6 +24,8 @@ export interface FolderOptions {
   asNew?: boolean;
   /** Whether the catalog records copies at this path. Asked only of an empty folder that this PC has never used. */
   inUse?: () => Promise<boolean>;
+  /** Does what `fileSizes` does, perhaps on other threads. */
+  measure?: Measure;
 }
 
 /** The ID of a store that has no identity file, as imagingDB's have none. */
@@ -64,7 +67,7 @@ export async function openFolder(root: string, options: FolderOptions): Promise<
   }
   if (id) await options.memory.remember(root, id).catch(() => {});
   const landmark = id ? IDENTITY_KEY : names.find((name) => name === "raw_frames" || name === "raw_files");
-  return new FolderStore(root, id ?? pathId(root), landmark);
+  return new FolderStore(root, id ?? pathId(root), landmark, options.measure);
 }
 
 function explained(error: unknown, verb: string, path: string, root: string): unknown {
@@ -80,10 +83,12 @@ class FolderStore implements Store {
   readonly concurrency = 32;
   /** A path that exists for as long as the store is mounted. */
   readonly #landmark: string | undefined;
+  readonly #measure: Measure;
   readonly #unsynced = new Set<string>();
   #flushing: Promise<unknown> = Promise.resolve();
 
-  constructor(root: string, id: string, landmark: string | undefined) {
+  constructor(root: string, id: string, landmark: string | undefined, measure: Measure = fileSizes) {
+    this.#measure = measure;
     this.location = root;
     this.id = id;
     this.#landmark = landmark;
@@ -131,15 +136,14 @@ class FolderStore implements Store {
   async list(folder: string): Promise<StoredFile[]> {
     const files: StoredFile[] = [];
     await this.#attempt("list", folder, async (path) => {
+      const names: string[] = [];
       for (const entry of (await readdir(path, { withFileTypes: true }).catch(ifAbsent)) ?? []) {
-        const key = `${folder}/${entry.name}`;
-        if (entry.isDirectory() && (entry.name === OUR_FOLDER || isPlainName(entry.name))) {
-          for (const inner of await this.list(key)) files.push(inner);
-          continue;
-        }
-        // Synchronous, because the thread pool makes a large listing five times as slow.
-        const stats = statSync(`${path}/${entry.name}`, { throwIfNoEntry: false });
-        if (stats?.isFile() && files.push({ key, size: stats.size }) % 1024 === 0) await breathe();
+        if (!entry.isDirectory()) names.push(entry.name);
+        else if (entry.name === OUR_FOLDER || isPlainName(entry.name))
+          for (const inner of await this.list(`${folder}/${entry.name}`)) files.push(inner);
+      }
+      for (const [index, size] of (await this.#measure(path, names)).entries()) {
+        if (size >= 0) files.push({ key: `${folder}/${names[index]}`, size });
       }
     });
     return files;

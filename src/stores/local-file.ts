@@ -1,3 +1,4 @@
+import { statSync } from "node:fs";
 import { open } from "node:fs/promises";
 import type { Range } from "./store.ts";
 
@@ -17,4 +18,12 @@ export async function readLocal(path: string, range?: Range, into?: Buffer): Pro
   } finally {
     await file.close();
   }
+}
+
+/** -1 for what is no file. Synchronous, because Node's thread pool makes a large listing five times as slow. */
+export function fileSizes(folder: string, names: readonly string[]): number[] {
+  return names.map((name) => {
+    const stats = statSync(`${folder}/${name}`, { throwIfNoEntry: false });
+    return stats?.isFile() ? stats.size : -1;
+  });
 }

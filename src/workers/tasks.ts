@@ -1,4 +1,5 @@
-// The work on one frame that is heavy enough for a thread of its own.
+// The work that is heavy enough for a thread of its own.
+
 import { withBytes } from "../formats/bytes.ts";
 import { sha256 } from "../formats/checksum.ts";
 import { decodeFrame, encodeFrame, swapRedAndBlue } from "../formats/stored-frame.ts";
@@ -6,6 +7,7 @@ import type { Page } from "../formats/tiff/page.ts";
 import { readPixels } from "../formats/tiff/pixels.ts";
 import { FormatError } from "../model/errors.ts";
 import { describeShape, frameBytes, type Image, type Shape, sameShape } from "../model/frame.ts";
+import { fileSizes } from "../stores/local-file.ts";
 
 /** Where a frame's pixels are in the source. */
 export interface Origin {
@@ -109,6 +111,10 @@ export const tasks = {
 
   hashPixels(origin: Origin): { sha256: string } {
     return { sha256: sha256(origin.toUint16 ? converted(origin) : rawPixels(origin)) };
+  },
+
+  measure({ folder, names }: { folder: string; names: string[] }): { sizes: number[] } {
+    return { sizes: fileSizes(folder, names) };
   },
 
   inspect(inspection: Inspection): Finding {

@@ -59,7 +59,6 @@ test("imagingDB's datasets are replicated, repaired from the copy, and rebuilt f
   const lab = new Lab();
   const { store, hashes } = await imagingDbArchive(lab);
   const second = lab.folderStore("second");
-  await lab.run("verify");
   await lab.run(["replicate", "--to", second.location]);
   await flipBit(store, frameKey(OLD.colour, FIRST));
   await lab.run("verify --repair");

@@ -1,6 +1,8 @@
 // What every store has to do.
+
 import assert from "node:assert/strict";
 import { inLanes } from "../../src/model/lanes.ts";
+import { Vault } from "../../src/operations/vault.ts";
 import { openFolder } from "../../src/stores/folder.ts";
 import { StoreMemory } from "../../src/stores/identity.ts";
 import { localFile, sendFile } from "../../src/stores/large.ts";
@@ -10,7 +12,7 @@ import { partSizeFor } from "../../src/stores/s3-multipart.ts";
 import { noise, sha256 } from "../support/images.ts";
 import { Lab } from "../support/lab.ts";
 import { lacksCeph, newBucket, S3_ENDPOINT } from "../support/servers.ts";
-import { test } from "../support/test.ts";
+import { defer, test } from "../support/test.ts";
 
 const { signal } = new AbortController();
 const MIB = 2 ** 20;
@@ -121,6 +123,16 @@ for (const [kind, open] of Object.entries(STORES)) {
     lacking,
   );
 }
+
+test("a large folder is measured on the worker threads, to the same result", async () => {
+  const lab = new Lab();
+  const sizes = Array.from({ length: 9000 }, (_, n) => [`a/${n}`, n % 7]);
+  for (const [key, size] of sizes) lab.write(`store/${key}`, Buffer.alloc(size));
+  const vault = new Vault({ home: lab.home });
+  defer(() => vault.close());
+  const listed = await (await vault.store(lab.path("store"), { write: true })).list("a");
+  assert.deepEqual(new Map(listed.map(({ key, size }) => [key, size])), new Map(sizes));
+});
 
 test("no key leads out of a folder store", async () => {
   const store = await STORES.folder();

@@ -1,0 +1,14 @@
+import { fileSizes } from "../stores/local-file.ts";
+import type { Pool } from "./pool.ts";
+
+const BATCH = 4096;
+
+/** Shares the sizes of a large folder out among the threads. It is the slowest part of a resume. */
+export async function measureOn(pool: Pool, folder: string, names: string[]): Promise<number[]> {
+  if (names.length <= BATCH) return fileSizes(folder, names);
+  const batches = Array.from({ length: Math.ceil(names.length / BATCH) }, (_, at) =>
+    names.slice(at * BATCH, (at + 1) * BATCH),
+  );
+  const results = await Promise.all(batches.map((batch) => pool.run("measure", { folder, names: batch })));
+  return results.flatMap(({ sizes }) => sizes);
+}
