@@ -1,7 +1,7 @@
 // Regions as GeoJSON in pixels, as QuPath and napari use it.
 import { isDeepStrictEqual } from "node:util";
 import { InputError } from "../model/errors.ts";
-import { isObject, type Json, type JsonObject, textFrom } from "../model/json.ts";
+import { isObject, type Json, type JsonObject, numberFrom, textFrom } from "../model/json.ts";
 import { type FoundRegion, REGION_AXES, REGION_SHAPES, type Region } from "../model/region.ts";
 
 const ELLIPSE_CORNERS = 64;
@@ -54,7 +54,7 @@ function listOf(value: Json | undefined): Json[] {
 }
 
 function numbersIn(value: Json | undefined): number[] {
-  return listOf(value).map((item) => (typeof item === "number" ? item : Number.NaN));
+  return listOf(value).map((item) => numberFrom(item) ?? Number.NaN);
 }
 
 function shapesOf(geometry: Json | undefined): Pick<Region, "shape" | "points">[] {

@@ -43,6 +43,14 @@ export function readText(path: string, warn?: (message: string) => void): string
   if (text.includes("\0"))
     throw new InputError(`${path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.`);
   if (guessed) {
+    // Western text has no long runs of accented letters, and no byte pairs that are UTF-8.
+    const odd = /[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]|\xa8[\xa1-\xba]/.exec(bytes.toString("latin1"));
+    if (odd) {
+      const line = odd.input.slice(0, odd.index).split(/\r\n?|\n/).length;
+      throw new InputError(
+        `${path}, line ${line}: the text is neither all UTF-8 nor Windows-1252. Save the file as UTF-8.`,
+      );
+    }
     const sample = /\S{0,20}[\u0080-\uffff]\S{0,20}/.exec(text)?.[0];
     warn?.(`${path} is not UTF-8 and was read as Windows-1252. If "${sample}" looks wrong, save it as UTF-8.`);
   }

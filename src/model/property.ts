@@ -82,6 +82,6 @@ export function formatProperty({ values, unit, uncertainty }: Property): string 
 
 /** Splits a column's header such as `Dose (uM)` or `Subject/Weight [g]`. */
 export function splitUnit(header: string): { name: string; unit?: string } {
-  const [, name, unit] = /^(.*\S)\s*[([]([^\s()[\]]+)[)\]]$/.exec(header.trim()) ?? [];
+  const [, name, unit] = /^(.*\S)\s*[([（]([^\s()[\]]+)[)\]）]$/.exec(header.trim()) ?? [];
   return name && unit && (isKnownUnit(unit) || /^(%|°C)$/.test(unit)) ? { name, unit } : { name: header };
 }

@@ -174,7 +174,12 @@ export function readProperty(spelled: string, knownType?: string): Property {
 
 /** A table's cell, in a column whose header may give a unit. */
 export function readCell(cell: string, unit: string | undefined, knownType?: string): Property {
-  const property = readProperty(cell, knownType);
+  if (/^#(DIV\/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|N\/A|#+)$/.test(cell))
+    throw new InputError(`${cell} is a spreadsheet's error, and no value.`);
+  // pandas writes NaN for an empty cell.
+  const text =
+    /^nan$/i.test(cell) && knownType !== "float" ? "" : cell.replace(/[０-９．]/g, (char) => char.normalize("NFKC"));
+  const property = readProperty(text, knownType);
   return isNumeric(property.type) ? { ...property, unit: property.unit ?? unit } : property;
 }
 

@@ -1,8 +1,9 @@
 // imagingDB's tif_folder and tif_id formats, and its three name parsers.
+import { readFileSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { withBytes } from "../formats/bytes.ts";
 import { parseDeviceJson } from "../formats/json.ts";
-import { readText } from "../formats/text.ts";
+import { decodeText } from "../formats/text.ts";
 import type { Ifd, Tiff } from "../formats/tiff/file.ts";
 import { parseImageJDescription, tagsByName } from "../formats/tiff/metadata.ts";
 import type { Page } from "../formats/tiff/page.ts";
@@ -15,6 +16,8 @@ import { imageJProperties, readImageJHeader } from "./imagej.ts";
 import { learnSummary } from "./micro-manager.ts";
 import { descriptionsOf, imageJHeader, planesOf } from "./planes.ts";
 import type { Frames, Reading } from "./reading.ts";
+
+const LARGEST_NOTES = 128 * 2 ** 20;
 
 type Placed = { coordinate: Coordinate; channelName: string };
 
@@ -65,12 +68,11 @@ function readFolderNotes(reading: Reading): void {
   if (!path) return;
   reading.use(path);
   const notes = reading.optional(path, "its content", () => {
-    let text = "";
+    if (statSync(path).size > LARGEST_NOTES) throw new FormatError("it is past the limit of 128 MiB");
+    const { text } = decodeText(readFileSync(path));
     try {
-      text = readText(path);
       return parseDeviceJson(text);
-    } catch (error) {
-      if (error instanceof InputError) throw new FormatError("it is not text of at most 128 MiB");
+    } catch {
       // An acquisition that is stopped leaves the last brace off.
       return parseDeviceJson(`${text}}`);
     }

@@ -148,6 +148,8 @@ test("bad files name their row or element, and change nothing", async () => {
     [`${HEADER}/S,n,1,integr,`, /row 2: There is no type integr/],
     [`${HEADER}/S,n,1,int,g\n,,2,int,kg`, /row 3: One property has one unit/],
     [`${HEADER}/S,a,"1,5",float,\n,b,1.234,float,`, /row 3: this table has decimal commas/],
+    ["Well,Dose\nB3,#DIV/0!", /row 2: #DIV\/0! is a spreadsheet's error/],
+    [HEADER, /holds no property/],
     ["Well,Drug\nB3,x\nB99x,y", /row 3: "B99x" is not a well/],
     [odml("<property><name>n</name><type>float</type><value>[1,x]</value></property>"), /<property> S\/n: "x" is not/],
     [odml("<property><name>ok</name></property>"), /two of that name/],

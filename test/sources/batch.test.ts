@@ -52,6 +52,11 @@ test("a CSV that cannot be read gets the row and the cause", () => {
     [`${CLEAN},a.tif`, /row 4: Its dataset_id is empty/],
     [CLEAN.replace("file_name", "file_nmae"), /column file_nmae. Did you mean file_name/],
     [CLEAN.replace("description", "file name"), /two columns called/],
+    [
+      Buffer.from(`dataset_id,file_name,description\n${ID},a.tif,\xcf\xee\xf7\xea\xe0`, "latin1"),
+      /line 2: the text is neither/,
+    ],
+    [Buffer.concat([Buffer.from(CLEAN), Buffer.from([0xe9])]), /line 2: the text is neither/],
     ["dataset_id,file_name\n", /lists no dataset/],
     [Buffer.from("504b0304", "hex"), /workbook/],
   ]) {

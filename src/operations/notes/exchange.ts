@@ -128,6 +128,7 @@ export async function importNotes(
   const opened = await openToChange(vault, id);
   const before = await notesOf(opened.catalog, opened.dataset);
   const incoming = readDescription(vault, file, opened.dataset, before, name);
+  if (Object.values(incoming).every(({ size }) => size === 0)) throw new InputError(`${file} holds no property.`);
   let result = merge(before, incoming, winner);
   if (dryRun || result.changes.length === 0) return result;
   await changeNotes(vault, opened, (notes) => {
