@@ -70,8 +70,11 @@ values ($1, $2, $3, $4, $5, $6)
 -- name: addCopy
 insert into framevault_copies (dataset_id, store_id, location, has_manifest) values ($1, $2, $3, $4)
 on conflict (dataset_id, store_id) do update
-set location = excluded.location, has_manifest = framevault_copies.has_manifest or excluded.has_manifest
+set location = excluded.location, retired = false, has_manifest = framevault_copies.has_manifest or excluded.has_manifest
 returning id as key
+
+-- name: retireCopy
+update framevault_copies set retired = true where id = $1
 
 -- name: renameCopy
 update framevault_copies set store_id = $2
@@ -84,11 +87,11 @@ select c.id as key, c.dataset_id, c.store_id, c.location, c.has_manifest,
        k.level, k.checked_at, k.outcome, k.resume_after, k.resume_outcome
 from framevault_copies c
 left join framevault_checks k on k.copy_id = c.id
-where c.dataset_id between $1 and $2
+where c.dataset_id between $1 and $2 and not c.retired
 order by c.id
 
 -- name: copyAt
-select 1 as found from framevault_copies where location = $1 limit 1
+select 1 as found from framevault_copies where location = $1 and not retired limit 1
 
 -- name: finishCheck
 insert into framevault_checks (copy_id, level, checked_at, outcome) values ($1, $2, $3, $4)

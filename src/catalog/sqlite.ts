@@ -11,9 +11,9 @@ const sql = namedQueries(`${shared}\n${own}`.replaceAll("{bytewise}", ""));
 
 function explained(error: unknown, file: string): unknown {
   const code = codeOf(error);
-  if (code === "SQLITE_NOTADB")
+  if (code === "SQLITE_NOTADB" && !/\.(sqlite3?|db)$/i.test(file))
     return new InputError(`${file} is not a catalog. A login file goes after --login.`, { cause: error });
-  if (code.startsWith("SQLITE_CORRUPT")) {
+  if (/^SQLITE_(CORRUPT|NOTADB)/.test(code)) {
     return new VaultError(`The catalog ${file} is corrupt. Move it aside and run \`framevault catalog rebuild\`.`, {
       cause: error,
     });

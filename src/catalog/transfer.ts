@@ -54,7 +54,11 @@ async function carryCopies(
   withFiles: "all" | "changed" | "none",
 ): Promise<void> {
   const known = await copiesOf(to, target);
-  for (const copy of await copiesOf(from, dataset)) {
+  const copies = await copiesOf(from, dataset);
+  for (const { key, store_id } of to.isCache ? known : []) {
+    if (!copies.some((copy) => copy.store_id === store_id)) await to.run("retireCopy", [key]);
+  }
+  for (const copy of copies) {
     const twin = known.find(({ store_id }) => store_id === copy.store_id);
     // Checksums change only with a check, so the side that has checked later has the right ones.
     const behind = !twin || latest(twin) < latest(copy);

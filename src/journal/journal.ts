@@ -65,17 +65,23 @@ export class Journal {
     return this.#file.all<JobRow>("jobByKey", job.key).map(toJob)[0];
   }
 
-  /** Finds or adds a job for each request. One without an ID finds the job for its source, or gets `newId()`. */
+  /** Finds or adds a job for each request. One without an ID finds a job for its source that `fits`, or gets `newId()`. */
   enqueue(
     wanted: readonly { id?: string; request: JobRequest }[],
     destination: Destination,
     newId: (request: JobRequest) => string,
+    fits: (job: Job, request: JobRequest) => boolean,
   ): Job[] {
     const one = (id: string | undefined, request: JobRequest): Job => {
       const { path, positions } = request.source;
       const isSame = ({ request: other }: Job): boolean =>
         other.project === request.project && `${other.source.positions}` === `${positions}`;
-      const existing = id ? this.find(id) : this.#file.all<JobRow>("jobsBySource", path).map(toJob).find(isSame);
+      const existing = id
+        ? this.find(id)
+        : this.#file
+            .all<JobRow>("jobsBySource", path)
+            .map(toJob)
+            .find((job) => isSame(job) && fits(job, request));
       if (existing) return existing;
       const values = [
         path,

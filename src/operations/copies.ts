@@ -30,7 +30,9 @@ async function openCopy(vault: Vault, copy: Copy, write: boolean): Promise<Store
       const store = await vault.store(location, { write: false });
       if (isCopyIn(store, copy)) return write ? await vault.store(location, { write }) : store;
       if (location === copy.location)
-        failure = new UnreachableError(`${location} is now another store than the one that holds the copy.`);
+        failure = new UnreachableError(
+          `${location} is now another store than the one that held the copy. If that one is gone for good, run \`framevault catalog retire\` on it.`,
+        );
     } catch (error) {
       if (location === copy.location || isS3(location) || !(error instanceof UnreachableError)) failure ??= error;
     }

@@ -7,10 +7,11 @@ import { inLanes } from "../model/lanes.ts";
 import { axesOf, includes, isSelective, type Selection, select } from "../model/selection.ts";
 import { count, someOf } from "../model/words.ts";
 import { isTemporary, syncFolder, writeWhole } from "../stores/durable.ts";
+import { DeniedError } from "../stores/store.ts";
 import { localName, lockPath, makeFolder, writing } from "./destination.ts";
 import { fetchFile } from "./download-file.ts";
 import { writeMetadata } from "./download-metadata.ts";
-import type { Failure } from "./outcome.ts";
+import { type Failure, failureOf } from "./outcome.ts";
 import { expectationOf, frameShape, openDataset, Reader } from "./reader.ts";
 import type { Vault } from "./vault.ts";
 
@@ -106,6 +107,7 @@ export async function download(
 
   const result: Downloaded = { id, folder, fetched: 0, kept: 0, differing: [], damaged: [] };
   const causes: string[] = [];
+  let denial: DeniedError | undefined;
   const lock = lockPath(vault, folder);
   const there = new Set(await writing(folder, () => readdir(folder)));
   const fetchOne = async (entry: Entry): Promise<void> => {
@@ -119,6 +121,8 @@ export async function download(
       else result[step]++;
     } catch (error) {
       // One lost frame is no reason to withhold the others.
+      if (error instanceof DeniedError) denial ??= error;
+      if (error instanceof DeniedError) return;
       if (!(error instanceof DamageError)) throw error;
       result.damaged.push(name);
       if (causes.length < 5) causes.push(error.message);
@@ -148,7 +152,8 @@ export async function download(
       kind: "damaged",
       message: `${count(damaged.length, "file")} of ${id} could not be fetched. ${causes.sort().join(" ")}`,
     };
-  } else if (differing.length > 0) {
+  } else if (denial) result.error = failureOf(denial);
+  else if (differing.length > 0) {
     const message = `${folder} already has ${someOf(differing, 4)} with other content, which is left as it is. --overwrite replaces it.`;
     result.error = { kind: "input", message };
   }

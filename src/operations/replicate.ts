@@ -1,6 +1,6 @@
 // Keeping a second copy.
 import { hostname } from "node:os";
-import { type Copy, copiesOf, recordCopy } from "../catalog/copies.ts";
+import { type Copy, copiesOf, knownDamage, recordCopy } from "../catalog/copies.ts";
 import { entriesOf, fileEntry, requireDataset } from "../catalog/datasets.ts";
 import { revisionsOf } from "../catalog/notes.ts";
 import { md5 } from "../formats/checksum.ts";
@@ -162,6 +162,11 @@ async function replicateOne(vault: Vault, opened: Opened, target: Store, result:
     await recordCopy(catalog, dataset, place, pages.values(), copy);
   }
   const notes = await storeRevisions(target, folder, await revisionsOf(catalog, dataset));
+  if (knownDamage(copy)) {
+    throw new DamageError(
+      `The last check found ${dataset.id} damaged in ${target.location}. Run \`framevault verify ${dataset.id} --repair\`.`,
+    );
+  }
   result.status = complete && notes === 0 ? "up_to_date" : "copied";
 }
 

@@ -4,11 +4,19 @@ import { access, link, mkdir, readdir, rm, rmdir, stat, truncate, unlink } from 
 import { dirname, join } from "node:path";
 import { sha256 } from "../formats/checksum.ts";
 import { isPlainName, OUR_FOLDER } from "../model/dataset.ts";
-import { causeOf, codeOf, UnreachableError, VaultError } from "../model/errors.ts";
+import { causeOf, codeOf, InputError, UnreachableError, VaultError } from "../model/errors.ts";
 import { ifAbsent, isTemporary, renamePatiently, syncFolder, viaTemporary, writeSynced } from "./durable.ts";
-import { IDENTITY_KEY, identityFile, readIdentity, type StoreMemory } from "./identity.ts";
+import { IDENTITY_KEY, identityFile, originalOf, readIdentity, type StoreMemory } from "./identity.ts";
 import { fileSizes, readLocal } from "./local-file.ts";
-import { PART_BYTES, type Parts, type Range, type Store, type StoredFile } from "./store.ts";
+import {
+  BadSectorError,
+  DeniedError,
+  PART_BYTES,
+  type Parts,
+  type Range,
+  type Store,
+  type StoredFile,
+} from "./store.ts";
 
 // What a share answers when its server is gone. UNKNOWN is how Node reports Windows' network errors.
 const LOST =
@@ -54,6 +62,13 @@ export async function openFolder(root: string, options: FolderOptions): Promise<
     .finally(() => clearTimeout(timer));
 
   let id = await readIdentity(root);
+  const original = id === undefined ? undefined : await originalOf(root, id, options.memory);
+  if (original && options.write) {
+    throw new InputError(
+      `${root} is a copy of the store ${original}, identity and all. To use both, delete ${join(root, IDENTITY_KEY)}. If it replaces the other, rename that one.`,
+    );
+  }
+  if (original) id = undefined;
   const holdsData = names.includes("raw_frames") || names.includes("raw_files");
   if (!id && !options.write && !holdsData) throw unmounted(root, "it has no identity file and no datasets");
   if (!id && options.write) {
@@ -74,7 +89,12 @@ function explained(error: unknown, verb: string, path: string, root: string): un
   if (!codeOf(error)) return error;
   if (LOST.test(codeOf(error)))
     return new UnreachableError(`The store ${root} is out of reach: ${causeOf(error)}.`, { cause: error });
-  return new VaultError(`Cannot ${verb} ${path}: ${causeOf(error)}.`, { cause: error });
+  const ofOneFile = { EIO: BadSectorError, EBADMSG: BadSectorError, EACCES: DeniedError, EPERM: DeniedError }[
+    codeOf(error)
+  ];
+  return new ((verb === "read" && ofOneFile) || VaultError)(`Cannot ${verb} ${path}: ${causeOf(error)}.`, {
+    cause: error,
+  });
 }
 
 class FolderStore implements Store {

@@ -1,7 +1,8 @@
 // A folder store's identity file, and this PC's memory of which store it saw at which path.
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
-import { readFile } from "node:fs/promises";
+import { readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { sha256 } from "../formats/checksum.ts";
 import { OUR_FOLDER } from "../model/dataset.ts";
 import { VaultError } from "../model/errors.ts";
@@ -77,4 +78,20 @@ export class StoreMemory {
     mkdirSync(this.#folder, { recursive: true });
     await writeWhole(join(this.#folder, sha256(location)), [Buffer.from(JSON.stringify({ id, location }))]);
   }
+}
+
+const LOOK_MS = 2000;
+
+/**
+ * The known store of which a folder that is new to this PC is a copy, if that is still there. Two paths to one share
+ * show one change time, which no copy can have.
+ */
+export async function originalOf(root: string, id: string, memory: StoreMemory): Promise<string | undefined> {
+  const changedAt = async (folder: string): Promise<number> => (await stat(join(folder, IDENTITY_KEY))).ctimeMs;
+  for (const other of memory.idAt(root) === id ? [] : memory.locationsOf(id)) {
+    const differs = async (): Promise<boolean> =>
+      (await readIdentity(other)) === id && (await changedAt(other)) !== (await changedAt(root));
+    if (await Promise.race([differs().catch(() => false), sleep(LOOK_MS, false, { ref: false })])) return other;
+  }
+  return undefined;
 }

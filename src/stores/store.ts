@@ -1,4 +1,4 @@
-import { UnreachableError } from "../model/errors.ts";
+import { DamageError, UnreachableError, VaultError } from "../model/errors.ts";
 
 export interface StoredFile {
   key: string;
@@ -64,5 +64,11 @@ export interface Store {
 
 /** The file exists, in cold storage. Waiting does not help; someone has to restore it. */
 export class ArchivedError extends UnreachableError {}
+
+/** The disk fails on this one file, while the store is there. */
+export class BadSectorError extends DamageError {}
+
+/** This user may not read this one file. */
+export class DeniedError extends VaultError {}
 
 export const PART_BYTES = 8 * 2 ** 20;

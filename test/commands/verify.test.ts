@@ -187,6 +187,7 @@ test("--source says whether the original files are all held, and by how many cop
   const report = async (code) => (await lab.json(`verify ${ID} --source`, code)).sources[0];
   assert.match((await lab.run(`verify ${ID} --source`)).stdout, /Everything in .* is held by 2 verified copies/);
   lab.write("a/protocol.pdf", "x");
+  await report(1);
   await flipBit(stores[1], KEYS[0]);
   const { frames_held, everything_held, not_stored, verified_copies } = await report(3);
   assert.deepEqual([frames_held, everything_held, not_stored, verified_copies], [true, false, ["protocol.pdf"], 1]);

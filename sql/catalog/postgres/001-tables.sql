@@ -68,6 +68,7 @@ create table framevault_copies (
   store_id text not null,
   location text not null,
   has_manifest boolean not null,
+  retired boolean not null default false,
   unique (dataset_id, store_id)
 );
 

@@ -66,6 +66,7 @@ create table framevault_copies (
   store_id text not null,
   location text not null,
   has_manifest integer not null,
+  retired integer not null default 0,
   unique (dataset_id, store_id)
 );
 

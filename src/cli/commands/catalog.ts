@@ -90,4 +90,22 @@ const rebuild: Command = {
   },
 };
 
-export const CATALOG = [migrate, pull, copy, rebuild];
+const retire: Command = {
+  usage: "catalog retire <location> [ids..]",
+  summary: "Stop checking and reading the copies in a store that is gone",
+  options: { force: { kind: "flag", about: "Even where it has a dataset's only copy" }, ...FILTERS, ...PLACES },
+  examples: [["catalog retire E:\\backup", "No file is touched, and `catalog rebuild` records the copies again"]],
+  async run(call) {
+    const where = call.required("location");
+    const datasets = await (await import("../../operations/retire.ts")).retire(
+      await call.vault(),
+      where,
+      call.datasets(),
+      call.flag("force"),
+    );
+    call.out.done(`${count(datasets.length, "copy", "copies")} in ${where} retired.`);
+    return { json: { datasets } };
+  },
+};
+
+export const CATALOG = [migrate, pull, copy, rebuild, retire];

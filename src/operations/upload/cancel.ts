@@ -1,5 +1,5 @@
 // Dropping an unfinished upload.
-import { existsSync } from "node:fs";
+
 import type { Catalog } from "../../catalog/catalog.ts";
 import { copiesOf } from "../../catalog/copies.ts";
 import { findDataset } from "../../catalog/datasets.ts";
@@ -11,6 +11,7 @@ import { isPageKey, manifestKey } from "../../stores/manifest.ts";
 import type { Store } from "../../stores/store.ts";
 import type { Vault } from "../vault.ts";
 import { catalogOf, folderOfJob, lockJob, storeOf } from "./job-places.ts";
+import { isSealed, isUnchanged } from "./renew.ts";
 
 export interface Cancelled {
   id: string;
@@ -54,7 +55,7 @@ export async function removeFiles(vault: Vault, job: Job, store: Store, catalog:
 export async function cancelJob(vault: Vault, job: Job, force: boolean): Promise<Cancelled> {
   const result: Cancelled = { id: job.id, status: "cancelled", removed_files: 0 };
   if (job.storeId === null) return result;
-  const sealed = job.state === "stored" || job.state === "committing";
+  const sealed = isSealed(job);
   let catalog: Catalog | undefined;
   try {
     catalog = await catalogOf(vault, job);
@@ -73,14 +74,9 @@ export async function cancelJob(vault: Vault, job: Job, force: boolean): Promise
       );
     }
   }
-  if (
-    !force &&
-    job.state !== "cancelling" &&
-    !existsSync(job.request.source.path) &&
-    vault.journal.progress(job).files > 0
-  ) {
+  if (!force && job.state !== "cancelling" && vault.journal.progress(job).files > 0 && !isUnchanged(vault, job)) {
     throw new InputError(
-      `The source of ${job.id} is gone, so the store may hold the only copy. Add --force to remove it all the same.`,
+      `The source of ${job.id} is gone or has changed, so the store may hold the only copy. Add --force to remove it all the same.`,
     );
   }
   const store = await storeOf(vault, job);

@@ -1,6 +1,6 @@
 // IDs for uploads that come without one.
 import type { Catalog } from "../../catalog/catalog.ts";
-import { entriesOf, findDataset, idsAt } from "../../catalog/datasets.ts";
+import { type Cataloged, entriesOf, findDataset, idsAt } from "../../catalog/datasets.ts";
 import { sha256 } from "../../formats/checksum.ts";
 import type { Job, Plan } from "../../journal/job.ts";
 import { idStem, idTime, withSerial } from "../../model/dataset-id.ts";
@@ -33,15 +33,12 @@ export function chooseId(vault: Vault, job: Job, plan: Plan): void {
   vault.journal.unmarkDone(job, done, { id, state: "planned", storeId: null, tookOver: false });
 }
 
-/** Looks for the same data under another serial, and gives the job that ID if it is there. */
-export async function findTwin(vault: Vault, job: Job, plan: Plan, catalog: Catalog): Promise<boolean> {
-  if (job.request.project === undefined) return false;
+/** The same data under another serial, where the ID is ours to make. */
+export async function findTwin(vault: Vault, job: Job, plan: Plan, catalog: Catalog): Promise<Cataloged | undefined> {
+  if (job.request.project === undefined) return undefined;
   for (const id of await idsAt(catalog, idTime(job.id))) {
     const other = id !== job.id && id.startsWith(job.id.slice(0, -4)) ? await findDataset(catalog, id) : undefined;
-    if (other && (await isSameData(vault, job, plan, other, entriesOf(catalog, other)))) {
-      job.id = id;
-      return true;
-    }
+    if (other && (await isSameData(vault, job, plan, other, entriesOf(catalog, other)))) return other;
   }
-  return false;
+  return undefined;
 }

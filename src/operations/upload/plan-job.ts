@@ -77,7 +77,7 @@ async function dropStale(vault: Vault, job: Job, plan: Plan): Promise<void> {
   if (stale.length > 0 && !job.request.overwrite) {
     throw new InputError(
       `${job.request.source.path} has changed since its upload began, and no longer holds what is stored as ${someOf(stale.sort(), 3)}. ` +
-        `Upload it with --overwrite to store it as it is now, or drop the upload with \`framevault cancel ${job.id}\`.`,
+        `Upload it with --overwrite to store it as it is now, or drop the upload with \`framevault cancel ${job.id} --force\`.`,
     );
   }
   vault.journal.unmarkDone(job, stale);

@@ -66,7 +66,9 @@ async function attempt(vault: Vault, queued: Job, { fresh, refresh }: Working): 
   } catch (cause) {
     const error = failureOf(vault.signal.aborted ? vault.signal.reason : cause);
     const traceless =
-      error.kind === "input" && job?.storeId === null && (fresh?.has(job.key) || (job.state === "new" && refresh));
+      (error.kind === "input" || error.kind === "damaged") &&
+      job?.storeId === null &&
+      (fresh?.has(job.key) || (job.state === "new" && refresh));
     try {
       if (job && traceless) journal.remove(job);
       else if (job) journal.update(job, { lastError: error.message });

@@ -1,8 +1,9 @@
 // One upload, from wherever it stands to its commit.
+
 import { hostname } from "node:os";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { commitDataset, ParentMissingError } from "../../catalog/commit.ts";
-import { type Cataloged, entriesOf, findDataset, requireDataset } from "../../catalog/datasets.ts";
+import { type Cataloged, findDataset, requireDataset } from "../../catalog/datasets.ts";
 import type { Job, Plan } from "../../journal/job.ts";
 import { type Dataset, type EntryPages, eachEntry } from "../../model/dataset.ts";
 import { idTime } from "../../model/dataset-id.ts";
@@ -16,9 +17,11 @@ import { changeNotes } from "../notes/change.ts";
 import type { Vault } from "../vault.ts";
 import { removeFiles } from "./cancel.ts";
 import { checkClaim, claimFolder, TakenError } from "./claim-folder.ts";
+import { acceptExisting, acceptTwin } from "./existing.ts";
 import { catalogOf, folderOfJob, storeOf } from "./job-places.ts";
 import { chooseId, findTwin } from "./new-id.ts";
 import { checkAtRest, currentPlan, isSameData } from "./plan-job.ts";
+import { isSealed } from "./renew.ts";
 import { reconcile, transferFiles } from "./transfer.ts";
 
 export type Ending = "uploaded" | "already_uploaded";
@@ -39,23 +42,6 @@ function datasetOf(job: Job, plan: Plan): Dataset {
     frames: plan.frames,
     upload: { ...upload, uploaded_at: new Date().toISOString() },
   };
-}
-
-async function acceptExisting(
-  vault: Vault,
-  job: Job,
-  plan: Plan,
-  catalog: Catalog,
-  existing: Cataloged,
-): Promise<Ending> {
-  if (existing.upload?.token === job.token) return "uploaded";
-  if (!(await isSameData(vault, job, plan, existing, entriesOf(catalog, existing)))) {
-    throw new TakenError(
-      `${job.id} is already in ${catalog.label}, with other data than ${job.request.source.path}. Choose another ID.`,
-    );
-  }
-  if (job.storeId !== null) await removeFiles(vault, job, await storeOf(vault, job), catalog);
-  return "already_uploaded";
 }
 
 /** Finds out what would stop the commit before hours of transfer do. Undefined if the catalog is out of reach. */
@@ -148,7 +134,7 @@ async function stillStored(vault: Vault, job: Job): Promise<{ store: Store; mani
 }
 
 async function advance(vault: Vault, job: Job): Promise<Ending> {
-  const storedPlan = job.state === "stored" || job.state === "committing" ? vault.journal.plan(job) : undefined;
+  const storedPlan = isSealed(job) ? vault.journal.plan(job) : undefined;
   if (storedPlan) {
     const seen = await consult(vault, job);
     if (seen?.existing) return acceptExisting(vault, job, storedPlan, seen.catalog, seen.existing);
@@ -160,7 +146,12 @@ async function advance(vault: Vault, job: Job): Promise<Ending> {
   const plan = await currentPlan(vault, job);
   if (job.state === "new") chooseId(vault, job, plan);
   const seen = await consult(vault, job);
-  if (seen && job.storeId === null && (await findTwin(vault, job, plan, seen.catalog))) return "already_uploaded";
+  const twin = seen && job.storeId === null ? await findTwin(vault, job, plan, seen.catalog) : undefined;
+  if (seen && twin) {
+    const ending = await acceptTwin(vault, job, { catalog: seen.catalog, dataset: twin });
+    job.id = twin.id;
+    return ending;
+  }
   if (seen?.existing) return acceptExisting(vault, job, plan, seen.catalog, seen.existing);
 
   const store = await storeOf(vault, job);

@@ -1,8 +1,7 @@
 // New uploads: checking the requests, then queueing and running them.
 
-import { existsSync } from "node:fs";
 import { findDataset } from "../../catalog/datasets.ts";
-import type { Destination, Job, JobRequest } from "../../journal/job.ts";
+import type { Job, JobRequest } from "../../journal/job.ts";
 import type { Acquisition, FrameSummary } from "../../model/dataset.ts";
 import { checkId, checkProject, idStem, withSerial } from "../../model/dataset-id.ts";
 import { InputError } from "../../model/errors.ts";
@@ -13,12 +12,11 @@ import { userPattern } from "../../sources/name-patterns.ts";
 import { planSource } from "../../sources/plan.ts";
 import { compileSchema } from "../../sources/schema.ts";
 import { isFolder } from "../../sources/survey.ts";
-import { readIdentity } from "../../stores/identity.ts";
-import { isS3, parseS3, s3Id } from "../../stores/location.ts";
 import { type Failure, failureOf } from "../outcome.ts";
 import type { Vault } from "../vault.ts";
 import { firstSerial, unusedId } from "./new-id.ts";
 import { parentsFirst, type Uploaded, work } from "./queue.ts";
+import { isOutdated, isSealed, renew } from "./renew.ts";
 
 export interface Wanted {
   id?: string;
@@ -96,7 +94,8 @@ async function admit(vault: Vault, all: readonly Wanted[], shard: Shard | undefi
         throw new InputError(
           `The parent ${checkId(parent ?? "")} is not in ${catalog}${where ? " or in this batch" : ""}.`,
         );
-      const stored = ["stored", "committing"].includes(vault.journal.find(id ?? "")?.state ?? "");
+      const queued = vault.journal.find(id ?? "");
+      const stored = queued !== undefined && isSealed(queued);
       if (!stored && isFolder(source.path) && source.asFile) {
         throw new InputError(
           `${source.path} is a folder, and only a file can be stored as it is. Pack it into one first.`,
@@ -111,35 +110,6 @@ async function admit(vault: Vault, all: readonly Wanted[], shard: Shard | undefi
   return mine;
 }
 
-/** Brings a job that was already in the journal in line with the command that is run again. */
-async function renew(vault: Vault, job: Job, request: JobRequest, destination: Destination): Promise<void> {
-  const [before, now] = [job.request.source, request.source];
-  const drop = `drop it with \`framevault cancel ${job.id}\``;
-  const sealed = job.state === "stored" || job.state === "committing";
-  const untouched = job.storeId === null;
-  if (before.path !== now.path && job.state !== "new" && existsSync(before.path) && (sealed || !request.overwrite)) {
-    throw new InputError(
-      `This PC has an unfinished upload of ${before.path} under ${job.id}. Finish it with \`framevault resume\`, or ${drop}.`,
-    );
-  }
-  if (!untouched && Boolean(before.asFile) !== Boolean(now.asFile)) {
-    throw new InputError(
-      `The upload of ${job.id} began ${before.asFile ? "with" : "without"} --as-file. Go on that way, or ${drop}.`,
-    );
-  }
-  const store = job.destination.store ?? vault.defaultStore;
-  const target = destination.store ?? vault.defaultStore;
-  const sameStore =
-    store === target || (isS3(target) ? s3Id(parseS3(target)) : await readIdentity(target)) === job.storeId;
-  if (!untouched && !sameStore) {
-    throw new InputError(
-      `The upload of ${job.id} began in ${store}, not in ${target}. Finish it there with \`framevault resume\`, or ${drop}.`,
-    );
-  }
-  // The manifest of a stored job is written, so what describes the dataset stays.
-  vault.journal.update(job, { request: sealed ? job.request : request, destination });
-}
-
 export async function upload(
   vault: Vault,
   all: readonly Wanted[],
@@ -152,14 +122,13 @@ export async function upload(
   const known = new Set(journal.jobs().map(({ key }) => key));
   const placeholder = ({ project = "" }: JobRequest): string =>
     unusedId(vault, idStem(project, localClockTime(Date.now())), 1);
-  const jobs = journal.enqueue(mine, destination, placeholder);
+  const jobs = journal.enqueue(mine, destination, placeholder, (job, { source }) => !isOutdated(vault, job, source));
   const requests = new Map(jobs.map((job, index) => [job.key, mine[index]?.request]));
   const fresh = new Set(jobs.map(({ key }) => key).filter((key) => !known.has(key)));
   const renewed = new Set<number>();
   const refresh = async (job: Job): Promise<void> => {
     const request = requests.get(job.key);
-    const unchanged = JSON.stringify([request, destination]) === JSON.stringify([job.request, job.destination]);
-    if (request && !unchanged && !renewed.has(job.key)) await renew(vault, job, request, destination);
+    if (request && !renewed.has(job.key)) await renew(vault, job, request, destination);
     renewed.add(job.key);
   };
   return work(vault, jobs, { wait, fresh, refresh, onOutcome });

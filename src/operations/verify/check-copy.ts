@@ -1,15 +1,18 @@
 // Checking one copy of one dataset, and remembering it in the catalog.
+
 import { type Copy, finishCheck, type Level, type Outcome, pauseCheck, recordCopy } from "../../catalog/copies.ts";
 import { entriesOf } from "../../catalog/datasets.ts";
 import { type Entry, folderOf } from "../../model/dataset.ts";
+import { InputError } from "../../model/errors.ts";
 import { frameBytes } from "../../model/frame.ts";
 import { inLanes } from "../../model/lanes.ts";
 import { textOrder } from "../../model/words.ts";
 import { isLitter } from "../../sources/survey.ts";
-import { dataFiles } from "../../stores/claim.ts";
+import { dataFiles, readClaim } from "../../stores/claim.ts";
 import type { Store } from "../../stores/store.ts";
 import type { Whereabouts } from "../copies.ts";
 import { frameShape, type Opened } from "../reader.ts";
+import { tokenOf } from "../send-copy.ts";
 import type { Vault } from "../vault.ts";
 import { checkEntry } from "./check-files.ts";
 import { checkRecords } from "./check-records.ts";
@@ -94,8 +97,8 @@ async function sweepFiles(
       meter.add(1, 0);
     }),
   );
-  // Where not one file was found, the dataset may simply be in another store.
-  const found = report.problems.filter(({ kind }) => kind === "missing").length < report.files;
+  // Where not one good file was found, the dataset may simply be in another store.
+  const found = report.problems.filter(isDamage).length < report.files;
   if (learnt.length > 0 || (sweep.copyKey === undefined && found)) await learn();
   return sweep;
 }
@@ -120,6 +123,10 @@ export async function checkCopy(
   const store = await where.open();
   report.store = store.location;
   const folder = folderOf(dataset);
+  const claim = copy ? undefined : await readClaim(store, folder);
+  if (claim?.token && claim.token !== tokenOf(dataset)) {
+    throw new InputError(`${store.location} holds another upload under ${dataset.id}, which ${claim.host} began.`);
+  }
   const listing = await store.list(folder);
   const present = dataFiles(listing, folder);
   const paused = copy?.checks.find((earlier) => earlier.level === level && earlier.resume_after !== null);
@@ -147,7 +154,7 @@ export async function checkCopy(
   }
 
   const outcome = outcomeOf(problems, earlier?.resume_outcome);
-  const archived = problems.some(({ kind }) => kind === "archived");
+  const [archived, denied] = ["archived", "denied"].map((wanted) => problems.some(({ kind }) => kind === wanted));
   if (outcome === "damaged") {
     report.status = "damaged";
     const when = problems.some(isDamage)
@@ -157,6 +164,9 @@ export async function checkCopy(
       kind: "damaged",
       message: `The copy of ${dataset.id} in ${store.location} has damaged or missing files.${when}`,
     };
+  } else if (denied) {
+    report.status = "failed";
+    report.error = { kind: "failed", message: `This user may not read all of ${dataset.id} in ${store.location}.` };
   } else if (archived) {
     report.status = "unreachable";
     report.error = {
@@ -166,7 +176,9 @@ export async function checkCopy(
   } else if (sweep.pausedAfter === undefined)
     report.status = outcome === "ok" && problems.some(({ repaired_from }) => repaired_from) ? "repaired" : outcome;
 
-  if (!check.record || sweep.copyKey === undefined || (archived && outcome !== "damaged")) return;
-  if (sweep.pausedAfter === undefined) await finishCheck(catalog, sweep.copyKey, level, outcome);
-  else await pauseCheck(catalog, sweep.copyKey, level, outcome, sweep.pausedAfter);
+  if (!check.record || sweep.copyKey === undefined || ((archived || denied) && outcome !== "damaged")) return;
+  // Damage is a verdict however little was read.
+  if (sweep.pausedAfter === undefined || outcome === "damaged")
+    await finishCheck(catalog, sweep.copyKey, level, outcome);
+  if (sweep.pausedAfter !== undefined) await pauseCheck(catalog, sweep.copyKey, level, outcome, sweep.pausedAfter);
 }

@@ -3,7 +3,7 @@ import type { Level } from "../../catalog/copies.ts";
 import type { Cataloged } from "../../catalog/datasets.ts";
 import { type Entry, keyOf } from "../../model/dataset.ts";
 import { hashFile, storedFile, type Watch } from "../../stores/large.ts";
-import { ArchivedError, type Store, type StoredFile } from "../../stores/store.ts";
+import { ArchivedError, BadSectorError, DeniedError, type Store, type StoredFile } from "../../stores/store.ts";
 import { inspect } from "../inspect.ts";
 import { expectationOf } from "../reader.ts";
 import type { Vault } from "../vault.ts";
@@ -62,6 +62,8 @@ export async function checkEntry(checking: Checking, entry: Entry, listed: Store
   } catch (error) {
     if (error instanceof ArchivedError)
       return problem("archived", "it is in cold storage, and has to be restored to be read");
+    if (error instanceof BadSectorError) return problem("damaged", "the disk cannot read it");
+    if (error instanceof DeniedError) return problem("denied", "this user may not read it");
     throw error;
   }
 }

@@ -1,7 +1,15 @@
 import type { Level } from "../../catalog/copies.ts";
 import type { Failure } from "../outcome.ts";
 
-export const PROBLEM_KINDS = ["missing", "damaged", "unexpected", "unverifiable", "archived", "unsaved"] as const;
+export const PROBLEM_KINDS = [
+  "missing",
+  "damaged",
+  "unexpected",
+  "unverifiable",
+  "archived",
+  "denied",
+  "unsaved",
+] as const;
 
 export interface Problem {
   /** Below the dataset's folder. */

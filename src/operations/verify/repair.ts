@@ -8,7 +8,7 @@ import { inLanes } from "../../model/lanes.ts";
 import { setAside } from "../../stores/claim.ts";
 import { localFile } from "../../stores/large.ts";
 import { revisionKey, writeRevision } from "../../stores/revisions.ts";
-import type { Store } from "../../stores/store.ts";
+import { BadSectorError, type Store } from "../../stores/store.ts";
 import { isCopyIn, type Whereabouts } from "../copies.ts";
 import { frameShape, type Opened, Reader } from "../reader.ts";
 import { copyWholeFile, type Sent, sendChecked, writeManifest } from "../send-copy.ts";
@@ -61,7 +61,9 @@ async function mend(repair: Repair, entry: Entry, problem: Problem): Promise<Sen
   const key = keyOf(dataset, entry.file_name);
   const reasons: string[] = [];
   const before = async (): Promise<void> => {
-    problem.set_aside ??= await setAside(store, folderOf(dataset), key, vault.signal);
+    problem.set_aside ??= await setAside(store, folderOf(dataset), key, vault.signal).catch((error: unknown) =>
+      error instanceof BadSectorError ? undefined : Promise.reject(error),
+    );
   };
   if ((entry.sha256 ?? entry.file_sha256) === null) reasons.push("Without a checksum, no replacement can be trusted.");
   for (const fetch of reasons.length > 0 ? [] : [fromCopy, fromSource]) {

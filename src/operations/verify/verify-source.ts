@@ -10,6 +10,9 @@ import { readOriginal, sourceOf } from "./original.ts";
 import type { CopyReport } from "./problems.ts";
 import { type Verifying, verify } from "./verify.ts";
 
+// Micro-Manager writes these beside every acquisition. They are named, but do not fail the check.
+const SIDECAR = /(_MMStack.*_metadata\.txt|(^|\/)((display_and_)?comments\.txt|DisplaySettings\.json))$/;
+
 export interface SourceReport {
   id: string;
   source: string;
@@ -52,6 +55,7 @@ export async function verifySource(
   const verified = copies.filter(({ status }) => status === "ok" || status === "repaired").length;
   const not_held = [...unmatched].sort();
   const not_stored = [...leftOut, ...((plan.metadata.framevault as { damage?: string[] }).damage ?? [])];
+  const own = not_stored.filter((name) => !SIDECAR.test(name));
   const frames_held = not_held.length === 0 && verified > 0;
   const message = `${id} does not hold ${count(not_held.length, dataset.frames ? "frame" : "file")} of ${source.path}: ${someOf(not_held, 4)}.`;
   const lacking: Failure | undefined = not_held.length > 0 ? { kind: "damaged", message } : undefined;
@@ -59,6 +63,8 @@ export async function verifySource(
     ...{ id, source: source.path, files: origins.size, not_held, not_stored, verified_copies: verified, frames_held },
     everything_held: frames_held && not_stored.length === 0,
     copies,
-    error: lacking,
+    error:
+      lacking ??
+      (frames_held && own.length > 0 ? { kind: "failed", message: `Not stored: ${someOf(own)}.` } : undefined),
   };
 }

@@ -82,6 +82,8 @@ export async function verify(vault: Vault, options: Verifying = {}): Promise<Ver
   if (level !== "quick") vault.pool.warm();
   const catalog = await vault.catalog();
   const targets = await targetsOf(vault, catalog, options);
+  if (targets.length === 0 && !options.shard)
+    vault.warn(`Nothing is checked, as ${catalog.label} has no copy that matches.`);
   const resume = olderThanMs !== undefined || maxTimeMs !== undefined;
   const record = targets.length > 0 && (await mayRecord(vault, catalog, resume));
   if (repair && targets.length > 0 && !record)

@@ -1,0 +1,39 @@
+// Giving up the copies in a store that is lost or taken out of service. No file is touched.
+import { copiesByDataset } from "../catalog/copies.ts";
+import { InputError } from "../model/errors.ts";
+import { someOf } from "../model/words.ts";
+import { type Choice, chooseDatasets } from "./choose-datasets.ts";
+import { isCopyIn } from "./copies.ts";
+import type { Vault } from "./vault.ts";
+
+/** `where` is a location as `show` prints it, a store's name, or a store's ID. Gives the datasets that lost a copy. */
+export async function retire(vault: Vault, where: string, choice: Choice, force: boolean): Promise<string[]> {
+  const catalog = await vault.catalog();
+  const location = vault.locationOf(where);
+  const datasets = await chooseDatasets(catalog, choice);
+  const copies = await copiesByDataset(
+    catalog,
+    datasets.map(({ key }) => key),
+  );
+  const there = datasets.flatMap(({ id, key }) =>
+    (copies.get(key) ?? [])
+      .filter((copy) => [where, location].includes(copy.location) || copy.store_id === where)
+      .map((copy) => ({ id, key, copy })),
+  );
+  if (there.length === 0)
+    throw new InputError(`No copy is recorded in ${where}. \`framevault show ID\` lists a dataset's copies.`);
+  // After a disk is replaced, the old store and the new have one location. It is the old one that is meant.
+  const live = await vault.store(location, { write: false }).catch(() => undefined);
+  const gone = there.filter(({ copy }) => !live || !isCopyIn(live, copy));
+  const retired = gone.length > 0 ? gone : there;
+  const keys = new Set(retired.map(({ copy }) => copy.key));
+  const last = retired.filter(({ key }) => copies.get(key)?.every((copy) => keys.has(copy.key))).map(({ id }) => id);
+  if (last.length > 0 && !force)
+    throw new InputError(
+      `${where} has the only copy of ${someOf(last)}. Replicate that first, or add --force if it is lost.`,
+    );
+  await catalog.driver.transaction("retire", async (session) => {
+    for (const key of keys) await catalog.run("retireCopy", [key], session);
+  });
+  return retired.map(({ id }) => id);
+}
