@@ -119,5 +119,13 @@ export function parse(commands: readonly Command[], argv: readonly string[]): Pa
   const { args, words: own, error } = split(joinValues(argv, optionsOf(command)), optionsOf(command));
   checkFlags(command, args);
   if (error) throw new InputError(`${dashed(error.message.replace(/.*: /, ""))} needs a value.`);
+  const greedy = Object.keys(args).find(
+    (flag) => optionsOf(command)[flag]?.kind === "list" && (args[flag] as string[]).length > 1,
+  );
+  if (greedy && own.length === wordsOf(command).length && /<|\[path/.test(command.usage) && !args.csv) {
+    throw new InputError(
+      `--${greedy} takes every word after it. Put the arguments first: framevault ${command.usage} --${greedy} …`,
+    );
+  }
   return { command, args: { ...args, ...namedArguments(command, own) } };
 }

@@ -34,7 +34,11 @@ export async function axesOf(pages: EntryPages, acquisition: Acquisition): Promi
   const axes: Axes = { channel: new Map(), slice: new Map(), time: new Map(), position: new Map() };
   for await (const page of pages) {
     for (const entry of page) {
-      axes.channel.set(entry.channel_idx, entry.channel_name);
+      // The series of one file can each have their own dye at an index.
+      const [known, name] = [axes.channel.get(entry.channel_idx), entry.channel_name];
+      if (!known) axes.channel.set(entry.channel_idx, name);
+      else if (name && name !== known && !` / ${known} / `.includes(` / ${name} / `))
+        axes.channel.set(entry.channel_idx, `${known} / ${name}`);
       axes.slice.set(entry.slice_idx, null);
       axes.time.set(entry.time_idx, null);
       axes.position.set(entry.pos_idx, labels.get(entry.pos_idx) ?? null);
@@ -88,7 +92,9 @@ export function parseRange(term: string, scale?: Scale, origin = 0): [number, nu
 
 function matching(axis: Axis, term: string, available: Axes[Axis], scale: Scale | undefined): number[] {
   const indices = [...available.keys()];
-  const named = indices.filter((index) => available.get(index) === term);
+  const named = indices.filter(
+    (index) => ` / ${available.get(index) ?? ""} / `.includes(` / ${term} / `) && term !== "",
+  );
   if (named.length === 0 && term.includes(",")) {
     return term
       .split(",")

@@ -116,8 +116,8 @@ export function readValue(spelled: string, type: string): Value {
 }
 
 function typeOf(text: string): string {
-  // 007 is a name, and so is a number too long to be kept exactly.
-  if (/^0\d+$|^\d{16,}$/.test(text)) return "string";
+  // 007 and the clone 2E10 are names, and so is a number too long to be kept exactly.
+  if (/^0\d+$|^\d+E\d+$|^\d{16,}$/.test(text)) return "string";
   if (readDate(text)) return "date";
   if (/^\d\d?\/\d\d?\/\d\d$/.test(text))
     throw new InputError(`${text} looks like a date whose order is unclear. Write it as YYYY-MM-DD, or in quotes.`);

@@ -1,9 +1,12 @@
 // The settings there are, and what each may hold.
+
 import { parseTimetable } from "../model/bandwidth.ts";
 import { checkProject } from "../model/dataset-id.ts";
 import { InputError } from "../model/errors.ts";
 import { FRAMES_FORMATS, NAME_PARSERS } from "../model/source.ts";
 import { suggest } from "../model/words.ts";
+import { parseAxes } from "../sources/axes.ts";
+import { userPattern } from "../sources/name-patterns.ts";
 
 export interface Key {
   about: string;
@@ -30,6 +33,11 @@ function checkWorkers(value: string): string {
   return value;
 }
 
+function checkPattern(value: string): string {
+  userPattern(value);
+  return value;
+}
+
 const FORMAT_ALIASES = { ome_tif: "ome_tiff", tiff: "ome_tiff", tiff_folder: "tif_folder", tiff_id: "tif_id" };
 
 export const KEYS = {
@@ -47,8 +55,12 @@ export const KEYS = {
     check: oneOf([...FRAMES_FORMATS, "auto"], FORMAT_ALIASES),
   },
   filename_parser: { about: "One of imagingDB's name parsers", local: true, check: oneOf(NAME_PARSERS) },
-  axes: { about: "What plain pages or files run along", local: true },
-  pattern: { about: "A regular expression for file names", local: true },
+  axes: {
+    about: "What plain pages or files run along, or auto",
+    local: true,
+    check: (value: string) => (value === "auto" || parseAxes(value)) && value,
+  },
+  pattern: { about: "A regular expression for file names", local: true, check: checkPattern },
   schema_filename: { about: "A JSON schema for each frame's tags", path: true },
   template: { about: "The properties that datasets must have", path: true },
   nbr_workers: { about: "How many threads encode and check frames", check: checkWorkers },
@@ -84,6 +96,8 @@ export function checkValue(name: string, value: string, where: string): string {
   try {
     return keyOf(name).check?.(value.trim()) ?? value.trim();
   } catch (error) {
-    throw error instanceof InputError ? new InputError(`${where}: ${error.message}`) : error;
+    throw error instanceof InputError && !error.message.startsWith(where)
+      ? new InputError(`${where}: ${error.message}`)
+      : error;
   }
 }

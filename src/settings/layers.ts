@@ -28,6 +28,7 @@ export const RANK = { flag: 0, config: 1, variable: 2, local: 3, user: 4, machin
 export const RIVALS: readonly (readonly string[])[] = [
   ["catalog", "login"],
   ["store", "storage_access"],
+  ["axes", "pattern"],
 ];
 
 export function userFile(home: string): string {

@@ -46,7 +46,7 @@ function sourceOptions(settings: Settings, warn: (message: string) => void): Sou
     format: value("frames_format") === "auto" ? undefined : (value("frames_format") as SourceOptions["format"]),
     nameParser: value("filename_parser") as SourceOptions["nameParser"],
     schema: schema === undefined ? undefined : readJsonObject(schema, warn),
-    axes: value("axes"),
+    axes: value("axes") === "auto" ? undefined : value("axes"),
     pattern: value("pattern"),
   };
 }

@@ -37,11 +37,16 @@ export function framesOf(reading: Reading): Frames {
   if (tiffs.length === 0 && !hasCompanion) throw nothingToSplit(reading);
   if (format === "tif_folder") return readTifFolder(reading);
   if (format === "tif_id") return readTifId(reading);
-  if (axes !== undefined && tiffs.length > 0) return readFileSequence(reading);
 
   // A stray snapshot or a damaged file may sort first, so a few files from all through the folder are looked at.
   const sample = tiffs.filter((_file, index) => index < 2 || index % Math.ceil(tiffs.length / SAMPLED) === 0);
   const any = (test: (tiff: Tiff) => boolean): boolean => sample.some((file) => reading.peek(file, test));
+  const isOfMicroManager = (): boolean =>
+    any(isNdTiff) || any(isMicroManagerStack) || (isFolder && tiffs.every(isMicroManagerFrame));
+  if (axes !== undefined && tiffs.length > 0) {
+    if (!isOfMicroManager()) return readFileSequence(reading);
+    reading.warn("Micro-Manager records where each frame belongs, so the axes that are given are not used.");
+  }
   if (pattern === undefined) {
     if (any(isNdTiff)) return readNdTiff(reading);
     if (isFolder && tiffs.filter(isMicroManagerFrame).length > tiffs.length / 2) return readMicroManagerFolder(reading);

@@ -14,7 +14,7 @@ function stemOf(file: string): string {
 }
 
 /** Each file's place in a numbered series, with gaps where numbers are skipped. Undefined if they are no series. */
-function seriesIndices(files: readonly string[]): number[] | undefined {
+function seriesIndices(reading: Reading, files: readonly string[]): number[] | undefined {
   const stems = files.map((file) => `${dirname(file)}/${stemOf(file)}`);
   if (new Set(stems.map((stem) => stem.replace(/\d+/g, "#"))).size > 1) return undefined;
   const runs = stems.map((stem) => stem.match(/\d+/g)?.map(Number) ?? []);
@@ -27,6 +27,7 @@ function seriesIndices(files: readonly string[]): number[] | undefined {
   // Several counters, or numbers far apart such as times of day, give only an order.
   const counted =
     varying.length === 1 && new Set(spaced).size === files.length && (spaced.at(-1) ?? 0) < SPARSEST * files.length;
+  if (!counted && varying.length === 1) reading.warn("The files' numbers have wide gaps. Only their order is kept.");
   return counted ? spaced : [...files.keys()];
 }
 
@@ -52,7 +53,7 @@ function* withGivenAxes(reading: Reading, files: readonly string[], axes: string
 }
 
 function* withAssumedAxis(reading: Reading, files: readonly string[]): Frames {
-  const series = seriesIndices(files);
+  const series = seriesIndices(reading, files);
   const extent = { ...ORIGIN };
   for (const frame of readStack(reading, files[0] as string, { assume: "slice" })) {
     extent.time ||= frame?.coordinate.time ?? 0;
@@ -62,8 +63,6 @@ function* withAssumedAxis(reading: Reading, files: readonly string[]): Frames {
   reading.warn(
     `The ${count(files.length, "file")} do not say what they are, and are taken as ${AXIS_WORDS[axis]}. --axes overrides that.`,
   );
-  const skipped = (series?.at(-1) ?? 0) + 1 - files.length;
-  if (skipped > 0 && axis === "time") reading.warn(`The files' numbers skip ${count(skipped, "time point")}.`);
   let position = 0;
   for (const [index, file] of files.entries()) {
     const firstPosition = axis === "position" ? position : 0;
@@ -81,9 +80,13 @@ function* withAssumedAxis(reading: Reading, files: readonly string[]): Frames {
 export function* readFileSequence(reading: Reading): Frames {
   const { tiffs, root, isFolder } = reading.survey;
   const { axes } = reading.source;
-  // Subfolders beside a folder's own TIFFs hold thumbnails or results more often than frames.
+  // Subfolders beside a folder's own TIFFs hold thumbnails or results, unless one of them has more.
   const own = tiffs.filter((file) => dirname(file) === root);
-  const files = own.length > 0 ? own : tiffs;
+  const below = tiffs.filter((file) => dirname(file) !== root);
+  const fullest = Map.groupBy(below, (file) => dirname(file))
+    .values()
+    .reduce((most, { length }) => Math.max(most, length), 0);
+  const files = own.length >= fullest ? own : below;
   if (files.length > 1) reading.learn({ layout: "folder of TIFFs" });
   let frames: Frames;
   if (axes !== undefined) frames = withGivenAxes(reading, files, axes);

@@ -67,7 +67,11 @@ export function* readMicroManagerFolder(reading: Reading): Frames {
   reading.learn({ layout: "Micro-Manager folder" });
   const channels = new Map<string, number>();
   const positions = new Map<string, number>();
-  for (const [folder, files] of Map.groupBy(tiffs.filter(isMicroManagerFrame), (file) => dirname(file))) {
+  const folders = Map.groupBy(tiffs.filter(isMicroManagerFrame), (file) => dirname(file));
+  // A position may have lost all its files but the one that lists them.
+  for (const other of others)
+    if (/^metadata\.txt$/i.test(basename(other)) && !folders.has(dirname(other))) folders.set(dirname(other), []);
+  for (const [folder, files] of folders) {
     const notesPath = others.find((other) => other.toLowerCase() === join(folder, "metadata.txt").toLowerCase());
     const { summary, frames, read } = readNotes(reading, notesPath);
     if (Object.keys(summary).length > 0) reading.metadata.Summary ??= summary;

@@ -43,7 +43,7 @@ export const NAME_PATTERNS: readonly NamePattern[] = [
     1,
     "r(?<row>\\d+)c(?<column>\\d+)f(?<site>\\d+)p(?<slice>\\d+)-ch(?<channel>\\d+)(?:(?:sk|t)(?<time>\\d+))?(?<action>fk\\d+fl\\d+)?",
   ),
-  named("ArrayScan plate", 0, `(?<series>[^/]*?)(?:i\\dt(?<time>\\d+)|_)${WELL}f(?<site>\\d+)[do](?<channel>\\d+)`),
+  named("ArrayScan plate", 0, `(?<series>[^/]*?)(?:i\\dt(?<time>\\d+)|_)${WELL}f(?<site>\\d+)d(?<channel>\\d+)`),
   named(
     "ScanR plate",
     0,
@@ -60,10 +60,11 @@ export const NAME_PATTERNS: readonly NamePattern[] = [
     `(?:TimePoint_(?<time>\\d+)/)?(?:ZStep_(?<slice>\\d+)/)?(?<series>[^/]*)_${WELL}(?=_[sw]\\d|_?${GUID})` +
       `(?:_s(?<site>\\d+?))?(?:_w(?<channel>\\d))?_?${GUID}?`,
   ),
+  named("MetaMorph/ImageXpress plate", 1, `TimePoint_(?<time>\\d+)/(?:ZStep_(?<slice>\\d+)/)?(?<series>[^/]*)_${WELL}`),
   named(
     "MetaMorph/VisiView series",
     1,
-    "(?<series>[^/]+?)(?=_w\\d|_s\\d+(?:_t\\d+)?$)(?:_w(?<channel>\\d)(?<channel_name>(?:(?!_[Tt]humb)[^/])*?))?(?:_s(?<site>\\d+))?(?:_t(?<time>\\d+))?",
+    "(?<series>[^/]+?)(?=_w\\d(?!.*_w\\d)|_s\\d+(?:_t\\d+)?$)(?:_w(?<channel>\\d)(?<channel_name>(?:(?!_[Tt]humb)[^/])*?))?(?:_s(?<site>\\d+))?(?:_t(?<time>\\d+))?",
   ),
 ];
 
@@ -80,26 +81,9 @@ const SHORT_NAMES: Readonly<Record<string, keyof Groups>> = {
   col: "column",
 };
 
-function groupFor(name: string): keyof Groups | undefined {
+export function groupFor(name: string): keyof Groups | undefined {
   const lower = name.toLowerCase();
   return Object.hasOwn(SHORT_NAMES, lower) ? SHORT_NAMES[lower] : GROUPS.find((group) => group === lower);
-}
-
-/** Reads names whose numbers carry their axis's letter, such as im_c1_z02 or cellsxy1t05c2. The rest is the series. */
-export function lettered(stem: string): Groups | undefined {
-  const groups: Groups = {};
-  const series = stem.replace(/(?:(?<![a-z])(ch|pos|[cztp])|(xy))(\d+)/gi, (whole, short, glued, number) => {
-    const group = groupFor(short ?? glued) as keyof Groups;
-    if (group in groups) return whole;
-    groups[group] = number;
-    return "";
-  });
-  if (Object.keys(groups).length === 0) return undefined;
-  // As in img_phase_t000_p000_z000, where only the channel has no number.
-  const channelName = groups.position && !groups.channel ? /^img_(.+?)_*$/.exec(series)?.[1] : undefined;
-  return channelName
-    ? { ...groups, channel_name: channelName }
-    : { ...groups, series: series.replace(/^[\W_]+|[\W_]+$/g, "") };
 }
 
 /** A user's pattern, as a function from a file's relative path to its groups. Python's (?P<name>…) is taken too. */

@@ -1,8 +1,10 @@
 // Folders whose file names say where each image belongs: plates and series.
+
 import { InputError } from "../model/errors.ts";
 import type { Axis } from "../model/frame.ts";
 import { normalWell, wellName } from "../model/well.ts";
-import { type Groups, lettered, NAME_PATTERNS, userPattern } from "./name-patterns.ts";
+import { readLettered } from "./lettered-names.ts";
+import { GROUPS, type Groups, NAME_PATTERNS, userPattern } from "./name-patterns.ts";
 import { indices, ranks } from "./numbering.ts";
 import type { Frames, Reading } from "./reading.ts";
 import { readStack } from "./stack.ts";
@@ -17,34 +19,45 @@ export interface Naming {
 }
 
 /** The pattern that fits most of the folder's TIFFs, if one does. */
-export function findNaming({ survey, source }: Reading): Naming | undefined {
-  const names = survey.tiffs.map((file) => ({ file, name: nameIn(survey, file) }));
-  const candidates = names
-    .filter(({ name }) => !/_thumb/i.test(name))
-    .map(({ file, name }) => ({ file, name: name.replace(/(\.ome)?\.\w+$/i, "") }));
-  const fitting = (among: typeof names, match: (name: string) => Groups | undefined): Naming["files"] =>
-    among.flatMap(({ file, name }) => {
-      const groups = match(name);
-      return groups ? [{ file, groups }] : [];
-    });
+export function findNaming(reading: Reading): Naming | undefined {
+  const { survey, source } = reading;
+  const paired = (among: readonly string[], groups: readonly (Groups | undefined)[]): Naming["files"] =>
+    among.flatMap((file, at) => (groups[at] ? [{ file, groups: groups[at] }] : []));
   if (source.pattern !== undefined) {
-    const files = fitting(names, userPattern(source.pattern));
-    if (files.length === 0)
-      throw new InputError(`--pattern fits no TIFF in ${source.path}, such as ${names[0]?.name}.`);
+    const names = survey.tiffs.map((file) => nameIn(survey, file));
+    const files = paired(survey.tiffs, names.map(userPattern(source.pattern)));
+    if (files.length === 0) throw new InputError(`--pattern fits no TIFF in ${source.path}, such as ${names[0]}.`);
     return { layout: "named files", first: 0, literal: true, files };
   }
+  const candidates = survey.tiffs.filter((file) => !/_thumb/i.test(nameIn(survey, file)));
+  const stems = candidates.map((file) => nameIn(survey, file).replace(/(\.ome)?\.\w+$/i, ""));
+  const distinct = (files: Naming["files"], without: Groups): number =>
+    new Set(files.map(({ groups }) => JSON.stringify({ ...groups, ...without }))).size;
   const [best] = NAME_PATTERNS.map(({ layout, first, pattern }) => ({
     ...{ layout, first, literal: false },
-    files: fitting(candidates, (name) => pattern.exec(name)?.groups),
-  })).sort((a, b) => b.files.length - a.files.length);
-  if (best && best.files.length > candidates.length / 2) return best;
-  const files = fitting(candidates, lettered);
-  // Where only the other text differs, the letters were no axes.
-  const varies = new Set(files.map(({ groups }) => JSON.stringify({ ...groups, series: "" }))).size > 1;
-  const fewSeries = new Set(files.map(({ groups }) => groups.series)).size <= files.length / 2;
-  return varies && fewSeries && files.length === candidates.length
-    ? { layout: "named files", first: 0, literal: true, files }
-    : undefined;
+    files: paired(
+      candidates,
+      stems.map((stem) => pattern.exec(stem)?.groups),
+    ),
+  }))
+    // A wavelength has one name. Where it seems to have several, the w was part of something else, as in the fly w1118.
+    .filter(
+      ({ files }) =>
+        files.every(({ groups }) => !groups.channel) || distinct(files, { channel_name: "" }) === distinct(files, {}),
+    )
+    .sort((a, b) => b.files.length - a.files.length);
+  if (best && best.files.length >= Math.max(1, candidates.length / 2)) return best;
+
+  const files = paired(candidates, readLettered(stems));
+  const varying = GROUPS.filter((group) => new Set(files.map(({ groups }) => groups[group])).size > 1);
+  const series = new Set(files.map(({ groups }) => groups.series)).size;
+  if (distinct(files, { series: "" }) < 2 || series > files.length / 2 || files.length <= candidates.length / 2)
+    return undefined;
+  const guess = varying.map((group) => `${group} ${files.at(-1)?.groups[group]}`).join(", ");
+  reading.warn(
+    `The axes are guessed from the names: ${nameIn(survey, files.at(-1)?.file ?? "")} is ${guess}. --pattern or --axes overrides that.`,
+  );
+  return { layout: "named files", first: 0, literal: true, files };
 }
 
 function plain(value: string | undefined): string {
@@ -85,6 +98,11 @@ export function* readNamedFiles(reading: Reading, { layout, first, literal, file
   const renumber = literal ? indices : ranks;
   const [channels, positions] = [renumber(along("channel")), renumber(along("position"))];
   const [slices, times] = [indices(along("slice"), first), indices(along("time"), first)];
+  if (slices.size > 1 && (slices.has("") || (first > 0 && slices.has("0")))) {
+    reading.warn(
+      "Some files belong to no z step, as projections do. They are stored as slice 0, and the steps follow from 1.",
+    );
+  }
   const assume = slices.size > 1 ? (times.size > 1 ? "channel" : "time") : "slice";
 
   for (const [index, { file, groups }] of files.entries()) {

@@ -173,16 +173,25 @@ export function* readOme(reading: Reading, holder: string, ome: Ome, firstPositi
     (sum, { order }) => sum + sizeOf(order),
     reading.facts.planned_frames ?? 0,
   );
+  const taken = images.filter((_image, index) => reading.source.positions?.includes(firstPosition + index) ?? true);
+  const shared = (key: "pixelWidthUm" | "pixelHeightUm" | "zStepUm" | "timeIntervalS"): number | undefined => {
+    const [first, ...rest] = taken.flatMap((image) => image[key] ?? []);
+    if (rest.every((value) => Math.abs(value / (first ?? value) - 1) < 0.001)) return first;
+    reading.warn(
+      "The series differ in their calibration, so what differs is recorded only in the OME-XML. --positions takes them apart.",
+    );
+    return undefined;
+  };
+  reading.learn({
+    layout: "OME-TIFF",
+    acquired_at: taken[0]?.acquiredAt,
+    pixel_size_um: shared("pixelWidthUm"),
+    pixel_height_um: shared("pixelHeightUm"),
+    z_step_um: shared("zStepUm"),
+    time_interval_s: shared("timeIntervalS"),
+  });
   ome.images.forEach((image, index) => {
     if (ome.images.length > 1 || image.well) reading.label(firstPosition + index, image.name ?? image.well, image.well);
-    reading.learn({
-      layout: "OME-TIFF",
-      acquired_at: image.acquiredAt,
-      pixel_size_um: image.pixelWidthUm,
-      pixel_height_um: image.pixelHeightUm,
-      z_step_um: image.zStepUm,
-      time_interval_s: image.timeIntervalS,
-    });
   });
   for (const [file, runs] of runsByFile(reading, holder, ome, firstPosition)) {
     yield* reading.inTiff(file, (tiff) => readRuns(reading, file, tiff, runs));

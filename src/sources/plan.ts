@@ -96,7 +96,7 @@ function entryOf({ coordinate, file, page, toUint16, channelName, metadata }: Fr
   };
 }
 
-function completeFacts(reading: Reading, tally: Tally, frames: FrameSummary, channels: Map<number, string>): void {
+function completeFacts(reading: Reading, tally: Tally, frames: FrameSummary, channels: Map<number, Set<string>>): void {
   const { facts, source } = reading;
   const byIndex = <T extends { index: number }>(items: T[]): T[] | undefined =>
     items.length > 0 ? items.sort((a, b) => a.index - b.index) : undefined;
@@ -110,10 +110,20 @@ function completeFacts(reading: Reading, tally: Tally, frames: FrameSummary, cha
     reading.warn(
       `The source has frames at ${nbr_frames} of its ${grid} combinations of channel, slice, time and position.`,
     );
+  for (const [index, names] of channels)
+    if (names.size > 1) reading.warn(`Channel ${index} has several names: ${someOf([...names])}.`);
+  for (const axis of ["slice", "time"] as const) {
+    const sorted = [...tally.axes[axis]].sort((a, b) => a - b);
+    const steps = sorted.slice(1).map((index, at) => index - (sorted[at] ?? 0));
+    const usual = steps.reduce((least, step) => Math.min(least, step), Number.POSITIVE_INFINITY);
+    const gap = steps.findIndex((step) => step > usual);
+    if (gap >= 0)
+      reading.warn(`The source skips from ${axis} ${sorted[gap]} to ${sorted[gap + 1]}. Is a file missing?`);
+  }
   const completed: Acquisition = {
     planned_frames: fellShort ? planned : undefined,
     pixel_height_um: facts.pixel_height_um === facts.pixel_size_um ? undefined : facts.pixel_height_um,
-    channels: byIndex([...channels].map(([index, name]) => ({ index, name }))),
+    channels: byIndex([...channels].flatMap(([index, names]) => [...names].map((name) => ({ index, name })))),
     positions: byIndex(
       [...reading.labels]
         .filter(([index]) => tally.axes.position.has(index))
@@ -129,7 +139,7 @@ export async function planSource(source: Source, planning: Planning): Promise<Pl
   if (source.asFile) return planFile(reading, planning);
   const validate = source.schema && (await compileSchema(source.schema));
   const tally = new Tally();
-  const channels = new Map<number, string>();
+  const channels = new Map<number, Set<string>>();
   const unmatched = new Set(source.positions);
   let [batch, batchBytes, since, bytes] = [[] as PlannedEntry[], 0, performance.now(), 0];
 
@@ -155,7 +165,8 @@ export async function planSource(source: Source, planning: Planning): Promise<Pl
     const complaint = validate?.(frame.metadata);
     if (complaint)
       throw new InputError(`${file}: the frame at ${describeCoordinate(coordinate)} breaks the schema: ${complaint}.`);
-    if (frame.channelName) channels.set(coordinate.channel, frame.channelName);
+    if (frame.channelName)
+      channels.set(coordinate.channel, (channels.get(coordinate.channel) ?? new Set<string>()).add(frame.channelName));
     const entry = entryOf(frame, shape);
     batch.push(entry);
     batchBytes += entry.metadata_json?.length ?? 0;

@@ -1,13 +1,16 @@
 // The full-size images of one TIFF, in order, however the file holds them.
+
 import { looksLikeOme } from "../formats/ome-xml.ts";
 import type { Ifd, Tiff } from "../formats/tiff/file.ts";
 import { parseImageJDescription, tagsByName } from "../formats/tiff/metadata.ts";
 import { describePage, isReduced, type Page, planeBehind } from "../formats/tiff/page.ts";
-import { TAG } from "../formats/tiff/tags.ts";
+import { TAG, TYPE_BYTES } from "../formats/tiff/tags.ts";
 import { UnsupportedError } from "../model/errors.ts";
 import { frameBytes } from "../model/frame.ts";
 import type { JsonObject } from "../model/json.ts";
+import { byteSize } from "../model/words.ts";
 import type { Reading } from "./reading.ts";
+import { readShaped } from "./shaped.ts";
 
 export interface Plane {
   index: number;
@@ -22,6 +25,7 @@ export interface Planes {
   each(): Generator<Plane, void>;
 }
 
+const LEAST_SURPLUS = 64 * 1024;
 const LAYOUT_TAGS: readonly number[] = [
   TAG.StripOffsets,
   TAG.StripByteCounts,
@@ -76,6 +80,21 @@ function behindOneIfd(reading: Reading, file: string, tiff: Tiff, count: number)
   };
 }
 
+/** Other programs may put planes behind one IFD in ways that we do not know. */
+function warnOfSurplus(reading: Reading, file: string, ifd: Ifd): void {
+  const tags = ifd.fields.reduce((sum, { type, count }) => sum + count * (TYPE_BYTES[type] ?? 0), 0);
+  const pixels =
+    reading.optional(file, "its size", () =>
+      ifd.numbers(TAG.StripByteCounts).reduce((sum, length) => sum + length, 0),
+    ) ?? 0;
+  const surplus = ifd.tiff.bytes.size - tags - pixels;
+  if (pixels > 0 && surplus > Math.max(pixels, LEAST_SURPLUS) && !ifd.field(TAG.SubIFDs)) {
+    reading.warn(
+      `${file} has one image, and ${byteSize(surplus)} more that no tag explains. --as-file would keep all of it.`,
+    );
+  }
+}
+
 export function planesOf(reading: Reading, file: string, tiff: Tiff, descriptions: readonly string[]): Planes {
   const first = tiff.first();
   if (first.field(TAG.CZ_LSMINFO)) throw new UnsupportedError("it is a Zeiss LSM file, which is not read");
@@ -92,6 +111,10 @@ export function planesOf(reading: Reading, file: string, tiff: Tiff, description
   const stkPlanes = first.field(TAG.UIC2tag)?.count ?? 1;
   if (stkPlanes > 1 && ifds === 1) return behindOneIfd(reading, file, tiff, stkPlanes);
 
+  const shaped =
+    ifds === 1 && descriptions[0]?.startsWith("{") ? readShaped(descriptions, describePage(first).shape) : undefined;
+  if (shaped?.truncated) return behindOneIfd(reading, file, tiff, shaped.images);
+
   const images = Number(imageJHeader(descriptions)?.images ?? 1);
   if (Number.isSafeInteger(images) && images > count) {
     const page = describePage(first);
@@ -103,6 +126,7 @@ export function planesOf(reading: Reading, file: string, tiff: Tiff, description
     if (!page.blocks && (tiff.offsetOfIfd(0) ?? 0) < start && (followed || spaced))
       return behindOneIfd(reading, file, tiff, images);
   }
+  if (ifds === 1 && !broken) warnOfSurplus(reading, file, first);
   return {
     count: broken && Number.isSafeInteger(images) ? Math.max(count, images) : count || ifds,
     *each() {

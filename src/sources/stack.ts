@@ -1,4 +1,5 @@
 // One TIFF on its own: OME-TIFF, an ImageJ stack, an STK or plain pages.
+
 import type { Ifd, Tiff } from "../formats/tiff/file.ts";
 import { resolution } from "../formats/tiff/metadata.ts";
 import { TAG } from "../formats/tiff/tags.ts";
@@ -11,6 +12,7 @@ import { readMetaSeries, readUic1, readUic2 } from "./metamorph.ts";
 import { describesFile, omeOf, readOme } from "./ome-tiff.ts";
 import { descriptionsOf, frameTags, imageJHeader, planesOf } from "./planes.ts";
 import type { Frames, Reading } from "./reading.ts";
+import { readShaped } from "./shaped.ts";
 
 const CENTIMETRE = 3;
 // Writers that know nothing of the optics put a screen's or a printer's resolution here.
@@ -64,6 +66,11 @@ function* readPages(
   reading.learn(metaSeries?.facts ?? {});
   let order = header && readImageJHeader(reading, file, first, header, planes.count);
   order ??= reading.optional(file, "its MetaMorph metadata", () => readStk(reading, first, planes.count));
+  const shape = descriptions[0]?.startsWith("{") ? reading.pageOf(file, first)?.shape : undefined;
+  const shaped = shape && readShaped(descriptions, shape);
+  if (shaped?.images === planes.count) order ??= shaped.order;
+  if (given && planes.count > 1 && (order || ome))
+    reading.warn("The source describes its own axes, and the axes that are given take their place.");
   reading.optional(file, "its date and resolution", () => readPlainTags(reading, first));
   if (!order && !given && planes.count > 1) {
     reading.warn(

@@ -46,7 +46,9 @@ export class Tally {
     const earlier = this.#files.get(key);
     if (earlier !== undefined) {
       const where =
-        earlier === file ? `both in ${file}` : `in ${earlier} and ${file}. Give each acquisition a folder of its own`;
+        earlier === file
+          ? `both in ${file}`
+          : `in ${earlier} and ${file}. Give each acquisition a folder of its own, or say how the files are placed with --pattern or --axes`;
       throw new InputError(`Two frames lie at ${describeCoordinate(coordinate)}: ${where}.`);
     }
     if (this.#files.set(key, file).size > MOST_FRAMES)

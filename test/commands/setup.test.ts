@@ -109,6 +109,8 @@ test("a mistyped command or flag gets a suggestion, in JSON too", async () => {
   await lab.fails("verfy", /Did you mean verify/);
   await lab.fails("catalog pul", /Did you mean pull/);
   await lab.fails("query --start_dat 2024-01-01", /Did you mean --start-date/);
+  await lab.fails("export -c 0 ID --to a.npy", /--channels takes every word after it/);
+  await lab.fails("config set axes foo", /not a list of c, z, t and p/);
   await lab.fails("download --dest a --dest b x", /more than once/);
   assert.deepEqual(await lab.json("show", 2), {
     ok: false,
@@ -160,7 +162,7 @@ test(
       ).stdout.trim();
     assert.deepEqual(
       [complete("re"), complete("catalog", "re"), complete("verify", "x", "--ol"), complete("upload", "a")],
-      ["resume replicate", "rebuild", "--older-than", ""],
+      ["resume replicate", "rebuild retire", "--older-than", ""],
     );
   },
   lacksProgram("bash"),

@@ -18,7 +18,7 @@ test("values are read as people write them", () => {
     ['[a, "b, c"]', "string", ["a", "b, c"]],
     ["", "string", []],
     ["TRUE", "boolean", [true]],
-    ...["007", "293T", "3T3", "2 weeks old", "C57BL/6", "1.2.3", "[draft] notes"].map((name) => [
+    ...["007", "293T", "2E10", "3T3", "2 weeks old", "C57BL/6", "1.2.3", "[draft] notes"].map((name) => [
       name,
       "string",
       [name],

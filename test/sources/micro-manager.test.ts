@@ -50,6 +50,7 @@ test("a stack's frames lie where their own indices say, across positions and rol
     ],
   });
   assert.deepEqual(leftOut, ["notes.docx"]);
+  assert.deepEqual((await readSource(lab.path("a"), { axes: "t" })).frames, wanted);
   assert.deepEqual(metadata.Summary, SUMMARY);
   assert.equal(JSON.parse(entries[0].metadata_json).MicroManagerMetadata["Exposure-ms"], 10);
 });
@@ -135,6 +136,8 @@ test("a 1.4 folder is read with a Latin-1 metadata.txt that lacks its last brace
   assert.equal(JSON.parse(entries[0].metadata_json).MicroManagerMetadata.Brace, "}");
   rmSync(lab.path("a/left/img_000000000_Phase_1_000.tif"));
   await refuses(lab.path("a"), /lists files that are missing: img_000000000_Phase_1_000.tif/);
+  for (const name of lab.files("a/left").filter((file) => file.endsWith(".tif"))) rmSync(lab.path("a/left", name));
+  await refuses(lab.path("a"), /left.metadata.txt lists files that are missing/);
 });
 
 test("a 2.0 folder needs no subfolders and no metadata.txt", async () => {

@@ -145,3 +145,15 @@ test("XML that is broken, or that would leave pages out, gives way to the pages"
     assert.match(warnings, /OME-XML/);
   }
 });
+
+test("series with their own calibration and dye are not passed off as each other's", async () => {
+  const series = [
+    ["DAPI", 0.1],
+    ["GFP", 0.65],
+  ].map(([name, size], id) => image({ id, inner: `<Channel Name="${name}"/>`, more: `PhysicalSizeX="${size}"` }));
+  const path = write(new Lab(), "a.ome.tif", ome(series.join("")), pagesOf(2));
+  const { facts, warnings } = await readSource(path);
+  assert.deepEqual([facts.pixel_size_um, facts.channels.map(({ name }) => name)], [undefined, ["DAPI", "GFP"]]);
+  assert.match(warnings, /differ in their calibration[\s\S]*several names/);
+  assert.equal((await readSource(path, { positions: [1] })).facts.pixel_size_um, 0.65);
+});

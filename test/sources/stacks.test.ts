@@ -91,7 +91,7 @@ test("numbered files are time points in the order of their numbers, with their g
       PAGES,
     ),
   );
-  assert.match(warnings, /taken as time points.*\n.*skip 1 time point/);
+  assert.match(warnings, /taken as time points.*\n.*skips from time 2 to 4/);
   assert.deepEqual((await readSource(lab.path("a"), { axes: "z" })).frames, framesAt(grid({ z: 4 }), PAGES));
 });
 
@@ -209,4 +209,40 @@ test("other formats are named, with the way to store them", async () => {
   await refuses(lab.write("b/a.LIF", "x"), /Leica LIF.*--as-file/);
   await refuses(lab.path("b"), /holds no TIFF.*Leica LIF/);
   await refuses(lab.write("empty.tif", ""), /it is empty/);
+});
+
+test("tifffile's description gives the axes, and the planes behind its one IFD", async () => {
+  const lab = new Lab();
+  const tags = (more) => [[270, `{"shape": [2, 3, 2, 17, 23], "axes": "TZCYX"${more}}`]];
+  const truncated = behindOneIfd(tags(', "truncated": true'));
+  for (const file of [tiffBytes(withTags(tags(""))), truncated]) {
+    assert.deepEqual((await readSource(lab.write("a.tif", file))).frames, framesAt(grid({ c: 2, z: 3, t: 2 }), PAGES));
+  }
+  await refuses(lab.write("a.tif", truncated.subarray(0, 5000)), /cut short/);
+  const unexplained = tiffBytes([{ ...PAGES[0], behind: Buffer.alloc(100_000) }]);
+  assert.match((await readSource(lab.write("a.tif", unexplained))).warnings, /more that no tag explains/);
+});
+
+test("names of samples and wells are no axes, and a stray file changes nothing", async () => {
+  for (const [nameOf, sizes, warning, stray] of [
+    [(c, _z, t) => `T47D_t00${t}_c${c}`, { c: 2, t: 3 }, /guessed from the names.*channel 1, time 002/],
+    [(c, z) => `C57_slice_c${c}_z${z}`, { c: 2, z: 2 }, /guessed/, "snap"],
+    [(_c, _z, t, p) => `exp_${["B02", "C02", "C03"][p]}_t${t}`, { t: 2, p: 3 }, /well C03/],
+    [(c, _z, t) => `seqt0${t}c${c}`, { c: 2, t: 2 }, /time 01/],
+    [(_c, _z, t, p) => `Pos${p}/00${t}`, { t: 3, p: 2 }, /time 002/],
+    [(_c, _z, t) => `fly_w1118_00${t}`, { t: 3 }, /taken as time points/],
+    [(_c, _z, t) => `exp_w1118_w1GFP_t${t + 1}`, { t: 2 }, /^$/],
+    [(_c, _z, t) => `frames/img00${t}`, { t: 3 }, /Not stored.*overview/, "overview"],
+    [(_c, _z, _t, p) => `plate_D03f0${p}d0`, { p: 2 }, /Not stored/, "plate_D03f00o0"],
+    [(_c, _z, t, p) => `TimePoint_${t + 1}/P_A0${p + 1}`, { t: 2, p: 2 }, /^$/],
+    [(_c, z) => `TimePoint_1/${z ? `ZStep_${z}/` : ""}P_A01_s1_w1`, { z: 3 }, /projections/],
+  ]) {
+    const lab = new Lab();
+    const coordinates = grid(sizes);
+    for (const [index, at] of coordinates.entries()) lab.write(`a/${nameOf(...at)}.tif`, tiffBytes([PAGES[index]]));
+    if (stray) lab.write(`a/${stray}.tif`, tiffBytes([page(1, { width: 4 })]));
+    const { frames, warnings } = await readSource(lab.path("a"));
+    assert.deepEqual(frames, framesAt(coordinates, PAGES), nameOf(0, 0, 0, 0));
+    assert.match(warnings, warning);
+  }
 });

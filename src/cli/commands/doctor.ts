@@ -1,6 +1,8 @@
 import { count } from "../../model/words.ts";
 import type { Finding } from "../../operations/doctor.ts";
 import { worstOf } from "../../operations/outcome.ts";
+import { pathOf } from "../../settings/layers.ts";
+import { requestDefaults } from "../../settings/resolve.ts";
 import { type Command, NEW_STORE, PLACES } from "../command.ts";
 
 const TONES = { ok: undefined, warning: "yellow", failed: "red" } as const;
@@ -22,6 +24,9 @@ export const doctor: Command = {
     };
     const vault = await (async () => {
       const settings = call.settings();
+      const template = pathOf(settings.get("template"));
+      requestDefaults(settings, out.warn);
+      if (template) (await import("../../operations/notes/template.ts")).readTemplate(template, out.warn);
       const opened = await call.vault(settings);
       tell({
         subject: "settings",
@@ -30,13 +35,7 @@ export const doctor: Command = {
       });
       return opened;
     })().catch((error: unknown) =>
-      tell(
-        operations.failed(
-          "settings",
-          error,
-          "Correct that file or variable, or use `framevault config set` or `config unset`.",
-        ),
-      ),
+      tell(operations.failed("settings", error, "Correct that file or variable, or remove the setting that names it.")),
     );
     if (vault) for await (const finding of operations.doctor(vault)) tell(finding);
     return {

@@ -57,7 +57,8 @@ function tilesOf(cut: Cut, { project, sheet }: Picturing): Tile[] {
       (project ? slices : [slice]).map((z) => ({ channel: index, slice: z, time, position })),
     );
     const lacking = whole.find((place) => !cut.has(place));
-    if (lacking) warn(`${name} has no frame at ${describeCoordinate(lacking)}, so the picture is without it.`);
+    if (lacking)
+      warn(`${name} has no frame at ${describeCoordinate(lacking)}, so the picture is made of the other frames.`);
     const own = positions.find(({ index }) => index === position);
     const place =
       own?.well && positions.filter(({ well }) => well === own.well).length === 1

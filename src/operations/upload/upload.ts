@@ -7,8 +7,6 @@ import { checkId, checkProject, idStem, withSerial } from "../../model/dataset-i
 import { InputError } from "../../model/errors.ts";
 import { inShard, type Shard } from "../../model/shard.ts";
 import { localClockTime } from "../../model/time.ts";
-import { parseAxes } from "../../sources/axes.ts";
-import { userPattern } from "../../sources/name-patterns.ts";
 import { planSource } from "../../sources/plan.ts";
 import { compileSchema } from "../../sources/schema.ts";
 import { isFolder } from "../../sources/survey.ts";
@@ -101,8 +99,6 @@ async function admit(vault: Vault, all: readonly Wanted[], shard: Shard | undefi
           `${source.path} is a folder, and only a file can be stored as it is. Pack it into one first.`,
         );
       }
-      if (source.axes !== undefined) parseAxes(source.axes);
-      if (source.pattern !== undefined) userPattern(source.pattern);
     });
   }
   const schema = mine[0]?.request.source.schema;
