@@ -98,36 +98,29 @@ export async function commitDataset(
       }
       return undefined;
     }
-    const {
-      nbr_frames,
-      im_width,
-      im_height,
-      nbr_slices,
-      nbr_channels,
-      im_colors,
-      nbr_timepoints,
-      nbr_positions,
-      bit_depth,
-    } = frames;
-    const counts = [
-      nbr_frames,
-      im_width,
-      im_height,
-      nbr_slices,
-      nbr_channels,
-      im_colors,
-      nbr_timepoints,
-      nbr_positions,
-    ];
-    const framesKey = await insert("addFramesGlobal", ...common, ...counts, bit_depth);
+    const framesKey = await insert(
+      "addFramesGlobal",
+      ...common,
+      frames.nbr_frames,
+      frames.im_width,
+      frames.im_height,
+      frames.nbr_slices,
+      frames.nbr_channels,
+      frames.im_colors,
+      frames.nbr_timepoints,
+      frames.nbr_positions,
+      frames.bit_depth,
+    );
     let added = 0;
     for await (const page of entries ?? []) {
       await addFrames(session, framesKey, page);
       if (copy) await addFiles(session, copy, page);
       added += page.length;
     }
-    if (entries && added < nbr_frames)
-      throw new VaultError(`Only ${added} of the ${nbr_frames} frames of ${id} are listed, so it is not committed.`);
+    if (entries && added < frames.nbr_frames)
+      throw new VaultError(
+        `Only ${added} of the ${frames.nbr_frames} frames of ${id} are listed, so it is not committed.`,
+      );
     return undefined;
   });
 }

@@ -126,27 +126,18 @@ export class Journal {
 
   addFrames(job: Job, entries: readonly PlannedEntry[]): void {
     this.#file.atomically(() => {
-      for (const {
-        file_name,
-        channel_idx,
-        slice_idx,
-        time_idx,
-        pos_idx,
-        channel_name,
-        origin,
-        metadata_json,
-      } of entries) {
+      for (const entry of entries) {
         this.#file.run(
           "addFrame",
           job.key,
-          file_name,
-          channel_idx,
-          slice_idx,
-          time_idx,
-          pos_idx,
-          channel_name,
-          origin,
-          metadata_json,
+          entry.file_name,
+          entry.channel_idx,
+          entry.slice_idx,
+          entry.time_idx,
+          entry.pos_idx,
+          entry.channel_name,
+          entry.origin,
+          entry.metadata_json,
         );
       }
     });
