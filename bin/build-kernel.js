@@ -4,7 +4,10 @@ import { fileURLToPath } from "node:url";
 import asc from "assemblyscript/asc";
 
 const folder = fileURLToPath(new URL("../src/formats/png/", import.meta.url));
-const flags = "--outFile kernel.wasm -O3 --noAssert --runtime stub --enable simd --use abort=".split(" ");
+const flags =
+  "--outFile kernel.wasm -O3 --noAssert --runtime stub --importMemory --noExportMemory --enable simd --use abort=".split(
+    " ",
+  );
 let compiled;
 const { error } = await asc.main(["assembly/index.ts", "--baseDir", folder, ...flags], {
   stderr: process.stderr,

@@ -11,6 +11,7 @@ declare module "*.wasm" {
 }
 
 declare module "framevault:build" {
+  export function limitedEnvironment(): NodeJS.ProcessEnv | undefined;
   export const version: string;
   /** The folder that holds the worker's bundle and the SQLite addon. */
   export const assetFolder: string;

@@ -11,7 +11,7 @@ const LONGEST_FILE_MS = Number(process.env.TEST_TIMEOUT_MS ?? 8 * 60_000);
 const words = process.argv.slice(2).filter((word) => word !== "--wine");
 const ending = process.argv.includes("--wine") ? ".wine.ts" : ".test.ts";
 // Files that mostly wait for timeouts go first, so that the others run beside them.
-const waits = (name) => Number(/faults|crash|install/.test(name));
+const waits = (name) => Number(/faults|crash|install|mounts/.test(name));
 const files = readdirSync(import.meta.dirname, { recursive: true })
   .filter((name) => name.endsWith(ending) && (words.length === 0 || words.some((word) => name.includes(word))))
   .sort((a, b) => waits(b) - waits(a) || a.localeCompare(b));

@@ -1,4 +1,8 @@
 -- Queries that PostgreSQL and SQLite both run. {bytewise} stands for the collation that orders text by its bytes.
+-- {now} stands for the catalog's own clock.
+
+-- name: now
+select {now} as now
 
 -- name: version
 select coalesce(max(version), 0) as version from framevault_schema
@@ -83,26 +87,61 @@ where id = $1 and not exists (
 )
 
 -- name: copies
+-- An all-clear that is dated in the future came from a wrong clock, and does not count.
 select c.id as key, c.dataset_id, c.store_id, c.location, c.has_manifest,
-       k.level, k.checked_at, k.outcome, k.resume_after, k.resume_outcome
+       k.level, k.outcome, k.resume_after, k.resume_outcome,
+       case when k.checked_at <= {now} or k.outcome = 'damaged' then k.checked_at end as checked_at
 from framevault_copies c
 left join framevault_checks k on k.copy_id = c.id
 where c.dataset_id between $1 and $2 and not c.retired
 order by c.id
 
+-- name: placeChecks
+select k.copy_id, k.address, k.host, k.stamp, k.location, k.level, k.outcome, k.resume_after, k.resume_outcome,
+       case when k.tried_at <= {now} then k.tried_at end as tried_at,
+       case when k.checked_at <= {now} or k.outcome = 'damaged' then k.checked_at end as checked_at
+from framevault_copies c join framevault_place_checks k on k.copy_id = c.id
+where c.dataset_id between $1 and $2
+
+-- name: copyBuckets
+select b.copy_id, b.identity from framevault_copies c join framevault_copy_buckets b on b.copy_id = c.id
+where c.dataset_id between $1 and $2
+
+-- name: setBucket
+insert into framevault_copy_buckets (copy_id, identity) values ($1, $2)
+on conflict (copy_id) do update set identity = excluded.identity
+
+-- name: damagedCopies
+select distinct c.dataset_id as key, d.dataset_serial as id
+from framevault_checks k join framevault_copies c on c.id = k.copy_id join data_set d on d.id = c.dataset_id
+where k.outcome = 'damaged' and not c.retired
+
 -- name: copyAt
 select 1 as found from framevault_copies where location = $1 and not retired limit 1
 
--- name: finishCheck
-insert into framevault_checks (copy_id, level, checked_at, outcome) values ($1, $2, $3, $4)
+-- name: saveCheck
+insert into framevault_checks (copy_id, level, checked_at, outcome, resume_after, resume_outcome)
+values ($1, $2, $3, $4, $5, $6)
 on conflict (copy_id, level) do update
-set checked_at = excluded.checked_at, outcome = excluded.outcome, resume_after = null, resume_outcome = null
-where framevault_checks.checked_at is null or framevault_checks.checked_at < excluded.checked_at
+set checked_at = excluded.checked_at, outcome = excluded.outcome,
+    resume_after = excluded.resume_after, resume_outcome = excluded.resume_outcome
 
--- name: pauseCheck
-insert into framevault_checks (copy_id, level, resume_after, resume_outcome) values ($1, $2, $3, $4)
-on conflict (copy_id, level) do update
-set resume_after = excluded.resume_after, resume_outcome = excluded.resume_outcome
+-- name: savePlaceCheck
+insert into framevault_place_checks (copy_id, level, checked_at, outcome, resume_after, resume_outcome,
+                                     address, host, stamp, location, tried_at)
+values ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, coalesce($11, {now}))
+on conflict (copy_id, address, host, level) do update
+set checked_at = excluded.checked_at, outcome = excluded.outcome,
+    resume_after = excluded.resume_after, resume_outcome = excluded.resume_outcome,
+    stamp = excluded.stamp, location = excluded.location, tried_at = excluded.tried_at
+
+-- name: forgetChecks
+update framevault_checks set checked_at = null, outcome = null, resume_after = null, resume_outcome = null
+where copy_id = $1
+
+-- name: forgetPlaceChecks
+update framevault_place_checks set checked_at = null, outcome = null, resume_after = null, resume_outcome = null
+where copy_id = $1 and location = coalesce($2, location)
 
 -- name: hasFrames
 select 1 as found from frames where frames_global_id = $1 limit 1

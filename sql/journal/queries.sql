@@ -39,6 +39,13 @@ where f.rowid > $2 and f.job = $1
 order by f.rowid
 limit 1000
 
+-- name: texts
+select rowid as key, file_name || coalesce(channel_name, '') || coalesce(metadata_json, '') as text
+from frames not indexed
+where rowid > $2 and job = $1
+order by rowid
+limit 100
+
 -- name: planned
 select origin from frames where job = $1 and file_name = $2
 

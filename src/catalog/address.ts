@@ -58,6 +58,8 @@ function build(fields: Record<string, string | undefined>, where: string, folder
     const [given, inherited] = [fields[name], process.env[`PG${name.toUpperCase()}`]];
     address[name] = given && given !== "system" ? resolve(folder, given) : given || inherited;
   }
+  // Anybody can get a certificate from the system's authorities, so only the host's name proves anything.
+  if (address.sslrootcert === "system") address.sslmode = "verify-full";
   return address;
 }
 

@@ -2,7 +2,9 @@
 import postgresTables from "../../sql/catalog/postgres/001-tables.sql";
 import grants from "../../sql/catalog/postgres/grants.sql";
 import indexes from "../../sql/catalog/postgres/indexes.sql";
+import postgresPlaces from "../../sql/catalog/postgres/places.sql";
 import sqliteTables from "../../sql/catalog/sqlite/001-tables.sql";
+import sqlitePlaces from "../../sql/catalog/sqlite/places.sql";
 import { codeOf, InputError, VaultError } from "../model/errors.ts";
 import type { Driver, Session, Value } from "./driver.ts";
 
@@ -11,11 +13,24 @@ const MIGRATIONS = [{ postgres: postgresTables, sqlite: sqliteTables }];
 
 export const CATALOG_FORMAT = MIGRATIONS.length;
 
-interface Tables {
-  has_datasets: boolean;
-  has_ours: boolean;
-  can_read_ours: boolean;
-  has_anything?: boolean;
+/**
+ * Tables that earlier releases do without, so they leave the format's number alone. Each set is marked by one of its
+ * tables, and a change to a set gets new names. Where the role may not add them, everything else still works.
+ */
+const ADDITIONS = {
+  places: { mark: "framevault_place_checks", postgres: postgresPlaces, sqlite: sqlitePlaces },
+};
+
+export type Addition = keyof typeof ADDITIONS;
+
+interface Table {
+  name: string;
+  can_read: boolean;
+  can_write: boolean;
+}
+
+function isDenied(error: unknown): boolean {
+  return error instanceof Error && /^(42501|3F000|25006|SQLITE_READONLY.*)$/.test(codeOf(error.cause));
 }
 
 export class Catalog {
@@ -26,7 +41,8 @@ export class Catalog {
   format = 0;
   /** A cache may hold a dataset without its frame rows. */
   isCache = false;
-  #hidden = false;
+  #tables = new Map<string, Table>();
+  #prepared = false;
 
   private constructor(driver: Driver) {
     this.driver = driver;
@@ -53,12 +69,14 @@ export class Catalog {
 
   /** Looks again at which tables there are. */
   async refresh(session: Session = this.driver): Promise<void> {
-    const [tables] = await this.run<Tables>("tables", [], session);
-    if (tables?.has_anything && !tables.has_ours)
+    const tables = await this.run<Table>("tables", [], session);
+    this.#tables = new Map(tables.map((table) => [table.name, table]));
+    const ours = this.#tables.get("framevault_schema");
+    if (this.driver.dialect === "sqlite" && tables.length > 0 && !ours)
       throw new InputError(`${this.label} is an SQLite file, but not a framevault catalog.`);
-    this.hasDatasets = Boolean(tables?.has_datasets);
-    this.#hidden = Boolean(tables?.has_ours && !tables.can_read_ours);
-    const [found] = tables?.can_read_ours ? await this.run<{ version: number }>("version", [], session) : [];
+    this.hasDatasets = this.#tables.has("data_set");
+    if (!this.hasDatasets) await this.driver.checkAlone?.(session);
+    const [found] = ours?.can_read ? await this.run<{ version: number }>("version", [], session) : [];
     this.format = found?.version ?? 0;
     if (this.format > CATALOG_FORMAT) {
       throw new VaultError(
@@ -67,9 +85,40 @@ export class Catalog {
     }
   }
 
+  canRead(addition: Addition): boolean {
+    return this.format > 0 && Boolean(this.#tables.get(ADDITIONS[addition].mark)?.can_read);
+  }
+
+  canWrite(addition: Addition): boolean {
+    return this.canRead(addition) && Boolean(this.#tables.get(ADDITIONS[addition].mark)?.can_write);
+  }
+
+  #lackingAdditions(): (typeof ADDITIONS)[Addition][] {
+    return Object.values(ADDITIONS).filter(({ mark }) => !this.#tables.has(mark));
+  }
+
+  /** By the catalog's clock, which all PCs share. */
+  async now(session?: Session): Promise<string> {
+    const [{ now }] = (await this.run("now", [], session)) as [{ now: string }];
+    return now;
+  }
+
+  /** Those of the characters that the database's encoding lacks. */
+  async unstorable(characters: Iterable<string>): Promise<string[]> {
+    const lacking: string[] = [];
+    for (const character of characters) {
+      await this.run("echo", [character]).catch((error: Error) =>
+        codeOf(error.cause) === "22P05" ? lacking.push(character) : Promise.reject(error),
+      );
+    }
+    return lacking;
+  }
+
   /** The tables and indexes that `migrate` would add. */
   async lacking(): Promise<{ tables: string[]; indexes: string[] }> {
-    const scripts = MIGRATIONS.slice(this.format).map((step) => step[this.driver.dialect]);
+    const scripts = [...MIGRATIONS.slice(this.format), ...this.#lackingAdditions()].map(
+      (step) => step[this.driver.dialect],
+    );
     const created = scripts.flatMap((script) =>
       [...script.matchAll(/^create table (?:if not exists )?(\w+)/gm)].map(([, name = ""]) => name),
     );
@@ -83,6 +132,9 @@ export class Catalog {
   /** Called before the first write. */
   async prepare(): Promise<void> {
     if (this.format < CATALOG_FORMAT) await this.migrate();
+    if (this.#prepared || this.#lackingAdditions().length === 0) return;
+    await this.migrate().catch((error: Error) => (isDenied(error.cause) ? this.refresh() : Promise.reject(error)));
+    this.#prepared = true;
   }
 
   async migrate(): Promise<void> {
@@ -94,16 +146,16 @@ export class Catalog {
     try {
       await this.driver.transaction("migrate", async (session) => {
         await this.refresh(session);
-        if (this.#hidden) throw cannot();
+        if (this.#tables.has("framevault_schema") && !this.#tables.get("framevault_schema")?.can_read) throw cannot();
         for (const [index, step] of [...MIGRATIONS.entries()].slice(this.format)) {
           await session.script(step[this.driver.dialect]);
           await this.run("setVersion", [index + 1], session);
         }
+        for (const addition of this.#lackingAdditions()) await session.script(addition[this.driver.dialect]);
         if (this.driver.dialect === "postgres") await session.script(`${indexes}\n${grants}`);
       });
     } catch (error) {
-      const denied = ["42501", "3F000", "25006"].includes(codeOf((error as Error).cause));
-      throw denied ? cannot(error) : error;
+      throw isDenied(error) ? cannot(error) : error;
     }
     await this.refresh();
   }
@@ -111,4 +163,8 @@ export class Catalog {
   close(): Promise<void> {
     return this.driver.close();
   }
+}
+
+export function holdsAnyText({ driver }: Catalog): boolean {
+  return driver.encoding === "UTF8" || driver.encoding === "SQL_ASCII";
 }

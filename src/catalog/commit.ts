@@ -46,17 +46,20 @@ export interface Commit {
   entries: EntryPages | undefined;
   /** Where the files with the entries' sizes and checksums lie. */
   place?: Place;
+  /** Runs while the dataset's lock is held, and throws to prevent the commit. */
+  confirm?: () => Promise<void>;
 }
 
 /** Adds a dataset in one transaction. If its ID is taken, nothing changes and the dataset that has it is returned. */
 export async function commitDataset(
   catalog: Catalog,
-  { dataset, entries, place }: Commit,
+  { dataset, entries, place, confirm }: Commit,
 ): Promise<Cataloged | undefined> {
   await catalog.prepare();
   return catalog.driver.transaction(dataset.id, async (session) => {
     const existing = await findDataset(catalog, dataset.id, session);
     if (existing) return existing;
+    await confirm?.();
     const parent = dataset.parent === null ? undefined : await findDataset(catalog, dataset.parent, session);
     if (dataset.parent !== null && !parent) {
       throw new ParentMissingError(`The parent ${dataset.parent} of ${dataset.id} is not in ${catalog.label}.`);

@@ -1,32 +1,23 @@
-// Where a dataset's copies are, and when each was checked.
+// Where a dataset's copies are.
+
 import type { Entry } from "../model/dataset.ts";
+import { isS3 } from "../stores/location.ts";
 import type { Catalog } from "./catalog.ts";
+import type { Check, CheckHistory, PlaceCheck } from "./checks.ts";
+import { knownDamage } from "./checks.ts";
 import type { BulkInsert, Session } from "./driver.ts";
-
-/** Each level covers the ones before it. */
-export const LEVELS = ["quick", "bytes", "deep"] as const;
-export type Level = (typeof LEVELS)[number];
-export type Outcome = "ok" | "unverifiable" | "damaged";
-
-export interface Check {
-  level: Level;
-  checked_at: string | null;
-  outcome: Outcome | null;
-  /** The last file of a check that stopped on time, and what it had found by then. */
-  resume_after: string | null;
-  resume_outcome: Outcome | null;
-}
 
 export interface Place {
   store_id: string;
   /** As the PC that recorded it knew it. */
   location: string;
   has_manifest: boolean;
+  /** The identity of the bucket that holds it, where that is known. */
+  bucket?: string;
 }
 
-export interface Copy extends Place {
+export interface Copy extends Place, CheckHistory {
   key: number;
-  checks: Check[];
 }
 
 const FILES: BulkInsert = {
@@ -36,40 +27,70 @@ const FILES: BulkInsert = {
 };
 
 /** The copies of each of these datasets, by the dataset's key. */
-export async function copiesByDataset(catalog: Catalog, keys: readonly number[]): Promise<Map<number, Copy[]>> {
+export async function copiesByDataset(
+  catalog: Catalog,
+  keys: readonly number[],
+  session?: Session,
+): Promise<Map<number, Copy[]>> {
   const copies = new Map<number, Copy[]>(keys.map((key) => [key, []]));
   if (catalog.format === 0 || keys.length === 0) return copies;
   const span = [keys.reduce((a, b) => Math.min(a, b)), keys.reduce((a, b) => Math.max(a, b))];
-  for (const row of await catalog.run<Copy & Check & { dataset_id: number }>("copies", span)) {
+  for (const row of await catalog.run<Copy & Check & { dataset_id: number }>("copies", span, session)) {
     const { key, dataset_id, store_id, location, has_manifest, ...check } = row;
     const list = copies.get(dataset_id);
     if (list?.at(-1)?.key !== key)
-      list?.push({ key, store_id, location, has_manifest: Boolean(has_manifest), checks: [] });
-    if (check.level) list?.at(-1)?.checks.push(check);
+      list?.push({ key, store_id, location, has_manifest: Boolean(has_manifest), checks: [], placeChecks: [] });
+    if (check.level) {
+      list?.at(-1)?.checks.push(check);
+    }
+  }
+  if (!catalog.canRead("places")) return copies;
+  const byKey = new Map([...copies.values()].flat().map((copy) => [copy.key, copy]));
+  for (const { copy_id, ...check } of await catalog.run<PlaceCheck & { copy_id: number }>(
+    "placeChecks",
+    span,
+    session,
+  )) {
+    byKey.get(copy_id)?.placeChecks.push(check);
+  }
+  if (!byKey.values().some(({ store_id }) => isS3(store_id))) return copies;
+  for (const { copy_id, identity } of await catalog.run<{ copy_id: number; identity: string }>(
+    "copyBuckets",
+    span,
+    session,
+  )) {
+    const copy = byKey.get(copy_id);
+    if (copy) copy.bucket = identity;
   }
   return copies;
 }
 
-export async function copiesOf(catalog: Catalog, { key }: { key: number }): Promise<Copy[]> {
-  return (await copiesByDataset(catalog, [key])).get(key) ?? [];
+export async function copiesOf(catalog: Catalog, { key }: { key: number }, session?: Session): Promise<Copy[]> {
+  return (await copiesByDataset(catalog, [key], session)).get(key) ?? [];
 }
 
-/** The latest finished check that was at least this thorough. */
-export function lastCheck(
-  copy: Copy | undefined,
-  level: Level = "quick",
-): (Check & { checked_at: string }) | undefined {
-  return copy?.checks
-    .filter(
-      (check): check is Check & { checked_at: string } =>
-        check.checked_at !== null && LEVELS.indexOf(check.level) >= LEVELS.indexOf(level),
-    )
-    .sort((a, b) => Date.parse(b.checked_at) - Date.parse(a.checked_at))[0];
+/** The datasets that have a copy in which damage is known. */
+export async function damagedDatasets(catalog: Catalog): Promise<string[]> {
+  const suspects = catalog.format > 0 ? await catalog.run<{ id: string; key: number }>("damagedCopies") : [];
+  const copies = await copiesByDataset(
+    catalog,
+    suspects.map(({ key }) => key),
+  );
+  return suspects
+    .filter(({ key }) => copies.get(key)?.some(knownDamage))
+    .map(({ id }) => id)
+    .sort();
 }
 
-/** The check that found damage, unless a later one that was at least as thorough found none. */
-export function knownDamage(copy: Copy | undefined): Check | undefined {
-  return copy?.checks.find((check) => check.outcome === "damaged" && lastCheck(copy, check.level) === check);
+/** Drops what is known of a copy's checks: all of it, or what was found at one location. */
+export async function forgetChecks(
+  catalog: Catalog,
+  copyKey: number,
+  session: Session,
+  location?: string,
+): Promise<void> {
+  if (location === undefined) await catalog.run("forgetChecks", [copyKey], session);
+  if (catalog.canWrite("places")) await catalog.run("forgetPlaceChecks", [copyKey, location ?? null], session);
 }
 
 export async function hasCopyAt(catalog: Catalog, location: string): Promise<boolean> {
@@ -82,7 +103,19 @@ export async function addCopy(catalog: Catalog, datasetKey: number, place: Place
     [datasetKey, place.store_id, place.location, place.has_manifest],
     session,
   );
-  return row?.key ?? 0;
+  const { key } = row as { key: number };
+  if (place.bucket !== undefined && catalog.canWrite("places")) {
+    const known = await catalog.run<{ copy_id: number; identity: string }>(
+      "copyBuckets",
+      [datasetKey, datasetKey],
+      session,
+    );
+    // Another bucket has taken the address, and the checks of the earlier one say nothing about it.
+    if (known.some(({ copy_id, identity }) => copy_id === key && identity !== place.bucket))
+      await forgetChecks(catalog, key, session);
+    await catalog.run("setBucket", [key, place.bucket], session);
+  }
+  return key;
 }
 
 export async function addFiles(session: Session, copyKey: number, entries: readonly Entry[]): Promise<void> {
@@ -107,24 +140,4 @@ export async function recordCopy(
     for await (const page of files) await addFiles(session, key, page);
     return key;
   });
-}
-
-export async function finishCheck(
-  catalog: Catalog,
-  copyKey: number,
-  level: Level,
-  outcome: Outcome,
-  at = new Date().toISOString(),
-): Promise<void> {
-  await catalog.run("finishCheck", [copyKey, level, at, outcome]);
-}
-
-export async function pauseCheck(
-  catalog: Catalog,
-  copyKey: number,
-  level: Level,
-  outcome: Outcome,
-  after: string,
-): Promise<void> {
-  await catalog.run("pauseCheck", [copyKey, level, after, outcome]);
 }

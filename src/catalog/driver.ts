@@ -26,6 +26,11 @@ export interface Driver extends Session {
   readonly dialect: "postgres" | "sqlite";
   /** For messages. It never holds a password. */
   readonly label: string;
+  readonly encrypted: boolean;
+  /** By PostgreSQL's name for it. */
+  readonly encoding: string;
+  /** Throws if a catalog has appeared in another schema since this driver was opened. */
+  checkAlone?(session: Session): Promise<void>;
   /** The text of a named query, shared or the dialect's own. */
   sql(name: string): string;
   /** Transactions that name the same lock run one after another, across PCs too. */

@@ -2,7 +2,7 @@
 import { randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { Socket } from "node:net";
-import type { ConnectionOptions } from "node:tls";
+import tls, { type ConnectionOptions } from "node:tls";
 import pgPromise from "pg-promise";
 import own from "../../sql/catalog/postgres/queries.sql";
 import { namedQueries } from "../journal/sqlite.ts";
@@ -24,22 +24,38 @@ const PARSERS: Readonly<Record<number, (text: string) => unknown>> = {
   3802: keepText,
 };
 
-const pgp = pgPromise({
-  noWarnings: true,
-  connect({ client, useCount }) {
-    // It is queued ahead of the caller's query, which meets any failure too.
-    if (useCount === 0) client.query(sql("session")).catch(() => {});
-  },
-});
+const pgp = pgPromise({ noWarnings: true });
 
 export type Database = pgPromise.IDatabase<unknown>;
 
 export interface Connection {
   database: Database;
+  /** Between this PC and whatever answers it, which may be a pooler. */
+  encrypted: boolean;
+  /** A pooler such as PgBouncer stands in between, and shares the server's sessions out. */
+  pooled: boolean;
+  encoding: string;
   /** Runs a query, cuts the connection if the server stops answering, and explains a failure. */
   watched<T>(query: () => Promise<T>): Promise<T>;
   explain(error: unknown): unknown;
   close(): Promise<void>;
+}
+
+/** Node's own list, and the operating system's where this Node can read it. */
+function systemRoots(): string[] | undefined {
+  return tls.getCACertificates && [...tls.getCACertificates("default"), ...tls.getCACertificates("system")];
+}
+
+export type Connected = Awaited<ReturnType<Database["connect"]>>;
+
+/** Lends one of the pool's connections. */
+export async function withConnection<T>(database: Database, use: (connected: Connected) => Promise<T>): Promise<T> {
+  const connected = await database.connect();
+  try {
+    return await use(connected);
+  } finally {
+    await connected.done();
+  }
 }
 
 function tlsOptions(address: PostgresAddress): ConnectionOptions {
@@ -52,7 +68,7 @@ function tlsOptions(address: PostgresAddress): ConnectionOptions {
   };
   const { sslmode, sslrootcert, host } = address;
   return {
-    ca: read(sslrootcert),
+    ca: sslrootcert === "system" ? systemRoots() : read(sslrootcert),
     cert: read(address.sslcert),
     key: read(address.sslkey),
     host,
@@ -66,7 +82,14 @@ function explain(error: unknown, label: string): unknown {
   if (error instanceof VaultError) return error;
   const final = (why: string): VaultError =>
     new VaultError(`Cannot use the catalog ${label}: ${why}.`, { cause: error });
-  if (code === "28P01") return final("the password is wrong, or the user is unknown");
+  // PgBouncer gives all its own errors this one code.
+  const ofPooler = code === "08P01" ? message : "";
+  if (code === "28P01" || /authentication failed|no such user/i.test(ofPooler))
+    return final("the password is wrong, or the user is unknown");
+  if (
+    /no such database|does not exist|login rejected|not allowed|(SSL|TLS) required|unsupported startup/i.test(ofPooler)
+  )
+    return final(message);
   if (/password must be a/.test(message))
     return final("it asks for a password; give one in the login file, the URL or PGPASSWORD");
   if (code === "53100") return final("the database server's disk is full");
@@ -153,18 +176,27 @@ export async function connect(address: PostgresAddress): Promise<Connection> {
     }
   }
 
-  await watched(async () => {
+  const greet = (): Promise<Pick<Connection, "pooled" | "encoding">> =>
+    withConnection(main.database, async (connected) => {
+      const { processID } = connected.client;
+      const { pid, encoding } = await connected.one(sql("greeting"));
+      // A pooler makes up the process ID that it announces.
+      return { encoding, pooled: pid !== processID };
+    });
+  const server = await watched(async () => {
     try {
-      await main.database.any("select 1");
+      return await greet();
     } catch (error) {
       const plainMayWork = /does not support SSL/.test(messageOf(error)) || codeOf(error) === "28000";
       if (!ssl || !plainMayWork || !["allow", "prefer"].includes(address.sslmode)) throw error;
       ssl = false;
       main = pool(address, ssl, name);
-      await main.database.any("select 1");
+      return await greet();
     }
   });
   return {
+    ...server,
+    encrypted: ssl !== false,
     database: main.database,
     watched,
     explain: (error) => explain(error, label),

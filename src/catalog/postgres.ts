@@ -3,11 +3,15 @@ import own from "../../sql/catalog/postgres/queries.sql";
 import shared from "../../sql/catalog/queries.sql";
 import { namedQueries } from "../journal/sqlite.ts";
 import { type Condition, isKeyword, patternOf } from "../model/condition.ts";
+import { UnreachableError } from "../model/errors.ts";
 import { labelOf, type PostgresAddress } from "./address.ts";
 import type { Driver, Session, Value } from "./driver.ts";
-import { type Connection, connect } from "./postgres-connection.ts";
+import { type Connection, connect, withConnection } from "./postgres-connection.ts";
+import { findSchema, quoted } from "./postgres-schema.ts";
 
-const sql = namedQueries(`${shared}\n${own}`.replaceAll("{bytewise}", 'collate "C"'));
+const sql = namedQueries(
+  `${shared}\n${own}`.replaceAll("{bytewise}", 'collate "C"').replaceAll("{now}", "clock_timestamp()"),
+);
 
 /** The condition as an SQL/JSON path. Keys and values go in as JSON strings, so they cannot end the path early. */
 function jsonPath(condition: Condition): string {
@@ -46,30 +50,68 @@ function sessionOn(protocol: pgPromise.IBaseProtocol<unknown>, { watched }: Conn
   };
 }
 
+type RunSession = <T>(atomic: boolean, work: (session: Session) => Promise<T>) => Promise<T>;
+
+/** Runs work on one connection with our settings in force, and leaves none behind for a pooler's next client. */
+function sessionsOf(connection: Connection, schema: string): RunSession {
+  const { pooled, database } = connection;
+  const settings = sql("settings")
+    .replaceAll("{scope}", pooled ? "local" : "session")
+    .replace("{schema}", () => quoted(schema));
+  const configured = new WeakSet<object>();
+  return (atomic, work) =>
+    withConnection(database, async (connected) => {
+      const session = sessionOn(connected, connection);
+      const { client } = connected;
+      if (!pooled && !configured.has(client)) {
+        await session.script(settings);
+        configured.add(client);
+      }
+      if (!atomic && !pooled) return work(session);
+      try {
+        await session.script(`begin isolation level read committed; ${pooled ? settings : ""}`);
+        const result = await work(session);
+        await session.script("commit");
+        return result;
+      } catch (error) {
+        await session.script("rollback").catch(() => {});
+        throw error;
+      }
+    }).catch((error: unknown) => Promise.reject(connection.explain(error)));
+}
+
 export async function openPostgres(address: PostgresAddress): Promise<Driver> {
   const connection = await connect(address);
-  const session = sessionOn(connection.database, connection);
+  const label = labelOf(address);
+  const schema = await findSchema(sessionOn(connection.database, connection), sql, label).catch(
+    async (error: unknown) => {
+      await connection.close();
+      throw error;
+    },
+  );
+  const run = sessionsOf(connection, schema);
+  const session: Session = {
+    all: (text, values) => run(false, (inside) => inside.all(text, values)),
+    script: (text) => run(false, (inside) => inside.script(text)),
+    insertMany: (insert, rows) => run(false, (inside) => inside.insertMany(insert, rows)),
+  };
   return {
     ...session,
     dialect: "postgres",
-    label: labelOf(address),
+    label,
+    encrypted: connection.encrypted,
+    encoding: connection.encoding,
     sql,
     transaction: (lock, work) =>
-      connection.database
-        .task(async (task) => {
-          const inside = sessionOn(task, connection);
-          await inside.script("begin isolation level read committed");
-          try {
-            await inside.all(sql("lock"), [lock]);
-            const result = await work(inside);
-            await inside.script("commit");
-            return result;
-          } catch (error) {
-            await inside.script("rollback").catch(() => {});
-            throw error;
-          }
-        })
-        .catch((error: unknown) => Promise.reject(connection.explain(error))),
+      run(true, async (inside) => {
+        await inside.all(sql("lock"), [lock]);
+        return work(inside);
+      }),
+    async checkAlone(inside) {
+      const now = await findSchema(inside, sql, label);
+      if (now !== schema)
+        throw new UnreachableError(`Another PC has just made the catalog in the schema ${now} of ${label}.`);
+    },
     matchesPattern: (column, pattern) => `${column} ~ ${pattern}`,
     matchesJson: (column, condition, bind) => `${column} @? cast(${bind(jsonPath(condition))} as jsonpath)`,
     rights: async () =>

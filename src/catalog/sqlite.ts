@@ -7,7 +7,8 @@ import { type Condition, matches } from "../model/condition.ts";
 import { causeOf, codeOf, InputError, UnreachableError, VaultError } from "../model/errors.ts";
 import type { Driver, Session, Value } from "./driver.ts";
 
-const sql = namedQueries(`${shared}\n${own}`.replaceAll("{bytewise}", ""));
+const NOW = "strftime('%Y-%m-%dT%H:%M:%fZ', 'now')";
+const sql = namedQueries(`${shared}\n${own}`.replaceAll("{bytewise}", "").replaceAll("{now}", NOW));
 
 function explained(error: unknown, file: string): unknown {
   const code = codeOf(error);
@@ -74,6 +75,8 @@ export function openEmbedded(file: string, createFolder: boolean): Driver {
     ...session,
     dialect: "sqlite",
     label: file,
+    encrypted: false,
+    encoding: "UTF8",
     sql,
     transaction(_lock, work) {
       const result = turn.then(async () => {

@@ -2,8 +2,9 @@
 import { type Dataset, type EntryPages, eachEntry } from "../model/dataset.ts";
 import { InputError, VaultError } from "../model/errors.ts";
 import type { Catalog } from "./catalog.ts";
+import { lastCheck, saveCheck } from "./checks.ts";
 import { addFrames, commitDataset } from "./commit.ts";
-import { type Copy, copiesOf, finishCheck, recordCopy } from "./copies.ts";
+import { type Copy, copiesOf, recordCopy } from "./copies.ts";
 import { type Cataloged, entriesOf, findDataset, requireDataset } from "./datasets.ts";
 import { addRevisions, revisionsOf } from "./notes.ts";
 
@@ -38,12 +39,7 @@ async function isSame(
 }
 
 function latest(copy: Copy | undefined): string {
-  return (
-    copy?.checks
-      .map(({ checked_at }) => checked_at ?? "")
-      .sort()
-      .at(-1) ?? ""
-  );
+  return lastCheck(copy?.checks ?? [])?.checked_at ?? "";
 }
 
 async function carryCopies(
@@ -61,7 +57,7 @@ async function carryCopies(
   for (const copy of copies) {
     const twin = known.find(({ store_id }) => store_id === copy.store_id);
     // Checksums change only with a check, so the side that has checked later has the right ones.
-    const behind = !twin || latest(twin) < latest(copy);
+    const behind = !twin || latest(twin) < latest(copy) || (to.isCache && latest(twin) !== latest(copy));
     if (!behind && withFiles !== "all") continue;
     const key = await recordCopy(
       to,
@@ -69,8 +65,7 @@ async function carryCopies(
       copy,
       withFiles === "none" ? [] : entriesOf(from, dataset, { copy: copy.key }),
     );
-    for (const { level, outcome, checked_at } of copy.checks)
-      if (outcome && checked_at) await finishCheck(to, key, level, outcome, checked_at);
+    for (const check of behind ? [...copy.checks, ...copy.placeChecks] : []) await saveCheck(to, key, check);
   }
 }
 

@@ -1,4 +1,5 @@
 import { EXIT_CODES } from "./command.ts";
+import { exitWithoutWaiting } from "./process.ts";
 
 const GRACE_MS = 4000;
 
@@ -9,7 +10,7 @@ export function listenForInterrupts(onOverdue: () => void): AbortSignal {
   const heard = { direct: 0, forwarded: 0 };
   const leave = (): void => {
     onOverdue();
-    process.exit(EXIT_CODES.interrupted);
+    exitWithoutWaiting(EXIT_CODES.interrupted);
   };
   const interrupt = (way: keyof typeof heard): void => {
     if (++heard[way] > 1) leave();

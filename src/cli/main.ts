@@ -3,12 +3,14 @@
 import { version } from "framevault:build";
 import { codeOf, VaultError } from "../model/errors.ts";
 import { failureOf } from "../operations/outcome.ts";
+import { hasStuckCalls } from "../stores/watchdog.ts";
 import { Call } from "./call.ts";
 import { EXIT_CODES, type Result } from "./command.ts";
 import { COMMANDS } from "./commands/all.ts";
 import { listenForInterrupts } from "./interrupts.ts";
 import { Output } from "./output.ts";
 import { parse } from "./parse.ts";
+import { exitWithoutWaiting, restartIfLimited } from "./process.ts";
 
 // Each durable write waits for the disk in one of these threads, and four would leave the encoders idle.
 process.env.UV_THREADPOOL_SIZE ??= "16";
@@ -53,11 +55,13 @@ async function run(signal: AbortSignal): Promise<Result> {
 }
 
 async function main(): Promise<void> {
+  restartIfLimited();
   const signal = listenForInterrupts(() => report(unexpected(signal.reason)));
   process.on("uncaughtException", (error) => process.exit(report(unexpected(error))));
   const code = report(await run(signal).catch((error: unknown) => unexpected(signal.aborted ? signal.reason : error)));
   await out.drain();
-  process.exit(code);
+  if (hasStuckCalls()) exitWithoutWaiting(code);
+  else process.exit(code);
 }
 
 void main();

@@ -22,7 +22,7 @@ export interface ZarrOptions {
   provenance: object;
 }
 
-export interface Level {
+export interface PyramidLevel {
   width: number;
   height: number;
   chunkWidth: number;
@@ -34,12 +34,12 @@ export interface ZarrLayout {
   documents: Map<string, string>;
   /** The folder of each position's image: empty, or ending in a slash. */
   images: string[];
-  levels: Level[];
+  levels: PyramidLevel[];
   chunkPath(image: number, level: number, at: readonly number[]): string;
 }
 
-function levelsOf({ shape }: Outline): Level[] {
-  const levels: Level[] = [];
+function levelsOf({ shape }: Outline): PyramidLevel[] {
+  const levels: PyramidLevel[] = [];
   for (let step = 1; ; step *= 2) {
     const { width, height } = wholeOf(shape, step);
     levels.push({
@@ -55,7 +55,7 @@ function levelsOf({ shape }: Outline): Level[] {
 /** One chunk of a single-colour image. At the edges it keeps its full size, as Zarr requires. */
 export function chunkOf(
   { shape, pixels }: Image,
-  { chunkWidth, chunkHeight }: Level,
+  { chunkWidth, chunkHeight }: PyramidLevel,
   row: number,
   column: number,
 ): Buffer {
@@ -72,7 +72,7 @@ export function chunkOf(
 function imageAttributes(
   outline: Outline,
   position: number,
-  levels: readonly Level[],
+  levels: readonly PyramidLevel[],
   { version, windows }: ZarrOptions,
 ): object {
   const { shape, timeStepS, zStepUm, pixelWidthUm, pixelHeightUm } = outline;
@@ -137,7 +137,7 @@ function imageAttributes(
 
 function arrayMetadata(
   { shape, times, channels, slices }: Outline,
-  level: Level,
+  level: PyramidLevel,
   { version, gzip }: ZarrOptions,
 ): object {
   const size = [times.length, channels.length * shape.colors, slices.length, level.height, level.width];

@@ -158,6 +158,11 @@ export class Journal {
     return this.#paged<Pending & { key: number }>("pending", job, "key", 0);
   }
 
+  /** Everything of the planned entries that goes into the catalog as text. */
+  texts(job: Job): IteratorObject<string> {
+    return this.#paged<{ key: number; text: string }>("texts", job, "key", 0).map(({ text }) => text);
+  }
+
   done(job: Job): Generator<Omit<Done, "file_sha256">> {
     return this.#paged("done", job, "file_name", "");
   }

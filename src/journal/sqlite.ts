@@ -36,7 +36,10 @@ export function openSqlite(file: string, options: Database.Options): Sqlite {
     addon = module.exports;
   }
   // The option takes a loaded addon as well as the path that its type names.
-  return new Database(file, { ...options, nativeBinding: addon as unknown as string });
+  const database = new Database(file, { ...options, nativeBinding: addon as unknown as string });
+  // On macOS a plain fsync leaves the data in the drive's own cache.
+  if (process.platform === "darwin") database.pragma("fullfsync = on");
+  return database;
 }
 
 export type Value = string | number | boolean | null;

@@ -2,10 +2,11 @@
 import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
 import { statfs } from "node:fs/promises";
-import { CATALOG_FORMAT, type Catalog } from "../catalog/catalog.ts";
+import { CATALOG_FORMAT, type Catalog, holdsAnyText } from "../catalog/catalog.ts";
+import { damagedDatasets } from "../catalog/copies.ts";
 import { OUR_FOLDER } from "../model/dataset.ts";
-import { type ErrorKind, kindOf, messageOf, VaultError } from "../model/errors.ts";
-import { byteSize, count } from "../model/words.ts";
+import { DamageError, type ErrorKind, kindOf, messageOf, VaultError } from "../model/errors.ts";
+import { byteSize, count, someOf } from "../model/words.ts";
 import { isS3 } from "../stores/location.ts";
 import { status } from "./upload/queue.ts";
 import type { Vault } from "./vault.ts";
@@ -41,30 +42,45 @@ async function space(subject: string, folder: string, little: number): Promise<F
 }
 
 async function* checkServer(vault: Vault, catalog: Catalog): AsyncGenerator<Finding> {
-  const [server] = await catalog.run<{ version: string; encrypted: boolean | null }>("server");
+  const [server] = await catalog.run<{ version: string }>("server");
   yield ok("catalog", `${catalog.label}, ${server?.version}`);
   const address = vault.addressOf();
   if (address) {
     const strict = 'Set "sslmode" to "verify-full" and "sslrootcert" to your CA\'s file, in the login file or the URL.';
-    if (/^(localhost$|127\.|::1$|\/)/.test(address.host) && !server?.encrypted)
+    if (/^(localhost$|127\.|::1$|\/)/.test(address.host) && !catalog.driver.encrypted)
       yield ok("catalog TLS", "not needed, as the server is on this PC");
-    else if (!server?.encrypted)
+    else if (!catalog.driver.encrypted)
       yield warning("catalog TLS", "the connection is not encrypted", `Turn on ssl on the server. ${strict}`);
     else if (address.sslmode.startsWith("verify"))
       yield ok("catalog TLS", "encrypted, and the server's certificate is checked");
     else yield warning("catalog TLS", "encrypted, but the server's certificate is not checked", strict);
   }
+  const { encoding } = catalog.driver;
+  if (!holdsAnyText(catalog)) {
+    yield warning(
+      "catalog encoding",
+      `${encoding} lacks many characters, and uploads that hold one are refused`,
+      "Move the catalog to a UTF8 database, with pg_dump or `framevault catalog copy`.",
+    );
+  }
   const { can_upload, can_record } = await catalog.driver.rights();
   const grant = "To do more, use a role with the rights that docs/operations.md lists.";
   if (can_upload && can_record) yield ok("catalog rights", "may upload and record checks");
   else yield warning("catalog rights", can_record ? "may record checks, but not upload" : "may only read", grant);
-  const { indexes } = await catalog.lacking();
+  const { tables, indexes } = await catalog.lacking();
   const migrate = "Have the database's owner run `framevault catalog migrate`.";
   if (!catalog.hasDatasets) yield ok("catalog format", "empty; the first upload makes its tables");
   else if (catalog.format < CATALOG_FORMAT)
     yield warning("catalog format", "it lacks framevault's tables, or this role may not read them", migrate);
+  else if (tables.length > 0 || (can_record && !catalog.canWrite("places")))
+    yield warning("catalog format", "it lacks framevault's newest tables, or this role may not write them", migrate);
   else if (indexes.length > 0) yield warning("catalog format", "it lacks framevault's indexes", migrate);
   else yield ok("catalog format", `${catalog.format}, the newest`);
+  const damaged = await damagedDatasets(catalog);
+  if (damaged.length > 0) {
+    const error = new DamageError(`the last check found damage in ${someOf(damaged, 4)}`);
+    yield failed("copies", error, "Run `framevault verify --repair`.");
+  }
 }
 
 async function* checkCatalog(vault: Vault): AsyncGenerator<Finding> {
@@ -94,7 +110,7 @@ async function* checkStore(vault: Vault, name: string | undefined): AsyncGenerat
     const [key, bytes] = [`${OUR_FOLDER}/doctor-${randomUUID()}`, Buffer.from(randomUUID())];
     await store.put(key, bytes, { replace: false });
     const echoed = await store.get(key);
-    const overwritten = await store.claim(key, bytes);
+
     const removed = await store.remove(key).then(
       () => true,
       () => false,
@@ -107,12 +123,13 @@ async function* checkStore(vault: Vault, name: string | undefined): AsyncGenerat
           `the test file ${key} could not be removed`,
           "`cancel` needs the right to delete. Uploads do not.",
         );
-    if (overwritten)
+    if (!(await store.hasExclusiveWrites())) {
       yield warning(
         `${subject} claims`,
-        "the server ignores If-None-Match",
-        "Upgrade it, or never let two PCs upload under one ID at once.",
+        "the server refuses or ignores If-None-Match, so claims take a slower way that relies on its listings",
+        "Upgrade the server, or every PC: framevault 0.1 cannot claim an ID safely there.",
       );
+    }
     if (!isS3(location)) yield await space(`${subject} space`, location, LITTLE_SPACE.store);
   } catch (error) {
     yield failed(

@@ -13,10 +13,8 @@ export async function inspectOnce(
   key: string,
   expected: Expectation,
 ): Promise<Found | undefined> {
-  const path = store.localPath?.(key);
-  // If the worker cannot read the file, the store knows whether it is missing or the share is gone.
-  const direct = path && (await vault.pool.run("inspect", { ...expected, file: { path } }).catch(() => undefined));
-  if (direct) return direct;
+  if (store.readLocally)
+    return store.readLocally(key, (path) => vault.pool.run("inspect", { ...expected, file: { path } }));
   const bytes = await store.get(key);
   return bytes && vault.pool.run("inspect", { ...expected, file: { bytes } }, bytes);
 }

@@ -1,5 +1,7 @@
 // Questions that the catalog alone answers.
-import { type Copy, copiesOf, knownDamage, type Level, lastCheck, type Outcome } from "../catalog/copies.ts";
+import type { Level, Outcome } from "../catalog/checks.ts";
+import { knownDamage, lastCheck } from "../catalog/checks.ts";
+import { type Copy, copiesOf } from "../catalog/copies.ts";
 import { entriesOf } from "../catalog/datasets.ts";
 import { notesOf } from "../catalog/notes.ts";
 import { type Filter, type Listed, search } from "../catalog/search.ts";
@@ -36,7 +38,7 @@ export interface Described extends Omit<Dataset, "upload"> {
 }
 
 function stateOf(copy: Copy): CopyState {
-  const { checked_at: at, level = "quick", outcome } = knownDamage(copy) ?? lastCheck(copy) ?? {};
+  const { checked_at: at, level = "quick", outcome } = knownDamage(copy) ?? lastCheck(copy.checks) ?? {};
   return {
     location: copy.location,
     store_id: copy.store_id,

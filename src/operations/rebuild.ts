@@ -8,10 +8,10 @@ import { folderOf, isPlainName } from "../model/dataset.ts";
 import { DamageError, InputError, UnreachableError } from "../model/errors.ts";
 import type { Revision } from "../model/notes.ts";
 import { readClaim } from "../stores/claim.ts";
-import { type Manifest, manifestEntries, readManifest } from "../stores/manifest.ts";
+import { confirmManifest, type Manifest, manifestEntries, readManifest } from "../stores/manifest.ts";
 import { readRevision, revisionKeys } from "../stores/revisions.ts";
 import { ArchivedError, type Store } from "../stores/store.ts";
-import { isCopyIn } from "./copies.ts";
+import { findCopyIn, placeIn } from "./copies.ts";
 import { type Failure, failureOf } from "./outcome.ts";
 import type { Vault } from "./vault.ts";
 
@@ -39,19 +39,25 @@ async function trustedManifest(store: Store, folder: string): Promise<Manifest |
   return !claim?.token || claim.token === manifest.token ? manifest : undefined;
 }
 
-async function restoreRows(catalog: Catalog, store: Store, manifest: Manifest): Promise<Rebuilt["status"]> {
-  const place = { store_id: store.id, location: store.location, has_manifest: true };
+async function restoreRows(
+  vault: Vault,
+  catalog: Catalog,
+  store: Store,
+  manifest: Manifest,
+): Promise<Rebuilt["status"]> {
   const existing = await commitDataset(catalog, {
     dataset: manifest.dataset,
     entries: manifestEntries(store, manifest),
-    place,
+    place: placeIn(store, true),
+    confirm: () => confirmManifest(store, manifest),
   });
   if (!existing) return "restored";
   if (existing.upload?.token !== manifest.dataset.upload?.token) {
     throw new InputError(`${catalog.label} has another dataset under ${existing.id} than ${store.location} has.`);
   }
-  if ((await copiesOf(catalog, existing)).some((copy) => isCopyIn(store, copy))) return "present";
-  await recordCopy(catalog, existing, place, manifestEntries(store, manifest));
+  const copies = await copiesOf(catalog, existing);
+  if (await findCopyIn(vault, store, copies)) return "present";
+  await recordCopy(catalog, existing, placeIn(store, true, undefined, copies), manifestEntries(store, manifest));
   return "copy_recorded";
 }
 
@@ -98,7 +104,7 @@ export async function rebuild(vault: Vault, { orphans = false, onResult }: Rebui
           );
         manifest.dataset.parent = null;
       }
-      if (manifest) result.status = await restoreRows(catalog, store, manifest);
+      if (manifest) result.status = await restoreRows(vault, catalog, store, manifest);
       else result.status = (await findDataset(catalog, id)) ? "present" : "no_manifest";
       if (result.status !== "no_manifest") await restoreNotes(catalog, store, folder, result);
     } catch (error) {

@@ -1,6 +1,7 @@
 // Keeping a second copy.
 import { hostname } from "node:os";
-import { type Copy, copiesOf, knownDamage, recordCopy } from "../catalog/copies.ts";
+import { knownDamage } from "../catalog/checks.ts";
+import { type Copy, copiesOf, recordCopy } from "../catalog/copies.ts";
 import { entriesOf, fileEntry, requireDataset } from "../catalog/datasets.ts";
 import { revisionsOf } from "../catalog/notes.ts";
 import { md5 } from "../formats/checksum.ts";
@@ -13,8 +14,10 @@ import { dataFiles, readClaim, stakeClaim } from "../stores/claim.ts";
 import { manifestKey } from "../stores/manifest.ts";
 import { storeRevisions } from "../stores/revisions.ts";
 import type { Store, StoredFile } from "../stores/store.ts";
+import { instanceOf } from "../stores/store.ts";
+import { uncached } from "../stores/views.ts";
 import { type Choice, chooseDatasets } from "./choose-datasets.ts";
-import { isCopyIn } from "./copies.ts";
+import { findCopyIn, placeIn } from "./copies.ts";
 import { type Failure, failureOf } from "./outcome.ts";
 import { frameShape, type Opened, Reader } from "./reader.ts";
 import { copyWholeFile, type Sent, tokenOf, writeManifest } from "./send-copy.ts";
@@ -76,8 +79,8 @@ async function copyEntry(
     sent = { size, file_sha256 };
   }
   // S3 has checked a digest of what it got. A folder checks nothing, so the file is read back.
-  const checking = { vault, dataset, store: target, level: "bytes" as const, signal: vault.signal };
-  if (target.localPath && !(await checkEntry(checking, { ...entry, ...sent }, undefined)).seen) {
+  const checking = { vault, dataset, store: uncached(target), level: "bytes" as const, signal: vault.signal };
+  if (target.kind === "folder" && !(await checkEntry(checking, { ...entry, ...sent }, undefined)).seen) {
     throw new DamageError(`${entry.file_name} did not read back from ${target.location} as it was written.`);
   }
   return sent;
@@ -102,17 +105,19 @@ async function recordOriginal(vault: Vault, { catalog, dataset }: Opened, target
   if (
     !store ||
     store.location === target.location ||
+    instanceOf(store) === instanceOf(target) ||
     dataFiles(await store.list(folderOf(dataset)), folderOf(dataset)).size === 0
   )
     return;
-  await recordCopy(catalog, dataset, { store_id: store.id, location: store.location, has_manifest: false }, []);
+  await recordCopy(catalog, dataset, placeIn(store, false), []);
 }
 
 async function replicateOne(vault: Vault, opened: Opened, target: Store, result: Replicated): Promise<void> {
   const { catalog, dataset } = opened;
   const folder = folderOf(dataset);
   if ((await copiesOf(catalog, dataset)).length === 0) await recordOriginal(vault, opened, target);
-  const copy = (await copiesOf(catalog, dataset)).find((known) => isCopyIn(target, known));
+  const copies = await copiesOf(catalog, dataset);
+  const copy = await findCopyIn(vault, target, copies);
   const listing = await target.list(folder);
   const present = dataFiles(listing, folder);
   const done = await settled(opened, copy, present);
@@ -120,7 +125,7 @@ async function replicateOne(vault: Vault, opened: Opened, target: Store, result:
   const complete = done.size >= total && listing.some(({ key }) => key === manifestKey(folder));
   if (!complete) {
     const reader = await Reader.open(vault, opened, (place) =>
-      place.copy ? isCopyIn(target, place.copy) : place.location === target.location,
+      place.copy ? place.copy.key === copy?.key : place.location === target.location,
     );
     const concurrency = present.size >= total ? 8 : await reader.connect();
     await claimFor(opened, target);
@@ -154,7 +159,7 @@ async function replicateOne(vault: Vault, opened: Opened, target: Store, result:
       );
     }
     await writeManifest(vault, opened, target, copy?.key, sums);
-    const place = { store_id: target.id, location: target.location, has_manifest: true };
+    const place = placeIn(target, true, copy, copies);
     const pages = Map.groupBy(
       [...sums].map(([name, sent]) => ({ ...fileEntry(name, null), ...sent })),
       (_entry, index) => Math.floor(index / 5000),

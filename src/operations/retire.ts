@@ -1,5 +1,5 @@
 // Giving up the copies in a store that is lost or taken out of service. No file is touched.
-import { copiesByDataset } from "../catalog/copies.ts";
+import { copiesByDataset, forgetChecks } from "../catalog/copies.ts";
 import { InputError } from "../model/errors.ts";
 import { someOf } from "../model/words.ts";
 import { type Choice, chooseDatasets } from "./choose-datasets.ts";
@@ -20,6 +20,18 @@ export async function retire(vault: Vault, where: string, choice: Choice, force:
       .filter((copy) => [where, location].includes(copy.location) || copy.store_id === where)
       .map((copy) => ({ id, key, copy })),
   );
+  // A mirror that was checked once and is gone now would otherwise leave its damage on the original for ever.
+  const mirrored = datasets.flatMap(({ id, key }) =>
+    (copies.get(key) ?? [])
+      .filter(({ placeChecks }) => placeChecks.some((check) => check.location === location && check.checked_at))
+      .map((copy) => ({ id, copy })),
+  );
+  if (there.length === 0 && mirrored.length > 0) {
+    await catalog.driver.transaction("retire", async (session) => {
+      for (const { copy } of mirrored) await forgetChecks(catalog, copy.key, session, location);
+    });
+    return mirrored.map(({ id }) => id);
+  }
   if (there.length === 0)
     throw new InputError(`No copy is recorded in ${where}. \`framevault show ID\` lists a dataset's copies.`);
   // After a disk is replaced, the old store and the new have one location. It is the old one that is meant.
@@ -33,7 +45,10 @@ export async function retire(vault: Vault, where: string, choice: Choice, force:
       `${where} has the only copy of ${someOf(last)}. Replicate that first, or add --force if it is lost.`,
     );
   await catalog.driver.transaction("retire", async (session) => {
-    for (const key of keys) await catalog.run("retireCopy", [key], session);
+    for (const key of keys) {
+      await catalog.run("retireCopy", [key], session);
+      if (catalog.canWrite("places")) await catalog.run("forgetPlaceChecks", [key, null], session);
+    }
   });
   return retired.map(({ id }) => id);
 }

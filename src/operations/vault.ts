@@ -14,9 +14,9 @@ import type { CatalogPlace, Destination } from "../journal/job.ts";
 import { Journal } from "../journal/journal.ts";
 import { parseTimetable } from "../model/bandwidth.ts";
 import { InputError, UnreachableError } from "../model/errors.ts";
-import { openFolder } from "../stores/folder.ts";
 import { StoreMemory } from "../stores/identity.ts";
 import { formatS3, isS3, parseS3, s3FromEnvironment } from "../stores/location.ts";
+import { openFolder } from "../stores/open-folder.ts";
 import type { Store } from "../stores/store.ts";
 import { type Pace, pacing, throttled } from "../stores/throttle.ts";
 import { measureOn } from "../workers/measure.ts";
@@ -190,15 +190,19 @@ export class Vault {
     const { write, destination } = access;
     return this.#once(`store ${write} ${location} ${JSON.stringify(destination?.s3)}`, async () => {
       const store = await (isS3(location)
-        ? this.#openS3(location, destination)
+        ? this.#openS3(location, write, destination)
         : this.#openFolder(location, write, destination));
       return this.#pace ? throttled(store, this.#pace) : store;
     });
   }
 
-  async #openS3(location: string, destination: Destination | undefined): Promise<Store> {
+  async #openS3(location: string, write: boolean, destination: Destination | undefined): Promise<Store> {
     const { openS3 } = await import("../stores/s3.ts");
-    return openS3(parseS3(location), destination?.s3 ?? s3FromEnvironment(process.env), this.signal);
+    return openS3(parseS3(location), {
+      defaults: destination?.s3 ?? s3FromEnvironment(process.env),
+      signal: this.signal,
+      write,
+    });
   }
 
   #openFolder(root: string, write: boolean, destination: Destination | undefined): Promise<Store> {

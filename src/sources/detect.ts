@@ -4,6 +4,7 @@ import { looksLikeOme, parseOme } from "../formats/ome-xml.ts";
 import type { Tiff } from "../formats/tiff/file.ts";
 import { TAG } from "../formats/tiff/tags.ts";
 import { InputError } from "../model/errors.ts";
+import { checkSingleAcquisition } from "./acquisitions.ts";
 import { readFileSequence } from "./file-sequence.ts";
 import { AS_FILE_HINT, kindByName } from "./foreign.ts";
 import { readTifFolder, readTifId } from "./imagingdb.ts";
@@ -48,6 +49,7 @@ export function framesOf(reading: Reading): Frames {
     reading.warn("Micro-Manager records where each frame belongs, so the axes that are given are not used.");
   }
   if (pattern === undefined) {
+    if (format === undefined) checkSingleAcquisition(reading);
     if (any(isNdTiff)) return readNdTiff(reading);
     if (isFolder && tiffs.filter(isMicroManagerFrame).length > tiffs.length / 2) return readMicroManagerFolder(reading);
     if (any(isMicroManagerStack)) {

@@ -21,6 +21,8 @@ import { Tally } from "./tally.ts";
 
 const BATCH = { entries: 5000, bytes: 2 * 2 ** 20, ms: 250 };
 
+const MOST_DAMAGE_WARNINGS = 20;
+
 export interface Planned {
   plan: Plan;
   warnings: string[];
@@ -46,8 +48,10 @@ function finish(reading: Reading, frames: FrameSummary | null, bytes: number): P
   const leftOut = [...reading.omissions, ...skipped];
   const warnings = [
     ...reading.warnings,
-    ...reading.damage.map((damage) => `${damage}. Only its whole frames are stored.`),
+    ...reading.damage.slice(0, MOST_DAMAGE_WARNINGS).map((damage) => `${damage}. Only its whole frames are stored.`),
   ];
+  if (reading.damage.length > MOST_DAMAGE_WARNINGS)
+    warnings.push(`There is more damage. \`framevault show\` lists all ${reading.damage.length} faults.`);
   if (leftOut.length > 0) warnings.push(`Not stored from ${source.path}: ${someOf(leftOut)}.`);
   const plan: Plan = {
     fingerprint: fingerprint(source, found, stamps),

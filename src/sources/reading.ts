@@ -40,6 +40,7 @@ export class Reading {
   readonly damage: string[] = [];
   /** Images inside the files that do not become frames. */
   readonly omissions: string[] = [];
+  readonly #damageSeen = new Set<string>();
 
   constructor(source: Source, survey: Survey) {
     this.source = source;
@@ -67,13 +68,13 @@ export class Reading {
   }
 
   omit(message: string): void {
-    if (this.omissions.length < MOST_MESSAGES) this.omissions.push(message);
+    this.omissions.push(message);
   }
 
   /** Frames are lost. That ends the upload, unless the user asked for what is left. */
   damaged(message: string): void {
     if (!this.source.salvage) throw new InputError(`${message}. --salvage stores the frames that are whole.`);
-    if (this.damage.length < MOST_MESSAGES && !this.damage.includes(message)) this.damage.push(message);
+    if (this.#damageSeen.size < this.#damageSeen.add(message).size) this.damage.push(message);
   }
 
   /** Sorts an error from reading a file's structure or pixels. It returns only when salvaging. */

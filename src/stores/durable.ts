@@ -1,16 +1,20 @@
 // Writing local files so that a crash leaves each one whole or absent.
 import { randomUUID } from "node:crypto";
-import { close, fsync, open, write } from "node:fs";
+import { close, fchmod, fsync, open, write } from "node:fs";
 import { rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
+import { isMainThread } from "node:worker_threads";
 import { codeOf } from "../model/errors.ts";
 
 // Plain descriptors: a FileHandle costs more than the write of a small frame.
 const [openFd, writeFd, syncFd, closeFd] = [promisify(open), promisify(write), promisify(fsync), promisify(close)];
 
 const TEMPORARY = /^\.framevault-[\da-f-]{36}\.tmp$/;
+
+// A worker may not ask for it.
+const UMASK = isMainThread ? process.umask() : 0o777;
 
 export function temporaryIn(folder: string): string {
   return join(folder, `.framevault-${randomUUID()}.tmp`);
@@ -20,16 +24,18 @@ export function isTemporary(name: string): boolean {
   return TEMPORARY.test(name);
 }
 
-/** Opens, writes each piece from `position` on, syncs and closes. */
+/** Opens, writes each piece from `position` on, syncs and closes. A `mode` holds whatever the umask is. */
 export async function writeSynced(
   path: string,
   flags: string | number,
   pieces: Content,
   position = 0,
-  mode = 0o666,
+  mode?: number,
 ): Promise<void> {
   const fd = await openFd(path, flags, mode);
   try {
+    // Many shares have no permissions to set.
+    if (mode !== undefined && mode & UMASK) await promisify(fchmod)(fd, mode).catch(() => {});
     let at = position;
     for await (const piece of pieces) {
       for (let done = 0; done < piece.length; )

@@ -1,120 +1,54 @@
-import { randomUUID } from "node:crypto";
-import { constants, statSync } from "node:fs";
-import { access, link, mkdir, readdir, rm, rmdir, stat, truncate, unlink } from "node:fs/promises";
+import { constants } from "node:fs";
+import { access, chmod, link, mkdir, readdir, rm, rmdir, stat, truncate, unlink } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { sha256 } from "../formats/checksum.ts";
 import { isPlainName, OUR_FOLDER } from "../model/dataset.ts";
-import { causeOf, codeOf, InputError, UnreachableError, VaultError } from "../model/errors.ts";
+import { codeOf, VaultError } from "../model/errors.ts";
 import { ifAbsent, isTemporary, renamePatiently, syncFolder, viaTemporary, writeSynced } from "./durable.ts";
-import { IDENTITY_KEY, identityFile, originalOf, readIdentity, type StoreMemory } from "./identity.ts";
-import { fileSizes, readLocal } from "./local-file.ts";
-import {
-  BadSectorError,
-  DeniedError,
-  PART_BYTES,
-  type Parts,
-  type Range,
-  type Store,
-  type StoredFile,
-} from "./store.ts";
+import { explainFolder, isNetworkMount, outOfReach, unmounted } from "./folder-errors.ts";
+import { IDENTITY_KEY } from "./identity.ts";
+import { exists, fileSizesAsync, readLocal } from "./local-file.ts";
+import { PART_BYTES, type Parts, type Range, type Store, type StoredFile } from "./store.ts";
+import { readUncached } from "./uncached.ts";
+import type { Watchdog } from "./watchdog.ts";
 
-// What a share answers when its server is gone. UNKNOWN is how Node reports Windows' network errors.
-const LOST =
-  /^(ESTALE|ENOTCONN|EHOSTDOWN|EHOSTUNREACH|ENETDOWN|ENETUNREACH|ETIMEDOUT|ECONNRESET|ECONNABORTED|ENODEV|ENXIO|UNKNOWN)$/;
-const ANSWER_WITHIN_MS = 10_000;
+/** The sizes of a folder's files, with -1 for what is no file. */
+export type Measure = (folder: string, names: string[]) => Promise<number[]>;
 
-type Measure = (folder: string, names: string[]) => Promise<number[]> | number[];
-
-export interface FolderOptions {
-  write: boolean;
-  memory: StoreMemory;
-  /** The user says that this folder is a store, whatever was here before. */
-  asNew?: boolean;
-  /** Whether the catalog records copies at this path. Asked only of an empty folder that this PC has never used. */
-  inUse?: () => Promise<boolean>;
-  /** Does what `fileSizes` does, perhaps on other threads. */
+export interface Mount extends Pick<Store, "id" | "identity" | "place"> {
+  root: string;
+  /** The root's permissions, which new folders and files follow whatever the umask is. */
+  mode: number;
+  watchdog: Watchdog;
+  /** A path that exists for as long as the store is mounted. */
+  landmark?: string;
   measure?: Measure;
 }
 
-/** The ID of a store that has no identity file, as imagingDB's have none. */
-export function pathId(root: string): string {
-  return `path:${root}`;
-}
-
-function unmounted(root: string, sign: string): UnreachableError {
-  return new UnreachableError(`The store ${root} looks unmounted (${sign}).`);
-}
-
-export async function openFolder(root: string, options: FolderOptions): Promise<Store> {
-  let timer: NodeJS.Timeout | undefined;
-  const silence = new Promise<never>((_resolve, reject) => {
-    timer = setTimeout(reject, ANSWER_WITHIN_MS, new UnreachableError(`The store ${root} does not answer.`));
-  });
-  const names = await Promise.race([readdir(root), silence])
-    .catch((error: unknown) => {
-      if (codeOf(error) === "ENOENT") {
-        throw new UnreachableError(
-          `The store ${root} does not exist. Mount it, or create the folder if it is to be a new store.`,
-        );
-      }
-      throw explained(error, "open", root, root);
-    })
-    .finally(() => clearTimeout(timer));
-
-  let id = await readIdentity(root);
-  const original = id === undefined ? undefined : await originalOf(root, id, options.memory);
-  if (original && options.write) {
-    throw new InputError(
-      `${root} is a copy of the store ${original}, identity and all. To use both, delete ${join(root, IDENTITY_KEY)}. If it replaces the other, rename that one.`,
-    );
-  }
-  if (original) id = undefined;
-  const holdsData = names.includes("raw_frames") || names.includes("raw_files");
-  if (!id && !options.write && !holdsData) throw unmounted(root, "it has no identity file and no datasets");
-  if (!id && options.write) {
-    if (!options.asNew && (options.memory.idAt(root) || (names.length === 0 && (await options.inUse?.())))) {
-      throw unmounted(root, "its identity file is missing; to start a new store in this folder, add --new-store");
-    }
-    const fresh = new FolderStore(root, pathId(root), undefined);
-    await fresh.claim(IDENTITY_KEY, identityFile(randomUUID()));
-    await fresh.flush();
-    id = await readIdentity(root);
-  }
-  if (id) await options.memory.remember(root, id).catch(() => {});
-  const landmark = id ? IDENTITY_KEY : names.find((name) => name === "raw_frames" || name === "raw_files");
-  return new FolderStore(root, id ?? pathId(root), landmark, options.measure);
-}
-
-function explained(error: unknown, verb: string, path: string, root: string): unknown {
-  if (!codeOf(error)) return error;
-  if (LOST.test(codeOf(error)))
-    return new UnreachableError(`The store ${root} is out of reach: ${causeOf(error)}.`, { cause: error });
-  const ofOneFile = { EIO: BadSectorError, EBADMSG: BadSectorError, EACCES: DeniedError, EPERM: DeniedError }[
-    codeOf(error)
-  ];
-  return new ((verb === "read" && ofOneFile) || VaultError)(`Cannot ${verb} ${path}: ${causeOf(error)}.`, {
-    cause: error,
-  });
-}
-
-class FolderStore implements Store {
+export class FolderStore implements Store {
+  readonly kind = "folder";
   readonly id: string;
+  readonly identity: Store["identity"];
+  readonly place: Store["place"];
   readonly location: string;
+  readonly fullLocation: string;
   readonly concurrency = 32;
-  /** A path that exists for as long as the store is mounted. */
-  readonly #landmark: string | undefined;
-  readonly #measure: Measure;
+  readonly #mount: Mount;
+  readonly #fileMode: number;
   readonly #unsynced = new Set<string>();
   #flushing: Promise<unknown> = Promise.resolve();
 
-  constructor(root: string, id: string, landmark: string | undefined, measure: Measure = fileSizes) {
-    this.#measure = measure;
-    this.location = root;
-    this.id = id;
-    this.#landmark = landmark;
+  constructor(mount: Mount) {
+    this.#mount = mount;
+    this.#fileMode = mount.mode & 0o666;
+    this.id = mount.id;
+    this.identity = mount.identity;
+    this.place = mount.place;
+    this.location = mount.root;
+    this.fullLocation = mount.root;
   }
 
-  localPath(key: string): string {
+  #pathOf(key: string): string {
     // On Windows a colon would name another drive or a hidden stream.
     const safe = (part: string): boolean =>
       part === OUR_FOLDER || (isPlainName(part) && !(process.platform === "win32" && part.includes(":")));
@@ -123,27 +57,57 @@ class FolderStore implements Store {
   }
 
   async #checkMounted(): Promise<void> {
-    if (!this.#landmark) return;
-    await access(join(this.location, this.#landmark)).catch(() => {
+    const { landmark } = this.#mount;
+    if (!landmark) return;
+    await access(join(this.location, landmark)).catch(() => {
       throw unmounted(this.location, "its identity file is missing");
     });
   }
 
-  /** A file counts as absent, and an error as final, only while the store is still there. */
-  async #attempt<T>(verb: string, key: string, act: (path: string) => Promise<T>): Promise<T> {
-    const path = this.localPath(key);
-    try {
-      const result = await act(path);
-      if (result === undefined) await this.#checkMounted();
-      return result;
-    } catch (error) {
-      await this.#checkMounted();
-      throw explained(error, verb, path, this.location);
-    }
+  /** A soft mount answers EIO when its server is slow or gone. Only a local disk that still reads means the file. */
+  async #isLinkFault(): Promise<boolean> {
+    if (await isNetworkMount(this.location)) return true;
+    const probe = this.identity
+      ? readUncached(join(this.location, IDENTITY_KEY), undefined, () => {})
+      : readdir(this.location);
+    return probe.then(
+      () => false,
+      () => true,
+    );
   }
 
-  get(key: string, range?: Range): Promise<Buffer | undefined> {
-    return this.#attempt("read", key, (path) => readLocal(path, range).catch(ifAbsent));
+  /** A file counts as absent, and an error as final, only while the store is still there. */
+  async #attempt<T>(verb: string, key: string, act: (path: string) => Promise<T>): Promise<T> {
+    const path = this.#pathOf(key);
+    return this.#mount.watchdog.watch(async () => {
+      try {
+        const result = await act(path);
+        if (result === undefined) await this.#checkMounted();
+        return result;
+      } catch (error) {
+        throw await this.#explain(error, verb, path);
+      }
+    });
+  }
+
+  async #explain(error: unknown, verb: string, path: string): Promise<unknown> {
+    if (codeOf(error) === "EIO" && (await this.#isLinkFault())) {
+      return outOfReach(
+        this.location,
+        `it gave an I/O error for ${path}. If that persists, check the server's disk`,
+        error,
+      );
+    }
+    await this.#checkMounted();
+    return explainFolder(error, verb, path, this.location);
+  }
+
+  readLocally<T>(key: string, read: (path: string) => Promise<T>): Promise<T | undefined> {
+    return this.#attempt("read", key, (path) => read(path).catch(ifAbsent));
+  }
+
+  get(key: string, range?: Range, onCached?: () => void): Promise<Buffer | undefined> {
+    return this.readLocally(key, (path) => (onCached ? readUncached(path, range, onCached) : readLocal(path, range)));
   }
 
   stat(key: string): Promise<StoredFile | undefined> {
@@ -162,7 +126,7 @@ class FolderStore implements Store {
         else if (entry.name === OUR_FOLDER || isPlainName(entry.name))
           for (const inner of await this.list(`${folder}/${entry.name}`)) files.push(inner);
       }
-      for (const [index, size] of (await this.#measure(path, names)).entries()) {
+      for (const [index, size] of (await (this.#mount.measure ?? fileSizesAsync)(path, names)).entries()) {
         if (size >= 0) files.push({ key: `${folder}/${names[index]}`, size });
       }
     });
@@ -183,13 +147,26 @@ class FolderStore implements Store {
     return join(this.location, ...parts.slice(0, ours), OUR_FOLDER);
   }
 
+  async #makeFolder(folder: string): Promise<void> {
+    if (folder.length <= this.location.length) return;
+    await this.#makeFolder(dirname(folder));
+    try {
+      await mkdir(folder);
+    } catch (error) {
+      if (codeOf(error) === "EEXIST") return;
+      throw error;
+    }
+    // Many shares have no permissions to set.
+    await chmod(folder, this.#mount.mode & 0o7777).catch(() => {});
+  }
+
   /** Folders are made only on demand and after a look at the landmark, so that nothing lands in a bare mount point. */
   async #write<T>(key: string, act: (path: string) => Promise<T>): Promise<T> {
     return this.#attempt("write", key, async (path) => {
       const result = await act(path).catch(async (error: unknown) => {
         if (codeOf(error) !== "ENOENT") throw error;
         await this.#checkMounted();
-        for (const folder of [dirname(path), this.#scratch(key)]) await mkdir(folder, { recursive: true });
+        for (const folder of [dirname(path), this.#scratch(key)]) await this.#makeFolder(folder);
         for (let up = dirname(path); up.length > this.location.length; up = dirname(up))
           this.#unsynced.add(dirname(up));
         return act(path);
@@ -201,37 +178,47 @@ class FolderStore implements Store {
 
   put(key: string, bytes: Buffer, { replace }: { replace: boolean }): Promise<boolean> {
     return this.#write(key, (path) =>
-      viaTemporary(this.#scratch(key), [bytes], async (temporary) => {
-        const taken = !replace && statSync(path, { throwIfNoEntry: false }) !== undefined;
-        await (taken ? unlink(temporary) : renamePatiently(temporary, path));
-        return !taken;
-      }),
+      viaTemporary(
+        this.#scratch(key),
+        [bytes],
+        async (temporary) => {
+          const taken = !replace && (await exists(path));
+          await (taken ? unlink(temporary) : renamePatiently(temporary, path));
+          return !taken;
+        },
+        this.#fileMode,
+      ),
     );
   }
 
   claim(key: string, bytes: Buffer): Promise<boolean> {
     return this.#write(key, (path) =>
-      viaTemporary(this.#scratch(key), [bytes], async (temporary) => {
-        try {
-          // exFAT and many shares have no hard links. There the file is created exclusively, and is briefly empty.
-          await link(temporary, path).catch((error: unknown) =>
-            codeOf(error) === "EEXIST" ? Promise.reject(error) : writeSynced(path, "wx", [bytes]),
-          );
-          return true;
-        } catch (error) {
-          if (codeOf(error) === "EEXIST") return false;
-          throw error;
-        } finally {
-          await rm(temporary, { force: true });
-        }
-      }),
+      viaTemporary(
+        this.#scratch(key),
+        [bytes],
+        async (temporary) => {
+          try {
+            // exFAT and many shares have no hard links. There the file is created exclusively, and is briefly empty.
+            await link(temporary, path).catch((error: unknown) =>
+              codeOf(error) === "EEXIST" ? Promise.reject(error) : writeSynced(path, "wx", [bytes], 0, this.#fileMode),
+            );
+            return true;
+          } catch (error) {
+            if (codeOf(error) === "EEXIST") return false;
+            throw error;
+          } finally {
+            await rm(temporary, { force: true });
+          }
+        },
+        this.#fileMode,
+      ),
     );
   }
 
   async beginParts(key: string, size: number, writer: string): Promise<Parts> {
     const partial = join(this.#scratch(key), `${sha256(`${writer} ${key}`).slice(0, 32)}.part`);
     const held = await this.#write(key, async () => {
-      await writeSynced(partial, constants.O_WRONLY | constants.O_CREAT, []);
+      await writeSynced(partial, constants.O_WRONLY | constants.O_CREAT, [], 0, this.#fileMode);
       return (await stat(partial)).size;
     });
     const scratch = held > 0 ? Buffer.allocUnsafeSlow(PART_BYTES) : undefined;
@@ -257,17 +244,22 @@ class FolderStore implements Store {
     const folders = [...this.#unsynced];
     this.#unsynced.clear();
     // An earlier flush that is still running may be the one that covers this caller's writes.
-    const flushed = this.#flushing.then(async () => {
+    const sync = async (): Promise<void> => {
       try {
         for (const folder of folders) await syncFolder(folder).catch(ifAbsent);
         await this.#checkMounted();
       } catch (error) {
         for (const folder of folders) this.#unsynced.add(folder);
-        throw explained(error, "write to", this.location, this.location);
+        throw await this.#explain(error, "write to", this.location);
       }
-    });
+    };
+    const flushed = this.#flushing.then(() => this.#mount.watchdog.watch(sync));
     this.#flushing = flushed.catch(() => {});
     return flushed;
+  }
+
+  async hasExclusiveWrites(): Promise<boolean> {
+    return true;
   }
 
   remove(key: string): Promise<void> {

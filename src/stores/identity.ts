@@ -1,13 +1,14 @@
-// A folder store's identity file, and this PC's memory of which store it saw at which path.
+// A store's identity file, and this PC's memory of which store it saw at which path.
+
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { sha256 } from "../formats/checksum.ts";
 import { OUR_FOLDER } from "../model/dataset.ts";
-import { VaultError } from "../model/errors.ts";
+import { UnreachableError, VaultError } from "../model/errors.ts";
 import { isObject, textFrom } from "../model/json.ts";
 import { ifAbsent, writeWhole } from "./durable.ts";
+import { Watchdog } from "./watchdog.ts";
 
 export const IDENTITY_KEY = `${OUR_FOLDER}/store.json`;
 const FORMAT = 1;
@@ -27,7 +28,10 @@ function parsed(text: string): unknown {
 export async function readIdentity(root: string): Promise<string | undefined> {
   const path = join(root, IDENTITY_KEY);
   const text = await readFile(path, "utf8").catch(ifAbsent);
-  if (text === undefined) return undefined;
+  return text === undefined ? undefined : parseIdentity(text, root, path);
+}
+
+export function parseIdentity(text: string, root: string, path: string): string {
   const identity = parsed(text);
   if (isObject(identity) && Number(identity.format) > FORMAT) {
     throw new VaultError(
@@ -80,8 +84,6 @@ export class StoreMemory {
   }
 }
 
-const LOOK_MS = 2000;
-
 /**
  * The known store of which a folder that is new to this PC is a copy, if that is still there. Two paths to one share
  * show one change time, which no copy can have.
@@ -91,7 +93,8 @@ export async function originalOf(root: string, id: string, memory: StoreMemory):
   for (const other of memory.idAt(root) === id ? [] : memory.locationsOf(id)) {
     const differs = async (): Promise<boolean> =>
       (await readIdentity(other)) === id && (await changedAt(other)) !== (await changedAt(root));
-    if (await Promise.race([differs().catch(() => false), sleep(LOOK_MS, false, { ref: false })])) return other;
+    const watchdog = new Watchdog(other, () => new UnreachableError(`${other} does not answer.`));
+    if (await watchdog.watch(differs).catch(() => false)) return other;
   }
   return undefined;
 }

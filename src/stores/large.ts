@@ -18,9 +18,11 @@ export function localFile(path: string, size: number): Readable {
 
 /** A file that vanishes meanwhile reads as empty, and so fails its checksum. */
 export function storedFile(store: Store, key: string, size: number): Readable {
-  const fetch = async (range: Range): Promise<Buffer> => (await store.get(key, range)) ?? Buffer.alloc(0);
-  const path = store.localPath?.(key);
-  return { size, read: path ? (range, into) => readLocal(path, range, into).catch(() => fetch(range)) : fetch };
+  const read: Readable["read"] = async (range, into) => {
+    const bytes = store.readLocally?.(key, (path) => readLocal(path, range, into)) ?? store.get(key, range);
+    return (await bytes) ?? Buffer.alloc(0);
+  };
+  return { size, read };
 }
 
 /** The parts in order. Each is good until `hold` more have been taken, since buffers are used again. */

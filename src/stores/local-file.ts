@@ -1,5 +1,6 @@
 import { statSync } from "node:fs";
-import { open } from "node:fs/promises";
+import { access, open, stat } from "node:fs/promises";
+import { ifAbsent } from "./durable.ts";
 import type { Range } from "./store.ts";
 
 /** Reads a range of a file, or all of it. The result is shorter where the file ends early. */
@@ -26,4 +27,21 @@ export function fileSizes(folder: string, names: readonly string[]): number[] {
     const stats = statSync(`${folder}/${name}`, { throwIfNoEntry: false });
     return stats?.isFile() ? stats.size : -1;
   });
+}
+
+/** The same for a few files, without holding this thread if their mount hangs. */
+export function fileSizesAsync(folder: string, names: readonly string[]): Promise<number[]> {
+  return Promise.all(
+    names.map(async (name) => {
+      const stats = await stat(`${folder}/${name}`).catch(ifAbsent);
+      return stats?.isFile() ? stats.size : -1;
+    }),
+  );
+}
+
+export function exists(path: string): Promise<boolean> {
+  return access(path).then(
+    () => true,
+    (error: unknown) => ifAbsent(error) ?? false,
+  );
 }

@@ -4,7 +4,7 @@ import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
 import { sha256 } from "../formats/checksum.ts";
 import { type Dataset, type Entry, type EntryPages, folderOf, OUR_FOLDER } from "../model/dataset.ts";
-import { DamageError } from "../model/errors.ts";
+import { DamageError, UnreachableError } from "../model/errors.ts";
 import { inLanes } from "../model/lanes.ts";
 import { encodeRecord, readRecord } from "./record.ts";
 import type { Store } from "./store.ts";
@@ -32,6 +32,19 @@ export function isPageKey(key: string): boolean {
 
 export function readManifest(store: Store, folder: string): Promise<Manifest | undefined> {
   return readRecord<Manifest>(store, manifestKey(folder));
+}
+
+/** For the moment of a commit. `cancel` removes the manifest under the same lock, so only one of the two succeeds. */
+export async function confirmManifest(store: Store, { dataset, token }: Manifest): Promise<void> {
+  if ((await readManifest(store, folderOf(dataset)))?.token === token) return;
+  throw new UnreachableError(
+    `The upload of ${dataset.id} in ${store.location} has just been cancelled by the PC that began it.`,
+  );
+}
+
+/** Left by a PC that commits another's upload, perhaps to a catalog that the other cannot ask. */
+export function adoptionKey(folder: string): string {
+  return `${folder}/${OUR_FOLDER}/adopted.json`;
 }
 
 /** Writes the pages durably, and gives the head that `sealManifest` makes them count with. */

@@ -18,9 +18,10 @@ const FINAL: Readonly<Record<string, string>> = {
     "no credentials were found; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE",
 };
 
-// A body that was damaged on the way, or a race that the next try settles.
+// A limit on the rate, a body that was damaged on the way, or a race that the next try settles.
+
 const PASSING =
-  /^(BadDigest|InvalidDigest|XAmzContentSHA256Mismatch|IncompleteBody|RequestTimeout|ConditionalRequestConflict|ConcurrentModification|OperationAborted|MalformedXML|InvalidPart|NoSuchUpload)$/;
+  /Throttl|TooManyRequests|LimitExceeded|SlowDown|^(BadDigest|InvalidDigest|XAmzContentSHA256Mismatch|IncompleteBody|RequestTimeout|ConditionalRequestConflict|ConcurrentModification|OperationAborted|MalformedXML|InvalidPart|NoSuchUpload)$/;
 
 export function statusOf(error: unknown): number | undefined {
   return (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata?.httpStatusCode;
@@ -28,6 +29,16 @@ export function statusOf(error: unknown): number | undefined {
 
 export function nameOf(error: unknown): string {
   return error instanceof Error ? error.name : "";
+}
+
+/** The region in which the server says that the bucket lies. */
+export function regionOf(error: unknown): string | undefined {
+  const { $response } = (error ?? {}) as { $response?: { headers?: Record<string, string> } };
+  return $response?.headers?.["x-amz-bucket-region"];
+}
+
+export function cutListing(location: string): VaultError {
+  return new VaultError(`Cannot use the store ${location}: it cuts a listing short and does not say how to go on.`);
 }
 
 /** Sorts a failed request into what another try may cure, and what it cannot. */
@@ -40,10 +51,14 @@ export function explainS3(error: unknown, location: string, key: string): unknow
     });
   }
   let final = FINAL[name];
-  if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(codeOf(error))) {
+  if (/^(Credentials|Token)ProviderError$/.test(name) && /\bsso\b/i.test(messageOf(error))) {
+    final = "the single sign-on has expired or was never begun; run `aws sso login` for that profile";
+  } else if (status === 407 || (codeOf(error) === "ERR_PROXY_TUNNEL" && /\b40[37]\b/.test(messageOf(error)))) {
+    final = "the proxy refuses the request; check HTTPS_PROXY, HTTP_PROXY and NO_PROXY";
+  } else if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(codeOf(error))) {
     final = `its TLS certificate is not trusted (${messageOf(error)}); name your CA's file in NODE_EXTRA_CA_CERTS`;
   } else if (codeOf(error) === "ERR_INVALID_URL" || codeOf(error) === "EPROTO") final = "the endpoint's URL is wrong";
-  else if (status === 403) final ??= FINAL.AccessDenied;
+  else if (status === 403 && !PASSING.test(name)) final ??= FINAL.AccessDenied;
   else if (status === 507) final ??= FINAL.InsufficientCapacity;
   else if (status && status >= 300 && status < 500 && ![408, 409, 429].includes(status) && !PASSING.test(name)) {
     final ??= `the server answered ${status} ${name}${key && ` for ${key}`}`;

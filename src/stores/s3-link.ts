@@ -2,20 +2,28 @@ import { S3Client } from "@aws-sdk/client-s3";
 import { md5 } from "../formats/checksum.ts";
 import { formatS3, type S3Defaults, type S3Location } from "./location.ts";
 import { Retrier } from "./retry.ts";
-import { explainS3 } from "./s3-errors.ts";
+import { explainS3, regionOf } from "./s3-errors.ts";
 
 export const CONCURRENCY = 64;
 // On a slow link a large body drains from the kernel's buffer for a long time, which looks like silence from here.
 const SMALL_BODY = 256 * 1024;
 export const SILENCE_MS = { small: 6000, large: 30_000 };
 
+/** Node's agents take only whole URLs, and curl's users often leave the scheme off. */
+function proxyEnvironment(): NodeJS.ProcessEnv {
+  const read = (name: string): string | undefined => process.env[name.toLowerCase()] || process.env[name] || undefined;
+  const url = (name: string): string | undefined => read(name)?.replace(/^(?!\w+:\/\/)/, "http://");
+  return { HTTP_PROXY: url("HTTP_PROXY"), HTTPS_PROXY: url("HTTPS_PROXY"), NO_PROXY: read("NO_PROXY") };
+}
+
 function connect({ endpoint, region, profile }: S3Defaults, socketTimeout: number): S3Client {
+  const agent = { keepAlive: true, maxSockets: 2 * CONCURRENCY, proxyEnv: proxyEnvironment() };
   const client: S3Client = new S3Client({
     endpoint,
     profile,
     region: region ?? (endpoint ? "us-east-1" : undefined),
     forcePathStyle: endpoint !== undefined,
-    followRegionRedirects: true,
+
     maxAttempts: 1,
     // Content-MD5 is the one digest that every server checks.
     requestChecksumCalculation: "WHEN_REQUIRED",
@@ -24,11 +32,21 @@ function connect({ endpoint, region, profile }: S3Defaults, socketTimeout: numbe
     requestHandler: {
       connectionTimeout: 5000,
       socketTimeout,
-      httpAgent: { keepAlive: true, maxSockets: 2 * CONCURRENCY },
-      httpsAgent: { keepAlive: true, maxSockets: 2 * CONCURRENCY },
+      httpAgent: agent,
+      httpsAgent: agent,
     },
   });
   return client;
+}
+
+interface Clients {
+  region: string | undefined;
+  small: S3Client;
+  large: S3Client;
+}
+
+function clientsFor(route: S3Defaults): Clients {
+  return { region: route.region, small: connect(route, SILENCE_MS.small), large: connect(route, SILENCE_MS.large) };
 }
 
 /** Fills in what the AWS config file says, so that an endpoint from there gets path style too. */
@@ -52,17 +70,17 @@ export class S3Link {
   readonly prefix: string;
   readonly #bucket: string;
   readonly #retrier: Retrier;
-  readonly #clients: Promise<{ small: S3Client; large: S3Client }>;
+  /** The endpoint, region and profile, once the AWS config file has been read. */
+  readonly route: Promise<S3Defaults>;
+  #clients: Promise<Clients>;
 
   constructor(s3: S3Location, defaults: S3Defaults, signal: AbortSignal) {
     this.location = formatS3(s3);
     this.#bucket = s3.bucket;
     this.prefix = s3.prefix;
     this.#retrier = new Retrier(CONCURRENCY, signal);
-    this.#clients = withProfile({ ...defaults, ...s3 }).then((way) => ({
-      small: connect(way, SILENCE_MS.small),
-      large: connect(way, SILENCE_MS.large),
-    }));
+    this.route = withProfile({ ...defaults, ...s3 });
+    this.#clients = this.route.then(clientsFor);
   }
 
   request<T>(
@@ -70,16 +88,23 @@ export class S3Link {
     send: (client: S3Client, where: { Bucket: string; Key: string }) => Promise<T>,
     bodySize = 0,
   ): Promise<T> {
-    return this.#retrier.run(async () => {
+    const attempt = async (mayRedirect: boolean): Promise<T> => {
+      const clients = await this.#clients;
       try {
-        const clients = await this.#clients;
         return await send(bodySize > SMALL_BODY ? clients.large : clients.small, {
           Bucket: this.#bucket,
           Key: this.prefix + key,
         });
       } catch (error) {
-        throw explainS3(error, this.location, key);
+        const region = regionOf(error);
+        if (!mayRedirect || !region || region === clients.region) throw error;
+        // The SDK would follow the redirect anew for each request, and send every body twice.
+        this.#clients = this.route.then((route) => clientsFor({ ...route, region }));
+        return attempt(false);
       }
-    });
+    };
+    return this.#retrier.run(() =>
+      attempt(true).catch((error: unknown) => Promise.reject(explainS3(error, this.location, key))),
+    );
   }
 }

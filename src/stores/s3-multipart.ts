@@ -8,8 +8,9 @@ import {
 } from "@aws-sdk/client-s3";
 import { md5 } from "../formats/checksum.ts";
 import { VaultError } from "../model/errors.ts";
-import { nameOf, statusOf } from "./s3-errors.ts";
+import { cutListing, nameOf, statusOf } from "./s3-errors.ts";
 import { bare, digest, type S3Link } from "./s3-link.ts";
+import type { Store } from "./store.ts";
 import { PART_BYTES, type Parts, type Receipts, type StoredFile } from "./store.ts";
 
 const MOST_PARTS = 10_000;
@@ -30,6 +31,7 @@ async function listUploads(link: S3Link, prefix: string): Promise<{ key: string;
     for (const { Key = "", UploadId } of page.Uploads ?? [])
       uploads.push({ key: Key.slice(link.prefix.length), UploadId });
     more = page.IsTruncated === true;
+    if (more && !page.NextKeyMarker) throw cutListing(link.location);
     markers = { KeyMarker: page.NextKeyMarker, UploadIdMarker: page.NextUploadIdMarker };
   }
   return uploads;
@@ -43,19 +45,35 @@ async function listParts(link: S3Link, key: string, UploadId: string | undefined
     );
     for (const { PartNumber = 0, ETag } of page.Parts ?? []) etags[PartNumber - 1] = bare(ETag);
     more = page.IsTruncated === true;
+    if (more && (page.NextPartNumberMarker ?? PartNumberMarker) === PartNumberMarker) throw cutListing(link.location);
     PartNumberMarker = page.NextPartNumberMarker;
   }
   return etags;
 }
 
+/** Whether the object is made of parts with these MD5s. Its ETag can show that, and else its bytes have to. */
+async function consistsOf(
+  store: Store,
+  { key, etag }: StoredFile,
+  sums: readonly string[],
+  partSize: number,
+): Promise<boolean> {
+  if (etag === `${md5(Buffer.from(sums.join(""), "hex"))}-${sums.length}`) return true;
+  for (const [index, sum] of sums.entries()) {
+    const part = await store.get(key, { start: index * partSize, length: partSize });
+    if (!part || md5(part) !== sum) return false;
+  }
+  return true;
+}
+
 export async function beginUpload(
   link: S3Link,
-  key: string,
-  size: number,
+  store: Store,
+  { key, size }: StoredFile,
   receipts: Receipts | undefined,
-  stat: () => Promise<StoredFile | undefined>,
 ): Promise<Parts> {
   const partSize = partSizeFor(size);
+  const sums: string[] = [];
   // A create whose reply was lost leaves an empty twin, so the upload with the most parts is the one to go on with.
   let best: { UploadId: string | undefined; etags: string[] } | undefined;
   for (const { UploadId } of (await listUploads(link, key)).filter((upload) => upload.key === key)) {
@@ -69,6 +87,7 @@ export async function beginUpload(
     partSize,
     holds: async (index, bytes) => {
       const sum = etags[index] && md5(bytes);
+      if (sum) sums[index] = sum;
       // Under SSE-KMS an ETag is no MD5, and only the receipt links the two.
       return Boolean(sum && (sum === etags[index] || receipts?.has(`${sum} ${etags[index]}`)));
     },
@@ -80,7 +99,8 @@ export async function beginUpload(
         bytes.length,
       );
       etags[index] = bare(ETag);
-      receipts?.add(`${Buffer.from(part.ContentMD5, "base64").toString("hex")} ${etags[index]}`);
+      sums[index] = Buffer.from(part.ContentMD5, "base64").toString("hex");
+      receipts?.add(`${sums[index]} ${etags[index]}`);
     },
     finish: async () => {
       const Parts = etags
@@ -92,12 +112,14 @@ export async function beginUpload(
           client
             .send(new CompleteMultipartUploadCommand({ ...where, UploadId, MultipartUpload: { Parts } }))
             .catch((error: unknown) =>
-              // That is also the answer to a retry after a lost reply.
+              // That is the answer after an abort, and also to a retry after a lost reply.
+
               nameOf(error) === "NoSuchUpload" ? undefined : Promise.reject(error),
             ),
         size,
       );
-      if ((await stat())?.size !== size) {
+      const stored = await store.stat(key);
+      if (stored?.size !== size || !(completed || (await consistsOf(store, stored, sums, partSize)))) {
         throw new VaultError(
           `The upload of ${key} to ${link.location} ${completed ? "has the wrong size" : "was aborted there"}. Try again.`,
         );

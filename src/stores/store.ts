@@ -5,6 +5,8 @@ export interface StoredFile {
   size: number;
   /** Often the MD5 of the bytes. Equal proves them the same; unequal proves nothing. */
   etag?: string;
+  /** By the server's clock, where its listings give that. */
+  modifiedMs?: number;
 }
 
 export interface Range {
@@ -27,21 +29,48 @@ export interface Receipts {
   add(receipt: string): void;
 }
 
+/** Where a store was reached. A mirror has the identity of its original, and another place. */
+export interface StorePlace {
+  /** A folder's path, or a bucket's identity. */
+  address: string;
+  /** The PC that has the path, or the S3 endpoint. */
+  host: string;
+  /** When the identity file was last changed there, which copying does not preserve. */
+  stamp: string;
+}
+
+export function isSamePlace(a: StorePlace, b: StorePlace): boolean {
+  return a.address === b.address && (a.stamp === b.stamp || a.host === b.host);
+}
+
+/** Equal for two stores that hold one set of files, however each was reached. */
+export function instanceOf({ kind, identity, id, place }: Store): string {
+  return `${identity ?? (kind === "s3" ? id.replace(/\?.*/, "") : "")} ${place.stamp}`;
+}
+
 /**
  * Where bytes live. Keys use `/`. A file is whole or absent at every instant, every call is safe to repeat, and a store
  * that is out of reach throws UnreachableError rather than look empty.
  */
 export interface Store {
-  /** The same for every path that leads to this store. */
+  readonly kind: "folder" | "s3";
+  /** What the catalog calls it: a folder's identity, or a bucket's address. */
   readonly id: string;
+  /** From its identity file. Null if it has none, and undefined if that cannot be read. */
+  readonly identity: string | null | undefined;
+  readonly place: StorePlace;
   readonly location: string;
+  /** The location with the endpoint that the environment gave. */
+  readonly fullLocation: string;
   /** How many requests are worth having under way at once. */
   readonly concurrency: number;
   /** Lets a worker read the file itself, which saves a copy. */
-  localPath?(key: string): string;
-
-  /** Undefined if there is no such file. */
-  get(key: string, range?: Range): Promise<Buffer | undefined>;
+  readLocally?<T>(key: string, read: (path: string) => Promise<T>): Promise<T | undefined>;
+  /**
+   * Undefined if there is no such file. With `onCached` the read goes past this PC's cache, and that is called
+   * where the system does not allow it.
+   */
+  get(key: string, range?: Range, onCached?: () => void): Promise<Buffer | undefined>;
   stat(key: string): Promise<StoredFile | undefined>;
   /** Everything below a folder, in any order. */
   list(folder: string): Promise<StoredFile[]>;
@@ -52,6 +81,8 @@ export interface Store {
   put(key: string, bytes: Buffer, options: { replace: boolean }): Promise<boolean>;
   /** Like a put that does not replace, but of two writers at the same instant only one succeeds. */
   claim(key: string, bytes: Buffer): Promise<boolean>;
+  /** Whether the server itself refuses a second writer. Where it does not, `claim` takes a slower way. */
+  hasExclusiveWrites(): Promise<boolean>;
   /** Starts a large file, or goes on with the one that the same `writer` began. */
   beginParts(key: string, size: number, writer: string, receipts?: Receipts): Promise<Parts>;
   /** Every write that resolved before this call survives a power cut once it resolves. */

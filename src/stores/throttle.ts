@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { rateAt, type Timetable } from "../model/bandwidth.ts";
 import type { Store } from "./store.ts";
+import { storeView } from "./views.ts";
 
 /** Resolves when it is the caller's turn to move that many bytes. One of these serves all of a command's stores. */
 export type Pace = (bytes: number) => Promise<void>;
@@ -28,14 +29,11 @@ export function pacing(timetable: Timetable, signal: AbortSignal): Pace {
   };
 }
 
-/** It has no localPath, so that every byte passes through here. */
 export function throttled(store: Store, pace: Pace): Store {
-  return {
-    id: store.id,
-    location: store.location,
+  return storeView(store, {
     concurrency: Math.min(store.concurrency, 8),
-    async get(key, range) {
-      const bytes = await store.get(key, range);
+    async get(key, range, onCached) {
+      const bytes = await store.get(key, range, onCached);
       // A checkpoint reads the claim, and must not queue behind the frames.
       if (!key.endsWith("/claim.json")) await pace(bytes?.length ?? 0);
       return bytes;
@@ -48,12 +46,5 @@ export function throttled(store: Store, pace: Pace): Store {
       const parts = await store.beginParts(...request);
       return { ...parts, write: (index, bytes) => pace(bytes.length).then(() => parts.write(index, bytes)) };
     },
-    stat: store.stat.bind(store),
-    list: store.list.bind(store),
-    folders: store.folders.bind(store),
-    claim: store.claim.bind(store),
-    flush: store.flush.bind(store),
-    remove: store.remove.bind(store),
-    sweep: store.sweep.bind(store),
-  };
+  });
 }

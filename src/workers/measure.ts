@@ -1,11 +1,13 @@
-import { fileSizes } from "../stores/local-file.ts";
+import { fileSizesAsync } from "../stores/local-file.ts";
 import type { Pool } from "./pool.ts";
 
 const BATCH = 4096;
 
+const FEW = 256;
+
 /** Shares the sizes of a large folder out among the threads. It is the slowest part of a resume. */
 export async function measureOn(pool: Pool, folder: string, names: string[]): Promise<number[]> {
-  if (names.length <= BATCH) return fileSizes(folder, names);
+  if (names.length <= FEW) return fileSizesAsync(folder, names);
   const batches = Array.from({ length: Math.ceil(names.length / BATCH) }, (_, at) =>
     names.slice(at * BATCH, (at + 1) * BATCH),
   );

@@ -3,7 +3,8 @@ import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { Worker } from "node:worker_threads";
-import { FormatError, messageOf, VaultError } from "../model/errors.ts";
+import { FormatError, messageOf, UnsupportedError, VaultError } from "../model/errors.ts";
+import { hasStuckCalls } from "../stores/watchdog.ts";
 import type { Tasks } from "./tasks.ts";
 
 export interface Order {
@@ -17,7 +18,7 @@ export interface Order {
 export interface Answer {
   id: number;
   result?: object;
-  error?: { message: string; code: string; format: boolean };
+  error?: { message: string; code: string; kind: "format" | "unsupported" | "other" };
   carrier?: ArrayBuffer;
   /** How much of the carrier is the result's bytes. */
   length?: number;
@@ -35,6 +36,8 @@ interface Thread {
 // Beyond this many threads the disk or the link is the limit, and more would only take memory.
 const DEFAULT_MOST_THREADS = 8;
 const IN_FLIGHT_BYTES = 64 * 2 ** 20;
+
+const ERROR_CLASSES = { format: FormatError, unsupported: UnsupportedError, other: Error };
 
 /** Threads that start when there is work for them. Callers bound the work under way, with `lanesFor`. */
 export class Pool {
@@ -63,7 +66,7 @@ export class Pool {
     const worker = new Worker(readFileSync(join(assetFolder, "worker.cjs"), "utf8"), {
       eval: true,
       execArgv: [],
-      resourceLimits: { maxYoungGenerationSizeMb: 4 },
+      resourceLimits: { maxYoungGenerationSizeMb: 4, codeRangeSizeMb: 64 },
     });
     const thread: Thread = { worker, waiting: new Map() };
     worker.on("message", (answer: Answer) => {
@@ -107,9 +110,7 @@ export class Pool {
     if (carrier && length !== undefined) return { ...result, bytes: Buffer.from(carrier, 0, length) } as Result<Task>;
     if (carrier && !owned) this.#spares.push(carrier);
     if (error)
-      throw error.format
-        ? new FormatError(error.message)
-        : Object.assign(new Error(error.message), { code: error.code });
+      throw Object.assign(new ERROR_CLASSES[error.kind](error.message), error.code ? { code: error.code } : {});
     return result as Result<Task>;
   }
 
@@ -120,6 +121,8 @@ export class Pool {
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#threads.splice(0).map(({ worker }) => worker.terminate()));
+    const ended = Promise.all(this.#threads.splice(0).map(({ worker }) => worker.terminate()));
+    // A thread that waits for a hung mount cannot be ended.
+    if (!hasStuckCalls()) await ended;
   }
 }

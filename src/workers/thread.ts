@@ -1,8 +1,14 @@
 // A worker thread's entry point.
 import { parentPort } from "node:worker_threads";
-import { codeOf, FormatError, messageOf } from "../model/errors.ts";
+import { codeOf, FormatError, messageOf, UnsupportedError } from "../model/errors.ts";
 import type { Answer, Order } from "./pool.ts";
 import { tasks } from "./tasks.ts";
+
+/** A message keeps no classes, and the caller must not take a variant that we do not read for damage. */
+function classOf(error: unknown): NonNullable<Answer["error"]>["kind"] {
+  if (error instanceof UnsupportedError) return "unsupported";
+  return error instanceof FormatError ? "format" : "other";
+}
 
 function answer({ id, task, input, spare }: Order): Answer {
   try {
@@ -19,7 +25,7 @@ function answer({ id, task, input, spare }: Order): Answer {
   } catch (error) {
     return {
       id,
-      error: { message: messageOf(error), code: codeOf(error), format: error instanceof FormatError },
+      error: { message: messageOf(error), code: codeOf(error), kind: classOf(error) },
       carrier: spare,
     };
   }

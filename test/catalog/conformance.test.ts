@@ -2,8 +2,9 @@
 import assert from "node:assert/strict";
 import { parseUrl } from "../../src/catalog/address.ts";
 import { Catalog } from "../../src/catalog/catalog.ts";
+import { knownDamage, saveCheck } from "../../src/catalog/checks.ts";
 import { commitDataset } from "../../src/catalog/commit.ts";
-import { copiesOf, finishCheck, knownDamage } from "../../src/catalog/copies.ts";
+import { copiesOf } from "../../src/catalog/copies.ts";
 import { entriesOf, findDataset } from "../../src/catalog/datasets.ts";
 import { openPostgres } from "../../src/catalog/postgres.ts";
 import { search } from "../../src/catalog/search.ts";
@@ -127,7 +128,13 @@ for (const kind of CATALOGS) {
     await commitDataset(catalog, sample("A"));
     const copy = async () => (await copiesOf(catalog, await findDataset(catalog, "A")))[0];
     const damagedAfter = async (level, outcome, day) => {
-      await finishCheck(catalog, (await copy()).key, level, outcome, `2024-01-0${day}T00:00:00.000Z`);
+      await saveCheck(catalog, (await copy()).key, {
+        level,
+        outcome,
+        checked_at: `2024-01-0${day}T00:00:00.000Z`,
+        resume_after: null,
+        resume_outcome: null,
+      });
       return knownDamage(await copy()) !== undefined;
     };
     assert.deepEqual(

@@ -3,7 +3,9 @@ import assert from "node:assert/strict";
 import { cpSync, rmSync } from "node:fs";
 import { nameOf } from "../support/images.ts";
 import { flipBit, frameKey, ID, Lab } from "../support/lab.ts";
-import { cutOff, FORTY, remoteLab } from "../support/network.ts";
+import { cutOff, FORTY, preloading, remoteLab } from "../support/network.ts";
+import { lacksProgram } from "../support/programs.ts";
+import { unique } from "../support/servers.ts";
 import { test } from "../support/test.ts";
 
 const UPLOAD = `upload a --id ${ID}`;
@@ -49,12 +51,12 @@ test("an upload is not already uploaded while its files are gone, and gives up n
   const [mine, theirs] = [await lab.useStore("folder"), await other.useStore("folder")];
   other.env.FRAMEVAULT_CATALOG = lab.path("home/catalog.sqlite");
   for (const pc of [lab, other]) pc.acquire("a", ...FORTY);
-  await cutOff(lab, UPLOAD);
+  const [stored] = await cutOff(lab, UPLOAD);
   await other.run(UPLOAD);
   await theirs.remove(FIRST);
   await other.fails(UPLOAD, /files of it are missing.*--repair/, 3);
   await lab.run("resume", 3);
-  assert.ok((await mine.keys()).includes(FIRST));
+  assert.ok((await mine.keys()).includes(stored));
   await other.run("verify --repair");
   assert.match((await lab.run("resume")).stderr, /is in .*replicate/);
 });
@@ -105,7 +107,7 @@ test("a bad sector is damage that is repaired, and a file that is denied holds u
     const script = `const fs = require("node:fs"), bad = ${JSON.stringify(lab.path("store", FIRST))}, { open } = fs.promises;
       const check = (path) => { if (path === bad && fs.statSync(bad).mtimeMs < 1.72e12) throw Object.assign(new Error("${code}"), { code: "${code}" }); };
       fs.promises.open = async (path, ...rest) => check(path) ?? open(path, ...rest);`;
-    return { env: { NODE_OPTIONS: `--require ${JSON.stringify(lab.write("fault.cjs", script))}` } };
+    return preloading(lab, script);
   };
   await store.write(FIRST, await store.read(FIRST));
   const kinds = async (args, code, fault) =>
@@ -121,4 +123,63 @@ test("a check of nothing, and a corrupt embedded catalog, say so", async () => {
   assert.match((await new Lab().run(["verify", "-q", "--store", store.location])).stderr, /Nothing is checked/);
   lab.write("home/catalog.sqlite", "x".repeat(5000));
   await lab.fails("query", /is corrupt. Move it aside and run `framevault catalog rebuild`/, 1);
+});
+
+test("a source that was rewritten under its old size and times is not already uploaded", async () => {
+  const lab = new Lab();
+  lab.acquire("a");
+  // As after writes through a memory map, which the system has not noticed yet.
+  const frozen = preloading(
+    lab,
+    `const fs = require("node:fs"), { statSync } = fs;
+    fs.statSync = (path, ...rest) => /MMStack/.test(path) ? Object.assign(statSync(path), { mtimeMs: 1e12, ctimeMs: 1e12 }) : statSync(path, ...rest);`,
+  );
+  await lab.run(UPLOAD, 0, frozen);
+  assert.match((await lab.run(UPLOAD, 0, frozen)).stdout, /already uploaded/);
+  lab.acquire("a", undefined, { seed: "rewritten" });
+  await lab.fails(UPLOAD, /with other data/, 2, frozen);
+});
+
+test("damage that is known fails doctor and is not called already uploaded", async () => {
+  const { lab, store } = await uploaded();
+  await flipBit(store, FIRST);
+  await lab.run("verify", 3);
+  assert.match((await lab.run("doctor", 3)).stdout, new RegExp(`failed +copies: .*${ID}`));
+  await lab.fails(UPLOAD, /missing or damaged/, 3);
+  await lab.run("verify --repair");
+  await lab.run("doctor");
+});
+
+test("a dry run fails on a wrong password, and warns of a catalog that is out of reach", async () => {
+  const { lab, pg, database } = await remoteLab();
+  const role = unique("role");
+  await database.sql(`create role ${role} login password 'right' in role with_password`);
+  lab.acquire("a");
+  lab.write("wrong.json", database.login({ username: role }));
+  await lab.fails(`${UPLOAD} --dry-run --login wrong.json`, /password is wrong/, 1);
+  pg.down = true;
+  assert.match((await lab.run(`${UPLOAD} --dry-run`)).stderr, /would be queued/);
+});
+
+test(
+  "--source opens stored files past the cache",
+  async () => {
+    const { lab } = await uploaded();
+    lab.command = ["strace", "-f", "-o", lab.path("trace"), "-e", "trace=openat", ...lab.command];
+    await lab.run(`verify ${ID} --source`);
+    assert.equal(new Set(String(lab.read("trace")).match(/im_c\w+\.png", [^)]*O_DIRECT/g)).size, 4);
+  },
+  lacksProgram("strace"),
+);
+
+test("--source says so where the system cannot bypass its cache", async () => {
+  const { lab } = await uploaded();
+  const refusing = preloading(
+    lab,
+    `const fs = require("node:fs"), { open } = fs.promises;
+    fs.promises.open = async (path, flags) => { if (flags & fs.constants.O_DIRECT) throw Object.assign(new Error(), { code: "EINVAL" }); return open(path, flags); };`,
+  );
+  const { stdout, stderr } = await lab.run(`verify ${ID} --source --json`, 0, refusing);
+  assert.match(stderr, /past its cache/);
+  assert.equal(JSON.parse(stdout).sources[0].copies[0].from_cache, true);
 });

@@ -89,7 +89,10 @@ test(
     run.child.kill("SIGTERM");
     assert.deepEqual([(await run.ended).code, (await store.multiparts()).length], [130, 1]);
     await lab.run(`cancel ${ID}`);
-    assert.deepEqual([await store.keys(), await store.multiparts()], [[], []]);
+    assert.deepEqual(
+      [await store.keys(), await store.multiparts()],
+      [[".framevault/probe", ".framevault/store.json"], []],
+    );
   },
   lacksCeph,
 );

@@ -1,35 +1,38 @@
 import assert from "node:assert/strict";
 import { appendFileSync, readdirSync, rmSync, statSync } from "node:fs";
 import { parseTimetable, rateAt } from "../../src/model/bandwidth.ts";
-import { nameOf, noise } from "../support/images.ts";
+import { noise } from "../support/images.ts";
 import { frameKey, ID, ID2, Lab } from "../support/lab.ts";
+import { until } from "../support/net.ts";
 import { cutOff, FORTY, killAt, SLOW, underWay } from "../support/network.ts";
 import { test } from "../support/test.ts";
 
 const UPLOAD = `upload a --id ${ID}`;
-const FIRST = frameKey(ID, nameOf([0, 0, 0, 0]));
 
 async function halfDone() {
   const lab = new Lab();
   const store = await lab.useStore("folder");
   const { hashes } = lab.acquire("a", ...FORTY);
-  await cutOff(lab, UPLOAD);
-  return { lab, store, hashes };
+  const stored = await cutOff(lab, UPLOAD);
+  return { lab, store, hashes, stored };
 }
 
-const inode = (lab, key) => statSync(lab.path("store", key)).ino;
+const inodes = (lab, keys) => keys.map((key) => statSync(lab.path("store", key)).ino);
 
 test("resume keeps the frames that are stored, and sends again those that the store has lost", async () => {
-  const { lab, store, hashes } = await halfDone();
+  const { lab, store, hashes, stored } = await halfDone();
   const [job] = (await lab.json("status")).jobs;
   assert.deepEqual([job.id, job.state, job.running, job.files], [ID, "uploading", false, 40]);
-  const before = inode(lab, FIRST);
+  const before = inodes(lab, stored);
   await lab.run(`upload a --id ${ID2}`);
   await lab.start("resume", killAt("before manifest.json")).ended;
-  await store.remove(frameKey(ID, nameOf([0, 7, 0, 0])));
-  await store.write(frameKey(ID, nameOf([0, 8, 0, 0])), "cut");
+  const [lost, cut] = Object.keys(hashes)
+    .map((name) => frameKey(ID, name))
+    .filter((key) => !stored.includes(key));
+  await store.remove(lost);
+  await store.write(cut, "cut");
   await lab.run("resume");
-  assert.deepEqual([await lab.hashes(ID), inode(lab, FIRST)], [hashes, before]);
+  assert.deepEqual([await lab.hashes(ID), inodes(lab, stored)], [hashes, before]);
 });
 
 test("a source that changed is never mixed with its old frames", async () => {
@@ -44,8 +47,9 @@ test("a source that changed is never mixed with its old frames", async () => {
 test("a source that is still being written is not committed, and is once it has ended", async () => {
   const lab = new Lab();
   lab.acquire("a", ...FORTY);
-  const run = await underWay(lab, `${UPLOAD} --bwlimit 50K`);
   const { hashes } = lab.acquire("b", { z: 40, p: 2 }, { ...FORTY[1], seed: "a" });
+  const run = lab.start(`${UPLOAD} --bwlimit 100K`);
+  await until("a frame is stored", () => lab.files("home/store").some((name) => name.endsWith(".png")));
   appendFileSync(lab.path("a/run_MMStack_Pos1.ome.tif"), lab.read("b/run_MMStack_Pos1.ome.tif"));
   assert.equal((await run.ended).code, 2);
   assert.match(run.stderr, /changed while it was being uploaded/);
@@ -105,9 +109,9 @@ test("cancel asks before it removes what may be the only copy", async () => {
 
 for (const fate of ["deleted", "corrupt"]) {
   test(`with a ${fate} journal, committed data is safe and the same command goes on`, async () => {
-    const { lab, hashes } = await halfDone();
+    const { lab, hashes, stored } = await halfDone();
     await lab.run(`upload a --id ${ID2}`);
-    const before = inode(lab, FIRST);
+    const before = inodes(lab, stored);
     for (const name of lab.files("home").filter((file) => file.startsWith("journal"))) rmSync(lab.path("home", name));
     if (fate === "corrupt") lab.write("home/journal.sqlite", noise(20_000, 1));
     const { stdout, stderr } = await lab.run("resume");
@@ -116,7 +120,7 @@ for (const fate of ["deleted", "corrupt"]) {
       fate === "corrupt" ? /was corrupt.*Run the upload command/ : /run its upload command again/,
     );
     await lab.run(`${UPLOAD} ${SLOW}`);
-    assert.deepEqual([await lab.hashes(ID), await lab.hashes(ID2), inode(lab, FIRST)], [hashes, hashes, before]);
+    assert.deepEqual([await lab.hashes(ID), await lab.hashes(ID2), inodes(lab, stored)], [hashes, hashes, before]);
   });
 }
 

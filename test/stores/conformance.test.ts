@@ -3,10 +3,10 @@
 import assert from "node:assert/strict";
 import { inLanes } from "../../src/model/lanes.ts";
 import { Vault } from "../../src/operations/vault.ts";
-import { openFolder } from "../../src/stores/folder.ts";
 import { StoreMemory } from "../../src/stores/identity.ts";
 import { localFile, sendFile } from "../../src/stores/large.ts";
 import { parseS3 } from "../../src/stores/location.ts";
+import { openFolder } from "../../src/stores/open-folder.ts";
 import { openS3 } from "../../src/stores/s3.ts";
 import { partSizeFor } from "../../src/stores/s3-multipart.ts";
 import { noise, sha256 } from "../support/images.ts";
@@ -21,7 +21,12 @@ const [one, two] = [Buffer.from("one"), Buffer.from("second")];
 const STORES = {
   folder: (lab = new Lab()) =>
     openFolder(lab.folderStore("store").location, { write: true, memory: new StoreMemory(lab.home) }),
-  S3: async () => openS3(parseS3(`${(await newBucket()).location}/some/prefix`), { endpoint: S3_ENDPOINT }, signal),
+  S3: async () =>
+    openS3(parseS3(`${(await newBucket()).location}/some/prefix`), {
+      defaults: { endpoint: S3_ENDPOINT },
+      signal,
+      write: true,
+    }),
 };
 
 for (const [kind, open] of Object.entries(STORES)) {

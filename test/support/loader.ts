@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { registerHooks } from "node:module";
 import { currentBundle } from "../../bin/current-bundle.js";
 
-const facts = `export const version = "test", assetFolder = ${JSON.stringify(currentBundle())};`;
+const facts = `export const limitedEnvironment = () => {}, version = "test", assetFolder = ${JSON.stringify(currentBundle())};`;
 const asModule = (source) => ({ format: "module", source, shortCircuit: true });
 
 registerHooks({

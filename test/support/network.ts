@@ -1,8 +1,9 @@
 // A lab whose database and bucket lie behind links that a test can break.
+import { relative } from "node:path";
 import { Lab } from "./lab.ts";
 import { until } from "./net.ts";
 import { s3Proxy, tcpProxy } from "./proxies.ts";
-import { PG_PORT, S3_ENDPOINT } from "./servers.ts";
+import { PG_PORT, S3_ENDPOINT, unique } from "./servers.ts";
 import { defer } from "./test.ts";
 
 export async function remoteLab(kind = "folder") {
@@ -34,9 +35,17 @@ export async function underWay(lab, args) {
   return run;
 }
 
-/** Leaves an upload unfinished, as a power cut does. */
+/** Leaves an upload unfinished, as a power cut does. Gives the keys of the frames that it stored in a folder. */
 export async function cutOff(lab, args) {
   const run = await underWay(lab, `${args} --bwlimit 20K`);
   run.child.kill("SIGKILL");
   await run.ended;
+  // Frames go side by side, so which of them came first is not known.
+  const store = lab.env.FRAMEVAULT_STORE ?? lab.path("home/store");
+  return lab.files(relative(lab.dir, store)).filter((key) => key.endsWith(".png"));
+}
+
+/** Runs this script in the program before it starts, to make the system misbehave. */
+export function preloading(lab, script) {
+  return { env: { NODE_OPTIONS: `--require ${JSON.stringify(lab.write(`${unique("preload")}.cjs`, script))}` } };
 }

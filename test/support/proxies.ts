@@ -2,6 +2,7 @@
 import { createServer as createHttpServer, request } from "node:http";
 import { connect, createServer } from "node:net";
 import { listen } from "./net.ts";
+import { s3Client } from "./servers.ts";
 
 function flipped(bytes) {
   const copy = Buffer.from(bytes);
@@ -9,9 +10,19 @@ function flipped(bytes) {
   return copy;
 }
 
+/** The header is signed, so the request has to be signed again without it. */
+async function withoutCondition(endpoint, { method, url, headers }) {
+  const { "if-none-match": _condition, authorization: _signature, ...rest } = headers;
+  const { pathname, searchParams, hostname } = new URL(url, endpoint);
+  const signer = await s3Client.config.signer();
+  return (
+    await signer.sign({ method, hostname, path: pathname, query: Object.fromEntries(searchParams), headers: rest })
+  ).headers;
+}
+
 /**
  * Stands in front of S3. `decide` names each request's fate: reset, stall, 503, lose-reply, truncate, corrupt-request,
- * corrupt-reply, an answer of its own as `{ status, code }`, or nothing to pass it on.
+ * corrupt-reply, unconditional (If-None-Match is dropped), an answer of its own as `{ status, code, headers, body }`, or nothing to pass it on.
  */
 export async function s3Proxy(endpoint, decide = () => {}) {
   const proxy = { decide, log: [] };
@@ -25,8 +36,14 @@ export async function s3Proxy(endpoint, decide = () => {}) {
     if (fate === "stall") return;
     if (fate === "reset") return incoming.socket.resetAndDestroy();
     const refusal = fate === "503" ? { status: 503, code: "SlowDown" } : fate;
-    if (refusal?.status) return outgoing.writeHead(refusal.status).end(`<Error><Code>${refusal.code}</Code></Error>`);
-    const onward = request(endpoint, { method, path: url, headers }, async (reply) => {
+    if (refusal?.status)
+      return outgoing
+        .writeHead(refusal.status, refusal.headers)
+        .end(refusal.body ?? `<Error><Code>${refusal.code}</Code></Error>`);
+    const passed = fate === "unconditional" ? await withoutCondition(endpoint, seen) : headers;
+    // A client that takes this for an HTTP proxy sends whole URLs.
+    const path = url.replace(/^http:\/\/[^/]*/, "");
+    const onward = request(endpoint, { method, path, headers: passed }, async (reply) => {
       const answer = Buffer.concat(await reply.toArray());
       if (fate === "lose-reply") return incoming.socket.destroy();
       outgoing.writeHead(reply.statusCode, reply.headers);

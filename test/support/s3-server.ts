@@ -107,14 +107,13 @@ async function startCeph() {
   return { endpoint, stop, kind: "ceph" };
 }
 
-async function startSimple() {
+export async function startSimpleS3() {
   const app = (await import("fauxqs")).buildApp({ logger: false });
   return { endpoint: await app.listen({ host: "127.0.0.1", port: 0 }), stop: () => app.close(), kind: "npm" };
 }
 
 export async function startS3() {
-  const hasCeph =
-    ["radosgw", "ceph-mon", "ceph-osd"].every((name) => findProgram(name)) && !process.env.TEST_NPM_SERVERS;
-  const server = await (hasCeph ? startCeph() : startSimple());
+  const hasCeph = ["radosgw", "ceph-mon", "ceph-osd"].every((name) => findProgram(name)) && !process.env.TEST_SIMPLE_S3;
+  const server = await (hasCeph ? startCeph() : startSimpleS3());
   return { ...server, env: { ...KEYS, AWS_ENDPOINT_URL: server.endpoint, TEST_S3_KIND: server.kind } };
 }

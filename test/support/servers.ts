@@ -25,9 +25,9 @@ async function sql(database, text, values) {
   }
 }
 
-export async function newDatabase() {
+export async function newDatabase(options = "") {
   const name = unique("db");
-  await sql("postgres", `create database ${name}`);
+  await sql("postgres", `create database ${name} ${options}`);
   defer(() => sql("postgres", `drop database ${name} with (force)`));
   return {
     name,

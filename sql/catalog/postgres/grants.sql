@@ -1,5 +1,5 @@
--- Whoever may read data_set may read our tables, and whoever may add to it may write them. A lab's roles then keep
--- working, whichever of them happened to run the migration.
+-- Whoever may read data_set may read our tables, and whoever may add to it may write them. Whoever may record a check
+-- may record its place. A lab's roles then keep working, whichever of them happened to run the migration.
 do $$
 declare
   item record;
@@ -10,7 +10,9 @@ begin
     from pg_class theirs
     cross join aclexplode(coalesce(theirs.relacl, acldefault('r', theirs.relowner))) rights
     join pg_class ours on ours.relkind = 'r' and ours.relname like 'framevault\_%' and pg_table_is_visible(ours.oid)
-    where theirs.oid = 'data_set'::regclass
+    where (theirs.oid = 'data_set'::regclass
+           or theirs.oid = 'framevault_checks'::regclass
+              and ours.relname in ('framevault_copy_buckets', 'framevault_place_checks'))
       and rights.privilege_type in ('SELECT', 'INSERT')
       and pg_has_role(ours.relowner, 'usage')
   loop

@@ -1,11 +1,8 @@
 -- name: tables
-select exists (select 1 from sqlite_master where name = 'data_set') as has_datasets,
-       exists (select 1 from sqlite_master where name = 'framevault_schema') as has_ours,
-       exists (select 1 from sqlite_master where name = 'framevault_schema') as can_read_ours,
-       exists (select 1 from sqlite_master) as has_anything
+select name, 1 as can_read, 1 as can_write from sqlite_master where type = 'table'
 
 -- name: server
-select 'SQLite ' || sqlite_version() as version, null as encrypted
+select 'SQLite ' || sqlite_version() as version
 
 -- name: markCached
 insert into framevault_cached (dataset_serial, cached_at) values ($1, $2)

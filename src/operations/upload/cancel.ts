@@ -7,8 +7,10 @@ import type { Job } from "../../journal/job.ts";
 import { InputError, messageOf, UnreachableError, VaultError } from "../../model/errors.ts";
 import { inLanes } from "../../model/lanes.ts";
 import { claimKey, dataFiles, readClaim } from "../../stores/claim.ts";
-import { isPageKey, manifestKey } from "../../stores/manifest.ts";
+import { adoptionKey, isPageKey, manifestKey } from "../../stores/manifest.ts";
+import { readRecord } from "../../stores/record.ts";
 import type { Store } from "../../stores/store.ts";
+import { isCopyIn } from "../copies.ts";
 import type { Vault } from "../vault.ts";
 import { catalogOf, folderOfJob, lockJob, storeOf } from "./job-places.ts";
 import { isSealed, isUnchanged } from "./renew.ts";
@@ -20,18 +22,33 @@ export interface Cancelled {
   removed_files: number;
 }
 
+/** Removes the job's manifest under the dataset's lock, unless it has been committed. False if it has. */
+export function unseal(catalog: Catalog, job: Job, store: Store): Promise<boolean> {
+  return catalog.driver.transaction(job.id, async (session) => {
+    await catalog.refresh(session);
+    if ((await findDataset(catalog, job.id, session))?.upload?.token === job.token) return false;
+    await store.remove(manifestKey(folderOfJob(job)));
+    await store.flush();
+    return true;
+  });
+}
+
 /** Whether a committed dataset may rely on this folder. imagingDB does not record where its files are. */
 async function isReliedOn(catalog: Catalog | undefined, job: Job, store: Store): Promise<boolean> {
   const dataset = catalog && (await findDataset(catalog, job.id));
   if (!catalog || !dataset) return false;
-  return !dataset.upload || (await copiesOf(catalog, dataset)).some(({ store_id }) => store_id === store.id);
+  return (
+    !dataset.upload ||
+    (await copiesOf(catalog, dataset)).some((copy) => isCopyIn(store, copy) || copy.store_id === store.id)
+  );
 }
 
 /** Removes what the job wrote, the manifest first and the claim last. Gives the number of data files. */
 export async function removeFiles(vault: Vault, job: Job, store: Store, catalog: Catalog | undefined): Promise<number> {
   const folder = folderOfJob(job);
   if ((await readClaim(store, folder))?.token !== job.token) return 0;
-  await store.remove(manifestKey(folder));
+  if (catalog && !(await unseal(catalog, job, store))) return 0;
+  for (const key of [manifestKey(folder), adoptionKey(folder)]) await store.remove(key);
   await store.flush();
   const listing = await store.list(folder);
   const done = new Map([...vault.journal.done(job)].map(({ file_name, adopted }) => [file_name, !adopted]));
@@ -51,28 +68,38 @@ export async function removeFiles(vault: Vault, job: Job, store: Store, catalog:
   return data.length;
 }
 
+/** Taking the dataset's lock waits for a commit that is still under way on the server. */
+function isCommitted(catalog: Catalog, job: Job): Promise<boolean> {
+  return catalog.driver.transaction(job.id, async (session) => {
+    await catalog.refresh(session);
+    return (await findDataset(catalog, job.id, session))?.upload?.token === job.token;
+  });
+}
+
+/** Without the catalog, only the store can show that nobody has committed the folder. */
+async function checkUncommitted(job: Job, store: Store, force: boolean, failure: unknown): Promise<void> {
+  // Once there is a manifest any PC may have committed it, and imagingDB commits without one.
+  const mayBeCommitted =
+    isSealed(job) || job.tookOver || (await store.stat(manifestKey(folderOfJob(job)))) !== undefined;
+  if (job.state !== "committing" && (force || !mayBeCommitted)) return;
+  const hint = job.state === "committing" ? "" : " --force removes it all the same.";
+  const Kind = failure instanceof UnreachableError ? UnreachableError : VaultError;
+  throw new Kind(
+    `${messageOf(failure)} ${job.id} is stored and may be committed, so nothing is removed until the catalog can say.${hint}`,
+  );
+}
+
 /** The caller holds the job's lock. */
 export async function cancelJob(vault: Vault, job: Job, force: boolean): Promise<Cancelled> {
-  const result: Cancelled = { id: job.id, status: "cancelled", removed_files: 0 };
-  if (job.storeId === null) return result;
-  const sealed = isSealed(job);
+  const committed: Cancelled = { id: job.id, status: "committed", removed_files: 0 };
+  if (job.storeId === null) return { ...committed, status: "cancelled" };
   let catalog: Catalog | undefined;
   try {
     catalog = await catalogOf(vault, job);
-    // Taking the dataset's lock waits for a commit that is still under way on the server.
-    const reached = catalog;
-    const dataset = await reached.driver.transaction(job.id, (session) => findDataset(reached, job.id, session));
-    if (dataset?.upload?.token === job.token) return { ...result, status: "committed" };
+    if (await isCommitted(catalog, job)) return committed;
   } catch (error) {
     catalog = undefined;
-    // Once there is a manifest, this PC or a `catalog rebuild` elsewhere may have committed it.
-    if (job.state === "committing" || (sealed && !force)) {
-      const hint = job.state === "committing" ? "" : " --force removes it all the same.";
-      const Kind = error instanceof UnreachableError ? UnreachableError : VaultError;
-      throw new Kind(
-        `${messageOf(error)} ${job.id} is stored and may be committed, so nothing is removed until the catalog can say.${hint}`,
-      );
-    }
+    await checkUncommitted(job, await storeOf(vault, job), force, error);
   }
   if (!force && job.state !== "cancelling" && vault.journal.progress(job).files > 0 && !isUnchanged(vault, job)) {
     throw new InputError(
@@ -80,8 +107,21 @@ export async function cancelJob(vault: Vault, job: Job, force: boolean): Promise
     );
   }
   const store = await storeOf(vault, job);
+  if (!force) await checkNotAdopted(job, store);
   vault.journal.update(job, { state: "cancelling" });
-  return { ...result, removed_files: await removeFiles(vault, job, store, catalog) };
+  const removed_files = await removeFiles(vault, job, store, catalog);
+  return catalog && (await isCommitted(catalog, job)) ? committed : { id: job.id, status: "cancelled", removed_files };
+}
+
+export async function checkNotAdopted(job: Job, store: Store): Promise<void> {
+  const adoption = await readRecord<{ token: string; host: string; catalog: string }>(
+    store,
+    adoptionKey(folderOfJob(job)),
+  );
+  if (adoption?.token !== job.token) return;
+  throw new InputError(
+    `${adoption.host} has committed this upload of ${job.id} to ${adoption.catalog}, so its files stay. \`framevault resume\` commits it here too.`,
+  );
 }
 
 export async function cancel(vault: Vault, id: string, force = false): Promise<Cancelled> {

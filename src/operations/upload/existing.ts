@@ -1,5 +1,6 @@
 // An upload whose ID, or whose data, the catalog has already.
 import type { Catalog } from "../../catalog/catalog.ts";
+import { knownDamage } from "../../catalog/checks.ts";
 import { copiesOf } from "../../catalog/copies.ts";
 import { type Cataloged, entriesOf } from "../../catalog/datasets.ts";
 import type { Job, Plan } from "../../journal/job.ts";
@@ -36,7 +37,7 @@ async function checkHeld(vault: Vault, job: Job, opened: Opened): Promise<void> 
   for (const place of places) {
     try {
       const store = await place.open();
-      if (!(await isComplete(opened, store, place))) continue;
+      if (knownDamage(place.copy) || !(await isComplete(opened, store, place))) continue;
       if (store.location !== destination)
         vault.warn(`${id} is in ${store.location}. \`framevault replicate\` copies it to ${destination}.`);
       return;
@@ -48,7 +49,7 @@ async function checkHeld(vault: Vault, job: Job, opened: Opened): Promise<void> 
   if (away)
     throw new UnreachableError(`${id} is in the catalog, and its files cannot be looked at. ${messageOf(away)}`);
   throw new DamageError(
-    `${id} is in the catalog, but files of it are missing from ${places.map(({ location }) => location).join(" and ")}. Keep the source, and run \`framevault verify ${id} --repair --source-path\` with it.`,
+    `${id} is in the catalog, but files of it are missing or damaged in ${places.map(({ location }) => location).join(" and ")}. Keep the source, and run \`framevault verify ${id} --repair --source-path\` with it.`,
   );
 }
 
@@ -71,7 +72,8 @@ export async function acceptExisting(
   catalog: Catalog,
   dataset: Cataloged,
 ): Promise<"uploaded" | "already_uploaded"> {
-  if (dataset.upload?.token === job.token) return "uploaded";
+  // Another PC may have committed this job's manifest, and the source may have changed since.
+  if (dataset.upload?.token === job.token && dataset.upload.fingerprint === plan.fingerprint) return "uploaded";
   if (!(await isSameData(vault, job, plan, dataset, entriesOf(catalog, dataset)))) {
     throw new TakenError(
       `${job.id} is already in ${catalog.label}, with other data than ${job.request.source.path}. Choose another ID.`,

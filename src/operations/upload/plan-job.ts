@@ -1,22 +1,28 @@
 // Reading a job's source into the journal, and making sure that it stays what it was.
+import { statfs } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Job, Plan } from "../../journal/job.ts";
 import { type Dataset, type EntryPages, eachEntry } from "../../model/dataset.ts";
-import { codeOf, FormatError, InputError } from "../../model/errors.ts";
+import { codeOf, FormatError, InputError, UnreachableError, UnsupportedError } from "../../model/errors.ts";
 import { inLanes } from "../../model/lanes.ts";
 import { someOf } from "../../model/words.ts";
 import { currentState } from "../../sources/fingerprint.ts";
+import { AS_FILE_HINT } from "../../sources/foreign.ts";
 import { planSource } from "../../sources/plan.ts";
 import { unreadable } from "../../sources/survey.ts";
 import { hashFile, localFile } from "../../stores/large.ts";
+import { Watchdog } from "../../stores/watchdog.ts";
 import type { Origin } from "../../workers/tasks.ts";
 import type { Vault } from "../vault.ts";
+import { isSealed } from "./renew.ts";
 
 const SETTLE_MS = 2000;
 export const HASH_LANES = 16;
 
 /** Names the source's file in an error from reading it. */
 export function blameSource(file: string, error: unknown): unknown {
+  if (error instanceof UnsupportedError)
+    return new InputError(`Cannot split ${file}: ${error.message}. ${AS_FILE_HINT}.`);
   if (error instanceof FormatError)
     return new InputError(`${file} is damaged: ${error.message}. --salvage stores the frames that are whole.`);
   return codeOf(error).startsWith("E") ? unreadable(file, error) : error;
@@ -39,6 +45,10 @@ export function sourceChecksum(
 /** Whether the job's source holds exactly these entries. One without a checksum proves nothing, so it does not match. */
 async function holdsExactly(vault: Vault, job: Job, plan: Plan, entries: EntryPages): Promise<boolean> {
   let [same, seen] = [true, 0];
+  // A stored job is committed as it was read, and its source may be gone.
+  const stored = isSealed(job)
+    ? new Map(vault.journal.done(job).map(({ file_name, sha256 }) => [file_name, sha256]))
+    : undefined;
   async function* untilDifferent(): ReturnType<typeof eachEntry> {
     for await (const entry of eachEntry(entries)) {
       if (!same) return;
@@ -48,11 +58,13 @@ async function holdsExactly(vault: Vault, job: Job, plan: Plan, entries: EntryPa
   await inLanes(untilDifferent(), HASH_LANES, vault.signal, async ({ file_name, sha256 }) => {
     seen++;
     const planned = vault.journal.planned(job, file_name);
-    if (!planned || sha256 !== (await sourceChecksum(vault, plan, planned.origin))) same = false;
+    if (!planned || sha256 !== (stored?.get(file_name) ?? (await sourceChecksum(vault, plan, planned.origin))))
+      same = false;
   });
   return same && seen === job.totalFiles;
 }
 
+/** By content, since writes through a memory map can leave a file's size and times as they were. */
 export async function isSameData(
   vault: Vault,
   job: Job,
@@ -60,7 +72,6 @@ export async function isSameData(
   other: Dataset,
   entries: EntryPages,
 ): Promise<boolean> {
-  if (other.upload?.fingerprint === plan.fingerprint) return true;
   const alike = (["nbr_frames", "im_width", "im_height", "bit_depth"] as const).every(
     (key) => other.frames?.[key] === plan.frames?.[key],
   );
@@ -83,11 +94,18 @@ async function dropStale(vault: Vault, job: Job, plan: Plan): Promise<void> {
   vault.journal.unmarkDone(job, stale);
 }
 
+/** A source is read with calls that hold this thread, so a mount that hangs has to be found out before. */
+async function checkAnswers(path: string): Promise<void> {
+  const watchdog = new Watchdog(path, () => new UnreachableError(`The source ${path} does not answer.`));
+  await watchdog.watch(() => statfs(path).catch(() => {}));
+}
+
 /** The journal's plan while the source is unchanged, and else a new one. */
 export async function currentPlan(vault: Vault, job: Job): Promise<Plan> {
   const { journal, signal } = vault;
   const { source } = job.request;
   const known = journal.plan(job);
+  await checkAnswers(source.path);
   // This also throws if the source is gone, and does so while the old plan is still there.
   if (currentState(source, known?.files ?? []).fingerprint === known?.fingerprint) return known;
   journal.dropPlan(job);

@@ -41,6 +41,11 @@ async function endedElsewhere(vault: Vault, job: Job): Promise<Uploaded["status"
   );
 }
 
+/** Whatever the earlier `cancel` knew is old by now, so the store and the catalog are asked again. */
+async function finishCancelling(vault: Vault, job: Job): Promise<Uploaded["status"]> {
+  return (await cancelJob(vault, job, false)).status === "committed" ? "already_uploaded" : "cancelled";
+}
+
 async function attempt(vault: Vault, queued: Job, { fresh, refresh }: Working): Promise<Uploaded> {
   const { journal } = vault;
   let job: Job | undefined;
@@ -57,10 +62,7 @@ async function attempt(vault: Vault, queued: Job, { fresh, refresh }: Working): 
     if (job.state === "cancelling" && refresh)
       throw new InputError(`${job.id} is half cancelled. Run \`framevault cancel ${job.id}\` first.`);
     await refresh?.(job);
-    const status =
-      job.state === "cancelling"
-        ? await cancelJob(vault, job, true).then(() => "cancelled" as const)
-        : await runJob(vault, job);
+    const status = job.state === "cancelling" ? await finishCancelling(vault, job) : await runJob(vault, job);
     journal.remove(job);
     return outcome(status);
   } catch (cause) {

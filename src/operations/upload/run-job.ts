@@ -7,20 +7,31 @@ import { type Cataloged, findDataset, requireDataset } from "../../catalog/datas
 import type { Job, Plan } from "../../journal/job.ts";
 import { type Dataset, type EntryPages, eachEntry } from "../../model/dataset.ts";
 import { idTime } from "../../model/dataset-id.ts";
-import { DamageError, InputError, UnreachableError, VaultError } from "../../model/errors.ts";
+import { DamageError, InputError, UnreachableError } from "../../model/errors.ts";
 import { storableJson, storableText } from "../../model/json.ts";
 import { dataFiles } from "../../stores/claim.ts";
-import { draftManifest, type Manifest, manifestEntries, readManifest, sealManifest } from "../../stores/manifest.ts";
+import {
+  adoptionKey,
+  confirmManifest,
+  draftManifest,
+  type Manifest,
+  manifestEntries,
+  readManifest,
+  sealManifest,
+} from "../../stores/manifest.ts";
+import { encodeRecord } from "../../stores/record.ts";
 import type { Store } from "../../stores/store.ts";
 import { remember } from "../cached.ts";
+import { placeIn } from "../copies.ts";
 import { changeNotes } from "../notes/change.ts";
 import type { Vault } from "../vault.ts";
-import { removeFiles } from "./cancel.ts";
+import { checkNotAdopted, removeFiles, unseal } from "./cancel.ts";
 import { checkClaim, claimFolder, TakenError } from "./claim-folder.ts";
 import { acceptExisting, acceptTwin } from "./existing.ts";
 import { catalogOf, folderOfJob, storeOf } from "./job-places.ts";
 import { chooseId, findTwin } from "./new-id.ts";
 import { checkAtRest, currentPlan, isSameData } from "./plan-job.ts";
+import { checkEncoding, checkMayUpload } from "./preflight.ts";
 import { isSealed } from "./renew.ts";
 import { reconcile, transferFiles } from "./transfer.ts";
 
@@ -44,8 +55,17 @@ function datasetOf(job: Job, plan: Plan): Dataset {
   };
 }
 
+function* textsOf(vault: Vault, job: Job, plan: Plan): Generator<string> {
+  yield JSON.stringify([job.id, job.request, job.destination.store, plan.metadata]);
+  yield* vault.journal.texts(job);
+}
+
 /** Finds out what would stop the commit before hours of transfer do. Undefined if the catalog is out of reach. */
-async function consult(vault: Vault, job: Job): Promise<{ catalog: Catalog; existing?: Cataloged } | undefined> {
+async function consult(
+  vault: Vault,
+  job: Job,
+  plan: Plan,
+): Promise<{ catalog: Catalog; existing?: Cataloged } | undefined> {
   try {
     const catalog = await catalogOf(vault, job);
     if (catalog.format === 0) await catalog.refresh();
@@ -55,8 +75,8 @@ async function consult(vault: Vault, job: Job): Promise<{ catalog: Catalog; exis
     if (parent !== null && !vault.journal.find(parent) && !(await findDataset(catalog, parent))) {
       throw new InputError(`The parent ${parent} of ${job.id} is not in ${catalog.label}.`);
     }
-    if (!(await catalog.driver.rights()).can_upload)
-      throw new VaultError(`This role may only read ${catalog.label}, and not add datasets.`);
+    await checkMayUpload(catalog);
+    await checkEncoding(catalog, job.id, textsOf(vault, job, plan));
     await catalog.prepare();
     return { catalog };
   } catch (error) {
@@ -105,17 +125,26 @@ async function commit(vault: Vault, job: Job, plan: Plan, store: Store, manifest
   const entries = (): EntryPages => (ours ? vault.journal.entries(job) : manifestEntries(store, manifest));
   const before = job.state;
   if (ours) vault.journal.update(job, { state: "committing" });
-  const place = { store_id: store.id, location: store.location, has_manifest: true };
-  const existing = await commitDataset(catalog, { dataset: manifest.dataset, entries: entries(), place }).catch(
-    (error: unknown) => {
-      if (!(error instanceof ParentMissingError)) throw error;
-      vault.journal.update(job, { state: before });
-      const { parent } = manifest.dataset;
-      throw parent && vault.journal.find(parent)
-        ? new UnreachableError(`${job.id} is stored, and waits for its parent ${parent}.`)
-        : error;
-    },
-  );
+  const confirm = async (): Promise<void> => {
+    await confirmManifest(store, manifest);
+    if (ours) return;
+    const adoption = { token: manifest.token, host: hostname(), catalog: catalog.label };
+    await store.put(adoptionKey(folderOfJob(job)), encodeRecord(adoption), { replace: true });
+    await store.flush();
+  };
+  const existing = await commitDataset(catalog, {
+    dataset: manifest.dataset,
+    entries: entries(),
+    place: placeIn(store, true),
+    confirm,
+  }).catch((error: unknown) => {
+    if (!(error instanceof ParentMissingError)) throw error;
+    vault.journal.update(job, { state: before });
+    const { parent } = manifest.dataset;
+    throw parent && vault.journal.find(parent)
+      ? new UnreachableError(`${job.id} is stored, and waits for its parent ${parent}.`)
+      : error;
+  });
   if (existing && existing.upload?.token !== manifest.token) return acceptExisting(vault, job, plan, catalog, existing);
   await remember(vault, catalog, job.id, { frames: true, entries: entries() }, job.destination.catalog);
   return "uploaded";
@@ -133,10 +162,25 @@ async function stillStored(vault: Vault, job: Job): Promise<{ store: Store; mani
   return undefined;
 }
 
+/** The journal may not have heard that the manifest was written. Other data may replace it only if nobody committed it. */
+async function reopen(job: Job, plan: Plan, store: Store, catalog: Catalog | undefined): Promise<void> {
+  const manifest = await readManifest(store, folderOfJob(job)).catch((error: unknown) =>
+    error instanceof DamageError ? undefined : Promise.reject(error),
+  );
+  if (manifest?.token !== job.token || manifest.dataset.upload?.fingerprint === plan.fingerprint) return;
+  await checkNotAdopted(job, store);
+  if (!catalog)
+    throw new UnreachableError(
+      `${job.id} is stored as its source was earlier and may be committed, so nothing is replaced until the catalog can say.`,
+    );
+  if (!(await unseal(catalog, job, store)))
+    throw new TakenError(`Another PC has just committed ${job.id} as its source was earlier. Choose another ID.`);
+}
+
 async function advance(vault: Vault, job: Job): Promise<Ending> {
   const storedPlan = isSealed(job) ? vault.journal.plan(job) : undefined;
   if (storedPlan) {
-    const seen = await consult(vault, job);
+    const seen = await consult(vault, job, storedPlan);
     if (seen?.existing) return acceptExisting(vault, job, storedPlan, seen.catalog, seen.existing);
     const stored = await stillStored(vault, job);
     if (stored) return commit(vault, job, storedPlan, stored.store, stored.manifest);
@@ -145,7 +189,7 @@ async function advance(vault: Vault, job: Job): Promise<Ending> {
   if (!job.request.source.asFile) vault.pool.warm();
   const plan = await currentPlan(vault, job);
   if (job.state === "new") chooseId(vault, job, plan);
-  const seen = await consult(vault, job);
+  const seen = await consult(vault, job, plan);
   const twin = seen && job.storeId === null ? await findTwin(vault, job, plan, seen.catalog) : undefined;
   if (seen && twin) {
     const ending = await acceptTwin(vault, job, { catalog: seen.catalog, dataset: twin });
@@ -157,7 +201,10 @@ async function advance(vault: Vault, job: Job): Promise<Ending> {
   const store = await storeOf(vault, job);
   const sealed = await claimFolder(vault, job, plan, store, seen !== undefined);
   if (sealed) await checkSealed(vault, job, plan, store, sealed);
-  else await transferFiles(vault, job, plan, store);
+  else {
+    await reopen(job, plan, store, seen?.catalog);
+    await transferFiles(vault, job, plan, store);
+  }
   return commit(vault, job, plan, store, sealed ?? (await seal(vault, job, plan, store)));
 }
 

@@ -139,7 +139,9 @@ export async function transferFiles(vault: Vault, job: Job, plan: Plan, store: S
   if (plan.frames) await sendFrames(transfer, shapeOf(plan.frames));
   else for (const file of vault.journal.pending(job)) await sendWholeFile(transfer, file);
 
+  if (!job.request.overwrite) return;
   // What is left belongs to an earlier state of the source, or to the upload that this one took over.
+
   for (const [name, { key }] of present) {
     if (vault.journal.planned(job, name) || isLitter(name) || name.includes("/")) continue;
     await checkClaim(store, job);

@@ -1,18 +1,22 @@
 // New uploads: checking the requests, then queueing and running them.
 
+import { existsSync } from "node:fs";
+import type { Catalog } from "../../catalog/catalog.ts";
 import { findDataset } from "../../catalog/datasets.ts";
 import type { Job, JobRequest } from "../../journal/job.ts";
 import type { Acquisition, FrameSummary } from "../../model/dataset.ts";
 import { checkId, checkProject, idStem, withSerial } from "../../model/dataset-id.ts";
-import { InputError } from "../../model/errors.ts";
+import { InputError, UnreachableError } from "../../model/errors.ts";
 import { inShard, type Shard } from "../../model/shard.ts";
 import { localClockTime } from "../../model/time.ts";
 import { planSource } from "../../sources/plan.ts";
 import { compileSchema } from "../../sources/schema.ts";
 import { isFolder } from "../../sources/survey.ts";
+import { isS3 } from "../../stores/location.ts";
 import { type Failure, failureOf } from "../outcome.ts";
 import type { Vault } from "../vault.ts";
 import { firstSerial, unusedId } from "./new-id.ts";
+import { checkMayUpload } from "./preflight.ts";
 import { parentsFirst, type Uploaded, work } from "./queue.ts";
 import { isOutdated, isSealed, renew } from "./renew.ts";
 
@@ -130,20 +134,31 @@ export async function upload(
   return work(vault, jobs, { wait, fresh, refresh, onOutcome });
 }
 
+/** Throws what would refuse a real upload. One that is only out of reach would be queued, so that is a warning. */
+async function tryDestination(vault: Vault): Promise<Catalog | undefined> {
+  const unlessAway = (error: unknown): undefined => {
+    if (!(error instanceof UnreachableError)) throw error;
+    vault.warn(`${error.message} An upload would be queued.`);
+  };
+  const location = vault.locationOf();
+  if (isS3(location)) await vault.store(location, { write: false }).catch(unlessAway);
+  const { file } = vault.destination().catalog;
+  const catalog = file && !existsSync(file) ? undefined : await vault.catalog().catch(unlessAway);
+  if (catalog) await checkMayUpload(catalog);
+  return catalog;
+}
+
 /** Reads the sources as an upload would, and writes nothing. */
 export async function rehearse(vault: Vault, all: readonly Wanted[], shard?: Shard): Promise<Rehearsed[]> {
-  vault.destination();
   const results: Rehearsed[] = [];
+  const catalog = await tryDestination(vault);
   for (const { id: given, request } of await admit(vault, all, shard)) {
     const source = request.source.path;
     try {
       const { plan, warnings } = await planSource(request.source, { signal: vault.signal, onEntries: () => {} });
       for (const warning of warnings) vault.warn(warning);
       const id = given ?? withSerial(idStem(request.project ?? "", plan.time), firstSerial(vault, plan));
-      const exists = await vault.catalog().then(
-        (catalog) => findDataset(catalog, id),
-        () => undefined,
-      );
+      const exists = catalog && (await findDataset(catalog, id));
       const { bytes, frames, metadata } = plan;
       const acquisition = metadata.framevault as Acquisition;
       results.push({

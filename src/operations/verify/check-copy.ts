@@ -1,16 +1,22 @@
 // Checking one copy of one dataset, and remembering it in the catalog.
 
-import { type Copy, finishCheck, type Level, type Outcome, pauseCheck, recordCopy } from "../../catalog/copies.ts";
+import type { Check, CheckHistory, Findings, Level } from "../../catalog/checks.ts";
+import { damagedPlaces, knownDamage, LEVELS, placeChecksAt } from "../../catalog/checks.ts";
+import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
 import { entriesOf } from "../../catalog/datasets.ts";
+import type { CheckResult } from "../../catalog/record-check.ts";
+import { recordCheck } from "../../catalog/record-check.ts";
 import { type Entry, folderOf } from "../../model/dataset.ts";
-import { InputError } from "../../model/errors.ts";
+import { InputError, kindOf } from "../../model/errors.ts";
 import { frameBytes } from "../../model/frame.ts";
 import { inLanes } from "../../model/lanes.ts";
 import { textOrder } from "../../model/words.ts";
 import { isLitter } from "../../sources/survey.ts";
 import { dataFiles, readClaim } from "../../stores/claim.ts";
-import type { Store } from "../../stores/store.ts";
+import type { Store, StorePlace } from "../../stores/store.ts";
+import { uncached } from "../../stores/views.ts";
 import type { Whereabouts } from "../copies.ts";
+import { placeIn } from "../copies.ts";
 import { frameShape, type Opened } from "../reader.ts";
 import { tokenOf } from "../send-copy.ts";
 import type { Vault } from "../vault.ts";
@@ -29,6 +35,8 @@ export interface CopyCheck {
   /** No file is begun after this moment, but for the first of a run. */
   deadline: number;
   isFirst: boolean;
+  /** Read past this PC's cache. */
+  uncached: boolean;
 }
 
 interface Sweep {
@@ -52,7 +60,7 @@ async function sweepFiles(
 ): Promise<Sweep> {
   const { catalog, dataset } = opened;
   const sweep: Sweep = { bad: new Map(), copyKey: copy?.key };
-  const place = { store_id: store.id, location: copy?.location ?? store.location, has_manifest: false };
+  const place = placeIn(store, false, copy, copy ? [] : await copiesOf(catalog, dataset));
   const learnt: Entry[] = [];
   const learn = async (): Promise<void> => {
     const files = learnt.splice(0);
@@ -85,7 +93,7 @@ async function sweepFiles(
   }
   const lanes = isFile
     ? 1
-    : vault.pool.lanesFor(store.localPath ? 1 : frameBytes(frameShape(dataset)), store.concurrency);
+    : vault.pool.lanesFor(store.readLocally ? 1 : frameBytes(frameShape(dataset)), store.concurrency);
   await meter.during(() =>
     inLanes(due(), lanes, vault.signal, async (entry) => {
       const { problem, seen } = await checkEntry(checking, entry, present.get(entry.file_name));
@@ -99,29 +107,73 @@ async function sweepFiles(
   );
   // Where not one good file was found, the dataset may simply be in another store.
   const found = report.problems.filter(isDamage).length < report.files;
-  if (learnt.length > 0 || (sweep.copyKey === undefined && found)) await learn();
+  const isNew = sweep.copyKey === undefined || (place.bucket !== copy?.bucket && catalog.canWrite("places"));
+  if (learnt.length > 0 || (isNew && found)) await learn();
   return sweep;
 }
 
 class OutOfTime extends Error {}
 
-function outcomeOf(problems: readonly Problem[], before: Outcome | null | undefined): Outcome {
+function findingsOf(problems: readonly Problem[], before: Findings | null | undefined): Findings {
+  const has = (...kinds: Problem["kind"][]): boolean => problems.some(({ kind }) => kinds.includes(kind));
   if (before === "damaged" || problems.some(isDamage)) return "damaged";
-  return before === "unverifiable" || problems.some(({ kind }) => kind === "unverifiable") ? "unverifiable" : "ok";
+  if (before === "incomplete" || has("archived", "denied")) return "incomplete";
+  return before === "unverifiable" || has("unverifiable") ? "unverifiable" : "ok";
 }
 
-export async function checkCopy(
+/** The check of this level that stopped on time at this place. */
+export function pausedCheck(copy: Copy | undefined, place: StorePlace | undefined, level: Level): Check | undefined {
+  const checks = copy && place && copy.placeChecks.length > 0 ? placeChecksAt(copy, place) : copy?.checks;
+  return checks?.find((check) => check.level === level && check.resume_after !== null);
+}
+
+function conclude(report: CopyReport, findings: Findings, paused: boolean): void {
+  const { id, store, problems } = report;
+  if (findings === "damaged") {
+    const when = problems.some(isDamage)
+      ? ""
+      : " An earlier part of this check found that; verify it by its ID to see which.";
+    report.status = "damaged";
+    report.error = { kind: "damaged", message: `The copy of ${id} in ${store} has damaged or missing files.${when}` };
+  } else if (problems.some(({ kind }) => kind === "denied")) {
+    report.status = "failed";
+    report.error = { kind: "failed", message: `This user may not read all of ${id} in ${store}.` };
+  } else if (problems.some(({ kind }) => kind === "archived")) {
+    report.status = "unreachable";
+    report.error = {
+      kind: "unreachable",
+      message: `Part of ${id} in ${store} is archived in cold storage. --quick checks it there.`,
+    };
+  } else if (findings === "incomplete" && !paused) {
+    report.status = "unreachable";
+    report.error = {
+      kind: "unreachable",
+      message: `An earlier part of this check could not read all of ${id} in ${store}. Verify it by its ID to see why.`,
+    };
+  } else if (findings !== "incomplete" && !paused) {
+    report.status = findings === "ok" && problems.some(({ repaired_from }) => repaired_from) ? "repaired" : findings;
+  }
+}
+
+function warnOfDamageElsewhere(vault: Vault, { id, store }: CopyReport, copy: Copy, history: CheckHistory): void {
+  const [damage] = damagedPlaces(history);
+  const where = damage ? `${damage.location} (${damage.host})` : copy.location;
+  vault.warn(
+    `${id} passes in ${store}, but the damage that was found in ${where} stands. Run \`framevault verify --repair\` there, or \`framevault catalog retire\` if that place is gone.`,
+  );
+}
+
+async function examine(
   vault: Vault,
   opened: Opened,
   where: Whereabouts,
+  store: Store,
   check: CopyCheck,
   report: CopyReport,
-): Promise<void> {
+): Promise<Pick<CheckResult, "findings" | "pausedAfter"> & { copyKey?: number }> {
   const { catalog, dataset } = opened;
   const { copy } = where;
   const { level } = check;
-  const store = await where.open();
-  report.store = store.location;
   const folder = folderOf(dataset);
   const claim = copy ? undefined : await readClaim(store, folder);
   if (claim?.token && claim.token !== tokenOf(dataset)) {
@@ -129,7 +181,7 @@ export async function checkCopy(
   }
   const listing = await store.list(folder);
   const present = dataFiles(listing, folder);
-  const paused = copy?.checks.find((earlier) => earlier.level === level && earlier.resume_after !== null);
+  const paused = pausedCheck(copy, store.place, level);
   // A repair has to meet the damage again that the earlier run found.
   const earlier = check.resume && !(check.repair && paused?.resume_outcome === "damaged") ? paused : undefined;
   const after = earlier?.resume_after ?? "";
@@ -137,7 +189,7 @@ export async function checkCopy(
     error instanceof OutOfTime ? undefined : Promise.reject(error),
   );
   report.status = "paused";
-  if (!sweep) return;
+  if (!sweep) return { findings: "ok" };
 
   if (sweep.pausedAfter === undefined) {
     if (after)
@@ -153,32 +205,44 @@ export async function checkCopy(
     sweep.copyKey = (await repairCopy(vault, opened, where, problems, sweep.bad)) ?? sweep.copyKey;
   }
 
-  const outcome = outcomeOf(problems, earlier?.resume_outcome);
-  const [archived, denied] = ["archived", "denied"].map((wanted) => problems.some(({ kind }) => kind === wanted));
-  if (outcome === "damaged") {
-    report.status = "damaged";
-    const when = problems.some(isDamage)
-      ? ""
-      : " An earlier part of this check found that; verify it by its ID to see which.";
-    report.error = {
-      kind: "damaged",
-      message: `The copy of ${dataset.id} in ${store.location} has damaged or missing files.${when}`,
-    };
-  } else if (denied) {
-    report.status = "failed";
-    report.error = { kind: "failed", message: `This user may not read all of ${dataset.id} in ${store.location}.` };
-  } else if (archived) {
-    report.status = "unreachable";
-    report.error = {
-      kind: "unreachable",
-      message: `Part of ${dataset.id} in ${store.location} is archived in cold storage. --quick checks it there.`,
-    };
-  } else if (sweep.pausedAfter === undefined)
-    report.status = outcome === "ok" && problems.some(({ repaired_from }) => repaired_from) ? "repaired" : outcome;
+  const findings = findingsOf(problems, earlier?.resume_outcome);
+  conclude(report, findings, sweep.pausedAfter !== undefined);
+  return { findings, pausedAfter: sweep.pausedAfter, copyKey: sweep.copyKey };
+}
 
-  if (!check.record || sweep.copyKey === undefined || ((archived || denied) && outcome !== "damaged")) return;
-  // Damage is a verdict however little was read.
-  if (sweep.pausedAfter === undefined || outcome === "damaged")
-    await finishCheck(catalog, sweep.copyKey, level, outcome);
-  if (sweep.pausedAfter !== undefined) await pauseCheck(catalog, sweep.copyKey, level, outcome, sweep.pausedAfter);
+export async function checkCopy(
+  vault: Vault,
+  opened: Opened,
+  where: Whereabouts,
+  check: CopyCheck,
+  report: CopyReport,
+): Promise<void> {
+  const { catalog, dataset } = opened;
+  const plain = await where.open();
+  const store = check.uncached
+    ? uncached(plain, () => {
+        report.from_cache = true;
+      })
+    : plain;
+  report.store = store.location;
+  const result = { store, level: check.level, repair: check.repair, startedAt: await catalog.now() };
+  const { copyKey, ...found } = await examine(vault, opened, where, store, check, report).catch(
+    async (error: unknown) => {
+      // Damage that was seen before the failure still counts. And a copy that keeps failing must not always be first.
+      const damaged = kindOf(error) === "damaged" || report.problems.some(isDamage);
+      const earlier = pausedCheck(where.copy, store.place, check.level);
+      if (check.record && where.copy && (damaged || (!vault.signal.aborted && !earlier))) {
+        await recordCheck(catalog, dataset, where.copy.key, {
+          ...result,
+          findings: damaged ? "damaged" : "incomplete",
+        }).catch(() => {});
+      }
+      throw error;
+    },
+  );
+  if (!check.record || copyKey === undefined) return;
+  const history = await recordCheck(catalog, dataset, copyKey, { ...result, ...found });
+  const damage = report.error || report.status === "paused" ? undefined : knownDamage(history);
+  if (history && where.copy && damage && LEVELS.indexOf(damage.level) <= LEVELS.indexOf(check.level))
+    warnOfDamageElsewhere(vault, report, where.copy, history);
 }

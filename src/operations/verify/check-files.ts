@@ -1,5 +1,5 @@
 // Checking the data files of one copy.
-import type { Level } from "../../catalog/copies.ts";
+import type { Level } from "../../catalog/checks.ts";
 import type { Cataloged } from "../../catalog/datasets.ts";
 import { type Entry, keyOf } from "../../model/dataset.ts";
 import { hashFile, storedFile, type Watch } from "../../stores/large.ts";

@@ -1,5 +1,5 @@
 // Checking what we keep beside the data: the manifest and the notes.
-import type { Level } from "../../catalog/copies.ts";
+import type { Level } from "../../catalog/checks.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
 import { folderOf } from "../../model/dataset.ts";
 import { DamageError } from "../../model/errors.ts";

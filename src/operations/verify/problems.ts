@@ -1,4 +1,4 @@
-import type { Level } from "../../catalog/copies.ts";
+import type { Level } from "../../catalog/checks.ts";
 import type { Failure } from "../outcome.ts";
 
 export const PROBLEM_KINDS = [
@@ -32,6 +32,8 @@ export interface CopyReport {
   files: number;
   bytes: number;
   problems: Problem[];
+  /** Set where the cache was to be bypassed and the system did not allow it, so some bytes may have come from memory. */
+  from_cache?: true;
   error?: Failure;
 }
 

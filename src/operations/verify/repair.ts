@@ -9,7 +9,8 @@ import { setAside } from "../../stores/claim.ts";
 import { localFile } from "../../stores/large.ts";
 import { revisionKey, writeRevision } from "../../stores/revisions.ts";
 import { BadSectorError, type Store } from "../../stores/store.ts";
-import { isCopyIn, type Whereabouts } from "../copies.ts";
+import { uncached } from "../../stores/views.ts";
+import { findCopyIn, isCopyIn, placeIn, type Whereabouts } from "../copies.ts";
 import { frameShape, type Opened, Reader } from "../reader.ts";
 import { copyWholeFile, type Sent, sendChecked, writeManifest } from "../send-copy.ts";
 import type { Vault } from "../vault.ts";
@@ -71,7 +72,7 @@ async function mend(repair: Repair, entry: Entry, problem: Problem): Promise<Sen
       const { from, ...sent } = await fetch(repair, entry, before);
       await store.flush();
       const verdict = await checkEntry(
-        { vault, dataset, store, level: "bytes", signal: vault.signal },
+        { vault, dataset, store: uncached(store), level: "bytes", signal: vault.signal },
         { ...entry, ...sent },
         undefined,
       );
@@ -127,13 +128,14 @@ export async function repairCopy(
     if (ours.some(({ file }) => `${folder}/${file}` === revisionKey(folder, revision)))
       await writeRevision(store, folder, revision);
   }
-  const copy = (await copiesOf(catalog, dataset)).find((known) => isCopyIn(store, known));
+  const copies = await copiesOf(catalog, dataset);
+  const copy = await findCopyIn(vault, store, copies);
   if (copy?.has_manifest && (changed.size > 0 || ours.some(({ file }) => !file.includes("/notes/")))) {
     const sums = [...changed].map(([name, { size, file_sha256 }]): [string, Sent] => [name, { size, file_sha256 }]);
     await writeManifest(vault, opened, store, copy.key, new Map(sums));
   }
   await store.flush();
   for (const problem of ours) problem.repaired_from = "the catalog";
-  const place = { store_id: store.id, location: copy?.location ?? store.location, has_manifest: false };
+  const place = placeIn(store, false, copy, copies);
   return changed.size > 0 ? recordCopy(catalog, dataset, place, [[...changed.values()]], copy) : undefined;
 }

@@ -3,6 +3,8 @@ import { entriesOf, requireDataset } from "../../catalog/datasets.ts";
 import { eachEntry } from "../../model/dataset.ts";
 import { inLanes } from "../../model/lanes.ts";
 import { count, someOf } from "../../model/words.ts";
+import type { Store } from "../../stores/store.ts";
+import { instanceOf } from "../../stores/store.ts";
 import type { Failure } from "../outcome.ts";
 import { HASH_LANES, sourceChecksum } from "../upload/plan-job.ts";
 import type { Vault } from "../vault.ts";
@@ -51,8 +53,16 @@ export async function verifySource(
       meter.add(1, plan.bytes / origins.size);
     }),
   );
-  const { copies } = await verify(vault, { ...options, ids: [id], level: "deep" });
-  const verified = copies.filter(({ status }) => status === "ok" || status === "repaired").length;
+  // Earlier releases could record one store under several addresses.
+  const stores = new Set<string>();
+  const onVerified = (store: Store): void => void stores.add(instanceOf(store));
+  const { copies } = await verify(vault, { ...options, ids: [id], level: "deep", uncached: true, onVerified });
+  const verified = stores.size;
+  for (const { store } of copies.filter(({ from_cache }) => from_cache)) {
+    vault.warn(
+      `This system cannot read ${store} past its cache, so recent files may have come from memory. Check again after a restart, or from another PC.`,
+    );
+  }
   const not_held = [...unmatched].sort();
   const not_stored = [...leftOut, ...((plan.metadata.framevault as { damage?: string[] }).damage ?? [])];
   const own = not_stored.filter((name) => !SIDECAR.test(name));

@@ -1,17 +1,21 @@
-// Choosing which copies to check, and in which order.
+// A run of checks over many copies.
+
 import type { Catalog } from "../../catalog/catalog.ts";
-import { type Copy, copiesByDataset, copiesOf, knownDamage, type Level, lastCheck } from "../../catalog/copies.ts";
+import type { Level } from "../../catalog/checks.ts";
+import { knownDamage } from "../../catalog/checks.ts";
+import { copiesOf } from "../../catalog/copies.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
 import { sha256 } from "../../formats/checksum.ts";
 import { tryLock } from "../../journal/lock.ts";
 import { VaultError } from "../../model/errors.ts";
-import { textOrder } from "../../model/words.ts";
-import { type Choice, chooseDatasets } from "../choose-datasets.ts";
-import { isCopyIn, recorded, unrecorded, type Whereabouts } from "../copies.ts";
+import type { Store } from "../../stores/store.ts";
+import type { Choice } from "../choose-datasets.ts";
+import { recorded, unrecorded, type Whereabouts } from "../copies.ts";
 import { failureOf } from "../outcome.ts";
 import type { Vault } from "../vault.ts";
 import { checkCopy } from "./check-copy.ts";
 import type { CopyReport } from "./problems.ts";
+import { checkedAt, inTurn, isDue, targetsOf } from "./schedule.ts";
 
 export interface Verifying extends Choice {
   level?: Level;
@@ -19,6 +23,10 @@ export interface Verifying extends Choice {
   /** Leave out copies that were checked this recently. */
   olderThanMs?: number;
   maxTimeMs?: number;
+  /** Read past this PC's cache. */
+  uncached?: boolean;
+  /** Hears of each store whose copy passed. */
+  onVerified?: (store: Store) => void;
   onReport?: (report: CopyReport) => void;
 }
 
@@ -34,37 +42,6 @@ export interface Verified {
   oldest_check: string | null;
 }
 
-interface Target {
-  id: string;
-  key: number;
-  copy?: Copy;
-}
-
-async function targetsOf(vault: Vault, catalog: Catalog, choice: Choice): Promise<Target[]> {
-  const datasets = await chooseDatasets(catalog, choice);
-  const copies = await copiesByDataset(
-    catalog,
-    datasets.map(({ key }) => key),
-  );
-  const only = vault.options.storeGiven ? await vault.store(vault.locationOf(), { write: false }) : undefined;
-  return datasets.flatMap((dataset): Target[] => {
-    const all = copies.get(dataset.key) ?? [];
-    const here = all.filter((copy) => !only || isCopyIn(only, copy));
-    if (here.length > 0) return here.map((copy) => ({ ...dataset, copy }));
-    return all.length === 0 || choice.ids?.length ? [dataset] : [];
-  });
-}
-
-function isDue(copy: Copy | undefined, level: Level, olderThanMs: number | undefined): boolean {
-  const last = lastCheck(copy, level);
-  if (olderThanMs === undefined || !last || knownDamage(copy) || isPaused(copy, level)) return true;
-  return Date.now() - Date.parse(last.checked_at) >= olderThanMs;
-}
-
-function isPaused(copy: Copy | undefined, level: Level): boolean {
-  return copy?.checks.some((check) => check.level === level && check.resume_after !== null) ?? false;
-}
-
 async function mayRecord(vault: Vault, catalog: Catalog, needed: boolean): Promise<boolean> {
   const allowed =
     (await catalog.driver.rights()).can_record &&
@@ -77,7 +54,7 @@ async function mayRecord(vault: Vault, catalog: Catalog, needed: boolean): Promi
 }
 
 export async function verify(vault: Vault, options: Verifying = {}): Promise<Verified> {
-  const { level = "bytes", repair = false, olderThanMs, maxTimeMs } = options;
+  const { level = "bytes", repair = false, uncached = false, olderThanMs, maxTimeMs } = options;
   const deadline = Date.now() + (maxTimeMs ?? Number.POSITIVE_INFINITY);
   if (level !== "quick") vault.pool.warm();
   const catalog = await vault.catalog();
@@ -88,9 +65,12 @@ export async function verify(vault: Vault, options: Verifying = {}): Promise<Ver
   const record = targets.length > 0 && (await mayRecord(vault, catalog, resume));
   if (repair && targets.length > 0 && !record)
     throw new VaultError(`--repair records what it does, and this role may not write to ${catalog.label}.`);
-  const turn = ({ copy }: Target): string => (isPaused(copy, level) ? "" : (lastCheck(copy, level)?.checked_at ?? "0"));
-  const due = targets.filter(({ copy }) => isDue(copy, level, olderThanMs));
-  if (resume) due.sort((a, b) => textOrder(turn(a), turn(b)));
+  const freshSince =
+    olderThanMs === undefined
+      ? undefined
+      : new Date(Math.max(0, Date.parse(await catalog.now()) - olderThanMs)).toISOString();
+  const schedule = { level, freshSince };
+  const due = (resume ? inTurn(targets, level) : targets).filter((target) => isDue(target, schedule));
 
   const copies: CopyReport[] = [];
   let isFirst = true;
@@ -119,9 +99,16 @@ export async function verify(vault: Vault, options: Verifying = {}): Promise<Ver
         );
       const dataset = await requireDataset(catalog, target.id);
       const current = target.copy && (await copiesOf(catalog, dataset)).find(({ key }) => key === target.copy?.key);
-      if (current && !isDue(current, level, olderThanMs)) continue;
+      if (current && !isDue({ ...target, copy: current }, schedule)) continue;
       if (current) where = recorded(vault, current);
-      await checkCopy(vault, { catalog, dataset }, where, { level, record, repair, resume, deadline, isFirst }, report);
+      await checkCopy(
+        vault,
+        { catalog, dataset },
+        where,
+        { level, record, repair, resume, deadline, isFirst, uncached },
+        report,
+      );
+      if (report.status === "ok" || report.status === "repaired") options.onVerified?.(await where.open());
     } catch (error) {
       vault.signal.throwIfAborted();
       report.error = failureOf(error);
@@ -137,7 +124,7 @@ export async function verify(vault: Vault, options: Verifying = {}): Promise<Ver
   vault.signal.throwIfAborted();
 
   const after = await targetsOf(vault, catalog, options).catch(() => targets);
-  const checked = after.flatMap(({ copy }) => lastCheck(copy, level)?.checked_at ?? []).sort();
+  const checked = after.flatMap((target) => checkedAt(target, level) ?? []).sort();
   return {
     copies,
     not_due: targets.length - due.length,

@@ -1,0 +1,87 @@
+// What the checks of a copy have found. A verdict holds only for the place that was read.
+
+import { textOrder } from "../model/words.ts";
+import type { StorePlace } from "../stores/store.ts";
+import { isSamePlace } from "../stores/store.ts";
+import type { Catalog } from "./catalog.ts";
+import type { Session } from "./driver.ts";
+
+/** Each level covers the ones before it. */
+export const LEVELS = ["quick", "bytes", "deep"] as const;
+export type Level = (typeof LEVELS)[number];
+export type Outcome = "ok" | "unverifiable" | "damaged";
+/** "incomplete" is a check that could not read every file. It is never a verdict. */
+export type Findings = Outcome | "incomplete";
+
+export interface Check {
+  level: Level;
+  checked_at: string | null;
+  outcome: Outcome | null;
+  /** The last file of a check that stopped on time, and what it had found by then. */
+  resume_after: string | null;
+  resume_outcome: Findings | null;
+}
+
+export interface PlaceCheck extends Check, StorePlace {
+  location: string;
+  tried_at: string | null;
+}
+
+export interface CheckHistory {
+  /** One per level, whatever the place. Every release reads and writes these. */
+  checks: Check[];
+  placeChecks: PlaceCheck[];
+}
+
+type Finished = Check & { checked_at: string };
+
+/** The latest finished check that was at least this thorough. Of two in one instant, damage counts. */
+export function lastCheck(checks: readonly Check[], level: Level = "quick"): Finished | undefined {
+  const isDamaged = ({ outcome }: Check): number => Number(outcome === "damaged");
+  return checks
+    .filter(
+      (check): check is Finished => check.checked_at !== null && LEVELS.indexOf(check.level) >= LEVELS.indexOf(level),
+    )
+    .sort((a, b) => textOrder(b.checked_at, a.checked_at) || isDamaged(b) - isDamaged(a))[0];
+}
+
+/** The check that found damage, unless a later one that was at least as thorough found none. */
+export function damageIn(checks: readonly Check[]): Check | undefined {
+  return checks.find((check) => check.outcome === "damaged" && lastCheck(checks, check.level) === check);
+}
+
+export function placeChecksAt({ placeChecks }: CheckHistory, place: StorePlace): PlaceCheck[] {
+  return placeChecks.filter((check) => isSamePlace(check, place));
+}
+
+/** The checks whose damage no later check at their own place has cleared. */
+export function damagedPlaces(history: CheckHistory): PlaceCheck[] {
+  return history.placeChecks.filter(
+    (check) => check.outcome === "damaged" && lastCheck(placeChecksAt(history, check), check.level) === check,
+  );
+}
+
+export function knownDamage(history: CheckHistory | undefined): Check | undefined {
+  return history && (damageIn(history.checks) ?? damagedPlaces(history)[0]);
+}
+
+/** The checks that speak for a place: its own, and those that were recorded without any. */
+export function checksAt(history: CheckHistory, place: StorePlace): Check[] {
+  const isPlaced = ({ level, checked_at }: Check): boolean =>
+    history.placeChecks.some((placed) => placed.level === level && (placed.checked_at ?? "") >= (checked_at ?? ""));
+  return [...placeChecksAt(history, place), ...history.checks.filter((check) => !isPlaced(check))];
+}
+
+export async function saveCheck(
+  catalog: Catalog,
+  copyKey: number,
+  check: Check | PlaceCheck,
+  session?: Session,
+): Promise<void> {
+  const values = [copyKey, check.level, check.checked_at, check.outcome, check.resume_after, check.resume_outcome];
+  if (!("address" in check)) await catalog.run("saveCheck", values, session);
+  else if (catalog.canWrite("places")) {
+    const { address, host, stamp, location, tried_at } = check;
+    await catalog.run("savePlaceCheck", [...values, address, host, stamp, location, tried_at], session);
+  }
+}

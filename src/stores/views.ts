@@ -1,0 +1,32 @@
+import type { Store } from "./store.ts";
+
+/** The same store with some calls replaced. It has no `readLocally`, so that every read passes through `get`. */
+export function storeView(store: Store, changes: Partial<Store>): Store {
+  const { kind, id, identity, place, location, fullLocation, concurrency } = store;
+  return {
+    kind,
+    id,
+    identity,
+    place,
+    location,
+    fullLocation,
+    concurrency,
+    get: store.get.bind(store),
+    put: store.put.bind(store),
+    beginParts: store.beginParts.bind(store),
+    stat: store.stat.bind(store),
+    list: store.list.bind(store),
+    folders: store.folders.bind(store),
+    claim: store.claim.bind(store),
+    hasExclusiveWrites: store.hasExclusiveWrites.bind(store),
+    flush: store.flush.bind(store),
+    remove: store.remove.bind(store),
+    sweep: store.sweep.bind(store),
+    ...changes,
+  };
+}
+
+/** A view whose reads go past this PC's cache. `onCached` hears of each that could not. */
+export function uncached(store: Store, onCached: () => void = () => {}): Store {
+  return storeView(store, { get: (key, range) => store.get(key, range, onCached) });
+}
