@@ -5,7 +5,7 @@ import asc from "assemblyscript/asc";
 
 const folder = fileURLToPath(new URL("../src/formats/png/", import.meta.url));
 const flags =
-  "--outFile kernel.wasm -O3 --noAssert --runtime stub --importMemory --noExportMemory --enable simd --use abort=".split(
+  "--outFile kernel.wasm -O3 --noAssert --runtime stub --importMemory --zeroFilledMemory --noExportMemory --enable simd --use abort=".split(
     " ",
   );
 let compiled;

@@ -113,7 +113,7 @@ on conflict (copy_id) do update set identity = excluded.identity
 
 -- name: damagedCopies
 select distinct c.dataset_id as key, d.dataset_serial as id
-from framevault_checks k join framevault_copies c on c.id = k.copy_id join data_set d on d.id = c.dataset_id
+from {checks} k join framevault_copies c on c.id = k.copy_id join data_set d on d.id = c.dataset_id
 where k.outcome = 'damaged' and not c.retired
 
 -- name: copyAt

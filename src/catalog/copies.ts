@@ -71,7 +71,9 @@ export async function copiesOf(catalog: Catalog, { key }: { key: number }, sessi
 
 /** The datasets that have a copy in which damage is known. */
 export async function damagedDatasets(catalog: Catalog): Promise<string[]> {
-  const suspects = catalog.format > 0 ? await catalog.run<{ id: string; key: number }>("damagedCopies") : [];
+  const tables = catalog.canRead("places") ? ["framevault_checks", "framevault_place_checks"] : ["framevault_checks"];
+  const query = tables.map((table) => catalog.driver.sql("damagedCopies").replace("{checks}", table)).join("\nunion\n");
+  const suspects = catalog.format > 0 ? await catalog.driver.all<{ id: string; key: number }>(query) : [];
   const copies = await copiesByDataset(
     catalog,
     suspects.map(({ key }) => key),

@@ -9,15 +9,15 @@ import type { Copy } from "./copies.ts";
 import { copiesOf } from "./copies.ts";
 
 export interface CheckResult {
-  store: Pick<Store, "place" | "location">;
+  store: Pick<Store, "place" | "location" | "fullLocation">;
   level: Level;
   /** By the catalog's clock. An all-clear says nothing about what happened after this. */
   startedAt: string;
   findings: Findings;
   /** The last file that was read, if time ran out. */
   pausedAfter?: string;
-  /** The user asked for a repair here, and so says that this place is the copy. */
-  repair: boolean;
+  /** Damage was met at this place and repaired. */
+  repaired?: boolean;
 }
 
 const NO_CHECK = { checked_at: null, outcome: null, resume_after: null, resume_outcome: null };
@@ -45,9 +45,9 @@ function verdictOf(copy: Copy, { findings, pausedAfter, startedAt }: CheckResult
 }
 
 /** Whether an all-clear at this place also ends the damage that the copy is known for. */
-function clearsCopy(copy: Copy, { store, repair }: CheckResult): boolean {
+function clearsCopy(copy: Copy, { store, repaired = false }: CheckResult): boolean {
   if (damagedPlaces(copy).some((damage) => !isSamePlace(damage, store.place))) return false;
-  return !damageIn(copy.checks) || damagedPlaces(copy).length > 0 || store.location === copy.location || repair;
+  return !damageIn(copy.checks) || damagedPlaces(copy).length > 0 || store.location === copy.location || repaired;
 }
 
 function applyResult(known: Copy, result: CheckResult, now: string, hasPlaces: boolean): CheckHistory {
@@ -59,8 +59,8 @@ function applyResult(known: Copy, result: CheckResult, now: string, hasPlaces: b
   const resumes = pausedAfter !== undefined && (hasPlaces || findings !== "incomplete");
   const cursor = { resume_after: resumes ? pausedAfter : null, resume_outcome: resumes ? findings : null };
 
-  // Another PC's path to the same files has the same stamp. So has a snapshot, hence only on request.
-  if (result.repair && verdict.outcome && verdict.outcome !== "damaged") {
+  // Another PC's path to the same files has the same stamp. So has a snapshot, but that cannot be repaired.
+  if (result.repaired && store.place.stamp && verdict.outcome && verdict.outcome !== "damaged") {
     const isCured = (check: PlaceCheck): boolean =>
       check.outcome === "damaged" &&
       check.stamp === store.place.stamp &&
@@ -86,7 +86,7 @@ function applyResult(known: Copy, result: CheckResult, now: string, hasPlaces: b
     ...NO_CHECK,
     ...lastCheck(here),
     ...store.place,
-    location: store.location,
+    location: store.fullLocation,
     level,
     tried_at: now,
     ...verdict,

@@ -1,6 +1,7 @@
 // Finding a dataset's copies from this PC, which may know a store by another path than the PC that recorded it.
 import type { Copy, Place } from "../catalog/copies.ts";
 import { UnreachableError } from "../model/errors.ts";
+import { IDENTITY_KEY, identityFile } from "../stores/identity.ts";
 import { formatS3, isS3, parseS3, s3Id } from "../stores/location.ts";
 import { pathId } from "../stores/open-folder.ts";
 import type { Store } from "../stores/store.ts";
@@ -54,6 +55,17 @@ export async function findCopyIn(vault: Vault, store: Store, copies: readonly Co
   return undefined;
 }
 
+function replacedStore(store: Store, copy: Copy): UnreachableError {
+  const identity = copy.bucket?.split(" ")[0] ?? copy.store_id;
+  const ifSame =
+    store.identity === null
+      ? ` It has no identity file; if it is the same store, put ${identityFile(identity).toString().trim()} back as ${IDENTITY_KEY}.`
+      : "";
+  return new UnreachableError(
+    `${store.fullLocation} is now another store than the one that held the copy.${ifSame} If that one is gone for good, run \`framevault catalog retire\` on it.`,
+  );
+}
+
 async function openCopy(vault: Vault, copy: Copy, write: boolean): Promise<Store> {
   const named = Object.keys(vault.options.stores ?? {}).map((name) => vault.locationOf(name));
   const known = [vault.locationOf(), ...vault.memory.locationsOf(copy.store_id), copy.location, ...named];
@@ -63,10 +75,7 @@ async function openCopy(vault: Vault, copy: Copy, write: boolean): Promise<Store
     try {
       const store = await vault.store(location, { write: false });
       if (isCopyIn(store, copy)) return write ? await vault.store(location, { write }) : store;
-      if (location === copy.location)
-        failure = new UnreachableError(
-          `${store.fullLocation} is now another store than the one that held the copy. If that one is gone for good, run \`framevault catalog retire\` on it.`,
-        );
+      if (location === copy.location) failure = replacedStore(store, copy);
     } catch (error) {
       if (location === copy.location || isS3(location) || !(error instanceof UnreachableError)) failure ??= error;
     }

@@ -47,7 +47,7 @@ export async function retire(vault: Vault, where: string, choice: Choice, force:
   await catalog.driver.transaction("retire", async (session) => {
     for (const key of keys) {
       await catalog.run("retireCopy", [key], session);
-      if (catalog.canWrite("places")) await catalog.run("forgetPlaceChecks", [key, null], session);
+      await forgetChecks(catalog, key, session);
     }
   });
   return retired.map(({ id }) => id);

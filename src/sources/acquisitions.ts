@@ -2,6 +2,7 @@
 
 import { basename, dirname, join, sep } from "node:path";
 import { InputError } from "../model/errors.ts";
+import { naturalOrder } from "../model/words.ts";
 import { isMicroManagerFrame } from "./micro-manager-folder.ts";
 import { NAME_PATTERNS } from "./name-patterns.ts";
 import { isNdTiff } from "./ndtiff.ts";
@@ -18,6 +19,8 @@ interface Found {
   layout: string;
   /** Tells apart acquisitions that share a folder. */
   prefix?: string;
+  /** The names could also be those of thumbnails, snapshots or results that belong to another acquisition. */
+  weak?: boolean;
 }
 
 function ownFolder({ survey }: Reading, file: string): string {
@@ -26,42 +29,77 @@ function ownFolder({ survey }: Reading, file: string): string {
   return folder;
 }
 
-function identify(reading: Reading, file: string, isNdTiffFolder: boolean): Found {
-  const folder = ownFolder(reading, file);
-  const name = basename(file);
-  if (name.includes("_MMStack"))
-    return { folder: dirname(file), layout: "Micro-Manager stack", prefix: name.split("_MMStack")[0] };
-  if (isNdTiffFolder) return { folder, layout: "NDTiff" };
-  // Each position has a folder, which is named after its label.
-  if (isMicroManagerFrame(file))
-    return {
-      folder: dirname(file) === reading.survey.root ? folder : dirname(dirname(file)),
-      layout: "Micro-Manager folder",
-    };
-  const stem = nameIn(reading.survey, file).replace(/(\.ome)?\.\w+$/i, "");
-  const layout = NAME_PATTERNS.find(({ pattern }) => pattern.test(stem))?.layout;
-  return { folder, layout: layout?.endsWith("plate") ? layout : OTHER_TIFFS };
-}
-
 function isInside(folder: string, top: string): boolean {
   return folder === top || folder.startsWith(top + sep);
 }
 
+function microManagerAcquisitionOf(reading: Reading, file: string, isNdTiffFolder: boolean): Found | undefined {
+  const folder = ownFolder(reading, file);
+  const name = basename(file);
+  if (name.includes("_MMStack"))
+    return { folder: dirname(file), layout: "Micro-Manager stack", prefix: `${name.split("_MMStack")[0]}_MMStack` };
+  if (isNdTiffFolder) return { folder, layout: "NDTiff" };
+  if (!isMicroManagerFrame(file)) return undefined;
+  // Each position has a folder, which is named after its label.
+  return {
+    folder: dirname(file) === reading.survey.root ? folder : dirname(dirname(file)),
+    layout: "Micro-Manager folder",
+  };
+}
+
+/** A plate may be spread over folders, by channel or by row. Two plates differ in name, or repeat a well. */
+function namedAcquisitions(reading: Reading, files: readonly string[]): Found[] {
+  const named = files.map((file) => {
+    const stem = nameIn(reading.survey, file).replace(/(\.ome)?\.\w+$/i, "");
+    const match = NAME_PATTERNS.find(({ pattern }) => pattern.test(stem));
+    return {
+      folder: ownFolder(reading, file),
+      layout: match?.layout ?? OTHER_TIFFS,
+      groups: match?.pattern.exec(stem)?.groups,
+    };
+  });
+  return [...Map.groupBy(named, ({ layout }) => layout)].flatMap(([layout, members]) => {
+    const folders = [...new Set(members.map(({ folder }) => folder))];
+    if (!layout.endsWith("plate")) return folders.map((folder) => ({ folder, layout, weak: true }));
+    const distinct = (key: (member: (typeof members)[number]) => unknown): number =>
+      new Set(members.map((member) => JSON.stringify(key(member)))).size;
+    const isOnePlate =
+      distinct(({ groups }) => groups?.series) === 1 &&
+      distinct(({ groups }) => groups) === distinct(({ groups, folder }) => [groups, folder]);
+    if (!isOnePlate) return folders.map((folder) => ({ folder, layout }));
+    let [top] = folders as [string];
+    while (!folders.every((folder) => isInside(folder, top))) top = dirname(top);
+    return [{ folder: top, layout }];
+  });
+}
+
 function findAcquisitions(reading: Reading): Found[] {
-  const found = new Map<string, Found>();
+  const ofMicroManager = new Map<string, Found>();
+  const rest: string[] = [];
   for (const files of Map.groupBy(reading.survey.tiffs, (file) => dirname(file)).values()) {
     const unnamed = files.filter((file) => !file.includes("_MMStack"));
     const isNdTiffFolder = unnamed.slice(0, 2).some((file) => reading.peek(file, isNdTiff));
     for (const file of files) {
-      const each = identify(reading, file, isNdTiffFolder);
-      found.set(JSON.stringify(each), each);
+      const found = microManagerAcquisitionOf(reading, file, isNdTiffFolder);
+      if (found) ofMicroManager.set(JSON.stringify(found), found);
+      else if (!/_thumb/i.test(nameIn(reading.survey, file))) rest.push(file);
     }
   }
-  const known = [...found.values()].filter(({ layout }) => layout !== OTHER_TIFFS);
-  // TIFFs inside an acquisition or above it are its thumbnails, snapshots and results.
-  const isApart = ({ folder }: Found): boolean =>
-    !known.some((other) => isInside(folder, other.folder) || isInside(other.folder, folder));
-  return known.length === 0 ? [] : [...found.values()].filter((each) => known.includes(each) || isApart(each));
+  const all = [...ofMicroManager.values(), ...namedAcquisitions(reading, rest)];
+  const isApart = (one: Found, other: Found): boolean =>
+    !isInside(one.folder, other.folder) && !isInside(other.folder, one.folder);
+  const strong = all.filter(({ weak }) => !weak);
+  const weak = all.filter((one) => one.weak && strong.every((other) => isApart(one, other)));
+  // Series of one kind in several folders are all stored, as the positions of one dataset.
+  const isMixed =
+    strong.length > 0 ||
+    weak.some((one) =>
+      weak.some(
+        (other) =>
+          one.layout !== other.layout && ![one.layout, other.layout].includes(OTHER_TIFFS) && isApart(one, other),
+      ),
+    );
+  return isMixed ? [...strong, ...weak].sort((a, b) => naturalOrder(a.folder, b.folder)) : [];
 }
 
 /** Storing one of several acquisitions as the folder's dataset would look like storing the folder. */
@@ -69,9 +107,9 @@ export function checkSingleAcquisition(reading: Reading): void {
   const found = reading.survey.isFolder ? findAcquisitions(reading) : [];
   if (found.length < 2) return;
   const lines = found.map(
-    ({ folder, layout, prefix }) => `\n  ${prefix ? join(folder, `${prefix}_MMStack*`) : folder} (${layout})`,
+    ({ folder, layout, prefix }) => `\n  ${prefix ? join(folder, `${prefix}*`) : folder} (${layout})`,
   );
   throw new InputError(
-    `${reading.source.path} holds ${found.length} acquisitions. Upload each from a folder of its own:${lines.join("")}`,
+    `${reading.source.path} holds ${found.length} acquisitions. Upload each from a folder of its own, or place the files with --pattern:${lines.join("")}`,
   );
 }

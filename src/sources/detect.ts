@@ -49,7 +49,7 @@ export function framesOf(reading: Reading): Frames {
     reading.warn("Micro-Manager records where each frame belongs, so the axes that are given are not used.");
   }
   if (pattern === undefined) {
-    if (format === undefined) checkSingleAcquisition(reading);
+    if (format === undefined && !reading.source.committed) checkSingleAcquisition(reading);
     if (any(isNdTiff)) return readNdTiff(reading);
     if (isFolder && tiffs.filter(isMicroManagerFrame).length > tiffs.length / 2) return readMicroManagerFolder(reading);
     if (any(isMicroManagerStack)) {

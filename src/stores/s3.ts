@@ -72,7 +72,7 @@ class S3Store implements Store {
     );
     const { endpoint } = await this.#link.route;
     this.fullLocation = formatS3({ ...this.#s3, endpoint });
-    this.place = { address: this.id, host: endpoint ?? "", stamp: "" };
+    this.place = { address: s3Id({ ...this.#s3, endpoint: endpoint?.replace(/\/+$/, "") }), host: "", stamp: "" };
     await this.#readIdentity().catch(ifRefused);
     if (write && this.identity === null) await this.#createIdentity().catch(ifRefused);
   }
@@ -85,7 +85,7 @@ class S3Store implements Store {
     if (file && file.etag !== md5(file.bytes)) file = await this.#fetch(IDENTITY_KEY);
     // With the bucket and the prefix, since a synced bucket has its original's identity file.
     this.identity = file ? `${parse(file.bytes)} ${formatS3(this.#s3, [])}` : null;
-    this.place = { ...this.place, address: this.identity ?? this.id, stamp: String(file?.modifiedMs ?? "") };
+    this.place = { ...this.place, stamp: String(file?.modifiedMs ?? "") };
   }
 
   async #createIdentity(): Promise<void> {

@@ -31,9 +31,9 @@ export interface Receipts {
 
 /** Where a store was reached. A mirror has the identity of its original, and another place. */
 export interface StorePlace {
-  /** A folder's path, or a bucket's identity. */
+  /** A folder's path, or a bucket's address with its endpoint. */
   address: string;
-  /** The PC that has the path, or the S3 endpoint. */
+  /** The PC that has the path. Empty for S3. */
   host: string;
   /** When the identity file was last changed there, which copying does not preserve. */
   stamp: string;

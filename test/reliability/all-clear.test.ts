@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { cpSync, rmSync } from "node:fs";
 import { nameOf } from "../support/images.ts";
-import { flipBit, frameKey, ID, Lab } from "../support/lab.ts";
+import { flipBit, frameKey, ID, ID2, Lab } from "../support/lab.ts";
 import { cutOff, FORTY, preloading, remoteLab } from "../support/network.ts";
 import { lacksProgram } from "../support/programs.ts";
 import { unique } from "../support/servers.ts";
@@ -126,7 +126,7 @@ test("a check of nothing, and a corrupt embedded catalog, say so", async () => {
 });
 
 test("a source that was rewritten under its old size and times is not already uploaded", async () => {
-  const lab = new Lab();
+  const { lab, pg } = await remoteLab();
   lab.acquire("a");
   // As after writes through a memory map, which the system has not noticed yet.
   const frozen = preloading(
@@ -136,7 +136,11 @@ test("a source that was rewritten under its old size and times is not already up
   );
   await lab.run(UPLOAD, 0, frozen);
   assert.match((await lab.run(UPLOAD, 0, frozen)).stdout, /already uploaded/);
+  pg.down = true;
+  await lab.run(`upload a --id ${ID2}`, 4, frozen);
+  pg.down = false;
   lab.acquire("a", undefined, { seed: "rewritten" });
+  await lab.fails(`upload a --id ${ID2}`, /as it is now is not uploaded/, 2, frozen);
   await lab.fails(UPLOAD, /with other data/, 2, frozen);
 });
 

@@ -153,3 +153,23 @@ test(
   },
   lacksCeph,
 );
+
+test(
+  "a bucket that is mirrored to another server does not clear the original's damage",
+  async () => {
+    const lab = new Lab();
+    const store = await lab.useStore("S3");
+    const second = await startSimpleS3();
+    defer(second.stop);
+    lab.acquire("a");
+    await lab.run(UPLOAD);
+    const put = (path, body) => fetch(`${second.endpoint}/${store.name}${path}`, { method: "PUT", body });
+    await put("");
+    for (const key of await store.keys()) await put(`/${key}`, await store.read(key));
+    await store.remove(FIRST);
+    await lab.run("verify", 3);
+    assert.equal((await lab.json("verify", 0, { env: { AWS_ENDPOINT_URL: second.endpoint } })).known_damaged, 1);
+    await lab.run(NIGHTLY, 3);
+  },
+  lacksCeph,
+);

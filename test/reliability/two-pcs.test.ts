@@ -123,6 +123,15 @@ test("cancel removes nothing that another PC has committed to a catalog of its o
   assert.deepEqual(await colleague.hashes(ID), hashes);
 });
 
+test("a job whose data is in the catalog from elsewhere leaves the files that another PC has committed", async () => {
+  const { lab, colleague, hashes } = await committedByColleague(true);
+  const third = new Lab();
+  third.acquire("a");
+  await third.run(`${UPLOAD} --login ${lab.env.FRAMEVAULT_LOGIN}`);
+  assert.equal((await lab.json("resume")).uploads[0].status, "already_uploaded");
+  assert.deepEqual(await colleague.hashes(ID), hashes);
+});
+
 test("a retaken source replaces no frame that another PC has committed, offline or online", async () => {
   const { lab, pg, colleague, hashes } = await committedByColleague(false);
   lab.acquire("a", undefined, { seed: "retaken" });

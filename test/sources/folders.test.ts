@@ -24,11 +24,28 @@ test("a folder of three plates is refused with a list of them", async () => {
   assert.deepEqual(await lab.ids(), []);
 });
 
-test("two plates of one instrument are not merged, even where their wells differ", async () => {
+test("two plates of one instrument are listed, whether they share wells or differ in name", async () => {
   const lab = new Lab();
-  writePlate(lab, "all/one", opera);
-  writePlate(lab, "all/two", (well) => opera(well + 2));
-  await refuses(lab.path("all"), /holds 2 acquisitions/);
+  for (const name of ["one", "two"]) {
+    writePlate(lab, `same/${name}`, opera);
+    writePlate(lab, `named/${name}`, (well) => `${name}_B0${well}_s1_w1.tif`);
+  }
+  for (const folder of ["same", "named"]) await refuses(lab.path(folder), /holds 2 acquisitions/);
+});
+
+test("series of two instruments in one folder are listed", async () => {
+  const lab = new Lab();
+  writePlate(lab, "all/day1", (z) => `Series001_z${z}_ch00.tif`);
+  writePlate(lab, "all/day2", (site) => `exp_w1DAPI_s${site}.tif`);
+  await refuses(lab.path("all"), /day1 \(Leica[\s\S]*day2 \(MetaMorph/);
+});
+
+test("a plate with a folder per channel and one of thumbnails is one acquisition", async () => {
+  const lab = new Lab();
+  writePlate(lab, "plate/DAPI", (well) => `exp_A0${well}_s1_w1.TIF`);
+  writePlate(lab, "plate/GFP", (well) => `exp_A0${well}_s1_w2.TIF`);
+  writePlate(lab, "plate/small", (well) => `exp_A0${well}_s1_w1_Thumb.TIF`);
+  assert.equal((await readSource(lab.path("plate"))).summary.nbr_frames, 4);
 });
 
 test("a plate with a folder per well and a folder of results is one acquisition", async () => {

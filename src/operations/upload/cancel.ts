@@ -44,8 +44,15 @@ async function isReliedOn(catalog: Catalog | undefined, job: Job, store: Store):
 }
 
 /** Removes what the job wrote, the manifest first and the claim last. Gives the number of data files. */
-export async function removeFiles(vault: Vault, job: Job, store: Store, catalog: Catalog | undefined): Promise<number> {
+export async function removeFiles(
+  vault: Vault,
+  job: Job,
+  store: Store,
+  catalog: Catalog | undefined,
+  force = false,
+): Promise<number> {
   const folder = folderOfJob(job);
+  if (!force && (await adoptionOf(job, store))) return 0;
   if ((await readClaim(store, folder))?.token !== job.token) return 0;
   if (catalog && !(await unseal(catalog, job, store))) return 0;
   for (const key of [manifestKey(folder), adoptionKey(folder)]) await store.remove(key);
@@ -109,16 +116,21 @@ export async function cancelJob(vault: Vault, job: Job, force: boolean): Promise
   const store = await storeOf(vault, job);
   if (!force) await checkNotAdopted(job, store);
   vault.journal.update(job, { state: "cancelling" });
-  const removed_files = await removeFiles(vault, job, store, catalog);
+  const removed_files = await removeFiles(vault, job, store, catalog, force);
   return catalog && (await isCommitted(catalog, job)) ? committed : { id: job.id, status: "cancelled", removed_files };
 }
 
-export async function checkNotAdopted(job: Job, store: Store): Promise<void> {
+async function adoptionOf(job: Job, store: Store): Promise<{ host: string; catalog: string } | undefined> {
   const adoption = await readRecord<{ token: string; host: string; catalog: string }>(
     store,
     adoptionKey(folderOfJob(job)),
   );
-  if (adoption?.token !== job.token) return;
+  return adoption?.token === job.token ? adoption : undefined;
+}
+
+export async function checkNotAdopted(job: Job, store: Store): Promise<void> {
+  const adoption = await adoptionOf(job, store);
+  if (!adoption) return;
   throw new InputError(
     `${adoption.host} has committed this upload of ${job.id} to ${adoption.catalog}, so its files stay. \`framevault resume\` commits it here too.`,
   );

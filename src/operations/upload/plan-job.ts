@@ -78,13 +78,19 @@ export async function isSameData(
   return alike && holdsExactly(vault, job, plan, entries);
 }
 
-/** Frames from before the source changed may stay only if they are what it holds now. */
-async function dropStale(vault: Vault, job: Job, plan: Plan): Promise<void> {
+/** The stored files that are not what the source holds now. */
+export async function staleFiles(vault: Vault, job: Job, plan: Plan): Promise<string[]> {
   const stale: string[] = [];
   await inLanes(vault.journal.done(job), HASH_LANES, vault.signal, async ({ file_name, sha256 }) => {
     const planned = vault.journal.planned(job, file_name);
     if (!planned || sha256 !== (await sourceChecksum(vault, plan, planned.origin))) stale.push(file_name);
   });
+  return stale;
+}
+
+/** Frames from before the source changed may stay only if they are what it holds now. */
+async function dropStale(vault: Vault, job: Job, plan: Plan): Promise<void> {
+  const stale = await staleFiles(vault, job, plan);
   if (stale.length > 0 && !job.request.overwrite) {
     throw new InputError(
       `${job.request.source.path} has changed since its upload began, and no longer holds what is stored as ${someOf(stale.sort(), 3)}. ` +

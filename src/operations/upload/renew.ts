@@ -7,6 +7,7 @@ import { currentState } from "../../sources/fingerprint.ts";
 import { readIdentity } from "../../stores/identity.ts";
 import { isS3, parseS3, s3Id } from "../../stores/location.ts";
 import type { Vault } from "../vault.ts";
+import { staleFiles } from "./plan-job.ts";
 
 export function isSealed({ state }: Job): boolean {
   return state === "stored" || state === "committing";
@@ -25,12 +26,18 @@ export function isOutdated(vault: Vault, job: Job, source: Source): boolean {
   return isSealed(job) && existsSync(source.path) && !isUnchanged(vault, job, source);
 }
 
+/** Writes through a memory map can leave a file's size and times as they were. */
+async function isRewritten(vault: Vault, job: Job, source: Source): Promise<boolean> {
+  const plan = isSealed(job) && existsSync(source.path) ? vault.journal.plan(job) : undefined;
+  return plan !== undefined && (await staleFiles(vault, job, plan)).length > 0;
+}
+
 /** Brings the job in line with the command, or says why that cannot be. */
 export async function renew(vault: Vault, job: Job, request: JobRequest, destination: Destination): Promise<void> {
   const [before, now] = [job.request.source, request.source];
   const drop = `drop it with \`framevault cancel ${job.id}\``;
   const finish = `Finish it with \`framevault resume\`, or ${drop}.`;
-  if (isOutdated(vault, job, now)) {
+  if (isOutdated(vault, job, now) || (await isRewritten(vault, job, now))) {
     throw new InputError(
       `${job.id} is stored as ${before.path} was earlier, and waits for its commit. ${now.path} as it is now is not uploaded. ${finish}`,
     );

@@ -142,6 +142,8 @@ async function tryDestination(vault: Vault): Promise<Catalog | undefined> {
   };
   const location = vault.locationOf();
   if (isS3(location)) await vault.store(location, { write: false }).catch(unlessAway);
+  else if (location !== vault.defaultStore && !existsSync(location))
+    unlessAway(new UnreachableError(`The store ${location} does not exist.`));
   const { file } = vault.destination().catalog;
   const catalog = file && !existsSync(file) ? undefined : await vault.catalog().catch(unlessAway);
   if (catalog) await checkMayUpload(catalog);

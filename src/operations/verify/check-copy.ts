@@ -157,7 +157,7 @@ function conclude(report: CopyReport, findings: Findings, paused: boolean): void
 
 function warnOfDamageElsewhere(vault: Vault, { id, store }: CopyReport, copy: Copy, history: CheckHistory): void {
   const [damage] = damagedPlaces(history);
-  const where = damage ? `${damage.location} (${damage.host})` : copy.location;
+  const where = damage ? [damage.location, damage.host].filter(Boolean).join(" on ") : copy.location;
   vault.warn(
     `${id} passes in ${store}, but the damage that was found in ${where} stands. Run \`framevault verify --repair\` there, or \`framevault catalog retire\` if that place is gone.`,
   );
@@ -225,7 +225,7 @@ export async function checkCopy(
       })
     : plain;
   report.store = store.location;
-  const result = { store, level: check.level, repair: check.repair, startedAt: await catalog.now() };
+  const result = { store, level: check.level, startedAt: await catalog.now() };
   const { copyKey, ...found } = await examine(vault, opened, where, store, check, report).catch(
     async (error: unknown) => {
       // Damage that was seen before the failure still counts. And a copy that keeps failing must not always be first.
@@ -241,7 +241,11 @@ export async function checkCopy(
     },
   );
   if (!check.record || copyKey === undefined) return;
-  const history = await recordCheck(catalog, dataset, copyKey, { ...result, ...found });
+  const history = await recordCheck(catalog, dataset, copyKey, {
+    ...result,
+    ...found,
+    repaired: report.status === "repaired",
+  });
   const damage = report.error || report.status === "paused" ? undefined : knownDamage(history);
   if (history && where.copy && damage && LEVELS.indexOf(damage.level) <= LEVELS.indexOf(check.level))
     warnOfDamageElsewhere(vault, report, where.copy, history);

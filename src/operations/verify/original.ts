@@ -27,7 +27,7 @@ export function sourceOf(dataset: Cataloged, path?: string): Source {
         : "";
     throw new InputError(`The source of ${dataset.id}, ${found}, does not exist.${host}`);
   }
-  return { ...recorded, asFile: !dataset.frames, path: found, origin: found };
+  return { ...recorded, asFile: !dataset.frames, path: found, origin: found, committed: true };
 }
 
 export async function readOriginal(vault: Vault, dataset: Cataloged, source: Source): Promise<Original> {
