@@ -1,4 +1,5 @@
-// Compiles the PNG kernel. With --check, fails if the committed kernel.wasm is not what its source compiles to.
+// Compiles the PNG kernel. With --check, fails if the committed kernel.wasm is not what its source
+// compiles to.
 import { readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import asc from "assemblyscript/asc";
@@ -15,11 +16,16 @@ const { error } = await asc.main(["assembly/index.ts", "--baseDir", folder, ...f
     compiled = Buffer.from(bytes);
   },
 });
-if (error) throw error;
+if (error) {
+  throw error;
+}
 
 const committed = `${folder}kernel.wasm`;
-if (!process.argv.includes("--check")) writeFileSync(committed, compiled);
-else if (!compiled.equals(readFileSync(committed))) {
-  console.error("kernel.wasm does not match its source. Run `npm run build:kernel` and commit the result.");
+if (!process.argv.includes("--check")) {
+  writeFileSync(committed, compiled);
+} else if (!compiled.equals(readFileSync(committed))) {
+  console.error(
+    "kernel.wasm does not match its source. Run `npm run build:kernel` and commit the result.",
+  );
   process.exit(1);
 }

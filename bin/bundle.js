@@ -1,5 +1,5 @@
-// Bundles the TypeScript source into a folder that runs on its own: the command line, the library, the worker, the web
-// page and the SQLite addon.
+// Bundles the TypeScript source into a folder that runs on its own: the command line, the library,
+// the worker, the web page and the SQLite addon.
 import { copyFileSync, mkdirSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
@@ -8,7 +8,8 @@ import { fileURLToPath } from "node:url";
 const root = fileURLToPath(new URL("..", import.meta.url));
 const require = createRequire(import.meta.url);
 
-// These are large and seldom needed. In files of their own, a command that does without them does not even parse them.
+// These are large and seldom needed. In files of their own, a command that does without them does
+// not even parse them.
 const APART = [
   "@aws-sdk/client-s3",
   "pg-promise",
@@ -40,7 +41,11 @@ export function bundle(folder, platform) {
   mkdirSync(folder, { recursive: true });
   buildSync({
     ...forNode,
-    entryPoints: { cli: "src/cli/main.ts", library: "src/index.ts", worker: "src/workers/thread.ts" },
+    entryPoints: {
+      cli: "src/cli/main.ts",
+      library: "src/index.ts",
+      worker: "src/workers/thread.ts",
+    },
     outExtension: { ".js": ".cjs" },
     loader: { ".sql": "text", ".wasm": "binary" },
     alias: { "framevault:build": "./bin/build-facts.js" },
@@ -55,11 +60,16 @@ export function bundle(folder, platform) {
     })),
     external: ["pg-native"],
     // So that the default export of an ES module is still its default export when it is required.
-    footer: { js: "if(module.exports.__esModule&&module.exports.default)module.exports=module.exports.default;" },
+    footer: {
+      js: "if(module.exports.__esModule&&module.exports.default)module.exports=module.exports.default;",
+    },
   });
   buildSync({
     ...common,
-    entryPoints: ["main.ts", "style.css", "page.html"].map((name) => ({ in: `src/viewer/${name}`, out: "viewer" })),
+    entryPoints: ["main.ts", "style.css", "page.html"].map((name) => ({
+      in: `src/viewer/${name}`,
+      out: "viewer",
+    })),
     format: "esm",
     target: "es2022",
     loader: { ".html": "copy" },
@@ -72,6 +82,8 @@ function sqliteAddon(platform) {
   const addon = platform
     ? join(folder, "prebuilds", `${platform}.node`)
     : require(join(folder, "lib/binding.js")).getPrebuildPath();
-  if (!addon) throw new Error(`better-sqlite3 has no addon for ${process.platform}-${process.arch}.`);
+  if (!addon) {
+    throw new Error(`better-sqlite3 has no addon for ${process.platform}-${process.arch}.`);
+  }
   return addon;
 }

@@ -1,6 +1,15 @@
-// The package ships source and bundles it on first use: npm cannot install from git when a package has a build step.
+// The package ships source and bundles it on first use: npm cannot install from git when a package
+// has a build step.
 
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -9,17 +18,28 @@ import { bundle } from "./bundle.js";
 const root = fileURLToPath(new URL("..", import.meta.url));
 const KEEP_OLD_MS = 7 * 24 * 3600 * 1000;
 
-/** Changes whenever a source file does. FNV-1a, because loading node:crypto would slow every start. */
+/**
+ * Changes whenever a source file does. FNV-1a, because loading node:crypto would slow every start.
+ */
 function stamp() {
   let text = `${root}${process.platform}${process.arch}`;
   const visit = (path) => {
     const stats = statSync(path);
-    if (stats.isDirectory()) for (const name of readdirSync(path)) visit(join(path, name));
-    else text += `${stats.size},${stats.mtimeMs},${stats.ctimeMs};`;
+    if (stats.isDirectory()) {
+      for (const name of readdirSync(path)) {
+        visit(join(path, name));
+      }
+    } else {
+      text += `${stats.size},${stats.mtimeMs},${stats.ctimeMs};`;
+    }
   };
-  for (const name of ["package.json", "bin", "src", "sql"]) visit(join(root, name));
+  for (const name of ["package.json", "bin", "src", "sql"]) {
+    visit(join(root, name));
+  }
   let hash = 0x811c9dc5;
-  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  for (let i = 0; i < text.length; i++) {
+    hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  }
   return (hash >>> 0).toString(16);
 }
 
@@ -29,12 +49,17 @@ function userCache() {
   return join(LOCALAPPDATA ?? XDG_CACHE_HOME ?? fallback, "framevault", "bundles");
 }
 
-/** The folder of a bundle that matches the source, built if need be: in the package, or per user if that is read-only. */
+/**
+ * The folder of a bundle that matches the source, built if need be: in the package, or per user if
+ * that is read-only.
+ */
 export function currentBundle() {
   const name = stamp();
   const parents = [join(root, "dist"), userCache()];
   const built = parents.map((parent) => join(parent, name)).find((folder) => existsSync(folder));
-  if (built) return built;
+  if (built) {
+    return built;
+  }
 
   for (const parent of parents) {
     const draft = join(parent, `${name}.${process.pid}`);
@@ -47,7 +72,9 @@ export function currentBundle() {
     // Recent bundles stay, since a long upload may still start workers from one.
     for (const old of readdirSync(parent).map((entry) => join(parent, entry))) {
       const age = Date.now() - (statSync(old, { throwIfNoEntry: false })?.mtimeMs ?? Date.now());
-      if (age > KEEP_OLD_MS) rmSync(old, { recursive: true, force: true });
+      if (age > KEEP_OLD_MS) {
+        rmSync(old, { recursive: true, force: true });
+      }
     }
     bundle(draft);
     const folder = join(parent, name);
@@ -55,7 +82,9 @@ export function currentBundle() {
       renameSync(draft, folder);
     } catch (error) {
       rmSync(draft, { recursive: true });
-      if (!existsSync(folder)) throw error;
+      if (!existsSync(folder)) {
+        throw error;
+      }
     }
     return folder;
   }

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-// Runs the bundled command line: on this Node if it is new enough, else on the one that npm installed with us.
+// Runs the bundled command line: on this Node if it is new enough, else on the one that npm
+// installed with us.
 import module from "node:module";
 import { dirname, join } from "node:path";
 import { limitedEnvironment } from "./address-space.js";
@@ -21,8 +22,12 @@ function packagedNode() {
     const [name, program] = NODE_PACKAGES[`${process.platform}-${process.arch}`];
     return join(dirname(require.resolve(`${name}/package.json`)), "bin", program);
   } catch {
-    if (isNodeNewEnough()) return process.execPath;
-    throw new Error(`framevault needs Node 22.2 or later, and this is Node ${process.versions.node}.`);
+    if (isNodeNewEnough()) {
+      return process.execPath;
+    }
+    throw new Error(
+      `framevault needs Node 22.2 or later, and this is Node ${process.versions.node}.`,
+    );
   }
 }
 
@@ -34,7 +39,8 @@ function isNodeComplete() {
 
 function relaunch(folder) {
   const start = `require("module").enableCompileCache(${JSON.stringify(folder)}),require(process.argv[1])`;
-  // Signals travel as messages, so that the child can tell one Ctrl-C that reached both of us from two.
+  // Signals travel as messages, so that the child can tell one Ctrl-C that reached both of us from
+  // two.
   const child = require("node:child_process").spawn(
     packagedNode(),
     ["-e", start, join(folder, "cli.cjs"), ...process.argv.slice(2)],
@@ -53,7 +59,9 @@ function relaunch(folder) {
     });
   }
   child.on("exit", (code, signal) => {
-    if (!signal) process.exit(code);
+    if (!signal) {
+      process.exit(code);
+    }
     process.removeAllListeners(signal).kill(process.pid, signal);
   });
 }
@@ -63,7 +71,9 @@ try {
   if (isNodeComplete()) {
     module.enableCompileCache?.(folder);
     require(join(folder, "cli.cjs"));
-  } else relaunch(folder);
+  } else {
+    relaunch(folder);
+  }
 } catch (error) {
   console.error(error.message);
   process.exit(1);

@@ -10,4 +10,6 @@ if (!isNodeNewEnough()) {
   );
 }
 
-export const { openVault, VaultError } = createRequire(import.meta.url)(join(currentBundle(), "library.cjs"));
+export const { openVault, VaultError } = createRequire(import.meta.url)(
+  join(currentBundle(), "library.cjs"),
+);

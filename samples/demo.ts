@@ -6,7 +6,11 @@ const root = join(import.meta.dirname, "..");
 // The demo keeps to its own folder, whatever this PC's settings say.
 const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("FRAMEVAULT_"));
 const home = join(root, "demo-output", "home");
-const env = { ...Object.fromEntries(inherited), FRAMEVAULT_HOME: home, FRAMEVAULT_MACHINE_CONFIG: join(home, "none") };
+const env = {
+  ...Object.fromEntries(inherited),
+  FRAMEVAULT_HOME: home,
+  FRAMEVAULT_MACHINE_CONFIG: join(home, "none"),
+};
 const ID = "DEMO-2025-03-14-09-30-00-0001";
 
 for (const line of [
@@ -22,5 +26,7 @@ for (const line of [
     env,
     stdio: "inherit",
   });
-  if (status !== 0) process.exit(status ?? 1);
+  if (status !== 0) {
+    process.exit(status ?? 1);
+  }
 }

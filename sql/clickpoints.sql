@@ -1,4 +1,5 @@
--- Reading a ClickPoints project. Each table is taken whole, since their columns differ between versions.
+-- Reading a ClickPoints project. Each table is taken whole, since their columns differ between
+-- versions.
 
 -- name: tables
 select name from sqlite_master where type = 'table'

@@ -1,4 +1,5 @@
-// The library's public types. They import nothing, so that a program can compile against this file alone.
+// The library's public types. They import nothing, so that a program can compile against this file
+// alone.
 
 /** What is left out comes from the same settings as on the command line. */
 export interface VaultOptions {
@@ -29,7 +30,10 @@ export interface Progress {
 }
 
 export interface CallOptions {
-  /** The call then rejects with the signal's reason. An upload stays queued, and the same call resumes it. */
+  /**
+   * The call then rejects with the signal's reason. An upload stays queued, and the same call
+   * resumes it.
+   */
   signal?: AbortSignal;
   onProgress?: (progress: Progress) => void;
   onWarning?: (message: string) => void;
@@ -159,7 +163,10 @@ export interface Frame extends Coordinate {
   data: Samples;
 }
 
-/** "XYGZCTP" is imagingDB's: rows, columns, colour, then those of slice, channel, time and position that have several. */
+/**
+ * "XYGZCTP" is imagingDB's: rows, columns, colour, then those of slice, channel, time and position
+ * that have several.
+ */
 export type Order = "PTCZYX" | "XYGZCTP";
 
 export interface Dimension {

@@ -3,17 +3,17 @@ import { resolve } from "node:path";
 import type * as Api from "./api.d.ts";
 import { errorOf, InputError, VaultError } from "./model/errors.ts";
 import { samplesOf } from "./model/pixels.ts";
-import { download } from "./operations/download.ts";
+import { download } from "./operations/download/download.ts";
 import { describeUploads } from "./operations/notes/at-upload.ts";
-import { Cut } from "./operations/pixels/cut.ts";
+import { DatasetView } from "./operations/pixels/dataset-view.ts";
 import { readStack } from "./operations/pixels/read-stack.ts";
-import { query } from "./operations/query.ts";
+import { query } from "./operations/query/query.ts";
 import { upload } from "./operations/upload/upload.ts";
-import { Vault } from "./operations/vault.ts";
+import { Vault } from "./operations/vault/vault.ts";
 import { verify } from "./operations/verify/verify.ts";
-import { homeFolder } from "./settings/folders.ts";
 import { type Flags, loadSettings, pathOf, type Settings } from "./settings/layers.ts";
 import { requestDefaults, vaultOptions } from "./settings/resolve.ts";
+import { homeFolder } from "./system/user-folders.ts";
 
 export { VaultError };
 
@@ -23,8 +23,18 @@ async function uploadOne(
   path: string,
   options: Api.UploadOptions,
 ): ReturnType<Api.Vault["upload"]> {
-  const { id, description = null, parent = null, properties = {}, salvage, overwrite = false, wait } = options;
-  if (id !== undefined && options.project !== undefined) throw new InputError("Give an id or a project, not both.");
+  const {
+    id,
+    description = null,
+    parent = null,
+    properties = {},
+    salvage,
+    overwrite = false,
+    wait,
+  } = options;
+  if (id !== undefined && options.project !== undefined) {
+    throw new InputError("Give an id or a project, not both.");
+  }
   const { source, project, microscope } = requestDefaults(settings, vault.warn);
   const [notes] = describeUploads(
     [{ properties: Object.entries(properties) }],
@@ -40,9 +50,15 @@ async function uploadOne(
     [{ id, request: { ...request, description, microscope, parent, overwrite, notes } }],
     { wait },
   );
-  if (outcome?.id && (outcome.status === "uploaded" || outcome.status === "already_uploaded"))
+  if (outcome?.id && (outcome.status === "uploaded" || outcome.status === "already_uploaded")) {
     return { id: outcome.id, status: outcome.status, files: outcome.files };
-  throw errorOf(outcome?.error ?? { kind: "failed", message: `Another framevault on this PC is uploading ${path}.` });
+  }
+  throw errorOf(
+    outcome?.error ?? {
+      kind: "failed",
+      message: `Another framevault on this PC is uploading ${path}.`,
+    },
+  );
 }
 
 export async function openVault(given: Api.VaultOptions = {}): Promise<Api.Vault> {
@@ -76,7 +92,14 @@ export async function openVault(given: Api.VaultOptions = {}): Promise<Api.Vault
           vault,
           loadSettings(
             home,
-            { ...flags, project, microscope, axes, pattern, upload_type: asFile ? "file" : undefined },
+            {
+              ...flags,
+              project,
+              microscope,
+              axes,
+              pattern,
+              upload_type: asFile ? "file" : undefined,
+            },
             vault.warn,
           ),
           path,
@@ -86,24 +109,29 @@ export async function openVault(given: Api.VaultOptions = {}): Promise<Api.Vault
     download: (id, destination, call = {}) =>
       using(call, async (vault) => {
         const { folder, fetched, kept, error } = await download(vault, id, destination, call);
-        if (error) throw errorOf(error);
+        if (error) {
+          throw errorOf(error);
+        }
         return { folder, fetched, kept };
       }),
     verify: ({ ids, level, repair, ...hooks } = {}) =>
       using(hooks, async (vault) => {
         const { copies } = await verify(vault, { ids, level, repair });
-        return { ok: copies.every(({ status }) => status === "ok" || status === "repaired"), copies };
+        return {
+          ok: copies.every(({ status }) => status === "ok" || status === "repaired"),
+          copies,
+        };
       }),
     readStack: (id, call = {}) => using(call, (vault) => readStack(vault, id, call)),
     async *frames(id, call = {}) {
       const vault = new Vault(options, call);
       try {
-        const cut = await Cut.open(vault, id, call);
-        const names = new Map(cut.outline.channels.map(({ index, name }) => [index, name]));
-        cut.missing(true, "");
-        for await (const { coordinate, shape, pixels } of cut.stream(
+        const view = await DatasetView.open(vault, id, call);
+        const names = new Map(view.outline.channels.map(({ index, name }) => [index, name]));
+        view.missing(true, "");
+        for await (const { coordinate, shape, pixels } of view.stream(
           "read",
-          cut.places().filter((place) => cut.has(place)),
+          view.places().filter((place) => view.has(place)),
         )) {
           yield {
             ...coordinate,

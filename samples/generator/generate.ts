@@ -1,4 +1,5 @@
-// Writes the sample acquisitions: `node samples/generator/generate.ts`. The same seeds give the same files.
+// Writes the sample acquisitions: `node samples/generator/generate.ts`. The same seeds give the
+// same files.
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { growCells, photograph } from "./cells.ts";
@@ -20,8 +21,16 @@ function timelapse() {
   const size = { width: 288, height: 216 };
   const cells = growCells(7, size.width, size.height, 38);
   const summary = {
-    ...{ Prefix: "cells", StartTime: "2025-03-14 09:30:00.000 +0100", ChNames: CHANNELS.map(([name]) => name) },
-    ...{ Channels: 3, Slices: 3, Frames: 2, Positions: 1, PixelSize_um: 0.325, "z-step_um": 1.5, Interval_ms: 60000 },
+    Prefix: "cells",
+    StartTime: "2025-03-14 09:30:00.000 +0100",
+    ChNames: CHANNELS.map(([name]) => name),
+    Channels: 3,
+    Slices: 3,
+    Frames: 2,
+    Positions: 1,
+    PixelSize_um: 0.325,
+    "z-step_um": 1.5,
+    Interval_ms: 60000,
   };
   const pages = [];
   for (const time of [0, 1]) {
@@ -39,11 +48,17 @@ function timelapse() {
           [51123, JSON.stringify(json)],
           ...(pages.length === 0 ? imageJInfoTags(JSON.stringify(summary)) : []),
         ];
-        pages.push({ ...photograph(cells, { ...size, stain, time, defocus: slice - 1, seed: pages.length }), tags });
+        pages.push({
+          ...photograph(cells, { ...size, stain, time, defocus: slice - 1, seed: pages.length }),
+          tags,
+        });
       }
     }
   }
-  save("timelapse/cells_MMStack_Pos0.ome.tif", tiffBytes(pages, { header: microManagerHeader(summary) }));
+  save(
+    "timelapse/cells_MMStack_Pos0.ome.tif",
+    tiffBytes(pages, { header: microManagerHeader(summary) }),
+  );
 }
 
 function plate() {
@@ -56,7 +71,9 @@ function plate() {
   for (const row of [2, 3]) {
     for (const column of [2, 3, 4]) {
       const seed = 10 * row + column;
-      const cells = growCells(seed, size.width, size.height, 19).filter((_, index) => row === 2 || index % column < 2);
+      const cells = growCells(seed, size.width, size.height, 19).filter(
+        (_, index) => row === 2 || index % column < 2,
+      );
       for (const [channel, [, stain]] of CHANNELS.slice(0, 2).entries()) {
         const page = {
           ...photograph(cells, { ...size, stain, seed: seed + 100 * channel }),
@@ -75,9 +92,12 @@ function hyperstack() {
   const size = { width: 96, height: 96 };
   const cells = growCells(3, size.width, size.height, 30);
   const pages = [-1, 0, 1].flatMap((defocus) =>
-    ["nuclei", "mitochondria"].map((stain) => photograph(cells, { ...size, stain, defocus, seed: defocus + 5 })),
+    ["nuclei", "mitochondria"].map((stain) =>
+      photograph(cells, { ...size, stain, defocus, seed: defocus + 5 }),
+    ),
   );
-  const description = "ImageJ=1.54f\nimages=6\nchannels=2\nslices=3\nhyperstack=true\nunit=micron\nspacing=0.8\n";
+  const description =
+    "ImageJ=1.54f\nimages=6\nchannels=2\nslices=3\nhyperstack=true\nunit=micron\nspacing=0.8\n";
   pages[0].tags = [
     [270, description],
     [282, 5, [4, 1]],

@@ -8,7 +8,9 @@ function packBits(row) {
   const out = [];
   for (let at = 0; at < row.length; ) {
     let run = 1;
-    while (run < 128 && row[at + run] === row[at]) run++;
+    while (run < 128 && row[at + run] === row[at]) {
+      run++;
+    }
     const literal = row.subarray(at, at + 5);
     out.push(...(run > 2 ? [257 - run, row[at]] : [literal.length - 1, ...literal]));
     at += run > 2 ? run : literal.length;
@@ -17,7 +19,10 @@ function packBits(row) {
 }
 
 function lzw(bytes) {
-  let [bits, width, table, prefix] = ["", 9, new Map(), bytes[0]];
+  let bits = "";
+  let width = 9;
+  let table = new Map();
+  let prefix = bytes[0];
   const emit = (code) => {
     bits += code.toString(2).padStart(width, "0");
   };
@@ -30,7 +35,9 @@ function lzw(bytes) {
       if (next === 4094) {
         emit(256);
         [width, table] = [9, new Map()];
-      } else if (next === 2 ** width) width++;
+      } else if (next === 2 ** width) {
+        width++;
+      }
     }
     prefix = known ?? byte;
   }
@@ -42,20 +49,31 @@ function encodeRow(values, samples, { predictor = 1, bigEndian }) {
   const size = values.BYTES_PER_ELEMENT;
   const bytes = Buffer.from(values.buffer);
   const differences = (items) => {
-    for (let at = items.length - 1; at >= samples; at--) items[at] -= items[at - samples];
+    for (let at = items.length - 1; at >= samples; at--) {
+      items[at] -= items[at - samples];
+    }
     return items;
   };
-  if (predictor === 3)
+  if (predictor === 3) {
     return differences(
-      Buffer.from(bytes.map((_, at) => bytes[(at % values.length) * size + size - 1 - Math.floor(at / values.length)])),
+      Buffer.from(
+        bytes.map(
+          (_, at) => bytes[(at % values.length) * size + size - 1 - Math.floor(at / values.length)],
+        ),
+      ),
     );
-  if (predictor === 2) differences(values);
+  }
+  if (predictor === 2) {
+    differences(values);
+  }
   return bigEndian && size > 1 ? bytes[`swap${8 * size}`]() : bytes;
 }
 
 function blocksOf({ width, height, colors = 1, pixels }, options) {
   const { tile, rowsPerStrip = height, planar, compression = "none" } = options;
-  const [across, down, samples] = [tile ?? width, tile ?? rowsPerStrip, planar ? 1 : colors];
+  const across = tile ?? width;
+  const down = tile ?? rowsPerStrip;
+  const samples = planar ? 1 : colors;
   const blocks = [];
   for (let plane = 0; plane < colors / samples; plane++) {
     for (let top = 0; top < height; top += down) {
@@ -68,7 +86,9 @@ function blocksOf({ width, height, colors = 1, pixels }, options) {
           const bytes = encodeRow(row, samples, options);
           return compression === "packbits" ? packBits(bytes) : bytes;
         });
-        blocks.push(({ lzw, deflate: deflateSync }[compression] ?? ((bytes) => bytes))(Buffer.concat(rows)));
+        blocks.push(
+          ({ lzw, deflate: deflateSync }[compression] ?? ((bytes) => bytes))(Buffer.concat(rows)),
+        );
       }
     }
   }
@@ -76,11 +96,20 @@ function blocksOf({ width, height, colors = 1, pixels }, options) {
 }
 
 /**
- * Each page is `{ width, height, colors, pixels, tags, behind }`. A tag is `[code, text]` or `[code, type, values,
- * count]`, and `behind` is more bytes to put after the pixels. As ImageJ does, each IFD comes before its pixels.
+ * Each page is `{ width, height, colors, pixels, tags, behind }`. A tag is `[code, text]` or
+ * `[code, type, values, count]`, and `behind` is more bytes to put after the pixels. As ImageJ
+ * does, each IFD comes before its pixels.
  */
 export function tiffBytes(pages, options = {}) {
-  const { big, bigEndian, tile, planar, predictor, compression = "none", header = Buffer.alloc(0) } = options;
+  const {
+    big,
+    bigEndian,
+    tile,
+    planar,
+    predictor,
+    compression = "none",
+    header = Buffer.alloc(0),
+  } = options;
   const word = big ? 8 : 4;
   const int = (value, size) => {
     const bytes = Buffer.alloc(8);
@@ -99,10 +128,14 @@ export function tiffBytes(pages, options = {}) {
   for (const [index, page] of pages.entries()) {
     const { width, height, colors = 1, pixels, tags = [], behind = Buffer.alloc(0) } = page;
     const blocks = blocksOf(page, options);
-    const format = { U: 1, I: 2, F: 3, B: pixels instanceof BigInt64Array ? 2 : 1 }[pixels.constructor.name[0]];
+    const format = { U: 1, I: 2, F: 3, B: pixels instanceof BigInt64Array ? 2 : 1 }[
+      pixels.constructor.name[0]
+    ];
     const body = even(Buffer.concat([...blocks, behind]));
     const build = (pixelsAt) => {
-      const offsets = blocks.map((_, n) => blocks.slice(0, n).reduce((sum, block) => sum + block.length, pixelsAt));
+      const offsets = blocks.map((_, n) =>
+        blocks.slice(0, n).reduce((sum, block) => sum + block.length, pixelsAt),
+      );
       const standard = [
         [256, 4, [width]],
         [257, 4, [height]],
@@ -111,22 +144,31 @@ export function tiffBytes(pages, options = {}) {
         [262, 3, [colors >= 3 ? 2 : 1]],
         [tile ? 324 : 273, big ? 16 : 4, offsets],
         [277, 3, [colors]],
-        ...(tile ? [322, 323] : [278]).map((code) => [code, 4, [tile ?? options.rowsPerStrip ?? height]]),
+        ...(tile ? [322, 323] : [278]).map((code) => [
+          code,
+          4,
+          [tile ?? options.rowsPerStrip ?? height],
+        ]),
         [tile ? 325 : 279, 4, blocks.map((block) => block.length)],
         [284, 3, [planar ? 2 : 1]],
         ...(predictor ? [[317, 3, [predictor]]] : []),
         [339, 3, Array(colors).fill(format)],
       ];
-      const fields = [...standard.filter(([code]) => !tags.some((tag) => tag[0] === code)), ...tags].sort(
-        (a, b) => a[0] - b[0],
-      );
+      const fields = [
+        ...standard.filter(([code]) => !tags.some((tag) => tag[0] === code)),
+        ...tags,
+      ].sort((a, b) => a[0] - b[0]);
       let spillAt = at + (big ? 8 : 2) + fields.length * (4 + 2 * word) + word;
       const spilled = [];
       const entries = fields.map(([code, ...rest]) => {
         const [type, values, count] = rest.length === 1 ? [2, Buffer.from(`${rest[0]}\0`)] : rest;
-        const bytes = Buffer.isBuffer(values) ? values : Buffer.concat(values.map((value) => int(value, SIZES[type])));
+        const bytes = Buffer.isBuffer(values)
+          ? values
+          : Buffer.concat(values.map((value) => int(value, SIZES[type])));
         const slot = bytes.length > word ? int(spillAt, word) : Buffer.concat([bytes], word);
-        if (bytes.length > word) spillAt += spilled[spilled.push(even(bytes)) - 1].length;
+        if (bytes.length > word) {
+          spillAt += spilled[spilled.push(even(bytes)) - 1].length;
+        }
         return Buffer.concat([
           int(code, 2),
           int(type, 2),

@@ -1,5 +1,5 @@
--- Queries that PostgreSQL and SQLite both run. {bytewise} stands for the collation that orders text by its bytes.
--- {now} stands for the catalog's own clock.
+-- Queries that PostgreSQL and SQLite both run. {bytewise} stands for the collation that orders text
+-- by its bytes. {now} stands for the catalog's own clock.
 
 -- name: now
 select {now} as now
@@ -11,7 +11,8 @@ select coalesce(max(version), 0) as version from framevault_schema
 insert into framevault_schema (version) values ($1)
 
 -- name: dataset
--- imagingDB does not keep IDs unique. Rows that share one share a folder too, which the newest describes.
+-- imagingDB does not keep IDs unique. Rows that share one share a folder too, which the newest
+-- describes.
 select d.id as key, d.dataset_serial as id, d.description, d.microscope, d.date_time, p.dataset_serial as parent,
        g.id as frames_key, g.nbr_frames, g.im_width, g.im_height, g.nbr_slices, g.nbr_channels, g.im_colors,
        g.nbr_timepoints, g.nbr_positions, g.bit_depth,

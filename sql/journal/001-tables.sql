@@ -36,7 +36,8 @@ create table frames (
   primary key (job, file_name)
 );
 
--- A row appears only after its file is durable. It is apart from frames so that a checkpoint rewrites no metadata.
+-- A row appears only after its file is durable. It is apart from frames so that a checkpoint
+-- rewrites no metadata.
 create table done (
   job integer not null,
   file_name text not null,

@@ -1,21 +1,29 @@
 // This PC's copy of a PostgreSQL catalog. It is an embedded catalog that may forget.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { sha256 } from "../formats/checksum.ts";
+import { sha256 } from "../system/checksum.ts";
 import type { PostgresAddress } from "./address.ts";
 import { Catalog } from "./catalog.ts";
 import { openEmbedded } from "./sqlite.ts";
-import { type Carrying, ClashError, carryDataset } from "./transfer.ts";
+import { type CopyOptions, copyDataset, IdConflictError } from "./transfer.ts";
 
 export function cacheFile(home: string, { host, port, database }: PostgresAddress): string {
-  return join(home, "cache", `${sha256(JSON.stringify([host, port, database])).slice(0, 16)}.sqlite`);
+  return join(
+    home,
+    "cache",
+    `${sha256(JSON.stringify([host, port, database])).slice(0, 16)}.sqlite`,
+  );
 }
 
 export async function openCache(file: string, create: boolean): Promise<Catalog | undefined> {
-  if (!create && !existsSync(file)) return undefined;
+  if (!create && !existsSync(file)) {
+    return undefined;
+  }
   const cache = await Catalog.open(openEmbedded(file, true));
   cache.isCache = true;
-  if (create) await cache.prepare();
+  if (create) {
+    await cache.prepare();
+  }
   return cache;
 }
 
@@ -31,20 +39,31 @@ export async function markCached(cache: Catalog, id: string): Promise<void> {
   await cache.run("markCached", [id, new Date().toISOString()]);
 }
 
-export async function cacheDataset(catalog: Catalog, cache: Catalog, id: string, carrying: Carrying): Promise<boolean> {
+export async function cacheDataset(
+  catalog: Catalog,
+  cache: Catalog,
+  id: string,
+  copyOptions: CopyOptions,
+): Promise<boolean> {
   try {
-    return await carryDataset(catalog, cache, id, carrying);
+    return await copyDataset(catalog, cache, id, copyOptions);
   } catch (error) {
-    if (!(error instanceof ClashError)) throw error;
+    if (!(error instanceof IdConflictError)) {
+      throw error;
+    }
     // The catalog was restored or rebuilt since, and it is the one that counts.
     await forget(cache, [id]);
-    return await carryDataset(catalog, cache, id, { frames: carrying.frames });
+    return await copyDataset(catalog, cache, id, { frames: copyOptions.frames });
   }
 }
 
 /** When all of the catalog was last pulled, and when anything was. Null for never. */
-export async function cacheAge(cache: Catalog): Promise<{ pulled_at: string | null; newest: string | null }> {
+export async function cacheAge(
+  cache: Catalog,
+): Promise<{ pulled_at: string | null; newest: string | null }> {
   const [age] =
-    cache.format > 0 ? await cache.run<{ pulled_at: string | null; newest: string | null }>("cachedAt") : [];
+    cache.format > 0
+      ? await cache.run<{ pulled_at: string | null; newest: string | null }>("cachedAt")
+      : [];
   return age ?? { pulled_at: null, newest: null };
 }

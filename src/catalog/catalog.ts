@@ -14,8 +14,9 @@ const MIGRATIONS = [{ postgres: postgresTables, sqlite: sqliteTables }];
 export const CATALOG_FORMAT = MIGRATIONS.length;
 
 /**
- * Tables that earlier releases do without, so they leave the format's number alone. Each set is marked by one of its
- * tables, and a change to a set gets new names. Where the role may not add them, everything else still works.
+ * Tables that earlier releases do without, so they leave the format's number alone. Each set is
+ * marked by one of its tables, and a change to a set gets new names. Where the role may not add
+ * them, everything else still works.
  */
 const ADDITIONS = {
   places: { mark: "framevault_place_checks", postgres: postgresPlaces, sqlite: sqlitePlaces },
@@ -30,14 +31,18 @@ interface Table {
 }
 
 function isDenied(error: unknown): boolean {
-  return error instanceof Error && /^(42501|3F000|25006|SQLITE_READONLY.*)$/.test(codeOf(error.cause));
+  return (
+    error instanceof Error && /^(42501|3F000|25006|SQLITE_READONLY.*)$/.test(codeOf(error.cause))
+  );
 }
 
 export class Catalog {
   readonly driver: Driver;
   /** False in a database that nobody has written to yet. */
   hasDatasets = false;
-  /** 0 where our tables are absent, or this role may not read them. Only imagingDB's are used then. */
+  /**
+   * 0 where our tables are absent, or this role may not read them. Only imagingDB's are used then.
+   */
   format = 0;
   /** A cache may hold a dataset without its frame rows. */
   isCache = false;
@@ -63,7 +68,11 @@ export class Catalog {
   }
 
   /** Runs a named query. */
-  run<Row>(name: string, values: readonly Value[] = [], session: Session = this.driver): Promise<Row[]> {
+  run<Row>(
+    name: string,
+    values: readonly Value[] = [],
+    session: Session = this.driver,
+  ): Promise<Row[]> {
     return session.all<Row>(this.driver.sql(name), values);
   }
 
@@ -72,11 +81,16 @@ export class Catalog {
     const tables = await this.run<Table>("tables", [], session);
     this.#tables = new Map(tables.map((table) => [table.name, table]));
     const ours = this.#tables.get("framevault_schema");
-    if (this.driver.dialect === "sqlite" && tables.length > 0 && !ours)
+    if (this.driver.dialect === "sqlite" && tables.length > 0 && !ours) {
       throw new InputError(`${this.label} is an SQLite file, but not a framevault catalog.`);
+    }
     this.hasDatasets = this.#tables.has("data_set");
-    if (!this.hasDatasets) await this.driver.checkAlone?.(session);
-    const [found] = ours?.can_read ? await this.run<{ version: number }>("version", [], session) : [];
+    if (!this.hasDatasets) {
+      await this.driver.checkAlone?.(session);
+    }
+    const [found] = ours?.can_read
+      ? await this.run<{ version: number }>("version", [], session)
+      : [];
     this.format = found?.version ?? 0;
     if (this.format > CATALOG_FORMAT) {
       throw new VaultError(
@@ -123,7 +137,9 @@ export class Catalog {
       [...script.matchAll(/^create table (?:if not exists )?(\w+)/gm)].map(([, name = ""]) => name),
     );
     const tables = created.filter((name) => !this.hasDatasets || name.startsWith("framevault_"));
-    if (this.driver.dialect === "sqlite") return { tables, indexes: [] };
+    if (this.driver.dialect === "sqlite") {
+      return { tables, indexes: [] };
+    }
     const wanted = [...indexes.matchAll(/if not exists (.*);/g)].map(([, index = ""]) => index);
     const [found] = await this.run<{ present: number }>("indexes");
     return { tables, indexes: (found?.present ?? 0) < wanted.length ? wanted : [] };
@@ -131,9 +147,15 @@ export class Catalog {
 
   /** Called before the first write. */
   async prepare(): Promise<void> {
-    if (this.format < CATALOG_FORMAT) await this.migrate();
-    if (this.#prepared || this.#lackingAdditions().length === 0) return;
-    await this.migrate().catch((error: Error) => (isDenied(error.cause) ? this.refresh() : Promise.reject(error)));
+    if (this.format < CATALOG_FORMAT) {
+      await this.migrate();
+    }
+    if (this.#prepared || this.#lackingAdditions().length === 0) {
+      return;
+    }
+    await this.migrate().catch((error: Error) =>
+      isDenied(error.cause) ? this.refresh() : Promise.reject(error),
+    );
     this.#prepared = true;
   }
 
@@ -146,13 +168,22 @@ export class Catalog {
     try {
       await this.driver.transaction("migrate", async (session) => {
         await this.refresh(session);
-        if (this.#tables.has("framevault_schema") && !this.#tables.get("framevault_schema")?.can_read) throw cannot();
+        if (
+          this.#tables.has("framevault_schema") &&
+          !this.#tables.get("framevault_schema")?.can_read
+        ) {
+          throw cannot();
+        }
         for (const [index, step] of [...MIGRATIONS.entries()].slice(this.format)) {
           await session.script(step[this.driver.dialect]);
           await this.run("setVersion", [index + 1], session);
         }
-        for (const addition of this.#lackingAdditions()) await session.script(addition[this.driver.dialect]);
-        if (this.driver.dialect === "postgres") await session.script(`${indexes}\n${grants}`);
+        for (const addition of this.#lackingAdditions()) {
+          await session.script(addition[this.driver.dialect]);
+        }
+        if (this.driver.dialect === "postgres") {
+          await session.script(`${indexes}\n${grants}`);
+        }
       });
     } catch (error) {
       throw isDenied(error) ? cannot(error) : error;

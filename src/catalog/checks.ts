@@ -1,8 +1,8 @@
 // What the checks of a copy have found. A verdict holds only for the place that was read.
 
-import { textOrder } from "../model/words.ts";
 import type { StorePlace } from "../stores/store.ts";
 import { isSamePlace } from "../stores/store.ts";
+import { textOrder } from "../text/words.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Session } from "./driver.ts";
 
@@ -35,19 +35,24 @@ export interface CheckHistory {
 
 type Finished = Check & { checked_at: string };
 
-/** The latest finished check that was at least this thorough. Of two in one instant, damage counts. */
+/**
+ * The latest finished check that was at least this thorough. Of two in one instant, damage counts.
+ */
 export function lastCheck(checks: readonly Check[], level: Level = "quick"): Finished | undefined {
   const isDamaged = ({ outcome }: Check): number => Number(outcome === "damaged");
   return checks
     .filter(
-      (check): check is Finished => check.checked_at !== null && LEVELS.indexOf(check.level) >= LEVELS.indexOf(level),
+      (check): check is Finished =>
+        check.checked_at !== null && LEVELS.indexOf(check.level) >= LEVELS.indexOf(level),
     )
     .sort((a, b) => textOrder(b.checked_at, a.checked_at) || isDamaged(b) - isDamaged(a))[0];
 }
 
 /** The check that found damage, unless a later one that was at least as thorough found none. */
 export function damageIn(checks: readonly Check[]): Check | undefined {
-  return checks.find((check) => check.outcome === "damaged" && lastCheck(checks, check.level) === check);
+  return checks.find(
+    (check) => check.outcome === "damaged" && lastCheck(checks, check.level) === check,
+  );
 }
 
 export function placeChecksAt({ placeChecks }: CheckHistory, place: StorePlace): PlaceCheck[] {
@@ -57,7 +62,9 @@ export function placeChecksAt({ placeChecks }: CheckHistory, place: StorePlace):
 /** The checks whose damage no later check at their own place has cleared. */
 export function damagedPlaces(history: CheckHistory): PlaceCheck[] {
   return history.placeChecks.filter(
-    (check) => check.outcome === "damaged" && lastCheck(placeChecksAt(history, check), check.level) === check,
+    (check) =>
+      check.outcome === "damaged" &&
+      lastCheck(placeChecksAt(history, check), check.level) === check,
   );
 }
 
@@ -68,7 +75,9 @@ export function knownDamage(history: CheckHistory | undefined): Check | undefine
 /** The checks that speak for a place: its own, and those that were recorded without any. */
 export function checksAt(history: CheckHistory, place: StorePlace): Check[] {
   const isPlaced = ({ level, checked_at }: Check): boolean =>
-    history.placeChecks.some((placed) => placed.level === level && (placed.checked_at ?? "") >= (checked_at ?? ""));
+    history.placeChecks.some(
+      (placed) => placed.level === level && (placed.checked_at ?? "") >= (checked_at ?? ""),
+    );
   return [...placeChecksAt(history, place), ...history.checks.filter((check) => !isPlaced(check))];
 }
 
@@ -78,10 +87,22 @@ export async function saveCheck(
   check: Check | PlaceCheck,
   session?: Session,
 ): Promise<void> {
-  const values = [copyKey, check.level, check.checked_at, check.outcome, check.resume_after, check.resume_outcome];
-  if (!("address" in check)) await catalog.run("saveCheck", values, session);
-  else if (catalog.canWrite("places")) {
+  const values = [
+    copyKey,
+    check.level,
+    check.checked_at,
+    check.outcome,
+    check.resume_after,
+    check.resume_outcome,
+  ];
+  if (!("address" in check)) {
+    await catalog.run("saveCheck", values, session);
+  } else if (catalog.canWrite("places")) {
     const { address, host, stamp, location, tried_at } = check;
-    await catalog.run("savePlaceCheck", [...values, address, host, stamp, location, tried_at], session);
+    await catalog.run(
+      "savePlaceCheck",
+      [...values, address, host, stamp, location, tried_at],
+      session,
+    );
   }
 }

@@ -3,7 +3,7 @@ import { InputError, VaultError } from "../model/errors.ts";
 import { storableJson } from "../model/json.ts";
 import type { Catalog } from "./catalog.ts";
 import { addCopy, addFiles, type Place } from "./copies.ts";
-import { type Cataloged, findDataset } from "./datasets.ts";
+import { type CatalogedDataset, findDataset } from "./datasets.ts";
 import type { BulkInsert, Session, Value } from "./driver.ts";
 
 const FRAMES: BulkInsert = {
@@ -23,7 +23,11 @@ const FRAMES: BulkInsert = {
 
 export class ParentMissingError extends InputError {}
 
-export function addFrames(session: Session, framesKey: number, entries: readonly Entry[]): Promise<void> {
+export function addFrames(
+  session: Session,
+  framesKey: number,
+  entries: readonly Entry[],
+): Promise<void> {
   return session.insertMany(
     FRAMES,
     entries.map((e) => [
@@ -50,19 +54,27 @@ export interface Commit {
   confirm?: () => Promise<void>;
 }
 
-/** Adds a dataset in one transaction. If its ID is taken, nothing changes and the dataset that has it is returned. */
+/**
+ * Adds a dataset in one transaction. If its ID is taken, nothing changes and the dataset that has
+ * it is returned.
+ */
 export async function commitDataset(
   catalog: Catalog,
   { dataset, entries, place, confirm }: Commit,
-): Promise<Cataloged | undefined> {
+): Promise<CatalogedDataset | undefined> {
   await catalog.prepare();
   return catalog.driver.transaction(dataset.id, async (session) => {
     const existing = await findDataset(catalog, dataset.id, session);
-    if (existing) return existing;
+    if (existing) {
+      return existing;
+    }
     await confirm?.();
-    const parent = dataset.parent === null ? undefined : await findDataset(catalog, dataset.parent, session);
+    const parent =
+      dataset.parent === null ? undefined : await findDataset(catalog, dataset.parent, session);
     if (dataset.parent !== null && !parent) {
-      throw new ParentMissingError(`The parent ${dataset.parent} of ${dataset.id} is not in ${catalog.label}.`);
+      throw new ParentMissingError(
+        `The parent ${dataset.parent} of ${dataset.id} is not in ${catalog.label}.`,
+      );
     }
     const insert = async (name: string, ...values: Value[]): Promise<number> =>
       (await catalog.run<{ key: number }>(name, values, session))[0]?.key ?? 0;
@@ -82,7 +94,7 @@ export async function commitDataset(
       dataset.storage_dir,
       dataset.metadata_json === null ? null : storableJson(dataset.metadata_json),
     ];
-    if (upload)
+    if (upload) {
       await insert(
         "addUpload",
         key,
@@ -92,12 +104,15 @@ export async function commitDataset(
         upload.host,
         upload.uploaded_at,
       );
+    }
     const copy = place && (await addCopy(catalog, key, place, session));
 
     if (!frames) {
       for await (const entry of eachEntry(entries ?? [])) {
         await insert("addFileGlobal", ...common, entry.file_name, entry.sha256);
-        if (copy) await addFiles(session, copy, [entry]);
+        if (copy) {
+          await addFiles(session, copy, [entry]);
+        }
       }
       return undefined;
     }
@@ -117,13 +132,16 @@ export async function commitDataset(
     let added = 0;
     for await (const page of entries ?? []) {
       await addFrames(session, framesKey, page);
-      if (copy) await addFiles(session, copy, page);
+      if (copy) {
+        await addFiles(session, copy, page);
+      }
       added += page.length;
     }
-    if (entries && added < frames.nbr_frames)
+    if (entries && added < frames.nbr_frames) {
       throw new VaultError(
         `Only ${added} of the ${frames.nbr_frames} frames of ${id} are listed, so it is not committed.`,
       );
+    }
     return undefined;
   });
 }

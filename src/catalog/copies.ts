@@ -1,7 +1,7 @@
 // Where a dataset's copies are.
 
 import type { Entry } from "../model/dataset.ts";
-import { isS3 } from "../stores/location.ts";
+import { isS3 } from "../model/store-location.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Check, CheckHistory, PlaceCheck } from "./checks.ts";
 import { knownDamage } from "./checks.ts";
@@ -23,7 +23,8 @@ export interface Copy extends Place, CheckHistory {
 const FILES: BulkInsert = {
   table: "framevault_files",
   columns: { copy_id: "integer", file_name: "text", size: "bigint", sha256: "text" },
-  onConflict: "on conflict (copy_id, file_name) do update set size = excluded.size, sha256 = excluded.sha256",
+  onConflict:
+    "on conflict (copy_id, file_name) do update set size = excluded.size, sha256 = excluded.sha256",
 };
 
 /** The copies of each of these datasets, by the dataset's key. */
@@ -33,18 +34,34 @@ export async function copiesByDataset(
   session?: Session,
 ): Promise<Map<number, Copy[]>> {
   const copies = new Map<number, Copy[]>(keys.map((key) => [key, []]));
-  if (catalog.format === 0 || keys.length === 0) return copies;
+  if (catalog.format === 0 || keys.length === 0) {
+    return copies;
+  }
   const span = [keys.reduce((a, b) => Math.min(a, b)), keys.reduce((a, b) => Math.max(a, b))];
-  for (const row of await catalog.run<Copy & Check & { dataset_id: number }>("copies", span, session)) {
+  for (const row of await catalog.run<Copy & Check & { dataset_id: number }>(
+    "copies",
+    span,
+    session,
+  )) {
     const { key, dataset_id, store_id, location, has_manifest, ...check } = row;
     const list = copies.get(dataset_id);
-    if (list?.at(-1)?.key !== key)
-      list?.push({ key, store_id, location, has_manifest: Boolean(has_manifest), checks: [], placeChecks: [] });
+    if (list?.at(-1)?.key !== key) {
+      list?.push({
+        key,
+        store_id,
+        location,
+        has_manifest: Boolean(has_manifest),
+        checks: [],
+        placeChecks: [],
+      });
+    }
     if (check.level) {
       list?.at(-1)?.checks.push(check);
     }
   }
-  if (!catalog.canRead("places")) return copies;
+  if (!catalog.canRead("places")) {
+    return copies;
+  }
   const byKey = new Map([...copies.values()].flat().map((copy) => [copy.key, copy]));
   for (const { copy_id, ...check } of await catalog.run<PlaceCheck & { copy_id: number }>(
     "placeChecks",
@@ -53,27 +70,40 @@ export async function copiesByDataset(
   )) {
     byKey.get(copy_id)?.placeChecks.push(check);
   }
-  if (!byKey.values().some(({ store_id }) => isS3(store_id))) return copies;
+  if (!byKey.values().some(({ store_id }) => isS3(store_id))) {
+    return copies;
+  }
   for (const { copy_id, identity } of await catalog.run<{ copy_id: number; identity: string }>(
     "copyBuckets",
     span,
     session,
   )) {
     const copy = byKey.get(copy_id);
-    if (copy) copy.bucket = identity;
+    if (copy) {
+      copy.bucket = identity;
+    }
   }
   return copies;
 }
 
-export async function copiesOf(catalog: Catalog, { key }: { key: number }, session?: Session): Promise<Copy[]> {
+export async function copiesOf(
+  catalog: Catalog,
+  { key }: { key: number },
+  session?: Session,
+): Promise<Copy[]> {
   return (await copiesByDataset(catalog, [key], session)).get(key) ?? [];
 }
 
 /** The datasets that have a copy in which damage is known. */
 export async function damagedDatasets(catalog: Catalog): Promise<string[]> {
-  const tables = catalog.canRead("places") ? ["framevault_checks", "framevault_place_checks"] : ["framevault_checks"];
-  const query = tables.map((table) => catalog.driver.sql("damagedCopies").replace("{checks}", table)).join("\nunion\n");
-  const suspects = catalog.format > 0 ? await catalog.driver.all<{ id: string; key: number }>(query) : [];
+  const tables = catalog.canRead("places")
+    ? ["framevault_checks", "framevault_place_checks"]
+    : ["framevault_checks"];
+  const query = tables
+    .map((table) => catalog.driver.sql("damagedCopies").replace("{checks}", table))
+    .join("\nunion\n");
+  const suspects =
+    catalog.format > 0 ? await catalog.driver.all<{ id: string; key: number }>(query) : [];
   const copies = await copiesByDataset(
     catalog,
     suspects.map(({ key }) => key),
@@ -91,15 +121,24 @@ export async function forgetChecks(
   session: Session,
   location?: string,
 ): Promise<void> {
-  if (location === undefined) await catalog.run("forgetChecks", [copyKey], session);
-  if (catalog.canWrite("places")) await catalog.run("forgetPlaceChecks", [copyKey, location ?? null], session);
+  if (location === undefined) {
+    await catalog.run("forgetChecks", [copyKey], session);
+  }
+  if (catalog.canWrite("places")) {
+    await catalog.run("forgetPlaceChecks", [copyKey, location ?? null], session);
+  }
 }
 
 export async function hasCopyAt(catalog: Catalog, location: string): Promise<boolean> {
   return catalog.format > 0 && (await catalog.run("copyAt", [location])).length > 0;
 }
 
-export async function addCopy(catalog: Catalog, datasetKey: number, place: Place, session: Session): Promise<number> {
+export async function addCopy(
+  catalog: Catalog,
+  datasetKey: number,
+  place: Place,
+  session: Session,
+): Promise<number> {
   const [row] = await catalog.run<{ key: number }>(
     "addCopy",
     [datasetKey, place.store_id, place.location, place.has_manifest],
@@ -113,20 +152,37 @@ export async function addCopy(catalog: Catalog, datasetKey: number, place: Place
       session,
     );
     // Another bucket has taken the address, and the checks of the earlier one say nothing about it.
-    if (known.some(({ copy_id, identity }) => copy_id === key && identity !== place.bucket))
+    if (known.some(({ copy_id, identity }) => copy_id === key && identity !== place.bucket)) {
       await forgetChecks(catalog, key, session);
+    }
     await catalog.run("setBucket", [key, place.bucket], session);
   }
   return key;
 }
 
-export async function addFiles(session: Session, copyKey: number, entries: readonly Entry[]): Promise<void> {
-  const known = new Map(entries.filter((entry) => entry.file_sha256 !== null).map((entry) => [entry.file_name, entry]));
-  const rows = [...known.values()].map((entry) => [copyKey, entry.file_name, entry.size, entry.file_sha256]);
-  if (rows.length > 0) await session.insertMany(FILES, rows);
+export async function addFiles(
+  session: Session,
+  copyKey: number,
+  entries: readonly Entry[],
+): Promise<void> {
+  const known = new Map(
+    entries.filter((entry) => entry.file_sha256 !== null).map((entry) => [entry.file_name, entry]),
+  );
+  const rows = [...known.values()].map((entry) => [
+    copyKey,
+    entry.file_name,
+    entry.size,
+    entry.file_sha256,
+  ]);
+  if (rows.length > 0) {
+    await session.insertMany(FILES, rows);
+  }
 }
 
-/** Records a copy and its files' checksums in one transaction. `formerly` is its row under the store's earlier ID. */
+/**
+ * Records a copy and its files' checksums in one transaction. `formerly` is its row under the
+ * store's earlier ID.
+ */
 export async function recordCopy(
   catalog: Catalog,
   dataset: { id: string; key: number },
@@ -136,10 +192,13 @@ export async function recordCopy(
 ): Promise<number> {
   await catalog.prepare();
   return catalog.driver.transaction(dataset.id, async (session) => {
-    if (formerly && formerly.store_id !== place.store_id)
+    if (formerly && formerly.store_id !== place.store_id) {
       await catalog.run("renameCopy", [formerly.key, place.store_id], session);
+    }
     const key = await addCopy(catalog, dataset.key, place, session);
-    for await (const page of files) await addFiles(session, key, page);
+    for await (const page of files) {
+      await addFiles(session, key, page);
+    }
     return key;
   });
 }

@@ -8,14 +8,17 @@ import type { Catalog } from "./catalog.ts";
 import type { Session } from "./driver.ts";
 
 /** A dataset with the keys of its rows in the catalog that it came from. */
-export interface Cataloged extends Dataset {
+export interface CatalogedDataset extends Dataset {
   key: number;
   frames_key: number | null;
   /** The one entry of a file dataset. */
   file?: Entry;
 }
 
-type DatasetRow = Omit<Cataloged, "frames" | "upload" | "file" | "metadata_json" | "storage_dir"> &
+type JoinedRow = Omit<
+  CatalogedDataset,
+  "frames" | "upload" | "file" | "metadata_json" | "storage_dir"
+> &
   FrameSummary & {
     storage_dir: string | null;
     metadata_json: string | null;
@@ -28,9 +31,15 @@ export function fileEntry(file_name: string, sha256: string | null): Entry {
   return { ...nowhere, file_name, sha256, metadata_json: null, size: null, file_sha256: null };
 }
 
-export async function findDataset(catalog: Catalog, id: string, session?: Session): Promise<Cataloged | undefined> {
-  const [row] = catalog.hasDatasets ? await catalog.run<DatasetRow>("dataset", [id], session) : [];
-  if (!row) return undefined;
+export async function findDataset(
+  catalog: Catalog,
+  id: string,
+  session?: Session,
+): Promise<CatalogedDataset | undefined> {
+  const [row] = catalog.hasDatasets ? await catalog.run<JoinedRow>("dataset", [id], session) : [];
+  if (!row) {
+    return undefined;
+  }
   const {
     key,
     frames_key,
@@ -46,31 +55,46 @@ export async function findDataset(catalog: Catalog, id: string, session?: Sessio
     ...summary
   } = row;
   const [upload] =
-    catalog.format > 0 ? await catalog.run<Omit<Upload, "source"> & { source: string }>("upload", [key], session) : [];
+    catalog.format > 0
+      ? await catalog.run<Omit<Upload, "source"> & { source: string }>("upload", [key], session)
+      : [];
   const metadata: Json = JSON.parse(metadata_json ?? "null");
   // Old rows lack the file's name, and their origin may be a Windows path.
   const origin = isObject(metadata) ? textFrom(metadata.file_origin) : undefined;
   return {
-    ...{ id, description, microscope, date_time, parent, key, frames_key },
+    id,
+    description,
+    microscope,
+    date_time,
+    parent,
+    key,
+    frames_key,
     storage_dir: storage_dir ?? "",
     metadata_json: metadata as Dataset["metadata_json"],
     frames: frames_key === null ? null : summary,
     upload: upload ? { ...upload, source: JSON.parse(upload.source) } : null,
-    file: frames_key === null ? fileEntry(file_name || origin?.split(/[\\/]/).at(-1) || "", sha256 || null) : undefined,
+    file:
+      frames_key === null
+        ? fileEntry(file_name || origin?.split(/[\\/]/).at(-1) || "", sha256 || null)
+        : undefined,
   };
 }
 
 export class NoDatasetError extends InputError {}
 
-export async function requireDataset(catalog: Catalog, id: string): Promise<Cataloged> {
+export async function requireDataset(catalog: Catalog, id: string): Promise<CatalogedDataset> {
   // imagingDB took IDs that we would not, so the form matters only where nothing is found.
   const dataset = await findDataset(catalog, id);
-  if (!dataset) throw new NoDatasetError(`There is no dataset ${checkId(id)} in ${catalog.label}.`);
+  if (!dataset) {
+    throw new NoDatasetError(`There is no dataset ${checkId(id)} in ${catalog.label}.`);
+  }
   return dataset;
 }
 
 export async function idsAt(catalog: Catalog, dateTime: string): Promise<string[]> {
-  return catalog.hasDatasets ? (await catalog.run<{ id: string }>("idsAt", [dateTime])).map(({ id }) => id) : [];
+  return catalog.hasDatasets
+    ? (await catalog.run<{ id: string }>("idsAt", [dateTime])).map(({ id }) => id)
+    : [];
 }
 
 export interface EntryOptions {
@@ -84,10 +108,12 @@ export interface EntryOptions {
 const PAGE = { entries: 5000, bytes: 2 * 2 ** 20 };
 const LAST_KEY = 2 ** 31 - 1;
 
-/** A dataset's entries in the order of their names. It throws at the end if frame rows are missing. */
+/**
+ * A dataset's entries in the order of their names. It throws at the end if frame rows are missing.
+ */
 export async function* entriesOf(
   catalog: Catalog,
-  dataset: Cataloged,
+  dataset: CatalogedDataset,
   options: EntryOptions = {},
 ): AsyncGenerator<Entry[]> {
   const { copy, metadata = false, after = "" } = options;
@@ -104,30 +130,54 @@ export async function* entriesOf(
       metadata,
     ]);
     const last = rows.at(-1);
-    if (!last) break;
+    if (!last) {
+      break;
+    }
     cursor = [last.file_name, last.key ?? 0];
     total += rows.length;
     let bytes = 1;
     for (const row of rows) {
       bytes += row.metadata_json?.length ?? 0;
-      Object.assign(row, { key: undefined, sha256: row.sha256 || null, size: null, file_sha256: null });
+      Object.assign(row, {
+        key: undefined,
+        sha256: row.sha256 || null,
+        size: null,
+        file_sha256: null,
+      });
     }
     yield await withChecksums(catalog, copy, rows);
-    if (rows.length < limit) break;
+    if (rows.length < limit) {
+      break;
+    }
     limit = Math.min(PAGE.entries, Math.ceil((rows.length * PAGE.bytes) / bytes));
   }
   const listed = dataset.frames?.nbr_frames ?? 0;
-  if (!after && total < listed)
-    throw new FramesLackingError(`${catalog.label} has rows for ${total} of the ${listed} frames of ${dataset.id}.`);
+  if (!after && total < listed) {
+    throw new FramesLackingError(
+      `${catalog.label} has rows for ${total} of the ${listed} frames of ${dataset.id}.`,
+    );
+  }
 }
 
 export class FramesLackingError extends DamageError {}
 
-/** Fills in what is recorded of these entries in one copy. They have to be in the order of their names. */
-export async function withChecksums(catalog: Catalog, copy: number | undefined, entries: Entry[]): Promise<Entry[]> {
-  if (copy === undefined) return entries;
+/**
+ * Fills in what is recorded of these entries in one copy. They have to be in the order of their
+ * names.
+ */
+export async function withChecksums(
+  catalog: Catalog,
+  copy: number | undefined,
+  entries: Entry[],
+): Promise<Entry[]> {
+  if (copy === undefined) {
+    return entries;
+  }
   const span = [entries[0]?.file_name ?? "", entries.at(-1)?.file_name ?? ""];
-  const rows = await catalog.run<{ file_name: string; size: number; sha256: string }>("files", [copy, ...span]);
+  const rows = await catalog.run<{ file_name: string; size: number; sha256: string }>("files", [
+    copy,
+    ...span,
+  ]);
   const recorded = new Map(rows.map((row) => [row.file_name, row]));
   for (const entry of entries) {
     const file = recorded.get(entry.file_name);

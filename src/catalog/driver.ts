@@ -1,5 +1,5 @@
-import type { Value } from "../journal/sqlite.ts";
 import type { Condition } from "../model/condition.ts";
+import type { Value } from "../system/sqlite.ts";
 
 export type { Value };
 
@@ -21,7 +21,10 @@ export interface Session {
   insertMany(insert: BulkInsert, rows: readonly (readonly Value[])[]): Promise<void>;
 }
 
-/** All that differs between PostgreSQL and SQLite. Errors come out as VaultErrors that name the catalog. */
+/**
+ * All that differs between PostgreSQL and SQLite. Errors come out as VaultErrors that name the
+ * catalog.
+ */
 export interface Driver extends Session {
   readonly dialect: "postgres" | "sqlite";
   /** For messages. It never holds a password. */

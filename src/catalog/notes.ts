@@ -30,7 +30,9 @@ function toChange({ kind, name, value }: Row): Change {
 }
 
 export async function notesOf(catalog: Catalog, { key }: Keyed, session?: Session): Promise<Notes> {
-  return notesFrom(catalog.format > 0 ? (await catalog.run<Row>("notes", [key], session)).map(toChange) : []);
+  return notesFrom(
+    catalog.format > 0 ? (await catalog.run<Row>("notes", [key], session)).map(toChange) : [],
+  );
 }
 
 export async function revisionsOf(catalog: Catalog, { key }: Keyed): Promise<Revision[]> {
@@ -38,17 +40,36 @@ export async function revisionsOf(catalog: Catalog, { key }: Keyed): Promise<Rev
   const revisions: Revision[] = [];
   for (const row of catalog.format > 0 ? await catalog.run<Logged>("revisions", [key]) : []) {
     const { revision: id, serial, changed_at: at, changed_by: by } = row;
-    if (revisions.at(-1)?.id !== id) revisions.push({ id, serial, at, by, changes: [] });
+    if (revisions.at(-1)?.id !== id) {
+      revisions.push({ id, serial, at, by, changes: [] });
+    }
     revisions.at(-1)?.changes.push(toChange(row));
   }
   return revisions;
 }
 
-async function insert(catalog: Catalog, session: Session, key: number, revisions: readonly Revision[]): Promise<void> {
+async function insert(
+  catalog: Catalog,
+  session: Session,
+  key: number,
+  revisions: readonly Revision[],
+): Promise<void> {
   const rows = revisions.flatMap(({ id, serial, at, by, changes }) =>
     changes.map(({ kind, name, value }, place) => {
       const leaf = (kind === "property" ? leafOf(name) : name).toLowerCase();
-      return [key, id, serial, place, at, by, kind, name, leaf, value === null ? null : storableJson(value), 1];
+      return [
+        key,
+        id,
+        serial,
+        place,
+        at,
+        by,
+        kind,
+        name,
+        leaf,
+        value === null ? null : storableJson(value),
+        1,
+      ];
     }),
   );
   await session.insertMany(NOTES, rows);
@@ -64,8 +85,8 @@ function knownRevisions(
 }
 
 /**
- * Adds the changes that `decide` derives from the notes as they are, with no other writer in between. A revision whose
- * ID is known is not made again.
+ * Adds the changes that `decide` derives from the notes as they are, with no other writer in
+ * between. A revision whose ID is known is not made again.
  */
 export async function revise(
   catalog: Catalog,
@@ -76,38 +97,64 @@ export async function revise(
   await catalog.prepare();
   return catalog.driver.transaction(dataset.id, async (session) => {
     const known = await knownRevisions(catalog, dataset.key, session);
-    if (known.some(({ revision }) => revision === stamp.id)) return [];
+    if (known.some(({ revision }) => revision === stamp.id)) {
+      return [];
+    }
     const decided = decide(await notesOf(catalog, dataset, session));
-    const changes = [...new Map(decided.map((change) => [`${change.kind} ${change.name}`, change])).values()];
+    const changes = [
+      ...new Map(decided.map((change) => [`${change.kind} ${change.name}`, change])).values(),
+    ];
     const serial = known.reduce((highest, revision) => Math.max(highest, revision.serial), 0) + 1;
-    if (changes.length > 0)
-      await insert(catalog, session, dataset.key, [{ ...stamp, serial, at: new Date().toISOString(), changes }]);
+    if (changes.length > 0) {
+      await insert(catalog, session, dataset.key, [
+        { ...stamp, serial, at: new Date().toISOString(), changes },
+      ]);
+    }
     return changes;
   });
 }
 
 /** Merges another record of the same log into this one. Gives how many revisions were new. */
-export async function addRevisions(catalog: Catalog, dataset: Keyed, revisions: readonly Revision[]): Promise<number> {
-  if (revisions.length === 0) return 0;
+export async function addRevisions(
+  catalog: Catalog,
+  dataset: Keyed,
+  revisions: readonly Revision[],
+): Promise<number> {
+  if (revisions.length === 0) {
+    return 0;
+  }
   await catalog.prepare();
   return catalog.driver.transaction(dataset.id, async (session) => {
-    const known = new Set((await knownRevisions(catalog, dataset.key, session)).map(({ revision }) => revision));
+    const known = new Set(
+      (await knownRevisions(catalog, dataset.key, session)).map(({ revision }) => revision),
+    );
     const fresh = revisions.filter(({ id }) => !known.has(id));
-    if (fresh.length > 0) await insert(catalog, session, dataset.key, fresh);
+    if (fresh.length > 0) {
+      await insert(catalog, session, dataset.key, fresh);
+    }
     return fresh.length;
   });
 }
 
-/** The current notes of one kind across all datasets: those whose name ends in `leaf`, in any case, or all. */
+/**
+ * The current notes of one kind across all datasets: those whose name ends in `leaf`, in any case,
+ * or all.
+ */
 export async function notesAcross<Value>(
   catalog: Catalog,
   kind: Change["kind"],
   leaf?: string,
 ): Promise<{ key: number; name: string; value: Value }[]> {
-  if (catalog.format === 0) return [];
+  if (catalog.format === 0) {
+    return [];
+  }
   type Found = { dataset_id: number; name: string; value: string };
   const rows = await (leaf === undefined
     ? catalog.run<Found>("notesOfKind", [kind])
     : catalog.run<Found>("notesCalled", [kind, leaf.toLowerCase()]));
-  return rows.map(({ dataset_id, name, value }) => ({ key: dataset_id, name, value: JSON.parse(value) }));
+  return rows.map(({ dataset_id, name, value }) => ({
+    key: dataset_id,
+    name,
+    value: JSON.parse(value),
+  }));
 }

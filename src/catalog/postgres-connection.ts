@@ -1,12 +1,20 @@
-// Connecting to PostgreSQL over links that fail: TLS as libpq does it, errors by cause, and a watch for dead connections.
+// Connecting to PostgreSQL over links that fail: TLS as libpq does it, errors by cause, and a watch
+// for dead connections.
 import { randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { Socket } from "node:net";
 import tls, { type ConnectionOptions } from "node:tls";
 import pgPromise from "pg-promise";
 import own from "../../sql/catalog/postgres/queries.sql";
-import { namedQueries } from "../journal/sqlite.ts";
-import { causeOf, codeOf, InputError, messageOf, UnreachableError, VaultError } from "../model/errors.ts";
+import {
+  causeOf,
+  codeOf,
+  InputError,
+  messageOf,
+  UnreachableError,
+  VaultError,
+} from "../model/errors.ts";
+import { namedQueries } from "../system/sqlite.ts";
 import { labelOf, type PostgresAddress } from "./address.ts";
 
 const sql = namedQueries(own);
@@ -43,13 +51,21 @@ export interface Connection {
 
 /** Node's own list, and the operating system's where this Node can read it. */
 function systemRoots(): string[] | undefined {
-  return tls.getCACertificates && [...tls.getCACertificates("default"), ...tls.getCACertificates("system")];
+  return (
+    tls.getCACertificates && [
+      ...tls.getCACertificates("default"),
+      ...tls.getCACertificates("system"),
+    ]
+  );
 }
 
 export type Connected = Awaited<ReturnType<Database["connect"]>>;
 
 /** Lends one of the pool's connections. */
-export async function withConnection<T>(database: Database, use: (connected: Connected) => Promise<T>): Promise<T> {
+export async function withConnection<T>(
+  database: Database,
+  use: (connected: Connected) => Promise<T>,
+): Promise<T> {
   const connected = await database.connect();
   try {
     return await use(connected);
@@ -72,30 +88,44 @@ function tlsOptions(address: PostgresAddress): ConnectionOptions {
     cert: read(address.sslcert),
     key: read(address.sslkey),
     host,
-    rejectUnauthorized: sslmode.startsWith("verify") || (sslmode === "require" && sslrootcert !== undefined),
+    rejectUnauthorized:
+      sslmode.startsWith("verify") || (sslmode === "require" && sslrootcert !== undefined),
     ...(sslmode === "verify-full" ? {} : { checkServerIdentity: () => undefined }),
   };
 }
 
 function explain(error: unknown, label: string): unknown {
-  const [code, message] = [codeOf(error), messageOf(error)];
-  if (error instanceof VaultError) return error;
+  const code = codeOf(error);
+  const message = messageOf(error);
+  if (error instanceof VaultError) {
+    return error;
+  }
   const final = (why: string): VaultError =>
     new VaultError(`Cannot use the catalog ${label}: ${why}.`, { cause: error });
   // PgBouncer gives all its own errors this one code.
   const ofPooler = code === "08P01" ? message : "";
-  if (code === "28P01" || /authentication failed|no such user/i.test(ofPooler))
+  if (code === "28P01" || /authentication failed|no such user/i.test(ofPooler)) {
     return final("the password is wrong, or the user is unknown");
+  }
   if (
-    /no such database|does not exist|login rejected|not allowed|(SSL|TLS) required|unsupported startup/i.test(ofPooler)
-  )
+    /no such database|does not exist|login rejected|not allowed|(SSL|TLS) required|unsupported startup/i.test(
+      ofPooler,
+    )
+  ) {
     return final(message);
-  if (/password must be a/.test(message))
+  }
+  if (/password must be a/.test(message)) {
     return final("it asks for a password; give one in the login file, the URL or PGPASSWORD");
-  if (code === "53100") return final("the database server's disk is full");
-  if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code))
+  }
+  if (code === "53100") {
+    return final("the database server's disk is full");
+  }
+  if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code)) {
     return final(`its TLS certificate is not trusted (${message}); check sslrootcert`);
-  if (/does not support SSL/.test(message)) return final("sslmode asks for TLS, and the server has none");
+  }
+  if (/does not support SSL/.test(message)) {
+    return final("sslmode asks for TLS, and the server has none");
+  }
   const passing =
     /^(08|57P0|53300|40001|40P01|25P03|E[A-Z_]{4,}$)/.test(code) ||
     /onnection|timeout|not queryable/.test(code ? "" : message);
@@ -117,7 +147,12 @@ function pool(
   const sockets = new Set<Socket>();
   const { host, port, database, user, password } = address;
   const options = {
-    ...{ host, port, database, user, password, ssl },
+    host,
+    port,
+    database,
+    user,
+    password,
+    ssl,
     application_name: name,
     max: 4,
     connectionTimeoutMillis: CONNECT_MS,
@@ -134,7 +169,9 @@ function pool(
   return {
     database: pgp(options as unknown as Parameters<typeof pgp>[0]),
     cut() {
-      for (const socket of sockets) socket.destroy(new Error("timeout"));
+      for (const socket of sockets) {
+        socket.destroy(new Error("timeout"));
+      }
     },
   };
 }
@@ -150,7 +187,9 @@ export async function connect(address: PostgresAddress): Promise<Connection> {
     const probe = pool(address, ssl, "framevault probe");
     const timer = setTimeout(probe.cut, CONNECT_MS + 1000);
     try {
-      return (await probe.database.one({ text: sql("busy"), values: [name] })).busy > 0 ? "busy" : "idle";
+      return (await probe.database.one({ text: sql("busy"), values: [name] })).busy > 0
+        ? "busy"
+        : "idle";
     } catch (error) {
       return /^[\d]{2}[\dA-Z]{3}$/.test(codeOf(error)) ? "busy" : "gone";
     } finally {
@@ -160,11 +199,14 @@ export async function connect(address: PostgresAddress): Promise<Connection> {
   }
 
   async function watched<T>(query: () => Promise<T>): Promise<T> {
-    let [waiting, idle] = [true, 0];
+    let waiting = true;
+    let idle = 0;
     const timer = setInterval(async () => {
       const answer = await ask();
       idle = answer === "idle" ? idle + 1 : 0;
-      if (waiting && (answer === "gone" || idle >= IDLE_ANSWERS)) main.cut();
+      if (waiting && (answer === "gone" || idle >= IDLE_ANSWERS)) {
+        main.cut();
+      }
     }, SILENCE_MS);
     try {
       return await query();
@@ -187,8 +229,11 @@ export async function connect(address: PostgresAddress): Promise<Connection> {
     try {
       return await greet();
     } catch (error) {
-      const plainMayWork = /does not support SSL/.test(messageOf(error)) || codeOf(error) === "28000";
-      if (!ssl || !plainMayWork || !["allow", "prefer"].includes(address.sslmode)) throw error;
+      const plainMayWork =
+        /does not support SSL/.test(messageOf(error)) || codeOf(error) === "28000";
+      if (!ssl || !plainMayWork || !["allow", "prefer"].includes(address.sslmode)) {
+        throw error;
+      }
       ssl = false;
       main = pool(address, ssl, name);
       return await greet();

@@ -1,8 +1,8 @@
-// Finding the one schema that holds the catalog. Left to its search path, a role with a schema of its own would make
-// a second, empty catalog there.
+// Finding the one schema that holds the catalog. Left to its search path, a role with a schema of
+// its own would make a second, empty catalog there.
 
 import { kindOf, VaultError } from "../model/errors.ts";
-import { someOf } from "../model/words.ts";
+import { someOf } from "../text/words.ts";
 import type { Driver, Session } from "./driver.ts";
 
 interface Schema {
@@ -18,25 +18,41 @@ export function quoted(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
-/** Of several catalogs, those that are empty were made by mistake. One that may not be read counts as full. */
-async function withDatasets(session: Session, sql: Driver["sql"], schemas: readonly Schema[]): Promise<Schema[]> {
+/**
+ * Of several catalogs, those that are empty were made by mistake. One that may not be read counts
+ * as full.
+ */
+async function withDatasets(
+  session: Session,
+  sql: Driver["sql"],
+  schemas: readonly Schema[],
+): Promise<Schema[]> {
   const full: Schema[] = [];
   for (const schema of schemas) {
     const rows = await session
       .all(sql("anyDataset").replace("{schema}", () => quoted(schema.name)))
       .catch((error: unknown) => (kindOf(error) === "failed" ? [error] : Promise.reject(error)));
-    if (rows.length > 0) full.push(schema);
+    if (rows.length > 0) {
+      full.push(schema);
+    }
   }
   return full;
 }
 
 /** The schema that holds the catalog, or in an empty database the one that will. */
-export async function findSchema(session: Session, sql: Driver["sql"], label: string): Promise<string> {
+export async function findSchema(
+  session: Session,
+  sql: Driver["sql"],
+  label: string,
+): Promise<string> {
   const schemas = await session.all<Schema>(sql("schemas"));
   const catalogs = schemas.filter(({ has_catalog }) => has_catalog);
   if (catalogs.length === 0) {
     const writable = schemas.filter(({ can_create }) => can_create);
-    return (writable.find(({ name }) => name === "public") ?? writable[0] ?? schemas[0])?.name ?? "public";
+    return (
+      (writable.find(({ name }) => name === "public") ?? writable[0] ?? schemas[0])?.name ??
+      "public"
+    );
   }
   const onPath = catalogs.filter(({ rank }) => rank !== null);
   let candidates = onPath.length > 0 ? onPath : catalogs;

@@ -1,19 +1,24 @@
 import type pgPromise from "pg-promise";
 import own from "../../sql/catalog/postgres/queries.sql";
 import shared from "../../sql/catalog/queries.sql";
-import { namedQueries } from "../journal/sqlite.ts";
 import { type Condition, isKeyword, patternOf } from "../model/condition.ts";
 import { UnreachableError } from "../model/errors.ts";
+import { namedQueries } from "../system/sqlite.ts";
 import { labelOf, type PostgresAddress } from "./address.ts";
 import type { Driver, Session, Value } from "./driver.ts";
 import { type Connection, connect, withConnection } from "./postgres-connection.ts";
 import { findSchema, quoted } from "./postgres-schema.ts";
 
 const sql = namedQueries(
-  `${shared}\n${own}`.replaceAll("{bytewise}", 'collate "C"').replaceAll("{now}", "clock_timestamp()"),
+  `${shared}\n${own}`
+    .replaceAll("{bytewise}", 'collate "C"')
+    .replaceAll("{now}", "clock_timestamp()"),
 );
 
-/** The condition as an SQL/JSON path. Keys and values go in as JSON strings, so they cannot end the path early. */
+/**
+ * The condition as an SQL/JSON path. Keys and values go in as JSON strings, so they cannot end the
+ * path early.
+ */
 function jsonPath(condition: Condition): string {
   const { path, operator, text, number } = condition;
   const pattern = patternOf(condition);
@@ -23,12 +28,19 @@ function jsonPath(condition: Condition): string {
     return `${target} ? (${number === undefined ? `@ ${operator} ${quoted}` : `@.double() ${operator} ${number}`})`;
   }
   const tests = [
-    { type: "string", test: pattern === undefined ? `@ == ${quoted}` : `@ like_regex ${JSON.stringify(pattern)}` },
+    {
+      type: "string",
+      test: pattern === undefined ? `@ == ${quoted}` : `@ like_regex ${JSON.stringify(pattern)}`,
+    },
   ];
-  if (operator !== "~" && number !== undefined) tests.push({ type: "number", test: `@ == ${number}` });
-  if (operator !== "~" && isKeyword(text))
+  if (operator !== "~" && number !== undefined) {
+    tests.push({ type: "number", test: `@ == ${number}` });
+  }
+  if (operator !== "~" && isKeyword(text)) {
     tests.push({ type: text === "null" ? "null" : "boolean", test: `@ == ${text}` });
-  // Comparing across types is "unknown", and stays so under a negation, unless the type is tested first.
+  }
+  // Comparing across types is "unknown", and stays so under a negation, unless the type is tested
+  // first.
   const any = tests
     .map(({ type, test }) => (operator === "!=" ? `(@.type() == "${type}" && ${test})` : test))
     .join(" || ");
@@ -45,14 +57,19 @@ function sessionOn(protocol: pgPromise.IBaseProtocol<unknown>, { watched }: Conn
       const types = Object.values(columns);
       const arrays = types.map((type, index) => `$${index + 1}::${type}[]`);
       const text = `insert into ${table} (${Object.keys(columns)}) select * from unnest(${arrays}) ${onConflict}`;
-      await watched(() => protocol.none({ text, values: types.map((_type, index) => rows.map((row) => row[index])) }));
+      await watched(() =>
+        protocol.none({ text, values: types.map((_type, index) => rows.map((row) => row[index])) }),
+      );
     },
   };
 }
 
 type RunSession = <T>(atomic: boolean, work: (session: Session) => Promise<T>) => Promise<T>;
 
-/** Runs work on one connection with our settings in force, and leaves none behind for a pooler's next client. */
+/**
+ * Runs work on one connection with our settings in force, and leaves none behind for a pooler's
+ * next client.
+ */
 function sessionsOf(connection: Connection, schema: string): RunSession {
   const { pooled, database } = connection;
   const settings = sql("settings")
@@ -67,7 +84,9 @@ function sessionsOf(connection: Connection, schema: string): RunSession {
         await session.script(settings);
         configured.add(client);
       }
-      if (!atomic && !pooled) return work(session);
+      if (!atomic && !pooled) {
+        return work(session);
+      }
       try {
         await session.script(`begin isolation level read committed; ${pooled ? settings : ""}`);
         const result = await work(session);
@@ -109,11 +128,15 @@ export async function openPostgres(address: PostgresAddress): Promise<Driver> {
       }),
     async checkAlone(inside) {
       const now = await findSchema(inside, sql, label);
-      if (now !== schema)
-        throw new UnreachableError(`Another PC has just made the catalog in the schema ${now} of ${label}.`);
+      if (now !== schema) {
+        throw new UnreachableError(
+          `Another PC has just made the catalog in the schema ${now} of ${label}.`,
+        );
+      }
     },
     matchesPattern: (column, pattern) => `${column} ~ ${pattern}`,
-    matchesJson: (column, condition, bind) => `${column} @? cast(${bind(jsonPath(condition))} as jsonpath)`,
+    matchesJson: (column, condition, bind) =>
+      `${column} @? cast(${bind(jsonPath(condition))} as jsonpath)`,
     rights: async () =>
       (await session.all<Awaited<ReturnType<Driver["rights"]>>>(sql("rights")))[0] ?? {
         can_upload: false,

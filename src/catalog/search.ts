@@ -5,7 +5,7 @@ import { propertyTest } from "../model/note-conditions.ts";
 import type { Property } from "../model/property.ts";
 import type { Region } from "../model/region.ts";
 import { checkDate } from "../model/time.ts";
-import { naturalOrder, textOrder } from "../model/words.ts";
+import { naturalOrder, textOrder } from "../text/words.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Bind, Driver, Value } from "./driver.ts";
 import { notesAcross } from "./notes.ts";
@@ -28,7 +28,7 @@ export interface Filter {
 }
 
 /** The frame columns are null for a file dataset, and `file_name` for the others. */
-export type Listed = {
+export type DatasetRow = {
   id: string;
   date_time: string | null;
   microscope: string | null;
@@ -39,7 +39,8 @@ export type Listed = {
   wells?: string[];
 } & { [Column in keyof FrameSummary]: FrameSummary[Column] | null };
 
-const SHAPE_COLUMNS = /^(nbr_(frames|slices|channels|timepoints|positions)|im_(width|height|colors)|bit_depth)$/;
+const SHAPE_COLUMNS =
+  /^(nbr_(frames|slices|channels|timepoints|positions)|im_(width|height|colors)|bit_depth)$/;
 /** Short names for what we record of every acquisition. */
 const ALIASES = new Map([
   ["well", ["positions", "well"]],
@@ -47,22 +48,41 @@ const ALIASES = new Map([
   ["channel", ["channels", "name"]],
 ]);
 
-/** The keys of the datasets whose notes meet a condition, each with its wells if only wells' properties do. */
+/**
+ * The keys of the datasets whose notes meet a condition, each with its wells if only wells'
+ * properties do.
+ */
 type Noted = Map<number, Set<string> | undefined>;
 
-async function inNotes(catalog: Catalog, condition: Condition, warn?: (message: string) => void): Promise<Noted> {
+async function inNotes(
+  catalog: Catalog,
+  condition: Condition,
+  warn?: (message: string) => void,
+): Promise<Noted> {
   const noted: Noted = new Map();
   const key = condition.path.join(".");
   if (key === "tag" || key === "roi" || key === "roi.type") {
-    for (const { key: dataset, name, value } of await notesAcross<Region>(catalog, key === "tag" ? "tag" : "region")) {
-      if (matches({ tag: name, roi: key === "roi" ? name : value }, condition)) noted.set(dataset, undefined);
+    for (const { key: dataset, name, value } of await notesAcross<Region>(
+      catalog,
+      key === "tag" ? "tag" : "region",
+    )) {
+      if (matches({ tag: name, roi: key === "roi" ? name : value }, condition)) {
+        noted.set(dataset, undefined);
+      }
     }
   }
   const { leaf, test } = propertyTest(condition, warn);
-  for (const { key: dataset, name, value } of await notesAcross<Property>(catalog, "property", leaf)) {
+  for (const { key: dataset, name, value } of await notesAcross<Property>(
+    catalog,
+    "property",
+    leaf,
+  )) {
     const found = test(name, value);
-    if (found === true) noted.set(dataset, undefined);
-    else if (found) noted.set(dataset, noted.has(dataset) ? noted.get(dataset)?.add(found) : new Set([found]));
+    if (found === true) {
+      noted.set(dataset, undefined);
+    } else if (found) {
+      noted.set(dataset, noted.has(dataset) ? noted.get(dataset)?.add(found) : new Set([found]));
+    }
   }
   return noted;
 }
@@ -72,8 +92,12 @@ function onDataset(driver: Driver, condition: Condition, bind: Bind, noted: Note
   const test = [condition.path, ours]
     .map((path) => driver.matchesJson("metadata_json", { ...condition, path }, bind))
     .join(" or ");
-  const parts = ["frames_global", "file_global"].map((table) => `select dataset_id from ${table} where ${test}`);
-  if (noted.size > 0) parts.push(`select id from data_set where id in (${[...noted.keys()]})`);
+  const parts = ["frames_global", "file_global"].map(
+    (table) => `select dataset_id from ${table} where ${test}`,
+  );
+  if (noted.size > 0) {
+    parts.push(`select id from data_set where id in (${[...noted.keys()]})`);
+  }
   return `d.id in (${parts.join(" union all ")})`;
 }
 
@@ -86,7 +110,7 @@ export async function search(
   catalog: Catalog,
   filter: Filter,
   warn?: (message: string) => void,
-): Promise<(Listed & { key: number })[]> {
+): Promise<(DatasetRow & { key: number })[]> {
   const { driver } = catalog;
   const { startDate, endDate, ignoreCase = false } = filter;
   const conditions = (filter.where ?? []).map((text) => parseCondition(text, ignoreCase));
@@ -100,38 +124,69 @@ export async function search(
     "d.description": filter.description,
   };
   for (const [column, text] of Object.entries(texts)) {
-    if (text) tests.push(driver.matchesPattern(column, bind(literalPattern(text, ignoreCase))));
+    if (text) {
+      tests.push(driver.matchesPattern(column, bind(literalPattern(text, ignoreCase))));
+    }
   }
-  if (startDate !== undefined)
+  if (startDate !== undefined) {
     tests.push(`d.date_time >= ${bind(`${checkDate(startDate, "The start date")} 00:00:00`)}`);
-  if (endDate !== undefined)
+  }
+  if (endDate !== undefined) {
     tests.push(`d.date_time <= ${bind(`${checkDate(endDate, "The end date")} 23:59:59.999999`)}`);
-  if (startDate && endDate && endDate < startDate)
+  }
+  if (startDate && endDate && endDate < startDate) {
     throw new InputError(`The end date ${endDate} is before the start date ${startDate}.`);
-  if (filter.parent !== undefined) tests.push(`p.dataset_serial = ${bind(filter.parent)}`);
+  }
+  if (filter.parent !== undefined) {
+    tests.push(`p.dataset_serial = ${bind(filter.parent)}`);
+  }
   const wells = new Map<number, string[]>();
   for (const condition of conditions.filter((each) => !each.onFrames && !isOnShape(each))) {
     const noted = await inNotes(catalog, condition, warn);
     tests.push(onDataset(driver, condition, bind, noted));
-    // One well has to meet all the conditions on wells, so that a drug and its dose can be asked for together.
-    for (const [key, found] of noted)
-      if (found) wells.set(key, (wells.get(key) ?? [...found]).filter((well) => found.has(well)).sort(naturalOrder));
+    // One well has to meet all the conditions on wells, so that a drug and its dose can be asked
+    // for together.
+    for (const [key, found] of noted) {
+      if (found) {
+        wells.set(
+          key,
+          (wells.get(key) ?? [...found]).filter((well) => found.has(well)).sort(naturalOrder),
+        );
+      }
+    }
   }
 
-  // One frame has to meet all the frame conditions, so that a channel and an exposure can be asked for together.
+  // One frame has to meet all the frame conditions, so that a channel and an exposure can be asked
+  // for together.
   const onFrame = conditions
     .filter(({ onFrames }) => onFrames)
     .map((condition) => driver.matchesJson("r.metadata_json", condition, bind));
-  if (filter.channel !== undefined)
-    onFrame.unshift(driver.matchesPattern("r.channel_name", bind(`^${literalPattern(filter.channel, ignoreCase)}$`)));
-  if (onFrame.length > 0)
-    tests.push(`exists (select 1 from frames r where r.frames_global_id = g.id and ${onFrame.join(" and ")})`);
+  if (filter.channel !== undefined) {
+    onFrame.unshift(
+      driver.matchesPattern(
+        "r.channel_name",
+        bind(`^${literalPattern(filter.channel, ignoreCase)}$`),
+      ),
+    );
+  }
+  if (onFrame.length > 0) {
+    tests.push(
+      `exists (select 1 from frames r where r.frames_global_id = g.id and ${onFrame.join(" and ")})`,
+    );
+  }
 
-  if (!catalog.hasDatasets) return [];
-  const rows = await driver.all<Listed & { key: number }>([driver.sql("listing"), ...tests].join("\nand "), values);
+  if (!catalog.hasDatasets) {
+    return [];
+  }
+  const rows = await driver.all<DatasetRow & { key: number }>(
+    [driver.sql("listing"), ...tests].join("\nand "),
+    values,
+  );
   const onShape = conditions.filter(isOnShape);
   return rows
-    .filter((row) => onShape.every((condition) => row.bit_depth !== null && matches(row, condition)))
+    .filter((row) =>
+      onShape.every((condition) => row.bit_depth !== null && matches(row, condition)),
+    )
     .map((row) => (wells.has(row.key) ? { ...row, wells: wells.get(row.key) } : row))
     .filter((row) => row.wells?.length !== 0)
     .sort((a, b) => textOrder(a.id, b.id) || a.key - b.key);

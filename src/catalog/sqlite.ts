@@ -2,9 +2,9 @@ import { accessSync, constants, existsSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import shared from "../../sql/catalog/queries.sql";
 import own from "../../sql/catalog/sqlite/queries.sql";
-import { namedQueries, numbered, openSqlite, type Sqlite } from "../journal/sqlite.ts";
 import { type Condition, matches } from "../model/condition.ts";
 import { causeOf, codeOf, InputError, UnreachableError, VaultError } from "../model/errors.ts";
+import { namedQueries, numbered, openSqlite, type Sqlite } from "../system/sqlite.ts";
 import type { Driver, Session, Value } from "./driver.ts";
 
 const NOW = "strftime('%Y-%m-%dT%H:%M:%fZ', 'now')";
@@ -12,32 +12,50 @@ const sql = namedQueries(`${shared}\n${own}`.replaceAll("{bytewise}", "").replac
 
 function explained(error: unknown, file: string): unknown {
   const code = codeOf(error);
-  if (code === "SQLITE_NOTADB" && !/\.(sqlite3?|db)$/i.test(file))
-    return new InputError(`${file} is not a catalog. A login file goes after --login.`, { cause: error });
-  if (/^SQLITE_(CORRUPT|NOTADB)/.test(code)) {
-    return new VaultError(`The catalog ${file} is corrupt. Move it aside and run \`framevault catalog rebuild\`.`, {
+  if (code === "SQLITE_NOTADB" && !/\.(sqlite3?|db)$/i.test(file)) {
+    return new InputError(`${file} is not a catalog. A login file goes after --login.`, {
       cause: error,
     });
   }
-  if (code.startsWith("SQLITE_BUSY"))
-    return new UnreachableError(`The catalog ${file} is locked by another program.`, { cause: error });
+  if (/^SQLITE_(CORRUPT|NOTADB)/.test(code)) {
+    return new VaultError(
+      `The catalog ${file} is corrupt. Move it aside and run \`framevault catalog rebuild\`.`,
+      {
+        cause: error,
+      },
+    );
+  }
+  if (code.startsWith("SQLITE_BUSY")) {
+    return new UnreachableError(`The catalog ${file} is locked by another program.`, {
+      cause: error,
+    });
+  }
   return code.startsWith("SQLITE")
     ? new VaultError(`Cannot use the catalog ${file}: ${causeOf(error)}.`, { cause: error })
     : error;
 }
 
 function open(file: string, createFolder: boolean): Sqlite {
-  if (createFolder) mkdirSync(dirname(file), { recursive: true });
-  if (!existsSync(dirname(file)))
+  if (createFolder) {
+    mkdirSync(dirname(file), { recursive: true });
+  }
+  if (!existsSync(dirname(file))) {
     throw new UnreachableError(`The catalog ${file} is out of reach: its folder does not exist.`);
+  }
   const database = openSqlite(file, { timeout: 60_000 });
   // No WAL: a catalog stays one file that can be copied, opened read-only, or kept on a share.
   database.exec("pragma synchronous = extra; pragma cache_size = -8000");
-  database.function("matches_pattern", { deterministic: true }, (text: string | null, pattern: string) =>
-    Number(text !== null && new RegExp(pattern, "u").test(text)),
+  database.function(
+    "matches_pattern",
+    { deterministic: true },
+    (text: string | null, pattern: string) =>
+      Number(text !== null && new RegExp(pattern, "u").test(text)),
   );
-  database.function("matches_json", { deterministic: true }, (json: string | null, condition: string) =>
-    Number(json !== null && matches(JSON.parse(json), JSON.parse(condition) as Condition)),
+  database.function(
+    "matches_json",
+    { deterministic: true },
+    (json: string | null, condition: string) =>
+      Number(json !== null && matches(JSON.parse(json), JSON.parse(condition) as Condition)),
   );
   return database;
 }
@@ -55,7 +73,9 @@ export function openEmbedded(file: string, createFolder: boolean): Driver {
     all: async <Row>(text: string, values: readonly Value[] = []) =>
       guarded(() => {
         const statement = database.prepare(text);
-        if (statement.reader) return statement.all(numbered(values)) as Row[];
+        if (statement.reader) {
+          return statement.all(numbered(values)) as Row[];
+        }
         statement.run(numbered(values));
         return [];
       }),
@@ -66,7 +86,9 @@ export function openEmbedded(file: string, createFolder: boolean): Driver {
         const insert = database.prepare(
           `insert into ${table} (${names}) values (${names.map(() => "?")}) ${onConflict}`,
         );
-        for (const row of rows) insert.run(row);
+        for (const row of rows) {
+          insert.run(row);
+        }
       }),
   };
   // One connection can hold one transaction, so those of this process take turns.
@@ -86,17 +108,22 @@ export function openEmbedded(file: string, createFolder: boolean): Driver {
           await session.script("commit");
           return value;
         } finally {
-          if (database.inTransaction) await session.script("rollback");
+          if (database.inTransaction) {
+            await session.script("rollback");
+          }
         }
       });
       turn = result.catch(() => {});
       return result;
     },
     matchesPattern: (column, pattern) => `matches_pattern(${column}, ${pattern})`,
-    matchesJson: (column, condition, bind) => `matches_json(${column}, ${bind(JSON.stringify(condition))})`,
+    matchesJson: (column, condition, bind) =>
+      `matches_json(${column}, ${bind(JSON.stringify(condition))})`,
     async rights() {
       try {
-        for (const path of [file, dirname(file)]) accessSync(path, constants.W_OK);
+        for (const path of [file, dirname(file)]) {
+          accessSync(path, constants.W_OK);
+        }
         return { can_upload: true, can_record: true };
       } catch {
         return { can_upload: false, can_record: false };

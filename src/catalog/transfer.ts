@@ -5,35 +5,46 @@ import type { Catalog } from "./catalog.ts";
 import { lastCheck, saveCheck } from "./checks.ts";
 import { addFrames, commitDataset } from "./commit.ts";
 import { type Copy, copiesOf, recordCopy } from "./copies.ts";
-import { type Cataloged, entriesOf, findDataset, requireDataset } from "./datasets.ts";
+import { type CatalogedDataset, entriesOf, findDataset, requireDataset } from "./datasets.ts";
 import { addRevisions, revisionsOf } from "./notes.ts";
 
-export interface Carrying {
+export interface CopyOptions {
   /** False leaves the frame rows out, which only a cache may do. */
   frames: boolean;
-  /** The entries, where the caller has them closer at hand. They carry the checksums of the dataset's first copy. */
+  /**
+   * The entries, where the caller has them closer at hand. They carry the checksums of the
+   * dataset's first copy.
+   */
   entries?: EntryPages;
 }
 
 /** The target has another dataset under this ID. */
-export class ClashError extends InputError {}
+export class IdConflictError extends InputError {}
 
 async function isSame(
   from: Catalog,
-  dataset: Cataloged,
+  dataset: CatalogedDataset,
   to: Catalog,
-  other: Cataloged,
+  other: CatalogedDataset,
   deep: boolean,
 ): Promise<boolean> {
-  if (dataset.upload || other.upload) return dataset.upload?.token === other.upload?.token;
+  if (dataset.upload || other.upload) {
+    return dataset.upload?.token === other.upload?.token;
+  }
   const outline = ({ frames, storage_dir, description }: Dataset): string =>
     JSON.stringify([frames, storage_dir, description]);
-  if (outline(dataset) !== outline(other)) return false;
-  if (!deep) return true;
+  if (outline(dataset) !== outline(other)) {
+    return false;
+  }
+  if (!deep) {
+    return true;
+  }
   const theirs = eachEntry(entriesOf(to, other));
   for await (const { file_name, sha256 } of eachEntry(entriesOf(from, dataset))) {
     const { value } = await theirs.next();
-    if (value?.file_name !== file_name || value.sha256 !== sha256) return false;
+    if (value?.file_name !== file_name || value.sha256 !== sha256) {
+      return false;
+    }
   }
   return true;
 }
@@ -42,64 +53,87 @@ function latest(copy: Copy | undefined): string {
   return lastCheck(copy?.checks ?? [])?.checked_at ?? "";
 }
 
-async function carryCopies(
+async function copyCopyRecords(
   from: Catalog,
-  dataset: Cataloged,
+  dataset: CatalogedDataset,
   to: Catalog,
-  target: Cataloged,
+  target: CatalogedDataset,
   withFiles: "all" | "changed" | "none",
 ): Promise<void> {
   const known = await copiesOf(to, target);
   const copies = await copiesOf(from, dataset);
   for (const { key, store_id } of to.isCache ? known : []) {
-    if (!copies.some((copy) => copy.store_id === store_id)) await to.run("retireCopy", [key]);
+    if (!copies.some((copy) => copy.store_id === store_id)) {
+      await to.run("retireCopy", [key]);
+    }
   }
   for (const copy of copies) {
-    const twin = known.find(({ store_id }) => store_id === copy.store_id);
+    const duplicate = known.find(({ store_id }) => store_id === copy.store_id);
     // Checksums change only with a check, so the side that has checked later has the right ones.
-    const behind = !twin || latest(twin) < latest(copy) || (to.isCache && latest(twin) !== latest(copy));
-    if (!behind && withFiles !== "all") continue;
+    const behind =
+      !duplicate ||
+      latest(duplicate) < latest(copy) ||
+      (to.isCache && latest(duplicate) !== latest(copy));
+    if (!behind && withFiles !== "all") {
+      continue;
+    }
     const key = await recordCopy(
       to,
       target,
       copy,
       withFiles === "none" ? [] : entriesOf(from, dataset, { copy: copy.key }),
     );
-    for (const check of behind ? [...copy.checks, ...copy.placeChecks] : []) await saveCheck(to, key, check);
+    for (const check of behind ? [...copy.checks, ...copy.placeChecks] : []) {
+      await saveCheck(to, key, check);
+    }
   }
 }
 
-/** Adds what the target lacks of a dataset, its ancestors first. Safe to repeat. True if the dataset itself was new there. */
-export async function carryDataset(
+/**
+ * Adds what the target lacks of a dataset, its ancestors first. Safe to repeat. True if the dataset
+ * itself was new there.
+ */
+export async function copyDataset(
   from: Catalog,
   to: Catalog,
   id: string,
-  carrying: Carrying,
+  copyOptions: CopyOptions,
   lineage: readonly string[] = [],
 ): Promise<boolean> {
-  if (lineage.includes(id)) throw new VaultError(`${id} is its own ancestor in ${from.label}.`);
+  if (lineage.includes(id)) {
+    throw new VaultError(`${id} is its own ancestor in ${from.label}.`);
+  }
   const dataset = await requireDataset(from, id);
   const isCache = to.isCache;
   if (dataset.parent !== null && !(await findDataset(to, dataset.parent))) {
-    await carryDataset(from, to, dataset.parent, { frames: !isCache }, [...lineage, id]);
+    await copyDataset(from, to, dataset.parent, { frames: !isCache }, [...lineage, id]);
   }
   const [place] = await copiesOf(from, dataset);
-  const entries = (): EntryPages => carrying.entries ?? entriesOf(from, dataset, { metadata: true, copy: place?.key });
-  const wanted = carrying.frames || !dataset.frames;
-  const existing = await commitDataset(to, { dataset, entries: wanted ? entries() : undefined, place });
+  const entries = (): EntryPages =>
+    copyOptions.entries ?? entriesOf(from, dataset, { metadata: true, copy: place?.key });
+  const wanted = copyOptions.frames || !dataset.frames;
+  const existing = await commitDataset(to, {
+    dataset,
+    entries: wanted ? entries() : undefined,
+    place,
+  });
   if (existing && !(await isSame(from, dataset, to, existing, !isCache))) {
-    throw new ClashError(`${to.label} has another dataset under the ID ${id}.`);
+    throw new IdConflictError(`${to.label} has another dataset under the ID ${id}.`);
   }
   const target = existing ?? (await requireDataset(to, id));
   const framesKey = target.frames_key;
   const hollow = framesKey !== null && (await to.run("hasFrames", [framesKey])).length === 0;
   if (hollow && wanted) {
     await to.driver.transaction(id, async (session) => {
-      if ((await to.run("hasFrames", [framesKey], session)).length > 0) return;
-      for await (const page of entries()) await addFrames(session, framesKey, page);
+      if ((await to.run("hasFrames", [framesKey], session)).length > 0) {
+        return;
+      }
+      for await (const page of entries()) {
+        await addFrames(session, framesKey, page);
+      }
     });
   }
-  await carryCopies(from, dataset, to, target, hollow ? (wanted ? "all" : "none") : "changed");
+  await copyCopyRecords(from, dataset, to, target, hollow ? (wanted ? "all" : "none") : "changed");
   await addRevisions(to, target, await revisionsOf(from, dataset));
   return !existing;
 }

@@ -1,13 +1,13 @@
 // One run of a command: its arguments, its settings and its vault.
+import type { DatasetChoice } from "../catalog/choose-datasets.ts";
 import type { Filter } from "../catalog/search.ts";
 import { InputError } from "../model/errors.ts";
-import type { Cropped } from "../model/selection.ts";
+import type { CropSelection } from "../model/selection.ts";
 import { parseShard, type Shard } from "../model/shard.ts";
-import type { Choice } from "../operations/choose-datasets.ts";
-import type { Vault, VaultOptions } from "../operations/vault.ts";
-import { homeFolder } from "../settings/folders.ts";
+import type { Vault, VaultOptions } from "../operations/vault/vault.ts";
 import { type Flags, loadSettings, type Settings } from "../settings/layers.ts";
 import { vaultOptions } from "../settings/resolve.ts";
+import { homeFolder } from "../system/user-folders.ts";
 import type { Output } from "./output.ts";
 
 export class Call {
@@ -25,14 +25,20 @@ export class Call {
 
   text(name: string): string | undefined {
     const value = this.#args[name];
-    if (Array.isArray(value)) throw new InputError(`--${name} is given more than once.`);
-    if (value === false) throw new InputError(`There is no flag --no-${name}.`);
+    if (Array.isArray(value)) {
+      throw new InputError(`--${name} is given more than once.`);
+    }
+    if (value === false) {
+      throw new InputError(`There is no flag --no-${name}.`);
+    }
     return value === undefined ? undefined : String(value);
   }
 
   required(name: string): string {
     const value = this.text(name);
-    if (!value) throw new InputError(`--${name} is needed. Add --help to see examples.`);
+    if (!value) {
+      throw new InputError(`--${name} is needed. Add --help to see examples.`);
+    }
     return value;
   }
 
@@ -40,15 +46,21 @@ export class Call {
   choice<const Word extends string>(name: string, words: readonly Word[]): Word | undefined {
     const value = this.text(name);
     const word = words.find((known) => known === value?.toLowerCase());
-    if (value !== undefined && !word) throw new InputError(`--${name} takes ${words.join(", ")}, and not "${value}".`);
+    if (value !== undefined && !word) {
+      throw new InputError(`--${name} takes ${words.join(", ")}, and not "${value}".`);
+    }
     return word;
   }
 
   integer(name: string, least: number, most: number): number | undefined {
     const value = this.text(name);
-    if (value === undefined) return undefined;
+    if (value === undefined) {
+      return undefined;
+    }
     if (!/^\d+$/.test(value) || Number(value) < least || Number(value) > most) {
-      throw new InputError(`--${name} takes a whole number from ${least} to ${most}, and not "${value}".`);
+      throw new InputError(
+        `--${name} takes a whole number from ${least} to ${most}, and not "${value}".`,
+      );
     }
     return Number(value);
   }
@@ -64,10 +76,12 @@ export class Call {
 
   /** The dataset's ID, which may be an argument or, as in imagingDB, a flag. */
   id(): string {
-    const [argument, flag] = [this.text("dataset"), this.text("id")];
+    const argument = this.text("dataset");
+    const flag = this.text("id");
     const id = argument ?? flag;
-    if (id === undefined || (flag !== undefined && flag !== id))
+    if (id === undefined || (flag !== undefined && flag !== id)) {
       throw new InputError("Give one dataset's ID. `framevault query` lists them.");
+    }
     return id;
   }
 
@@ -90,14 +104,18 @@ export class Call {
     };
   }
 
-  datasets(): Choice {
+  datasets(): DatasetChoice {
     return { ids: this.list("ids"), filter: this.filter(), shard: this.shard() };
   }
 
-  selection(): Cropped {
-    const [channels, slices, times, positions, wells] = ["channels", "slices", "times", "positions", "wells"].map(
-      (name) => this.list(name),
-    );
+  selection(): CropSelection {
+    const [channels, slices, times, positions, wells] = [
+      "channels",
+      "slices",
+      "times",
+      "positions",
+      "wells",
+    ].map((name) => this.list(name));
     return {
       channels,
       slices,
@@ -123,16 +141,28 @@ export class Call {
       "bwlimit",
       "template",
     ];
-    const flags = Object.fromEntries(shared.map((name) => [name.replace("-", "_"), this.text(name)]));
+    const flags = Object.fromEntries(
+      shared.map((name) => [name.replace("-", "_"), this.text(name)]),
+    );
     const empty = shared.find((name) => this.text(name) === "");
     // An unset shell variable must not send data to the default place.
-    if (empty) throw new InputError(`--${empty} is empty.`);
+    if (empty) {
+      throw new InputError(`--${empty} is empty.`);
+    }
     return loadSettings(this.home, { ...flags, ...own }, this.out.warn);
   }
 
-  async vault(settings = this.settings(), more: Partial<VaultOptions> = {}, showProgress = true): Promise<Vault> {
-    const { Vault } = await import("../operations/vault.ts");
-    const options = { ...vaultOptions(this.home, settings), newStore: this.flag("new-store"), ...more };
+  async vault(
+    settings = this.settings(),
+    more: Partial<VaultOptions> = {},
+    showProgress = true,
+  ): Promise<Vault> {
+    const { Vault } = await import("../operations/vault/vault.ts");
+    const options = {
+      ...vaultOptions(this.home, settings),
+      newStore: this.flag("new-store"),
+      ...more,
+    };
     this.#vault ??= new Vault(options, {
       signal: this.signal,
       onProgress: showProgress ? this.out.progress : undefined,

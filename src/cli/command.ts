@@ -1,6 +1,6 @@
 // What a command is, and the options that several share.
 import type { ErrorKind } from "../model/errors.ts";
-import type { Failure } from "../operations/outcome.ts";
+import type { Failure } from "../model/failure.ts";
 import type { Call } from "./call.ts";
 
 export interface Option {
@@ -44,12 +44,18 @@ export const EXIT_CODES: Readonly<Record<ErrorKind, number>> = {
 };
 
 function grouped(group: string, options: Options): Options {
-  return Object.fromEntries(Object.entries(options).map(([name, option]) => [name, { ...option, group }]));
+  return Object.fromEntries(
+    Object.entries(options).map(([name, option]) => [name, { ...option, group }]),
+  );
 }
 
 export const COMMON = grouped("Output:", {
   json: { kind: "flag", about: "Print one JSON document" },
-  quiet: { kind: "flag", alias: "q", about: "Print only results that were asked for, and problems" },
+  quiet: {
+    kind: "flag",
+    alias: "q",
+    about: "Print only results that were asked for, and problems",
+  },
 });
 
 export const PLACES = grouped("Catalog and store:", {
@@ -80,7 +86,11 @@ export const FILTERS = grouped("Filters:", {
 
 export const SELECTION = grouped("Selection:", {
   channels: { kind: "list", alias: "c", about: "Names, indices or ranges" },
-  slices: { kind: "list", alias: "z", about: "Indices, ranges such as 0-9, or spans such as 2um..8um" },
+  slices: {
+    kind: "list",
+    alias: "z",
+    about: "Indices, ranges such as 0-9, or spans such as 2um..8um",
+  },
   times: { kind: "list", alias: "t", about: "Indices, ranges, or spans such as 0s..90s" },
   positions: { kind: "list", alias: "p", about: "Labels, indices or ranges" },
   wells: { kind: "list", about: "Wells such as B03, or blocks such as C1-C12" },
@@ -96,7 +106,9 @@ export const SHARD: Options = { shard: { about: "I/N: take one of N shares of th
 export const NEW_STORE: Options = {
   "new-store": { kind: "flag", about: "Start a new store in a folder that looks unmounted" },
 };
-export const OVERWRITE: Options = { overwrite: { kind: "flag", about: "Replace what has that name" } };
+export const OVERWRITE: Options = {
+  overwrite: { kind: "flag", about: "Replace what has that name" },
+};
 
 export function wordsOf({ usage }: Command): string[] {
   return usage.split(" ").filter((word) => /^[a-z]/.test(word));

@@ -1,4 +1,5 @@
-// The help pages. yargs lays them out, and is loaded for nothing else because it takes a tenth of a second to start.
+// The help pages. yargs lays them out, and is loaded for nothing else because it takes a tenth of a
+// second to start.
 import yargs from "yargs";
 import { type Command, optionsOf, wordsOf } from "./command.ts";
 
@@ -20,8 +21,13 @@ const OVERVIEW = {
 } as const;
 
 /** The page for these words: none, a group's name, or a whole command's. */
-export async function helpFor(commands: readonly Command[], words: readonly string[]): Promise<string> {
-  const members = commands.filter((command) => words.every((word, at) => wordsOf(command)[at] === word));
+export async function helpFor(
+  commands: readonly Command[],
+  words: readonly string[],
+): Promise<string> {
+  const members = commands.filter((command) =>
+    words.every((word, at) => wordsOf(command)[at] === word),
+  );
   const command = members.find((member) => wordsOf(member).length === words.length);
   const page = yargs([])
     .scriptName("framevault")
@@ -30,18 +36,29 @@ export async function helpFor(commands: readonly Command[], words: readonly stri
     .version(false)
     .wrap(Math.min(process.stdout.columns || 100, 110));
   // The published types lag behind yargs.
-  (page as unknown as { usageConfiguration(options: object): void }).usageConfiguration({ "hide-types": true });
+  (page as unknown as { usageConfiguration(options: object): void }).usageConfiguration({
+    "hide-types": true,
+  });
   if (command) {
     page.usage(`framevault ${command.usage}\n\n${command.summary}`);
-    for (const [name, { about, alias, group = "Flags:" }] of Object.entries(optionsOf(command)))
+    for (const [name, { about, alias, group = "Flags:" }] of Object.entries(optionsOf(command))) {
       page.option(name, { describe: about, alias, group });
+    }
   } else if (words.length > 0) {
     page.usage(GROUPS[words[0] ?? ""] ?? "");
-    for (const { usage, summary } of members) page.command(usage.replace(" ", "\u00a0"), summary);
+    for (const { usage, summary } of members) {
+      page.command(usage.replace(" ", "\u00a0"), summary);
+    }
   } else {
-    page.usage("framevault moves microscopy acquisitions into a checksummed archive, and gets them back.");
-    for (const [first = "", [member]] of Map.groupBy(commands, (each) => wordsOf(each)[0]))
-      page.command(GROUPS[first] ? `${first}\u00a0…` : (member?.usage ?? ""), GROUPS[first] ?? member?.summary ?? "");
+    page.usage(
+      "framevault moves microscopy acquisitions into a checksummed archive, and gets them back.",
+    );
+    for (const [first = "", [member]] of Map.groupBy(commands, (each) => wordsOf(each)[0])) {
+      page.command(
+        GROUPS[first] ? `${first}\u00a0…` : (member?.usage ?? ""),
+        GROUPS[first] ?? member?.summary ?? "",
+      );
+    }
     page
       .option("help", { alias: "h", describe: "Show a command's flags and examples" })
       .option("version", { describe: "Show the version" });

@@ -2,8 +2,8 @@
 
 import { version } from "framevault:build";
 import { codeOf, VaultError } from "../model/errors.ts";
-import { failureOf } from "../operations/outcome.ts";
-import { hasStuckCalls } from "../stores/watchdog.ts";
+import { failureOf } from "../model/failure.ts";
+import { hasStuckCalls } from "../system/watchdog.ts";
 import { Call } from "./call.ts";
 import { EXIT_CODES, type Result } from "./command.ts";
 import { COMMANDS } from "./commands/all.ts";
@@ -12,7 +12,8 @@ import { Output } from "./output.ts";
 import { parse } from "./parse.ts";
 import { exitWithoutWaiting, restartIfLimited } from "./process.ts";
 
-// Each durable write waits for the disk in one of these threads, and four would leave the encoders idle.
+// Each durable write waits for the disk in one of these threads, and four would leave the encoders
+// idle.
 process.env.UV_THREADPOOL_SIZE ??= "16";
 
 const argv = process.argv.slice(2);
@@ -22,17 +23,24 @@ let reported = false;
 
 function report({ json, error, told }: Result): number {
   const code = error ? EXIT_CODES[error.kind] : 0;
-  if (reported) return code;
+  if (reported) {
+    return code;
+  }
   reported = true;
-  if (error && !told) out.error(error.message);
-  if (out.json) out.document({ ok: !error, exit_code: code, ...json, error });
+  if (error && !told) {
+    out.error(error.message);
+  }
+  if (out.json) {
+    out.document({ ok: !error, exit_code: code, ...json, error });
+  }
   return code;
 }
 
 function unexpected(cause: unknown): Result {
   const error = failureOf(cause);
-  if (process.env.FRAMEVAULT_DEBUG && cause instanceof Error) out.error(cause.stack ?? "");
-  else if (!(cause instanceof VaultError) && error.kind === "failed" && !codeOf(cause)) {
+  if (process.env.FRAMEVAULT_DEBUG && cause instanceof Error) {
+    out.error(cause.stack ?? "");
+  } else if (!(cause instanceof VaultError) && error.kind === "failed" && !codeOf(cause)) {
     error.message = `Unexpected error: ${error.message}. FRAMEVAULT_DEBUG=1 shows where it happened.`;
   }
   return { json: {}, error };
@@ -41,7 +49,10 @@ function unexpected(cause: unknown): Result {
 async function run(signal: AbortSignal): Promise<Result> {
   const parsed = parse(COMMANDS, argv);
   if (!("command" in parsed)) {
-    const help = "help" in parsed ? await (await import("./help.ts")).helpFor(COMMANDS, parsed.help) : undefined;
+    const help =
+      "help" in parsed
+        ? await (await import("./help.ts")).helpFor(COMMANDS, parsed.help)
+        : undefined;
     out.line(help ?? version);
     return { json: { version, help } };
   }
@@ -58,10 +69,15 @@ async function main(): Promise<void> {
   restartIfLimited();
   const signal = listenForInterrupts(() => report(unexpected(signal.reason)));
   process.on("uncaughtException", (error) => process.exit(report(unexpected(error))));
-  const code = report(await run(signal).catch((error: unknown) => unexpected(signal.aborted ? signal.reason : error)));
+  const code = report(
+    await run(signal).catch((error: unknown) => unexpected(signal.aborted ? signal.reason : error)),
+  );
   await out.drain();
-  if (hasStuckCalls()) exitWithoutWaiting(code);
-  else process.exit(code);
+  if (hasStuckCalls()) {
+    exitWithoutWaiting(code);
+  } else {
+    process.exit(code);
+  }
 }
 
 void main();

@@ -1,7 +1,7 @@
 // Results go to stdout, and everything else to stderr.
 import { Chalk, type ChalkInstance } from "chalk";
 import { maskPassword } from "../catalog/address.ts";
-import type { Progress } from "../operations/progress.ts";
+import type { Progress } from "../system/progress.ts";
 import { ProgressDisplay } from "./progress.ts";
 
 /** Text from files and from the catalog must not steer the terminal. */
@@ -10,7 +10,9 @@ export function printable(text: string): string {
 }
 
 function colours(stream: NodeJS.WriteStream): ChalkInstance {
-  return new Chalk({ level: stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== "dumb" ? 1 : 0 });
+  return new Chalk({
+    level: stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== "dumb" ? 1 : 0,
+  });
 }
 
 export type Tone = "green" | "yellow" | "red" | "dim" | "bold";
@@ -21,9 +23,12 @@ export class Output {
   readonly #display = new ProgressDisplay();
 
   constructor() {
-    // A reader that has seen enough, such as `head`, is no reason to give up an upload or to complain.
+    // A reader that has seen enough, such as `head`, is no reason to give up an upload or to
+    // complain.
     process.stdout.on("error", (error: NodeJS.ErrnoException) => {
-      if (["EPIPE", "EOF", "ERR_STREAM_DESTROYED"].includes(error.code ?? "")) return;
+      if (["EPIPE", "EOF", "ERR_STREAM_DESTROYED"].includes(error.code ?? "")) {
+        return;
+      }
       process.stderr.write(`Cannot write the output: ${error.message}\n`);
       process.exit(1);
     });
@@ -32,19 +37,27 @@ export class Output {
 
   /** Text that is data, such as CSV, as it is. */
   raw(text: string): void {
-    if (!this.json) process.stdout.write(process.stdout.isTTY ? printable(text) : text);
+    if (!this.json) {
+      process.stdout.write(process.stdout.isTTY ? printable(text) : text);
+    }
   }
 
   /** A result. */
   line(text = "", tone?: Tone): void {
-    if (this.json) return;
+    if (this.json) {
+      return;
+    }
     this.#display.clear();
-    process.stdout.write(`${tone ? colours(process.stdout)[tone](printable(text)) : printable(text)}\n`);
+    process.stdout.write(
+      `${tone ? colours(process.stdout)[tone](printable(text)) : printable(text)}\n`,
+    );
   }
 
   /** A result that only says that all is well. */
   done(text: string): void {
-    if (!this.quiet) this.line(text);
+    if (!this.quiet) {
+      this.line(text);
+    }
   }
 
   table(rows: readonly (readonly string[])[], headed = true): void {
@@ -66,12 +79,16 @@ export class Output {
 
   #tell(text: string, tone: Tone): void {
     this.#display.clear();
-    process.stderr.write(`${colours(process.stderr)[tone](printable(text.replace(/\S+:\/\/\S+/g, maskPassword)))}\n`);
+    process.stderr.write(
+      `${colours(process.stderr)[tone](printable(text.replace(/\S+:\/\/\S+/g, maskPassword)))}\n`,
+    );
   }
 
   /** A hint about what to do next. */
   note(text: string): void {
-    if (!this.quiet) this.#tell(text, "dim");
+    if (!this.quiet) {
+      this.#tell(text, "dim");
+    }
   }
 
   readonly warn = (text: string): void => this.#tell(`Warning: ${text}`, "yellow");
@@ -81,12 +98,16 @@ export class Output {
   }
 
   readonly progress = (progress: Progress): void => {
-    if (!this.quiet) this.#display.show({ ...progress, id: printable(progress.id) });
+    if (!this.quiet) {
+      this.#display.show({ ...progress, id: printable(progress.id) });
+    }
   };
 
   document(value: object): void {
     const masked = (key: string, item: unknown): unknown =>
-      key === "message" && typeof item === "string" ? item.replace(/\S+:\/\/\S+/g, maskPassword) : item;
+      key === "message" && typeof item === "string"
+        ? item.replace(/\S+:\/\/\S+/g, maskPassword)
+        : item;
     process.stdout.write(`${JSON.stringify(value, masked, 2)}\n`);
   }
 
@@ -94,7 +115,9 @@ export class Output {
   async drain(): Promise<void> {
     this.#display.clear();
     await Promise.all(
-      [process.stdout, process.stderr].map((stream) => new Promise((resolve) => stream.write("", resolve))),
+      [process.stdout, process.stderr].map(
+        (stream) => new Promise((resolve) => stream.write("", resolve)),
+      ),
     );
   }
 }

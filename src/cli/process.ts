@@ -5,13 +5,19 @@ import { existsSync } from "node:fs";
 /** Does not return if the process has to start anew to fit into a limited address space. */
 export function restartIfLimited(): void {
   const env = limitedEnvironment();
-  if (!env || !process.execve) return;
-  const args = "pkg" in process ? process.argv.slice(2) : [...process.execArgv, ...process.argv.slice(1)];
+  if (!env || !process.execve) {
+    return;
+  }
+  const args =
+    "pkg" in process ? process.argv.slice(2) : [...process.execArgv, ...process.argv.slice(1)];
   process.removeAllListeners("warning");
   process.execve(process.execPath, [process.execPath, ...args], env);
 }
 
-/** `process.exit` waits for every thread, and one that is inside a call on a hung mount never comes back. */
+/**
+ * `process.exit` waits for every thread, and one that is inside a call on a hung mount never comes
+ * back.
+ */
 export function exitWithoutWaiting(code: number): void {
   if (process.send) {
     // The launcher ends with that code, and kills this process.

@@ -1,6 +1,6 @@
 import { SingleBar } from "cli-progress";
-import { byteSize, timeSpan } from "../model/words.ts";
-import type { Progress } from "../operations/progress.ts";
+import type { Progress } from "../system/progress.ts";
+import { byteSize, timeSpan } from "../text/words.ts";
 
 const FIRST_MS = { bar: 150, line: 1000 };
 const EVERY_MS = { bar: 100, line: 10_000 };
@@ -27,15 +27,22 @@ export class ProgressDisplay {
       this.#samples.push({ ...progress, at });
       this.#nextAt = at + FIRST_MS[this.#mode];
     }
-    if (at < this.#nextAt) return;
+    if (at < this.#nextAt) {
+      return;
+    }
     this.#nextAt = at + EVERY_MS[this.#mode];
     const text = this.#describe(progress, at);
-    if (this.#mode === "line") process.stderr.write(`${progress.task} ${progress.id}: ${text}\n`);
-    else this.#draw(progress, text);
+    if (this.#mode === "line") {
+      process.stderr.write(`${progress.task} ${progress.id}: ${text}\n`);
+    } else {
+      this.#draw(progress, text);
+    }
   }
 
   #describe({ bytes, fraction, files, totalFiles }: Progress, at: number): string {
-    while ((this.#samples[1]?.at ?? at) < at - RATE_WINDOW_MS) this.#samples.shift();
+    while ((this.#samples[1]?.at ?? at) < at - RATE_WINDOW_MS) {
+      this.#samples.shift();
+    }
     const [since = { at, bytes, fraction }] = this.#samples;
     this.#samples.push({ at, bytes, fraction });
     const ms = at - since.at;
@@ -43,7 +50,8 @@ export class ProgressDisplay {
       `${Math.floor(100 * fraction)}%`,
       totalFiles > 1 && `${files}/${totalFiles}`,
       bytes > 0 && `${byteSize((1000 * (bytes - since.bytes)) / ms)}/s`,
-      fraction > since.fraction && `${timeSpan(((1 - fraction) * ms) / (fraction - since.fraction))} left`,
+      fraction > since.fraction &&
+        `${timeSpan(((1 - fraction) * ms) / (fraction - since.fraction))} left`,
     ];
     return parts.filter(Boolean).join(", ");
   }

@@ -10,7 +10,9 @@ export interface Bytes {
 }
 
 export function cutShort(size: number, needed: number): FormatError {
-  return new FormatError(`it is cut short: it has ${size} bytes, and refers to data up to byte ${needed}`);
+  return new FormatError(
+    `it is cut short: it has ${size} bytes, and refers to data up to byte ${needed}`,
+  );
 }
 
 export function openBytes(path: string): Bytes {
@@ -20,7 +22,9 @@ export function openBytes(path: string): Bytes {
     readInto(into, position) {
       for (let done = 0; done < into.length; ) {
         const got = readSync(fd, into, done, into.length - done, position + done);
-        if (got === 0) throw cutShort(position + done, position + into.length);
+        if (got === 0) {
+          throw cutShort(position + done, position + into.length);
+        }
         done += got;
       }
     },
@@ -41,7 +45,9 @@ export function bytesIn(buffer: Buffer): Bytes {
   return {
     size: buffer.length,
     readInto(into, position) {
-      if (position + into.length > buffer.length) throw cutShort(buffer.length, position + into.length);
+      if (position + into.length > buffer.length) {
+        throw cutShort(buffer.length, position + into.length);
+      }
       buffer.copy(into, 0, position, position + into.length);
     },
     close() {},
@@ -50,7 +56,9 @@ export function bytesIn(buffer: Buffer): Bytes {
 
 /** Checks the range before it allocates, since a damaged file chooses the length. */
 export function readRange(bytes: Bytes, position: number, length: number): Buffer {
-  if (position + length > bytes.size) throw cutShort(bytes.size, position + length);
+  if (position + length > bytes.size) {
+    throw cutShort(bytes.size, position + length);
+  }
   const buffer = Buffer.allocUnsafe(length);
   bytes.readInto(buffer, position);
   return buffer;

@@ -37,28 +37,43 @@ function parseRows(text: string, delimiter: string, lenient: boolean): string[][
 }
 
 /**
- * Reads a table as spreadsheets and people save one. The header is the first row that `isHeader` accepts, and the
- * delimiter is the one under which there is such a row. Undefined if there is none.
+ * Reads a table as spreadsheets and people save one. The header is the first row that `isHeader`
+ * accepts, and the delimiter is the one under which there is such a row. Undefined if there is
+ * none.
  */
-export function parseTable(source: string, path: string, isHeader: (cells: string[]) => boolean): Table | undefined {
+export function parseTable(
+  source: string,
+  path: string,
+  isHeader: (cells: string[]) => boolean,
+): Table | undefined {
   const [directive = "", declared] = /^"?sep=(.)"?[,;\t]*\r?\n/i.exec(source) ?? [];
   const text = source.slice(directive.length).replace(/\cZ$/, "");
   for (const delimiter of declared ? [declared] : DELIMITERS) {
     const top = parseRows(text, delimiter, true).findIndex(isHeader);
-    if (top < 0) continue;
+    if (top < 0) {
+      continue;
+    }
     let records: string[][];
     try {
       records = parseRows(text, delimiter, false);
     } catch (cause) {
       const row = ((cause as { records?: number }).records ?? 0) + 1;
-      throw new InputError(`${path}, row ${row}: a quote is opened and not closed where the cell ends.`, { cause });
+      throw new InputError(
+        `${path}, row ${row}: a quote is opened and not closed where the cell ends.`,
+        { cause },
+      );
     }
     const header = records[top] ?? [];
     const rows = records
       .map((cells, index) => ({ number: index + 1, cells }))
-      .filter(({ number, cells }) => number > top + 1 && cells.some(Boolean) && cells.join() !== header.join());
+      .filter(
+        ({ number, cells }) =>
+          number > top + 1 && cells.some(Boolean) && cells.join() !== header.join(),
+      );
     const width = header.findLastIndex(Boolean) + 1;
-    const overlong = rows.find(({ cells }) => cells.slice(Math.max(width, header.length)).some(Boolean));
+    const overlong = rows.find(({ cells }) =>
+      cells.slice(Math.max(width, header.length)).some(Boolean),
+    );
     if (overlong) {
       throw new InputError(
         `${path}, row ${overlong.number} has more cells than the header. Put quotes around text that holds a ${JSON.stringify(delimiter)}.`,
@@ -72,7 +87,10 @@ export function parseTable(source: string, path: string, isHeader: (cells: strin
 const FORMULA = /^'*(?:[\t\r]|\s*[=+\-@＝＋－＠])/;
 const NUMBER = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i;
 
-/** One line of CSV. Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text. */
+/**
+ * One line of CSV. Text that a spreadsheet would run as a formula gets the apostrophe that marks it
+ * as text.
+ */
 export function csvLine(cells: readonly (string | number | boolean | null | undefined)[]): string {
   const quoted = cells.map((cell) => {
     const plain = String(cell ?? "");

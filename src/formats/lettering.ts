@@ -26,7 +26,11 @@ export function fillBox(
   grey: number,
 ): void {
   for (let row = Math.max(0, y); row < Math.min(height, y + down); row++) {
-    rgb.fill(grey, 3 * (row * width + Math.max(0, x)), 3 * (row * width + Math.max(0, Math.min(width, x + across))));
+    rgb.fill(
+      grey,
+      3 * (row * width + Math.max(0, x)),
+      3 * (row * width + Math.max(0, Math.min(width, x + across))),
+    );
   }
 }
 
@@ -38,10 +42,14 @@ export function textWidth(text: string, dot: number): number {
 export function drawText(canvas: Canvas, text: string, x: number, y: number, dot: number): void {
   fillBox(canvas, x - dot, y - dot, textWidth(text, dot) + 2 * dot, 7 * dot, 0);
   for (const [index, char] of [...text].entries()) {
-    for (const [row, digit] of [...(GLYPHS.get(char) ?? GLYPHS.get(char.toUpperCase()) ?? "")].entries()) {
-      for (const column of [0, 1, 2])
-        if (Number(digit) & (4 >> column))
+    for (const [row, digit] of [
+      ...(GLYPHS.get(char) ?? GLYPHS.get(char.toUpperCase()) ?? ""),
+    ].entries()) {
+      for (const column of [0, 1, 2]) {
+        if (Number(digit) & (4 >> column)) {
           fillBox(canvas, x + (4 * index + column) * dot, y + row * dot, dot, dot, 255);
+        }
+      }
     }
   }
 }

@@ -1,6 +1,6 @@
 import { rgbOf } from "../model/display.ts";
 import type { SampleType } from "../model/frame.ts";
-import type { Outline } from "../model/outline.ts";
+import type { ImageLayout } from "../model/outline.ts";
 import { parseWell } from "../model/well.ts";
 import { element } from "./xml.ts";
 
@@ -8,11 +8,13 @@ const SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06";
 
 /** Undefined for a type that OME lacks. */
 export function omeType(type: SampleType): string | undefined {
-  if (type === "float32" || type === "float64") return type === "float32" ? "float" : "double";
+  if (type === "float32" || type === "float64") {
+    return type === "float32" ? "float" : "double";
+  }
   return /^u?int(8|16|32)$/.test(type) ? type : undefined;
 }
 
-function plate({ positions, name }: Outline): string[] {
+function plate({ positions, name }: ImageLayout): string[] {
   const samples = positions.map(({ well }, index) => ({ well, index })).filter(({ well }) => well);
   const wells = [...Map.groupBy(samples, ({ well }) => well ?? "")].map(([well, sites], number) => {
     const { row, column } = parseWell(well) ?? {};
@@ -26,24 +28,23 @@ function plate({ positions, name }: Outline): string[] {
   return wells.length > 0 ? [element("Plate", { ID: "Plate:0", Name: name }, wells)] : [];
 }
 
-function image(outline: Outline, index: number, inTiff: boolean): string {
+function image(outline: ImageLayout, index: number, inTiff: boolean): string {
   const { shape, channels, slices, times, positions, acquiredAt, description } = outline;
   const pixels = {
-    ...{ ID: `Pixels:${index}`, DimensionOrder: "XYCZT", Type: omeType(shape.type), BigEndian: "false" },
-    ...{
-      SizeX: shape.width,
-      SizeY: shape.height,
-      SizeC: channels.length * shape.colors,
-      SizeZ: slices.length,
-      SizeT: times.length,
-    },
+    ID: `Pixels:${index}`,
+    DimensionOrder: "XYCZT",
+    Type: omeType(shape.type),
+    BigEndian: "false",
+    SizeX: shape.width,
+    SizeY: shape.height,
+    SizeC: channels.length * shape.colors,
+    SizeZ: slices.length,
+    SizeT: times.length,
     Interleaved: shape.colors > 1 ? "true" : undefined,
-    ...{
-      PhysicalSizeX: outline.pixelWidthUm,
-      PhysicalSizeY: outline.pixelHeightUm,
-      PhysicalSizeZ: outline.zStepUm,
-      TimeIncrement: outline.timeStepS,
-    },
+    PhysicalSizeX: outline.pixelWidthUm,
+    PhysicalSizeY: outline.pixelHeightUm,
+    PhysicalSizeZ: outline.zStepUm,
+    TimeIncrement: outline.timeStepS,
     ...Object.fromEntries(
       [
         ["X", outline.pixelWidthUm],
@@ -56,10 +57,17 @@ function image(outline: Outline, index: number, inTiff: boolean): string {
   const channelElements = channels.map(({ name, colour }, channel) => {
     const [red, green, blue] = rgbOf(colour);
     const Color = shape.colors === 1 ? (red << 24) | (green << 16) | (blue << 8) | 255 : undefined;
-    return element("Channel", { ID: `Channel:${index}:${channel}`, Name: name, SamplesPerPixel: shape.colors, Color });
+    return element("Channel", {
+      ID: `Channel:${index}:${channel}`,
+      Name: name,
+      SamplesPerPixel: shape.colors,
+      Color,
+    });
   });
   const planes = channels.length * slices.length * times.length;
-  const data = inTiff ? element("TiffData", { IFD: index * planes, PlaneCount: planes }) : element("MetadataOnly");
+  const data = inTiff
+    ? element("TiffData", { IFD: index * planes, PlaneCount: planes })
+    : element("MetadataOnly");
   return element("Image", { ID: `Image:${index}`, Name: positions[index]?.label ?? outline.name }, [
     ...(acquiredAt ? [element("AcquisitionDate", {}, acquiredAt)] : []),
     ...(description ? [element("Description", {}, description)] : []),
@@ -67,9 +75,18 @@ function image(outline: Outline, index: number, inTiff: boolean): string {
   ]);
 }
 
-/** One image per position. Its planes are the pages of a TIFF, with the channel fastest, or else lie elsewhere. It is all ASCII, as a TIFF tag has to be. */
-export function omeXml(outline: Outline, inTiff: boolean): string {
+/**
+ * One image per position. Its planes are the pages of a TIFF, with the channel fastest, or else lie
+ * elsewhere. It is all ASCII, as a TIFF tag has to be.
+ */
+export function omeXml(outline: ImageLayout, inTiff: boolean): string {
   const images = outline.positions.map((_position, index) => image(outline, index, inTiff));
-  const xml = element("OME", { xmlns: SCHEMA, Creator: "framevault" }, [...plate(outline), ...images]);
-  return `<?xml version="1.0" encoding="UTF-8"?>\n${xml}`.replace(/[^\0-~]/gu, (char) => `&#${char.codePointAt(0)};`);
+  const xml = element("OME", { xmlns: SCHEMA, Creator: "framevault" }, [
+    ...plate(outline),
+    ...images,
+  ]);
+  return `<?xml version="1.0" encoding="UTF-8"?>\n${xml}`.replace(
+    /[^\0-~]/gu,
+    (char) => `&#${char.codePointAt(0)};`,
+  );
 }

@@ -48,9 +48,14 @@ export function looksLikeOme(text: string): boolean {
 export function parseOme(xml: string, samples = 1): Ome {
   const root = parseXml(xml, ["StructuredAnnotations", "Instrument", "ROI", "Plane", "BinData"]);
   const wells = new Map<string | undefined, string>();
-  for (const well of childrenNamed(root, "Plate").flatMap((plate) => childrenNamed(plate, "Well"))) {
-    const [row, column] = [numberFrom(well.attributes.Row), numberFrom(well.attributes.Column)];
-    if (row === undefined || column === undefined || row < 0 || row > 47 || column < 0) continue;
+  for (const well of childrenNamed(root, "Plate").flatMap((plate) =>
+    childrenNamed(plate, "Well"),
+  )) {
+    const row = numberFrom(well.attributes.Row);
+    const column = numberFrom(well.attributes.Column);
+    if (row === undefined || column === undefined || row < 0 || row > 47 || column < 0) {
+      continue;
+    }
     for (const sample of childrenNamed(well, "WellSample")) {
       wells.set(childNamed(sample, "ImageRef")?.attributes.ID ?? "", wellName({ row, column }));
     }
@@ -76,22 +81,31 @@ function whole(element: Element, name: string, least: number, fallback?: number)
 
 function readImage(image: Element, samplesInFile: number): OmeImage {
   const pixels = childNamed(image, "Pixels");
-  const letters = /^XY(?=.*C)(?=.*Z)(?=.*T)([CZT]{3})$/.exec(pixels?.attributes.DimensionOrder ?? "")?.[1];
-  if (!pixels || !letters) throw new FormatError("its OME-XML has an image without a valid DimensionOrder");
+  const letters = /^XY(?=.*C)(?=.*Z)(?=.*T)([CZT]{3})$/.exec(
+    pixels?.attributes.DimensionOrder ?? "",
+  )?.[1];
+  if (!pixels || !letters) {
+    throw new FormatError("its OME-XML has an image without a valid DimensionOrder");
+  }
   const channels = childrenNamed(pixels, "Channel");
   // SizeC counts samples, and a colour plane holds several.
   const samples = whole(channels[0] ?? pixels, "SamplesPerPixel", 1, samplesInFile);
   const sizeOf = (letter: string): number =>
     Math.ceil(whole(pixels, `Size${letter}`, 1) / (letter === "C" ? samples : 1));
   const measure = (name: string, unit: "um" | "s"): number | undefined =>
-    calibration(numberFrom(pixels.attributes[name]), pixels.attributes[`${name}Unit`] ?? unit, unit);
+    calibration(
+      numberFrom(pixels.attributes[name]),
+      pixels.attributes[`${name}Unit`] ?? unit,
+      unit,
+    );
 
   const tiffData = childrenNamed(pixels, "TiffData").map((data) => {
     const { IFD, PlaneCount, NumPlanes } = data.attributes;
     const plane = [...letters].reduceRight((sum, letter) => {
       const first = whole(data, `First${letter}`, 0, 0);
-      if (first >= sizeOf(letter))
+      if (first >= sizeOf(letter)) {
         throw new FormatError(`its OME-XML gives First${letter} as ${first}, past Size${letter}`);
+      }
       return sum * sizeOf(letter) + first;
     }, 0);
     const counted = (PlaneCount ?? NumPlanes ?? IFD) !== undefined;
@@ -105,11 +119,17 @@ function readImage(image: Element, samplesInFile: number): OmeImage {
     };
   });
   return {
-    name: textFrom(childNamed(image, "StageLabel")?.attributes.Name) ?? textFrom(image.attributes.Name),
-    acquiredAt: clockTime((childNamed(image, "AcquisitionDate") ?? childNamed(image, "AcquiredDate"))?.text),
+    name:
+      textFrom(childNamed(image, "StageLabel")?.attributes.Name) ?? textFrom(image.attributes.Name),
+    acquiredAt: clockTime(
+      (childNamed(image, "AcquisitionDate") ?? childNamed(image, "AcquiredDate"))?.text,
+    ),
     width: whole(pixels, "SizeX", 1),
     height: whole(pixels, "SizeY", 1),
-    order: [...letters].map((letter) => [AXIS_BY_LETTER[letter.toLowerCase()] as Axis, sizeOf(letter)]),
+    order: [...letters].map((letter) => [
+      AXIS_BY_LETTER[letter.toLowerCase()] as Axis,
+      sizeOf(letter),
+    ]),
     channelNames: channels.map((channel) => textFrom(channel.attributes.Name)),
     pixelWidthUm: measure("PhysicalSizeX", "um"),
     pixelHeightUm: measure("PhysicalSizeY", "um"),

@@ -1,7 +1,8 @@
-// The layout of an OME-Zarr: its metadata documents, and where each chunk lies. Exports and the live server share it.
+// The layout of an OME-Zarr: its metadata documents, and where each chunk lies. Exports and the
+// live server share it.
 import { SAMPLE_COLOURS, type Window } from "../model/display.ts";
 import { type Image, pixelBytes, SAMPLE_BYTES } from "../model/frame.ts";
-import type { Outline } from "../model/outline.ts";
+import type { ImageLayout } from "../model/outline.ts";
 import { blank, wholeOf } from "../model/pixels.ts";
 import { parseWell, rowName } from "../model/well.ts";
 import { numpyType } from "./npy.ts";
@@ -38,7 +39,7 @@ export interface ZarrLayout {
   chunkPath(image: number, level: number, at: readonly number[]): string;
 }
 
-function levelsOf({ shape }: Outline): PyramidLevel[] {
+function levelsOf({ shape }: ImageLayout): PyramidLevel[] {
   const levels: PyramidLevel[] = [];
   for (let step = 1; ; step *= 2) {
     const { width, height } = wholeOf(shape, step);
@@ -48,7 +49,9 @@ function levelsOf({ shape }: Outline): PyramidLevel[] {
       chunkWidth: Math.min(width, LARGEST_CHUNK),
       chunkHeight: Math.min(height, LARGEST_CHUNK),
     });
-    if (step > 1 && Math.max(width, height) <= SMALLEST_LEVEL) return levels;
+    if (step > 1 && Math.max(width, height) <= SMALLEST_LEVEL) {
+      return levels;
+    }
   }
 }
 
@@ -70,7 +73,7 @@ export function chunkOf(
 }
 
 function imageAttributes(
-  outline: Outline,
+  outline: ImageLayout,
   position: number,
   levels: readonly PyramidLevel[],
   { version, windows }: ZarrOptions,
@@ -93,7 +96,13 @@ function imageAttributes(
     coordinateTransformations: [
       {
         type: "scale",
-        scale: [timeStepS ?? 1, 1, zStepUm ?? 1, (pixelHeightUm ?? 1) * 2 ** index, (pixelWidthUm ?? 1) * 2 ** index],
+        scale: [
+          timeStepS ?? 1,
+          1,
+          zStepUm ?? 1,
+          (pixelHeightUm ?? 1) * 2 ** index,
+          (pixelWidthUm ?? 1) * 2 ** index,
+        ],
       },
     ],
   }));
@@ -131,16 +140,26 @@ function imageAttributes(
   };
   return {
     multiscales: [multiscale],
-    omero: { name, channels, rdefs: { model: "color", defaultT: 0, defaultZ: outline.slices.length >> 1 } },
+    omero: {
+      name,
+      channels,
+      rdefs: { model: "color", defaultT: 0, defaultZ: outline.slices.length >> 1 },
+    },
   };
 }
 
 function arrayMetadata(
-  { shape, times, channels, slices }: Outline,
+  { shape, times, channels, slices }: ImageLayout,
   level: PyramidLevel,
   { version, gzip }: ZarrOptions,
 ): object {
-  const size = [times.length, channels.length * shape.colors, slices.length, level.height, level.width];
+  const size = [
+    times.length,
+    channels.length * shape.colors,
+    slices.length,
+    level.height,
+    level.width,
+  ];
   const chunks = [1, 1, 1, level.chunkHeight, level.chunkWidth];
   if (version === "0.4") {
     const compressor = gzip ? { id: "gzip", level: 1 } : null;
@@ -157,14 +176,12 @@ function arrayMetadata(
     };
   }
   return {
-    ...{
-      zarr_format: 3,
-      node_type: "array",
-      shape: size,
-      data_type: shape.type,
-      fill_value: 0,
-      dimension_names: [..."tczyx"],
-    },
+    zarr_format: 3,
+    node_type: "array",
+    shape: size,
+    data_type: shape.type,
+    fill_value: 0,
+    dimension_names: [..."tczyx"],
     chunk_grid: { name: "regular", configuration: { chunk_shape: chunks } },
     chunk_key_encoding: { name: "default", configuration: { separator: "/" } },
     codecs: [
@@ -176,7 +193,7 @@ function arrayMetadata(
 
 /** The groups above the images, by folder, and the images' folders. */
 function plateGroups(
-  { positions, name }: Outline,
+  { positions, name }: ImageLayout,
   version: string | undefined,
 ): { groups: Map<string, object>; images: string[] } {
   const fields = new Map<string, { path: string }[]>();
@@ -185,12 +202,16 @@ function plateGroups(
     const { row = 0, column = 0 } = parseWell(well ?? "") ?? {};
     const path = `${rowName(row)}/${column + 1}`;
     const sites = fields.get(path) ?? [];
-    if (sites.length === 0) wells.push({ path, rowIndex: row, columnIndex: column });
+    if (sites.length === 0) {
+      wells.push({ path, rowIndex: row, columnIndex: column });
+    }
     fields.set(path, sites);
     return `${path}/${sites.push({ path: String(sites.length) }) - 1}/`;
   });
   const upTo = (key: "rowIndex" | "columnIndex", nameOf: (index: number) => string): object[] =>
-    Array.from({ length: Math.max(...wells.map((well) => well[key])) + 1 }, (_, index) => ({ name: nameOf(index) }));
+    Array.from({ length: Math.max(...wells.map((well) => well[key])) + 1 }, (_, index) => ({
+      name: nameOf(index),
+    }));
   const field_count = Math.max(...[...fields.values()].map((sites) => sites.length));
   const plate = {
     version,
@@ -201,52 +222,69 @@ function plateGroups(
     wells,
   };
   const groups = new Map<string, object>([["", { plate }]]);
-  for (const [path, sites] of fields)
+  for (const [path, sites] of fields) {
     groups.set(path.replace(/\d+$/, ""), {}).set(`${path}/`, { well: { version, images: sites } });
+  }
   return { groups, images };
 }
 
-export function zarrLayout(outline: Outline, options: ZarrOptions): ZarrLayout {
+export function zarrLayout(outline: ImageLayout, options: ZarrOptions): ZarrLayout {
   const { positions } = outline;
   const { version, provenance } = options;
   const documents = new Map<string, string>();
   const levels = levelsOf(outline);
-  let [groups, images] = [new Map<string, object>(), [""]];
-  if (positions.every(({ well }) => well) && (positions.length > 1 || options.asPlate))
+  let groups = new Map<string, object>();
+  let images = [""];
+  if (positions.every(({ well }) => well) && (positions.length > 1 || options.asPlate)) {
     ({ groups, images } = plateGroups(outline, version === "0.4" ? version : undefined));
-  else if (positions.length > 1) {
+  } else if (positions.length > 1) {
     images = positions.map((_position, index) => `${index}/`);
-    groups.set("", { "bioformats2raw.layout": 3 }).set("OME/", { series: [...positions.keys()].map(String) });
-    if (omeType(outline.shape.type)) documents.set("OME/METADATA.ome.xml", omeXml(outline, false));
+    groups
+      .set("", { "bioformats2raw.layout": 3 })
+      .set("OME/", { series: [...positions.keys()].map(String) });
+    if (omeType(outline.shape.type)) {
+      documents.set("OME/METADATA.ome.xml", omeXml(outline, false));
+    }
   }
-  for (const [index, folder] of images.entries()) groups.set(folder, imageAttributes(outline, index, levels, options));
+  for (const [index, folder] of images.entries()) {
+    groups.set(folder, imageAttributes(outline, index, levels, options));
+  }
 
   const json = new Map<string, object>();
   for (const [folder, attributes] of groups) {
     const ours = folder === "" ? { framevault: provenance } : {};
-    if (version === "0.4")
-      json.set(`${folder}.zgroup`, { zarr_format: 2 }).set(`${folder}.zattrs`, { ...attributes, ...ours });
-    else
+    if (version === "0.4") {
+      json
+        .set(`${folder}.zgroup`, { zarr_format: 2 })
+        .set(`${folder}.zattrs`, { ...attributes, ...ours });
+    } else {
       json.set(`${folder}zarr.json`, {
         zarr_format: 3,
         node_type: "group",
         attributes: { ome: { version, ...attributes }, ...ours },
       });
+    }
   }
   for (const folder of images) {
-    for (const [index, level] of levels.entries())
+    for (const [index, level] of levels.entries()) {
       json.set(
         `${folder}${index}/${version === "0.4" ? ".zarray" : "zarr.json"}`,
         arrayMetadata(outline, level, options),
       );
+    }
   }
   // Over HTTP a group cannot be listed, and this is how readers learn what is in it.
-  if (version === "0.4") json.set(".zmetadata", { zarr_consolidated_format: 1, metadata: Object.fromEntries(json) });
-  for (const [path, content] of json) documents.set(path, JSON.stringify(content, null, 1));
+  if (version === "0.4") {
+    json.set(".zmetadata", { zarr_consolidated_format: 1, metadata: Object.fromEntries(json) });
+  }
+  for (const [path, content] of json) {
+    documents.set(path, JSON.stringify(content, null, 1));
+  }
   return {
     documents,
     images,
     levels,
-    chunkPath: (image, level, at) => `${images[image]}${level}/${version === "0.4" ? "" : "c/"}${at.join("/")}`,
+    chunkPath: (image, level, at) =>
+      `${images[image]}${level}/${version === "0.4" ? "" : "c/"}${at.join("/")}`,
   };
 }

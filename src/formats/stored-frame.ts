@@ -8,9 +8,14 @@ import { describePage } from "./tiff/page.ts";
 import { readPixels } from "./tiff/pixels.ts";
 import { pageHeader, tiffHeader } from "./tiff/write.ts";
 
-/** `fill` writes the pixels. The result is good until the next frame is encoded or decoded on this thread. */
+/**
+ * `fill` writes the pixels. The result is good until the next frame is encoded or decoded on this
+ * thread.
+ */
 export function encodeFrame(shape: Shape, fill: (pixels: Buffer) => void): Buffer {
-  if (storedAsPng(shape)) return encodePng(shape, fill);
+  if (storedAsPng(shape)) {
+    return encodePng(shape, fill);
+  }
   const start = tiffHeader(false);
   const header = pageHeader({ shape, at: start.length, big: false, last: true });
   const file = Buffer.concat([start, header], start.length + header.length + frameBytes(shape));
@@ -20,7 +25,9 @@ export function encodeFrame(shape: Shape, fill: (pixels: Buffer) => void): Buffe
 
 /** The pixels are good until the next frame is encoded or decoded on this thread. */
 export function decodeFrame(file: Buffer): Image {
-  if (!isTiff(file)) return decodePng(file);
+  if (!isTiff(file)) {
+    return decodePng(file);
+  }
   const bytes = bytesIn(file);
   const page = describePage(new Tiff(bytes).first());
   const pixels = Buffer.allocUnsafeSlow(frameBytes(page.shape));

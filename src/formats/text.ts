@@ -8,8 +8,12 @@ const WINDOWS_1252 = "€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008dŽ\u008f\u0090
 
 /** UTF-8, or else Windows-1252: what instruments write where ASCII was promised. */
 export function decodeNarrow(bytes: Buffer): string {
-  if (isUtf8(bytes)) return bytes.toString("utf8");
-  return bytes.toString("latin1").replace(/[\u0080-\u009f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80));
+  if (isUtf8(bytes)) {
+    return bytes.toString("utf8");
+  }
+  return bytes
+    .toString("latin1")
+    .replace(/[\u0080-\u009f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80));
 }
 
 export function decodeUtf16(bytes: Buffer, littleEndian: boolean): string {
@@ -31,7 +35,9 @@ export function decodeText(bytes: Buffer): { text: string; guessed: boolean } {
 export function readText(path: string, warn?: (message: string) => void): string {
   let bytes: Buffer;
   try {
-    if (statSync(path).size > LARGEST_FILE) throw new Error("it is larger than the limit of 128 MiB");
+    if (statSync(path).size > LARGEST_FILE) {
+      throw new Error("it is larger than the limit of 128 MiB");
+    }
     bytes = readFileSync(path);
   } catch (cause) {
     throw new InputError(`Cannot read ${path}: ${causeOf(cause)}.`, { cause });
@@ -40,11 +46,14 @@ export function readText(path: string, warn?: (message: string) => void): string
     throw new InputError(`${path} is a workbook or an archive, not text. Save it as CSV.`);
   }
   const { text, guessed } = decodeText(bytes);
-  if (text.includes("\0"))
+  if (text.includes("\0")) {
     throw new InputError(`${path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.`);
+  }
   if (guessed) {
     // Western text has no long runs of accented letters, and no byte pairs that are UTF-8.
-    const odd = /[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]|\xa8[\xa1-\xba]/.exec(bytes.toString("latin1"));
+    const odd = /[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]|\xa8[\xa1-\xba]/.exec(
+      bytes.toString("latin1"),
+    );
     if (odd) {
       const line = odd.input.slice(0, odd.index).split(/\r\n?|\n/).length;
       throw new InputError(
@@ -52,7 +61,9 @@ export function readText(path: string, warn?: (message: string) => void): string
       );
     }
     const sample = /\S{0,20}[\u0080-\uffff]\S{0,20}/.exec(text)?.[0];
-    warn?.(`${path} is not UTF-8 and was read as Windows-1252. If "${sample}" looks wrong, save it as UTF-8.`);
+    warn?.(
+      `${path} is not UTF-8 and was read as Windows-1252. If "${sample}" looks wrong, save it as UTF-8.`,
+    );
   }
   return text;
 }

@@ -4,7 +4,7 @@ import type { Statement } from "better-sqlite3";
 import tables from "../../sql/journal/001-tables.sql";
 import queries from "../../sql/journal/queries.sql";
 import { causeOf, codeOf, VaultError } from "../model/errors.ts";
-import { namedQueries, numbered, openSqlite, type Sqlite, type Value } from "./sqlite.ts";
+import { namedQueries, numbered, openSqlite, type Sqlite, type Value } from "../system/sqlite.ts";
 
 const MIGRATIONS = [tables];
 // 64 MiB.
@@ -43,32 +43,49 @@ export class JournalFile {
         `The journal ${this.file} has format ${version()}, and this framevault knows ${MIGRATIONS.length}. Upgrade framevault.`,
       );
     }
-    if (version() === 0) database.pragma("auto_vacuum = incremental");
-    // Two processes that switch a new file to WAL together would deadlock, so SQLite fails one without waiting.
+    if (version() === 0) {
+      database.pragma("auto_vacuum = incremental");
+    }
+    // Two processes that switch a new file to WAL together would deadlock, so SQLite fails one
+    // without waiting.
     for (let tries = 1; ; tries++) {
       try {
         database.pragma("journal_mode = wal");
         break;
       } catch (error) {
-        if (codeOf(error) !== "SQLITE_BUSY" || tries === 100) throw error;
+        if (codeOf(error) !== "SQLITE_BUSY" || tries === 100) {
+          throw error;
+        }
         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10 + 20 * Math.random());
       }
     }
-    database.exec("pragma synchronous = full; pragma journal_size_limit = 16777216; pragma cache_size = -8000");
-    if (version() === MIGRATIONS.length) return;
+    database.exec(
+      "pragma synchronous = full; pragma journal_size_limit = 16777216; pragma cache_size = -8000",
+    );
+    if (version() === MIGRATIONS.length) {
+      return;
+    }
     this.atomically(() => {
-      for (const migration of MIGRATIONS.slice(version())) database.exec(migration);
+      for (const migration of MIGRATIONS.slice(version())) {
+        database.exec(migration);
+      }
       database.pragma(`user_version = ${MIGRATIONS.length}`);
     });
   }
 
   guarded<T>(act: () => T): T {
-    if (this.#lost) throw this.#lost;
+    if (this.#lost) {
+      throw this.#lost;
+    }
     try {
       return act();
     } catch (cause) {
-      if (/^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(cause))) this.#setAside(cause);
-      if (!codeOf(cause).startsWith("SQLITE")) throw cause;
+      if (/^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(cause))) {
+        this.#setAside(cause);
+      }
+      if (!codeOf(cause).startsWith("SQLITE")) {
+        throw cause;
+      }
       throw new VaultError(`Cannot write the journal ${this.file}: ${causeOf(cause)}.`, { cause });
     }
   }
@@ -77,8 +94,11 @@ export class JournalFile {
     const aside = `${this.file}.corrupt-${Date.now()}`;
     if (!this.#database.inTransaction) {
       this.#database.close();
-      for (const ending of ["-wal", "-shm", ""])
-        if (existsSync(this.file + ending)) renameSync(this.file + ending, aside + ending);
+      for (const ending of ["-wal", "-shm", ""]) {
+        if (existsSync(this.file + ending)) {
+          renameSync(this.file + ending, aside + ending);
+        }
+      }
       this.#lost = new JournalLostError(
         `The journal was corrupt and is now ${aside}. Committed datasets are safe. ` +
           "Run the upload command of each unfinished dataset again: it keeps the frames that are already stored.",
@@ -109,13 +129,17 @@ export class JournalFile {
 
   checkIntegrity(): void {
     const verdict = this.guarded(() => this.#database.pragma("quick_check", { simple: true }));
-    if (verdict !== "ok") this.#setAside(verdict);
+    if (verdict !== "ok") {
+      this.#setAside(verdict);
+    }
   }
 
   /** Gives free space back to the disk, but for some that the next job would only take again. */
   shrink(): void {
     const free = this.#database.pragma("freelist_count", { simple: true }) as number;
-    if (free > KEPT_PAGES) this.#database.exec(`pragma incremental_vacuum(${free - KEPT_PAGES})`);
+    if (free > KEPT_PAGES) {
+      this.#database.exec(`pragma incremental_vacuum(${free - KEPT_PAGES})`);
+    }
   }
 
   close(): void {

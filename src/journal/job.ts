@@ -4,9 +4,9 @@ import type { Change } from "../model/notes.ts";
 import type { Source } from "../model/source.ts";
 
 /**
- * new: the source is not read yet. planned: its frames are listed. claimed: the ID is ours in the store.
- * stored: the frames and the manifest are durable. committing: the catalog may have the rows. cancelling: files are
- * being removed.
+ * new: the source is not read yet. planned: its frames are listed. claimed: the ID is ours in the
+ * store. stored: the frames and the manifest are durable. committing: the catalog may have the
+ * rows. cancelling: files are being removed.
  */
 export type JobState = "new" | "planned" | "claimed" | "stored" | "committing" | "cancelling";
 
@@ -22,7 +22,10 @@ export interface JobRequest {
   notes?: Change[];
 }
 
-/** How to find a catalog again: the path of a login file, a URL without its password, a file, or none for the default. */
+/**
+ * How to find a catalog again: the path of a login file, a URL without its password, a file, or
+ * none for the default.
+ */
 export interface CatalogPlace {
   login?: string;
   url?: string;
@@ -65,7 +68,9 @@ export interface Plan {
 }
 
 /** `origin` is JSON that says where a frame's pixels are. */
-export type PlannedEntry = Omit<Entry, "sha256" | "size" | "file_sha256"> & { origin: string | null };
+export type PlannedEntry = Omit<Entry, "sha256" | "size" | "file_sha256"> & {
+  origin: string | null;
+};
 
 export interface Done {
   file_name: string;

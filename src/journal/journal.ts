@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import type { Entry } from "../model/dataset.ts";
+import { numbered, type Value } from "../system/sqlite.ts";
 import { JournalFile } from "./file.ts";
 import type { Destination, Done, Job, JobRequest, Plan, PlannedEntry } from "./job.ts";
-import { numbered, type Value } from "./sqlite.ts";
 
 const PAGE = { entries: 2000, bytes: 2 * 2 ** 20 };
 
@@ -38,7 +38,9 @@ function toJob(row: JobRow): Job {
   };
 }
 
-/** This PC's record of unfinished uploads. A job is changed only by the process that holds its lock. */
+/**
+ * This PC's record of unfinished uploads. A job is changed only by the process that holds its lock.
+ */
 export class Journal {
   readonly #file: JournalFile;
 
@@ -65,7 +67,10 @@ export class Journal {
     return this.#file.all<JobRow>("jobByKey", job.key).map(toJob)[0];
   }
 
-  /** Finds or adds a job for each request. One without an ID finds a job for its source that `fits`, or gets `newId()`. */
+  /**
+   * Finds or adds a job for each request. One without an ID finds a job for its source that `fits`,
+   * or gets `newId()`.
+   */
   enqueue(
     wanted: readonly { id?: string; request: JobRequest }[],
     destination: Destination,
@@ -82,7 +87,9 @@ export class Journal {
             .all<JobRow>("jobsBySource", path)
             .map(toJob)
             .find((job) => isSame(job) && fits(job, request));
-      if (existing) return existing;
+      if (existing) {
+        return existing;
+      }
       const values = [
         path,
         randomUUID(),
@@ -98,7 +105,8 @@ export class Journal {
   /** Applies the changes to the job, and records them. */
   update(job: Job, changes: Partial<Job>): void {
     const next = { ...job, ...changes };
-    const [request, destination] = [JSON.stringify(next.request), JSON.stringify(next.destination)];
+    const request = JSON.stringify(next.request);
+    const destination = JSON.stringify(next.destination);
     const progress = [next.storeId, next.tookOver, next.totalFiles, next.lastError];
     this.#file.run(
       "saveJob",
@@ -120,7 +128,9 @@ export class Journal {
 
   dropPlan(job: Job): void {
     this.#file.atomically(() => {
-      for (const name of ["dropPlan", "dropFrames"]) this.#file.run(name, job.key);
+      for (const name of ["dropPlan", "dropFrames"]) {
+        this.#file.run(name, job.key);
+      }
     });
   }
 
@@ -160,7 +170,9 @@ export class Journal {
 
   /** Everything of the planned entries that goes into the catalog as text. */
   texts(job: Job): IteratorObject<string> {
-    return this.#paged<{ key: number; text: string }>("texts", job, "key", 0).map(({ text }) => text);
+    return this.#paged<{ key: number; text: string }>("texts", job, "key", 0).map(
+      ({ text }) => text,
+    );
   }
 
   done(job: Job): Generator<Omit<Done, "file_sha256">> {
@@ -172,20 +184,36 @@ export class Journal {
   }
 
   progress(job: Job): { files: number; bytes: number } {
-    return this.#file.all<{ files: number; bytes: number }>("progress", job.key)[0] ?? { files: 0, bytes: 0 };
+    return (
+      this.#file.all<{ files: number; bytes: number }>("progress", job.key)[0] ?? {
+        files: 0,
+        bytes: 0,
+      }
+    );
   }
 
   markDone(job: Job, files: readonly Done[]): void {
     this.#file.atomically(() => {
-      for (const file of files)
-        this.#file.run("markDone", job.key, file.file_name, file.sha256, file.size, file.file_sha256, file.adopted);
+      for (const file of files) {
+        this.#file.run(
+          "markDone",
+          job.key,
+          file.file_name,
+          file.sha256,
+          file.size,
+          file.file_sha256,
+          file.adopted,
+        );
+      }
     });
   }
 
   unmarkDone(job: Job, names: readonly string[], changes: Partial<Job> = {}): void {
     this.#file.atomically(() => {
       this.update(job, changes);
-      for (const name of names) this.#file.run("unmarkDone", job.key, name);
+      for (const name of names) {
+        this.#file.run("unmarkDone", job.key, name);
+      }
     });
   }
 
@@ -198,11 +226,15 @@ export class Journal {
         let bytes = 0;
         for (const entry of this.#file.statement("entries").iterate(values) as Iterable<Entry>) {
           bytes += entry.metadata_json?.length ?? 0;
-          if (page.push(entry) >= PAGE.entries || bytes >= PAGE.bytes) break;
+          if (page.push(entry) >= PAGE.entries || bytes >= PAGE.bytes) {
+            break;
+          }
         }
       });
       after = page.at(-1)?.file_name;
-      if (page.length > 0) yield page;
+      if (page.length > 0) {
+        yield page;
+      }
     }
   }
 
@@ -217,9 +249,12 @@ export class Journal {
     this.#file.atomically(() => {
       // SQLite empties a table many times as fast as it deletes the rows one by one.
       const isLast = this.#file.all("anotherJob", job.key).length === 0;
-      for (const name of isLast ? ["clearDone", "clearFrames"] : []) this.#file.run(name);
-      for (const name of ["dropReceipts", "dropDone", "dropFrames", "dropPlan", "dropJob"])
+      for (const name of isLast ? ["clearDone", "clearFrames"] : []) {
+        this.#file.run(name);
+      }
+      for (const name of ["dropReceipts", "dropDone", "dropFrames", "dropPlan", "dropJob"]) {
         this.#file.run(name, job.key);
+      }
       this.#file.shrink();
     });
   }

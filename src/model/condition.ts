@@ -15,8 +15,11 @@ export interface Condition {
 }
 
 export function parseCondition(source: string, ignoreCase = false): Condition {
-  const [, key = "", sign, rest = ""] = /^((?:"[^"]*"|[^"=!<>~]|!(?!=))+)(==|!=|<=|>=|[=<>~])(.*)$/s.exec(source) ?? [];
-  const path = (key.trim().match(/"[^"]*"|[^."]+/g) ?? []).map((part) => part.replace(/^"|"$/g, ""));
+  const [, key = "", sign, rest = ""] =
+    /^((?:"[^"]*"|[^"=!<>~]|!(?!=))+)(==|!=|<=|>=|[=<>~])(.*)$/s.exec(source) ?? [];
+  const path = (key.trim().match(/"[^"]*"|[^."]+/g) ?? []).map((part) =>
+    part.replace(/^"|"$/g, ""),
+  );
   const value = rest.trim();
   if (!sign || path.length === 0 || /^$|^[=<>~]/.test(value) || source.includes("\0")) {
     throw new InputError(
@@ -35,11 +38,17 @@ export function parseCondition(source: string, ignoreCase = false): Condition {
   };
 }
 
-/** A pattern that matches the text literally, and means the same to JavaScript and to PostgreSQL. */
+/**
+ * A pattern that matches the text literally, and means the same to JavaScript and to PostgreSQL.
+ */
 export function literalPattern(text: string, ignoreCase: boolean): string {
   const one = (char: string): string => {
-    if (/[^\w\u0080-\u{10ffff}]/u.test(char)) return `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
-    const cases = new Set([char, char.toLowerCase(), char.toUpperCase()].filter((form) => [...form].length === 1));
+    if (/[^\w\u0080-\u{10ffff}]/u.test(char)) {
+      return `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
+    }
+    const cases = new Set(
+      [char, char.toLowerCase(), char.toUpperCase()].filter((form) => [...form].length === 1),
+    );
     return ignoreCase && cases.size > 1 ? `[${[...cases].join("")}]` : char;
   };
   return [...text].map(one).join("");
@@ -47,8 +56,12 @@ export function literalPattern(text: string, ignoreCase: boolean): string {
 
 /** The pattern that stands in for a comparison of text, where one is needed. */
 export function patternOf({ operator, text, ignoreCase }: Condition): string | undefined {
-  if (operator === "~") return literalPattern(text, ignoreCase);
-  return ignoreCase && (operator === "=" || operator === "!=") ? `^${literalPattern(text, true)}$` : undefined;
+  if (operator === "~") {
+    return literalPattern(text, ignoreCase);
+  }
+  return ignoreCase && (operator === "=" || operator === "!=")
+    ? `^${literalPattern(text, true)}$`
+    : undefined;
 }
 
 /** true, false and null also match their JSON namesakes. */
@@ -57,10 +70,18 @@ export function isKeyword(text: string): boolean {
 }
 
 export function compare<T>(left: T, operator: Operator, right: T): boolean {
-  if (operator === "<") return left < right;
-  if (operator === "<=") return left <= right;
-  if (operator === ">") return left > right;
-  if (operator === ">=") return left >= right;
+  if (operator === "<") {
+    return left < right;
+  }
+  if (operator === "<=") {
+    return left <= right;
+  }
+  if (operator === ">") {
+    return left > right;
+  }
+  if (operator === ">=") {
+    return left >= right;
+  }
   return (left === right) === (operator === "=");
 }
 
@@ -68,7 +89,9 @@ export function compare<T>(left: T, operator: Operator, right: T): boolean {
 export function matches(document: unknown, condition: Condition): boolean {
   let values = [document];
   for (const key of condition.path) {
-    values = values.flat().flatMap((value) => (isObject(value) && Object.hasOwn(value, key) ? [value[key]] : []));
+    values = values
+      .flat()
+      .flatMap((value) => (isObject(value) && Object.hasOwn(value, key) ? [value[key]] : []));
   }
   return values.flat().some((value) => passes(value, condition));
 }
@@ -77,14 +100,23 @@ function passes(value: unknown, condition: Condition): boolean {
   const { operator, text, number } = condition;
   const pattern = patternOf(condition);
   const sameText =
-    typeof value === "string" && (pattern === undefined ? value === text : new RegExp(pattern, "u").test(value));
-  if (operator === "~") return sameText;
+    typeof value === "string" &&
+    (pattern === undefined ? value === text : new RegExp(pattern, "u").test(value));
+  if (operator === "~") {
+    return sameText;
+  }
   if (operator === "=" || operator === "!=") {
     const keyword = isKeyword(text) && value === JSON.parse(text);
-    return (sameText || keyword || (number !== undefined && value === number)) === (operator === "=");
+    return (
+      (sameText || keyword || (number !== undefined && value === number)) === (operator === "=")
+    );
   }
-  if (number === undefined)
-    return typeof value === "string" && compare(Buffer.compare(Buffer.from(value), Buffer.from(text)), operator, 0);
+  if (number === undefined) {
+    return (
+      typeof value === "string" &&
+      compare(Buffer.compare(Buffer.from(value), Buffer.from(text)), operator, 0)
+    );
+  }
   const found = numberFrom(value);
   return found !== undefined && compare(found, operator, number);
 }

@@ -8,15 +8,23 @@ const ID = /^([^-]*)-(\d{4}-\d\d-\d\d)-(\d\d-\d\d-\d\d)-\d{4}$/;
 export function checkId(id: string): string {
   const [, project, date, time] = ID.exec(id) ?? [];
   let fault: string | undefined;
-  if (project === undefined) fault = "the form is <PROJECT>-YYYY-MM-DD-HH-MM-SS-<NNNN>";
-  else if (!PROJECT.test(project)) fault = PROJECT_RULE;
-  else fault = calendarFault(`${date}-${time}`.split("-").map(Number));
-  if (fault) throw new InputError(`${id || "An empty text"} is not a valid ID: ${fault}.`);
+  if (project === undefined) {
+    fault = "the form is <PROJECT>-YYYY-MM-DD-HH-MM-SS-<NNNN>";
+  } else if (!PROJECT.test(project)) {
+    fault = PROJECT_RULE;
+  } else {
+    fault = calendarFault(`${date}-${time}`.split("-").map(Number));
+  }
+  if (fault) {
+    throw new InputError(`${id || "An empty text"} is not a valid ID: ${fault}.`);
+  }
   return id;
 }
 
 export function checkProject(project: string): string {
-  if (!PROJECT.test(project)) throw new InputError(`${project} is not a valid project: ${PROJECT_RULE}.`);
+  if (!PROJECT.test(project)) {
+    throw new InputError(`${project} is not a valid project: ${PROJECT_RULE}.`);
+  }
   return project;
 }
 

@@ -60,7 +60,10 @@ export interface Entry {
 /** Entries come in pages, in the order of their names, so that no dataset has to fit in memory. */
 export type EntryPages = AsyncIterable<Entry[]> | Iterable<Entry[]>;
 
-/** What we record of every acquisition, whatever its layout, under `framevault` in the dataset's JSON. */
+/**
+ * What we record of every acquisition, whatever its layout, under `framevault` in the dataset's
+ * JSON.
+ */
 export interface Acquisition {
   layout?: string;
   acquired_at?: string;
@@ -95,7 +98,12 @@ export function shapeOf(frames: FrameSummary): Shape {
 }
 
 export function coordinateOf(entry: Entry): Coordinate {
-  return { channel: entry.channel_idx, slice: entry.slice_idx, time: entry.time_idx, position: entry.pos_idx };
+  return {
+    channel: entry.channel_idx,
+    slice: entry.slice_idx,
+    time: entry.time_idx,
+    position: entry.pos_idx,
+  };
 }
 
 export function storageDir(id: string, isFrames: boolean): string {
@@ -107,22 +115,31 @@ export function isPlainName(name: string): boolean {
   return !/^[. ]*$|[/\\\0]/.test(name) && name !== OUR_FOLDER;
 }
 
-/** The dataset's folder in a store. The catalog is shared, so what it says is checked before it becomes a path. */
+/**
+ * The dataset's folder in a store. The catalog is shared, so what it says is checked before it
+ * becomes a path.
+ */
 export function folderOf({ id, storage_dir }: Pick<Dataset, "id" | "storage_dir">): string {
   const folder = storage_dir.replace(/\/$/, "");
   if (!folder.split("/").every(isPlainName) || /^[a-z]:/i.test(folder)) {
-    throw new DamageError(`The catalog gives ${id} the folder "${storage_dir}", which would lead outside the store.`);
+    throw new DamageError(
+      `The catalog gives ${id} the folder "${storage_dir}", which would lead outside the store.`,
+    );
   }
   return folder;
 }
 
 export function keyOf(dataset: Pick<Dataset, "id" | "storage_dir">, name: string): string {
   if (!isPlainName(name)) {
-    throw new DamageError(`The catalog gives ${dataset.id} a file "${name}", which would lead outside its folder.`);
+    throw new DamageError(
+      `The catalog gives ${dataset.id} a file "${name}", which would lead outside its folder.`,
+    );
   }
   return `${folderOf(dataset)}/${name}`;
 }
 
 export async function* eachEntry(pages: EntryPages): AsyncGenerator<Entry> {
-  for await (const page of pages) yield* page;
+  for await (const page of pages) {
+    yield* page;
+  }
 }

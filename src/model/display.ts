@@ -19,18 +19,28 @@ export const SAMPLE_COLOURS = [
 ] as const;
 const MOST_SAMPLES = 50_000;
 
-/** RRGGBB for each channel: that of its dye where the name tells, and else one that is still free. */
+/**
+ * RRGGBB for each channel: that of its dye where the name tells, and else one that is still free.
+ */
 export function channelColours(names: readonly (string | null)[]): string[] {
-  if (names.length === 1) return ["FFFFFF"];
+  if (names.length === 1) {
+    return ["FFFFFF"];
+  }
   const named = names.map((name) => BY_NAME.find(([pattern]) => pattern.test(name ?? ""))?.[1]);
   const free = IN_TURN.filter((colour) => !named.includes(colour));
   return named.map((colour, index) =>
-    colour && named.indexOf(colour) === index ? colour : (free.shift() ?? IN_TURN[index % IN_TURN.length] ?? ""),
+    colour && named.indexOf(colour) === index
+      ? colour
+      : (free.shift() ?? IN_TURN[index % IN_TURN.length] ?? ""),
   );
 }
 
 export function rgbOf(colour: string): [number, number, number] {
-  return [0, 2, 4].map((at) => Number.parseInt(colour.slice(at, at + 2), 16)) as [number, number, number];
+  return [0, 2, 4].map((at) => Number.parseInt(colour.slice(at, at + 2), 16)) as [
+    number,
+    number,
+    number,
+  ];
 }
 
 /** A sorted sample of the finite values. */
@@ -39,8 +49,13 @@ export function sortedSample(planes: readonly ArrayLike<number>[]): Float64Array
   // No multiple of 2 or 3, so that it falls on every column and colour in turn.
   const stride = 6 * Math.floor(total / MOST_SAMPLES / 6) + 1;
   const taken: number[] = [];
-  for (const plane of planes)
-    for (let at = 0; at < plane.length; at += stride) if (Number.isFinite(plane[at])) taken.push(plane[at] as number);
+  for (const plane of planes) {
+    for (let at = 0; at < plane.length; at += stride) {
+      if (Number.isFinite(plane[at])) {
+        taken.push(plane[at] as number);
+      }
+    }
+  }
   return Float64Array.from(taken).sort();
 }
 
@@ -51,7 +66,10 @@ export function autoWindow(sorted: Float64Array): Window {
   return high > low ? [low, high] : [Math.min(0, low), Math.max(high, Math.min(0, low) + 1)];
 }
 
-/** Adds one channel's light to an image of `depth` bytes a pixel. It takes every `stride`th value from `first` on. */
+/**
+ * Adds one channel's light to an image of `depth` bytes a pixel. It takes every `stride`th value
+ * from `first` on.
+ */
 export function addLight(
   image: Uint8ClampedArray,
   depth: number,
@@ -62,14 +80,19 @@ export function addLight(
   const [red, green, blue] = rgbOf(colour);
   for (let at = first, to = 0; at < values.length; at += stride, to += depth) {
     const level = Math.min(1, ((values[at] as number) - low) / (high - low));
-    if (!(level > 0)) continue;
+    if (!(level > 0)) {
+      continue;
+    }
     image[to] = (image[to] as number) + level * red;
     image[to + 1] = (image[to + 1] as number) + level * green;
     image[to + 2] = (image[to + 2] as number) + level * blue;
   }
 }
 
-/** The longest round length that fits `room` pixels of the display, each of which shows `perPixel` of the frame's. */
+/**
+ * The longest round length that fits `room` pixels of the display, each of which shows `perPixel`
+ * of the frame's.
+ */
 export function scaleBar(
   room: number,
   perPixel: number,

@@ -1,7 +1,12 @@
-/** What went wrong, as far as a caller needs to tell cases apart. The command line maps each to its exit code. */
+/**
+ * What went wrong, as far as a caller needs to tell cases apart. The command line maps each to its
+ * exit code.
+ */
 export type ErrorKind = "failed" | "input" | "damaged" | "unreachable" | "interrupted";
 
-/** An error whose message names the thing, the cause and the next step, and is fit to show as it is. */
+/**
+ * An error whose message names the thing, the cause and the next step, and is fit to show as it is.
+ */
 export class VaultError extends Error {
   readonly kind: ErrorKind = "failed";
 }
@@ -25,19 +30,28 @@ export class InterruptedError extends VaultError {
   override readonly kind = "interrupted";
 }
 
-/** Bytes break their format. The message is a clause; the caller knows whose bytes they are, and says so. */
+/**
+ * Bytes break their format. The message is a clause; the caller knows whose bytes they are, and
+ * says so.
+ */
 export class FormatError extends Error {}
 
-/** Bytes are in a variant of their format, or of a size, that we do not read. They are not damaged. */
+/**
+ * Bytes are in a variant of their format, or of a size, that we do not read. They are not damaged.
+ */
 export class UnsupportedError extends FormatError {}
 
 export function kindOf(error: unknown): ErrorKind {
-  if (error instanceof VaultError) return error.kind;
+  if (error instanceof VaultError) {
+    return error.kind;
+  }
   return error instanceof Error && error.name === "AbortError" ? "interrupted" : "failed";
 }
 
 export function messageOf(error: unknown): string {
-  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  if (error instanceof AggregateError && !error.message) {
+    return messageOf(error.errors[0]);
+  }
   return error instanceof Error ? error.message : String(error);
 }
 
@@ -70,7 +84,13 @@ export function causeOf(error: unknown): string {
   return SYSTEM_CAUSES[codeOf(error)] ?? messageOf(error);
 }
 
-const BY_URGENCY: readonly ErrorKind[] = ["interrupted", "damaged", "failed", "input", "unreachable"];
+const BY_URGENCY: readonly ErrorKind[] = [
+  "interrupted",
+  "damaged",
+  "failed",
+  "input",
+  "unreachable",
+];
 
 /** The kind that a command with several outcomes ends with. */
 export function mostUrgent(kinds: readonly (ErrorKind | undefined)[]): ErrorKind | undefined {

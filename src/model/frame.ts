@@ -24,7 +24,10 @@ export interface Shape {
   type: SampleType;
 }
 
-/** Pixels run in rows from the top, samples interleaved, little-endian: the form that `frames.sha256` covers. */
+/**
+ * Pixels run in rows from the top, samples interleaved, little-endian: the form that
+ * `frames.sha256` covers.
+ */
 export interface Image {
   shape: Shape;
   pixels: Buffer;
@@ -34,8 +37,13 @@ export const AXES = ["channel", "slice", "time", "position"] as const;
 export type Axis = (typeof AXES)[number];
 export type Coordinate = Record<Axis, number>;
 
-export const ORIGIN: Readonly<Coordinate> = { channel: 0, slice: 0, time: 0, position: 0 };
-export const AXIS_BY_LETTER: Readonly<Record<string, Axis>> = { c: "channel", z: "slice", t: "time", p: "position" };
+export const ZERO_COORDINATE: Readonly<Coordinate> = { channel: 0, slice: 0, time: 0, position: 0 };
+export const AXIS_BY_LETTER: Readonly<Record<string, Axis>> = {
+  c: "channel",
+  z: "slice",
+  t: "time",
+  p: "position",
+};
 
 /** The catalog's index columns are 32-bit. */
 export const LARGEST_INDEX = 2 ** 31 - 1;
@@ -65,7 +73,11 @@ export function checkShape(shape: Shape): Shape {
   if (![width, height, colors].every((size) => Number.isInteger(size) && size > 0)) {
     throw new FormatError(`an image claims the impossible size ${describeShape(shape)}`);
   }
-  if (Math.max(width, height) > LONGEST_SIDE || colors > MOST_COLORS || frameBytes(shape) > LARGEST_FRAME) {
+  if (
+    Math.max(width, height) > LONGEST_SIDE ||
+    colors > MOST_COLORS ||
+    frameBytes(shape) > LARGEST_FRAME
+  ) {
     throw new UnsupportedError(
       `an image of ${describeShape(shape)} is past the limit of 1 GiB, ${LONGEST_SIDE} pixels a side and ${MOST_COLORS} samples`,
     );
@@ -78,7 +90,9 @@ export function storedAsPng({ type, colors }: Shape): boolean {
 }
 
 export function frameName({ channel, slice, time, position }: Coordinate, shape: Shape): string {
-  const [c, z, t, p] = [channel, slice, time, position].map((index) => String(index).padStart(3, "0"));
+  const [c, z, t, p] = [channel, slice, time, position].map((index) =>
+    String(index).padStart(3, "0"),
+  );
   return `im_c${c}_z${z}_t${t}_p${p}.${storedAsPng(shape) ? "png" : "tif"}`;
 }
 
@@ -88,7 +102,7 @@ export function describeCoordinate(coordinate: Coordinate): string {
 
 /** The coordinate of the nth frame, where `order` lists the axes and their sizes, fastest first. */
 export function unravel(index: number, order: readonly (readonly [Axis, number])[]): Coordinate {
-  const coordinate = { ...ORIGIN };
+  const coordinate = { ...ZERO_COORDINATE };
   let rest = index;
   for (const [axis, size] of order) {
     coordinate[axis] = rest % size;

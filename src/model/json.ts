@@ -7,27 +7,41 @@ export function isObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-/** PostgreSQL refuses U+0000 and lone surrogates, and device strings hold both. Padding goes; the rest shows as U+FFFD. */
+/**
+ * PostgreSQL refuses U+0000 and lone surrogates, and device strings hold both. Padding goes; the
+ * rest shows as U+FFFD.
+ */
 export function storableText(text: string): string {
   let end = text.length;
-  while (text[end - 1] === "\0") end--;
+  while (text[end - 1] === "\0") {
+    end--;
+  }
   return text.slice(0, end).replaceAll("\0", "\ufffd").toWellFormed();
 }
 
 /** JSON text that jsonb accepts. */
 export function storableJson(value: unknown): string {
   const text = JSON.stringify(value);
-  if (!/\\u(?:0000|d[89a-f])/.test(text)) return text;
+  if (!/\\u(?:0000|d[89a-f])/.test(text)) {
+    return text;
+  }
   return JSON.stringify(value, (_key, item: unknown) => {
-    if (typeof item === "string") return storableText(item);
-    if (!isObject(item)) return item;
-    return Object.fromEntries(Object.entries(item).map(([key, inner]) => [storableText(key), inner]));
+    if (typeof item === "string") {
+      return storableText(item);
+    }
+    if (!isObject(item)) {
+      return item;
+    }
+    return Object.fromEntries(
+      Object.entries(item).map(([key, inner]) => [storableText(key), inner]),
+    );
   });
 }
 
 /** A finite number, from a number or from text that spells one. */
 export function numberFrom(value: unknown): number | undefined {
-  const spelled = typeof value === "string" && /^\s*[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?\s*$/i.test(value);
+  const spelled =
+    typeof value === "string" && /^\s*[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?\s*$/i.test(value);
   const number = spelled ? Number(value) : value;
   return typeof number === "number" && Number.isFinite(number) ? number : undefined;
 }

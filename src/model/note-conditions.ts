@@ -7,7 +7,10 @@ import { isNumeric, readProperty } from "./values.ts";
 
 export interface PropertyTest {
   leaf: string;
-  /** False if the property is not meant or does not pass. The well's name if it passes and belongs to one. */
+  /**
+   * False if the property is not meant or does not pass. The well's name if it passes and belongs
+   * to one.
+   */
   test(path: string, property: Property): boolean | string;
 }
 
@@ -19,22 +22,36 @@ export function propertyTest(condition: Condition, warn?: (message: string) => v
   try {
     asked = readProperty(condition.text);
   } catch (error) {
-    if (!(error instanceof InputError)) throw error;
+    if (!(error instanceof InputError)) {
+      throw error;
+    }
     fault = error;
   }
   const passes = ({ type, values, unit }: Property): boolean => {
     const typed = condition.operator !== "~" && !["string", "text", "person", "url"].includes(type);
-    if (typed && fault) throw fault;
+    if (typed && fault) {
+      throw fault;
+    }
     const [value] = asked?.values ?? [];
     if (typed && isNumeric(type)) {
-      if (typeof value !== "number") return false;
-      if (unit && !asked?.unit)
-        warn?.(`${key} has a unit, such as ${unit}, and is compared only with a value that has one too.`);
+      if (typeof value !== "number") {
+        return false;
+      }
+      if (unit && !asked?.unit) {
+        warn?.(
+          `${key} has a unit, such as ${unit}, and is compared only with a value that has one too.`,
+        );
+      }
       const bound = convert(value, asked?.unit ?? "", unit ?? "");
-      return bound !== undefined && values.some((own) => compare(rounded(Number(own)), condition.operator, bound));
+      return (
+        bound !== undefined &&
+        values.some((own) => compare(rounded(Number(own)), condition.operator, bound))
+      );
     }
     // Text has no order against a number or a quantity.
-    if (typeof value === "number" && /[<>]/.test(condition.operator)) return false;
+    if (typeof value === "number" && /[<>]/.test(condition.operator)) {
+      return false;
+    }
     const text = typed && asked ? String(value) : condition.text;
     const own = values.map((item) =>
       type === "datetime" && asked?.type === "date" ? String(item).slice(0, 10) : String(item),
@@ -48,7 +65,8 @@ export function propertyTest(condition: Condition, warn?: (message: string) => v
       const well = parts.length > 2 && parts[0] === WELLS ? parts[1] : undefined;
       const endsWithWanted = (names: string[]): boolean =>
         names.slice(-wanted.length).join("/").toLowerCase() === wanted.join("/");
-      const meant = endsWithWanted(parts) || (well !== undefined && endsWithWanted(parts.toSpliced(1, 1)));
+      const meant =
+        endsWithWanted(parts) || (well !== undefined && endsWithWanted(parts.toSpliced(1, 1)));
       return meant && passes(property) && (well ?? true);
     },
   };

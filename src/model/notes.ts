@@ -1,4 +1,5 @@
-// What people say about a dataset. It is kept as a log of revisions, of which the latest word on each name holds.
+// What people say about a dataset. It is kept as a log of revisions, of which the latest word on
+// each name holds.
 import type { Property, Section } from "./property.ts";
 import type { Region } from "./region.ts";
 
@@ -12,11 +13,16 @@ interface Values {
 export type NoteKind = keyof Values;
 
 /** A null value removes the note. */
-export type Change = { [Kind in NoteKind]: { kind: Kind; name: string; value: Values[Kind] | null } }[NoteKind];
+export type Change = {
+  [Kind in NoteKind]: { kind: Kind; name: string; value: Values[Kind] | null };
+}[NoteKind];
 
 export interface Revision {
   id: string;
-  /** One more than the highest that its author saw. Clocks of different PCs cannot be trusted with the order. */
+  /**
+   * One more than the highest that its author saw. Clocks of different PCs cannot be trusted with
+   * the order.
+   */
   serial: number;
   at: string;
   by: string;
@@ -26,10 +32,18 @@ export interface Revision {
 export type Notes = { [Kind in NoteKind]: Map<string, Values[Kind]> };
 
 export function notesFrom(changes: Iterable<Change>): Notes {
-  const notes: Notes = { property: new Map(), section: new Map(), tag: new Map(), region: new Map() };
+  const notes: Notes = {
+    property: new Map(),
+    section: new Map(),
+    tag: new Map(),
+    region: new Map(),
+  };
   for (const { kind, name, value } of changes) {
-    if (value === null) notes[kind].delete(name);
-    else (notes[kind] as Map<string, unknown>).set(name, value);
+    if (value === null) {
+      notes[kind].delete(name);
+    } else {
+      (notes[kind] as Map<string, unknown>).set(name, value);
+    }
   }
   return notes;
 }

@@ -1,7 +1,10 @@
 import type { Shape } from "./frame.ts";
 
-/** What a set of frames is, as the formats that we write need to know it. Steps are left out where they are unknown or uneven. */
-export interface Outline {
+/**
+ * What a set of frames is, as the formats that we write need to know it. Steps are left out where
+ * they are unknown or uneven.
+ */
+export interface ImageLayout {
   name: string;
   description: string | null;
   acquiredAt?: string;

@@ -28,11 +28,16 @@ export type Samples = InstanceType<(typeof VIEWS)[SampleType]>;
 /** A view of the same memory. */
 export function samplesOf(pixels: Uint8Array, type: SampleType): Samples {
   const View = VIEWS[type];
-  return new View(pixels.buffer as ArrayBuffer, pixels.byteOffset, pixels.length / View.BYTES_PER_ELEMENT);
+  return new View(
+    pixels.buffer as ArrayBuffer,
+    pixels.byteOffset,
+    pixels.length / View.BYTES_PER_ELEMENT,
+  );
 }
 
 function halfFloat(bits: number): number {
-  const [exponent, fraction] = [(bits >> 10) & 31, bits & 1023];
+  const exponent = (bits >> 10) & 31;
+  const fraction = bits & 1023;
   const size =
     exponent === 31
       ? fraction
@@ -49,8 +54,13 @@ export function isPlainNumber(type: SampleType): boolean {
 /** The samples as numbers, for display. Integers past 2^53 are rounded. */
 export function numbersOf({ shape, pixels }: Image): ArrayLike<number> {
   const samples = samplesOf(pixels, shape.type);
-  if (isPlainNumber(shape.type)) return samples as ArrayLike<number>;
-  return Float64Array.from(samples as ArrayLike<number>, shape.type === "float16" ? halfFloat : Number);
+  if (isPlainNumber(shape.type)) {
+    return samples as ArrayLike<number>;
+  }
+  return Float64Array.from(
+    samples as ArrayLike<number>,
+    shape.type === "float16" ? halfFloat : Number,
+  );
 }
 
 export function blank(shape: Shape): Image {
@@ -65,13 +75,18 @@ export function cutOut({ shape, pixels }: Image, box: Box, step = 1, sample?: nu
     height: box.height,
     colors: sample === undefined ? shape.colors : 1,
   });
-  const [from, to] = [pixelBytes(shape), pixelBytes(result.shape)];
+  const from = pixelBytes(shape);
+  const to = pixelBytes(result.shape);
   for (let y = 0, at = 0; y < box.height; y++) {
     const start = ((box.y + y) * shape.width + box.x) * step * from + (sample ?? 0) * to;
-    if (step === 1 && from === to) at += pixels.copy(result.pixels, at, start, start + box.width * to);
-    else {
-      for (let x = 0; x < box.width; x++)
-        for (let byte = 0; byte < to; byte++) result.pixels[at++] = pixels[start + x * step * from + byte] as number;
+    if (step === 1 && from === to) {
+      at += pixels.copy(result.pixels, at, start, start + box.width * to);
+    } else {
+      for (let x = 0; x < box.width; x++) {
+        for (let byte = 0; byte < to; byte++) {
+          result.pixels[at++] = pixels[start + x * step * from + byte] as number;
+        }
+      }
     }
   }
   return result;
@@ -81,13 +96,20 @@ export function wholeOf({ width, height }: Pick<Shape, "width" | "height">, step
   return { x: 0, y: 0, width: Math.ceil(width / step), height: Math.ceil(height / step) };
 }
 
-/** The mean of each 2 x 2 block. Types that JavaScript cannot average take the block's first pixel. */
+/**
+ * The mean of each 2 x 2 block. Types that JavaScript cannot average take the block's first pixel.
+ */
 export function halved(image: Image): Image {
   const { width, height, colors, type } = image.shape;
   const box = wholeOf(image.shape, 2);
-  if (!isPlainNumber(type)) return cutOut(image, box, 2);
+  if (!isPlainNumber(type)) {
+    return cutOut(image, box, 2);
+  }
   const result = blank({ ...image.shape, width: box.width, height: box.height });
-  const [from, to] = [samplesOf(image.pixels, type), samplesOf(result.pixels, type)] as [Float64Array, Float64Array];
+  const [from, to] = [samplesOf(image.pixels, type), samplesOf(result.pixels, type)] as [
+    Float64Array,
+    Float64Array,
+  ];
   const whole = !type.startsWith("float");
   for (let y = 0, at = 0; y < height; y += 2) {
     const down = y + 1 < height ? width * colors : 0;
@@ -107,7 +129,10 @@ export function halved(image: Image): Image {
   return result;
 }
 
-/** Writes a frame's samples, in their order, to `start` and then apart by the strides of column, row and colour. */
+/**
+ * Writes a frame's samples, in their order, to `start` and then apart by the strides of column, row
+ * and colour.
+ */
 export function scatter(
   { shape, pixels }: Image,
   into: Uint8Array,
@@ -119,8 +144,9 @@ export function scatter(
   const [from, to] = [samplesOf(pixels, bits), samplesOf(into, bits)] as [Uint8Array, Uint8Array];
   for (let y = 0, at = 0; y < shape.height; y++) {
     for (let x = 0; x < shape.width; x++) {
-      for (let color = 0; color < shape.colors; color++)
+      for (let color = 0; color < shape.colors; color++) {
         to[start + y * strides.y + x * strides.x + color * strides.color] = from[at++] as number;
+      }
     }
   }
 }

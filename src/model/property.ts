@@ -1,4 +1,5 @@
-// odML's model: a tree of sections that hold typed properties. A path names both, as in Subject/Weight.
+// odML's model: a tree of sections that hold typed properties. A path names both, as in
+// Subject/Weight.
 
 import { InputError } from "./errors.ts";
 import { isKnownUnit } from "./units.ts";
@@ -6,7 +7,10 @@ import { isKnownUnit } from "./units.ts";
 export type Value = string | number | boolean;
 
 export interface Property {
-  /** One of odML's: string, text, int, float, url, date, time, datetime, boolean, person, or a tuple such as 2-tuple. */
+  /**
+   * One of odML's: string, text, int, float, url, date, time, datetime, boolean, person, or a tuple
+   * such as 2-tuple.
+   */
   type: string;
   values: Value[];
   unit?: string;
@@ -16,7 +20,9 @@ export interface Property {
   extra?: Record<string, string>;
 }
 
-/** The section with the empty path is the document, whose author, date and version are in `extra`. */
+/**
+ * The section with the empty path is the document, whose author, date and version are in `extra`.
+ */
 export interface Section {
   type?: string;
   definition?: string;
@@ -62,13 +68,17 @@ export function checkName(name: string, what: string): string {
 /** The one spelling of a property's path. */
 export function propertyPath(text: string): string {
   const parts = splitPath(checkName(text, "a property"));
-  if (parts.length < 2)
-    throw new InputError(`The property ${text} needs a section, as in Subject/${parts[0] ?? "Weight"}.`);
+  if (parts.length < 2) {
+    throw new InputError(
+      `The property ${text} needs a section, as in Subject/${parts[0] ?? "Weight"}.`,
+    );
+  }
   return joinPath(parts);
 }
 
 export function isUnder(path: string, section: string): boolean {
-  const [parts, top] = [splitPath(path), splitPath(section)];
+  const parts = splitPath(path);
+  const top = splitPath(section);
   return top.every((part, index) => part.toLowerCase() === parts[index]?.toLowerCase());
 }
 
@@ -83,5 +93,7 @@ export function formatProperty({ values, unit, uncertainty }: Property): string 
 /** Splits a column's header such as `Dose (uM)` or `Subject/Weight [g]`. */
 export function splitUnit(header: string): { name: string; unit?: string } {
   const [, name, unit] = /^(.*\S)\s*[([（]([^\s()[\]]+)[)\]）]$/.exec(header.trim()) ?? [];
-  return name && unit && (isKnownUnit(unit) || /^(%|°C)$/.test(unit)) ? { name, unit } : { name: header };
+  return name && unit && (isKnownUnit(unit) || /^(%|°C)$/.test(unit))
+    ? { name, unit }
+    : { name: header };
 }

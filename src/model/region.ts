@@ -1,4 +1,5 @@
-// Regions, in pixels from the top left corner of the frame. The pixel at column x covers x to x + 1.
+// Regions, in pixels from the top left corner of the frame. The pixel at column x covers x to x +
+// 1.
 import { InputError } from "./errors.ts";
 
 export const REGION_SHAPES = ["point", "line", "rectangle", "ellipse", "polygon", "track"] as const;
@@ -9,7 +10,10 @@ export interface Region {
   /** What it marks, such as "nucleus". */
   type?: string;
   text?: string;
-  /** [x, y], and for a track [x, y, time index]. A rectangle has its top left corner, and an ellipse its centre. */
+  /**
+   * [x, y], and for a track [x, y, time index]. A rectangle has its top left corner, and an ellipse
+   * its centre.
+   */
   points: number[][];
   /** The width and height of a rectangle or an ellipse. */
   size?: [number, number];
@@ -44,10 +48,14 @@ export function boundsOf({
   angle = 0,
 }: Region): [number, number, number, number] {
   const [x = 0, y = 0] = points[0] ?? [];
-  if (shape === "rectangle") return [x, y, x + width, y + height];
+  if (shape === "rectangle") {
+    return [x, y, x + width, y + height];
+  }
   if (shape === "ellipse") {
-    const [cos, sin] = [Math.cos((angle * Math.PI) / 180), Math.sin((angle * Math.PI) / 180)];
-    const [across, down] = [Math.hypot(width * cos, height * sin) / 2, Math.hypot(width * sin, height * cos) / 2];
+    const cos = Math.cos((angle * Math.PI) / 180);
+    const sin = Math.sin((angle * Math.PI) / 180);
+    const across = Math.hypot(width * cos, height * sin) / 2;
+    const down = Math.hypot(width * sin, height * cos) / 2;
     return [x - across, y - down, x + across, y + down];
   }
   return points.reduce<[number, number, number, number]>(
@@ -61,25 +69,29 @@ export function boundsOf({
   );
 }
 
-/** The first and last column and row that the region touches, within the frame. Undefined if it lies outside. */
+/**
+ * The first and last column and row that the region touches, within the frame. Undefined if it lies
+ * outside.
+ */
 export function pixelsOf(
   region: Region,
   frame: { width: number; height: number },
 ): { x: [number, number]; y: [number, number] } | undefined {
-  const [left, top, right, bottom] = boundsOf(region).map((edge) => Math.round(edge * 1e6) / 1e6) as [
-    number,
-    number,
-    number,
-    number,
-  ];
+  const [left, top, right, bottom] = boundsOf(region).map(
+    (edge) => Math.round(edge * 1e6) / 1e6,
+  ) as [number, number, number, number];
   const span = (low: number, high: number, size: number): [number, number] => [
     Math.max(0, Math.floor(low)),
     Math.min(
       size - 1,
-      Math.max(Math.floor(low), region.size || region.shape === "polygon" ? Math.ceil(high) - 1 : Math.floor(high)),
+      Math.max(
+        Math.floor(low),
+        region.size || region.shape === "polygon" ? Math.ceil(high) - 1 : Math.floor(high),
+      ),
     ),
   ];
-  const [x, y] = [span(left, right, frame.width), span(top, bottom, frame.height)];
+  const x = span(left, right, frame.width);
+  const y = span(top, bottom, frame.height);
   return x[0] <= x[1] && y[0] <= y[1] ? { x, y } : undefined;
 }
 
@@ -101,9 +113,13 @@ export function checkRegion(region: Region, frame: { width: number; height: numb
     );
   }
   const sized = shape === "rectangle" || shape === "ellipse";
-  if (sized && !(size && finite(size, 2) && Math.min(...size) > 0))
+  if (sized && !(size && finite(size, 2) && Math.min(...size) > 0)) {
     throw new InputError(`A ${shape} needs a width and a height above 0.`);
-  if (!pixelsOf(region, frame))
-    throw new InputError(`The ${shape} lies outside the frame of ${frame.width} x ${frame.height} pixels.`);
+  }
+  if (!pixelsOf(region, frame)) {
+    throw new InputError(
+      `The ${shape} lies outside the frame of ${frame.width} x ${frame.height} pixels.`,
+    );
+  }
   return region;
 }

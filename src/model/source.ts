@@ -26,6 +26,9 @@ export interface Source extends SourceOptions {
   path: string;
   /** As the user wrote it, which is what imagingDB records. */
   origin: string;
-  /** It is read again for a dataset that was made from it, so what an upload would refuse today does not matter. */
+  /**
+   * It is read again for a dataset that was made from it, so what an upload would refuse today does
+   * not matter.
+   */
   committed?: boolean;
 }

@@ -23,7 +23,9 @@ const PREFIX_WORDS: Readonly<Record<string, string>> = {
 
 /** Units that take prefixes: the dimension, and the size in that dimension's first unit. */
 const BASES: Readonly<Record<string, readonly [string, number]>> = {
-  ...Object.fromEntries("m g s mol M Hz V A W J N Pa K S F Ohm U Gy Da B".split(" ").map((unit) => [unit, [unit, 1]])),
+  ...Object.fromEntries(
+    "m g s mol M Hz V A W J N Pa K S F Ohm U Gy Da B".split(" ").map((unit) => [unit, [unit, 1]]),
+  ),
   l: ["l", 1],
   L: ["l", 1],
   Ω: ["Ohm", 1],
@@ -65,12 +67,17 @@ function simpleUnit(spelled: string): Unit {
     /^(pico|nano|micro(?!n)|milli|centi|kilo)/i,
     (word) => PREFIX_WORDS[word.toLowerCase()] ?? word,
   );
-  for (const [pattern, short] of SPELLINGS) symbol = symbol.replace(pattern, short);
+  for (const [pattern, short] of SPELLINGS) {
+    symbol = symbol.replace(pattern, short);
+  }
   const own = <T>(table: Readonly<Record<string, T>>, key: string): T | undefined =>
     Object.hasOwn(table, key) ? table[key] : undefined;
   const whole = own(WHOLE_UNITS, symbol) ?? own(BASES, symbol);
-  if (whole) return { dimension: whole[0], factor: whole[1] };
-  const [power, base] = [own(PREFIXES, symbol.charAt(0)), own(BASES, symbol.slice(1))];
+  if (whole) {
+    return { dimension: whole[0], factor: whole[1] };
+  }
+  const power = own(PREFIXES, symbol.charAt(0));
+  const base = own(BASES, symbol.slice(1));
   // A unit that we do not know is a dimension of its own, so it compares with itself only.
   return power && base
     ? { dimension: base[0], factor: base[1] * Number(`1e${power}`) }
@@ -94,8 +101,11 @@ export function parseUnit(text: string): Unit {
   const parts: string[] = [];
   let factor = 1;
   for (let i = 0; i < terms.length; i += 2) {
-    const [, name = "", exponent = "1"] = /^(.*?)(?:(?<=\D)\^?([-−]?\d))?$/s.exec(terms[i] ?? "") ?? [];
-    if (name === "" || name === "1") continue;
+    const [, name = "", exponent = "1"] =
+      /^(.*?)(?:(?<=\D)\^?([-−]?\d))?$/s.exec(terms[i] ?? "") ?? [];
+    if (name === "" || name === "1") {
+      continue;
+    }
     const power = Number(exponent.replace("−", "-")) * (terms[i - 1] === "/" ? -1 : 1);
     const unit = simpleUnit(name);
     factor *= unit.factor ** power;
@@ -111,12 +121,24 @@ export function rounded(value: number): number {
 
 /** Undefined if the units measure different things. */
 export function convert(value: number, from: string, to: string): number | undefined {
-  const [source, target] = [parseUnit(from), parseUnit(to)];
-  return source.dimension === target.dimension ? rounded((value * source.factor) / target.factor) : undefined;
+  const source = parseUnit(from);
+  const target = parseUnit(to);
+  return source.dimension === target.dimension
+    ? rounded((value * source.factor) / target.factor)
+    : undefined;
 }
 
-/** A calibration in the wanted unit. Instruments write zero, negative numbers or "pixel" when they have none. */
-export function calibration(value: number | undefined, from: string | undefined, to: "um" | "s"): number | undefined {
+/**
+ * A calibration in the wanted unit. Instruments write zero, negative numbers or "pixel" when they
+ * have none.
+ */
+export function calibration(
+  value: number | undefined,
+  from: string | undefined,
+  to: "um" | "s",
+): number | undefined {
   const converted = value !== undefined && from ? convert(value, from, to) : undefined;
-  return converted !== undefined && converted > 0 && Number.isFinite(converted) ? converted : undefined;
+  return converted !== undefined && converted > 0 && Number.isFinite(converted)
+    ? converted
+    : undefined;
 }

@@ -6,9 +6,15 @@ export interface Well {
 
 /** Reads B3, b03 or AF48. */
 export function parseWell(text: string): Well | undefined {
-  const [, letters, digits] = /^(A[A-V]|[A-Z])[-_ ]?(\d{1,3})$/.exec(text.trim().toUpperCase()) ?? [];
-  if (!letters || Number(digits) < 1) return undefined;
-  return { row: (letters.length - 1) * 26 + letters.charCodeAt(letters.length - 1) - 65, column: Number(digits) - 1 };
+  const [, letters, digits] =
+    /^(A[A-V]|[A-Z])[-_ ]?(\d{1,3})$/.exec(text.trim().toUpperCase()) ?? [];
+  if (!letters || Number(digits) < 1) {
+    return undefined;
+  }
+  return {
+    row: (letters.length - 1) * 26 + letters.charCodeAt(letters.length - 1) - 65,
+    column: Number(digits) - 1,
+  };
 }
 
 export function rowName(row: number): string {

@@ -1,14 +1,15 @@
-// Butterfly's cutout service. A project stands in for its experiment, and a microscope for its sample.
+// Butterfly's cutout service. A project stands in for its experiment, and a microscope for its
+// sample.
 import { npyHeader } from "../formats/npy.ts";
 import { encodePng } from "../formats/png/encode.ts";
 import { tiffStack } from "../formats/tiff/stack.ts";
 import { idProject } from "../model/dataset-id.ts";
 import { InputError } from "../model/errors.ts";
 import { frameBytes, type Image, type Shape, storedAsPng } from "../model/frame.ts";
-import type { Outline } from "../model/outline.ts";
+import type { ImageLayout } from "../model/outline.ts";
 import { blank, cutOut, numbersOf, wholeOf } from "../model/pixels.ts";
-import { byteSize, someOf } from "../model/words.ts";
-import { query } from "../operations/query.ts";
+import { query } from "../operations/query/query.ts";
+import { byteSize, someOf } from "../text/words.ts";
 import { BINARY, json, type Parameters, type Reply, type Route } from "./reply.ts";
 
 const LARGEST_CUTOUT = 64 * 2 ** 20;
@@ -26,26 +27,31 @@ function listing(column: "experiment" | "sample" | "dataset"): Route {
     for (const name of ["experiment", "sample"] as const) {
       const wanted = parameters.optional(name);
       rows = rows.filter((row) => wanted === undefined || row[name] === wanted);
-      if (wanted !== undefined && rows.length === 0) throw new InputError(`There is no ${name} ${wanted}.`);
+      if (wanted !== undefined && rows.length === 0) {
+        throw new InputError(`There is no ${name} ${wanted}.`);
+      }
     }
     return json([...new Set(rows.map((row) => row[column]))].sort());
   };
 }
 
 /** A channel goes by its name, or by its index where the name is missing or not its own. */
-function channelNames({ channels }: Outline): string[] {
+function channelNames({ channels }: ImageLayout): string[] {
   return channels.map(({ index, name }) =>
     name && channels.filter((other) => other.name === name).length === 1 ? name : String(index),
   );
 }
 
-function channelOf(outline: Outline, parameters: Parameters): { index: number; name: string } {
-  const [wanted, names] = [parameters.text("channel"), channelNames(outline)];
+function channelOf(outline: ImageLayout, parameters: Parameters): { index: number; name: string } {
+  const wanted = parameters.text("channel");
+  const names = channelNames(outline);
   const at = names.includes(wanted)
     ? names.indexOf(wanted)
     : outline.channels.findIndex(({ index }) => String(index) === wanted);
   const channel = outline.channels[at];
-  if (!channel) throw new InputError(`${outline.name} has no channel ${wanted}. It has ${someOf(names)}.`);
+  if (!channel) {
+    throw new InputError(`${outline.name} has no channel ${wanted}. It has ${someOf(names)}.`);
+  }
   return { index: channel.index, name: names[at] ?? wanted };
 }
 
@@ -54,36 +60,55 @@ function labelColours(image: Image): Image {
   const labels = numbersOf(image);
   const result = blank({ ...image.shape, colors: 3, type: "uint8" });
   for (let at = 0; at < labels.length; at++) {
-    if (labels[at])
-      result.pixels.writeUIntBE((Math.imul(labels[at] as number, 0x9e3779b1) >>> 8) | 0x303030, 3 * at, 3);
+    if (labels[at]) {
+      result.pixels.writeUIntBE(
+        (Math.imul(labels[at] as number, 0x9e3779b1) >>> 8) | 0x303030,
+        3 * at,
+        3,
+      );
+    }
   }
   return result;
 }
 
 async function encoded(format: string, shape: Shape, planes: Image[]): Promise<Reply> {
   const pixels = planes.map((plane) => plane.pixels);
-  if (format === "png")
-    return { type: "image/png", body: Buffer.from(encodePng(shape, (into) => pixels[0]?.copy(into))) };
-  if (format.startsWith("tif"))
-    return { type: "image/tiff", body: Buffer.concat(await Array.fromAsync(tiffStack(planes, planes.length, false))) };
-  const sizes = [planes.length, shape.height, shape.width, ...(shape.colors > 1 ? [shape.colors] : [])];
-  return { type: BINARY, body: Buffer.concat(format === "npy" ? [npyHeader(shape.type, sizes), ...pixels] : pixels) };
+  if (format === "png") {
+    return {
+      type: "image/png",
+      body: Buffer.from(encodePng(shape, (into) => pixels[0]?.copy(into))),
+    };
+  }
+  if (format.startsWith("tif")) {
+    return {
+      type: "image/tiff",
+      body: Buffer.concat(await Array.fromAsync(tiffStack(planes, planes.length, false))),
+    };
+  }
+  const sizes = [
+    planes.length,
+    shape.height,
+    shape.width,
+    ...(shape.colors > 1 ? [shape.colors] : []),
+  ];
+  return {
+    type: BINARY,
+    body: Buffer.concat(format === "npy" ? [npyHeader(shape.type, sizes), ...pixels] : pixels),
+  };
 }
 
-const data: Route = async (shelf, parameters) => {
-  const cut = await shelf.cut(parameters.text("dataset"));
-  const { outline } = cut;
+const data: Route = async (datasetCache, parameters) => {
+  const view = await datasetCache.view(parameters.text("dataset"));
+  const { outline } = view;
   const { slices, times, positions } = outline;
   const channel = channelOf(outline, parameters).index;
   const format = parameters.choice("format", ["png", "tif", "tiff", "npy", "raw"]);
   const coloured = parameters.choice("view", ["grayscale", "colormap"]) === "colormap";
   const step = 2 ** parameters.integer("resolution", 0, 20, 0);
   const grid = wholeOf(outline.shape, step);
-  const [x, y, z] = [
-    parameters.integer("x", 0, grid.width - 1, 0),
-    parameters.integer("y", 0, grid.height - 1, 0),
-    parameters.integer("z", 0, slices.length - 1, 0),
-  ];
+  const x = parameters.integer("x", 0, grid.width - 1, 0);
+  const y = parameters.integer("y", 0, grid.height - 1, 0);
+  const z = parameters.integer("z", 0, slices.length - 1, 0);
   const box = {
     x,
     y,
@@ -94,18 +119,20 @@ const data: Route = async (shelf, parameters) => {
   const time = times[parameters.integer("t", 0, times.length - 1, 0)] ?? 0;
   const position = positions[parameters.integer("p", 0, positions.length - 1, 0)]?.index ?? 0;
 
-  if (coloured && outline.shape.colors > 1)
+  if (coloured && outline.shape.colors > 1) {
     throw new InputError("view=colormap is for labels, and these frames are in colour.");
+  }
   const shape: Shape = {
     ...outline.shape,
     width: box.width,
     height: box.height,
     ...(coloured && { colors: 3, type: "uint8" }),
   };
-  if (depth * frameBytes(shape) > LARGEST_CUTOUT)
+  if (depth * frameBytes(shape) > LARGEST_CUTOUT) {
     throw new InputError(
       `The cutout would be ${byteSize(depth * frameBytes(shape))}, and the limit is ${byteSize(LARGEST_CUTOUT)}.`,
     );
+  }
   if (format === "png" && (depth > 1 || !storedAsPng(shape))) {
     throw new InputError(
       `A PNG cannot hold ${depth > 1 ? "several slices" : shape.type}. Ask for format=tif, npy or raw.`,
@@ -113,7 +140,11 @@ const data: Route = async (shelf, parameters) => {
   }
   const planes: Image[] = [];
   for (const slice of slices.slice(z, z + depth)) {
-    const plane = cutOut(await shelf.frame(cut, { channel, slice, time, position }), box, step);
+    const plane = cutOut(
+      await datasetCache.frame(view, { channel, slice, time, position }),
+      box,
+      step,
+    );
     planes.push(coloured ? labelColours(plane) : plane);
   }
   return encoded(format, shape, planes);
@@ -123,10 +154,10 @@ export const BUTTERFLY_ROUTES: Readonly<Record<string, Route>> = {
   "/api/experiments": listing("experiment"),
   "/api/samples": listing("sample"),
   "/api/datasets": listing("dataset"),
-  "/api/channels": async (shelf, parameters) =>
-    json(channelNames((await shelf.cut(parameters.text("dataset"))).outline)),
-  async "/api/channel_metadata"(shelf, parameters) {
-    const { outline, reader } = await shelf.cut(parameters.text("dataset"));
+  "/api/channels": async (datasetCache, parameters) =>
+    json(channelNames((await datasetCache.view(parameters.text("dataset"))).outline)),
+  async "/api/channel_metadata"(datasetCache, parameters) {
+    const { outline, reader } = await datasetCache.view(parameters.text("dataset"));
     const { shape, slices, times, positions } = outline;
     const dimensions = { x: shape.width, y: shape.height, z: slices.length };
     const { name } = channelOf(outline, parameters);

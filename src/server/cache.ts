@@ -1,4 +1,7 @@
-/** Keeps the most recently used results up to a total size. Callers that ask at once share one computation. */
+/**
+ * Keeps the most recently used results up to a total size. Callers that ask at once share one
+ * computation.
+ */
 export class Cache<Value> {
   readonly #entries = new Map<string, { value: Promise<Value>; size: number; born: number }>();
   readonly #limits: { size: number; ageMs?: number; sizeOf(value: Value): number };
@@ -26,11 +29,15 @@ export class Cache<Value> {
     this.#entries.set(key, entry);
     entry.value.then(
       (value) => {
-        if (this.#entries.get(key) !== entry) return;
+        if (this.#entries.get(key) !== entry) {
+          return;
+        }
         entry.size = this.#limits.sizeOf(value);
         this.#size += entry.size;
         for (const oldest of this.#entries.keys()) {
-          if (this.#size <= this.#limits.size) break;
+          if (this.#size <= this.#limits.size) {
+            break;
+          }
           this.#drop(oldest);
         }
       },

@@ -1,10 +1,11 @@
-// Who may ask. A page on another site must not reach the archive through the browser of somebody who can.
+// Who may ask. A page on another site must not reach the archive through the browser of somebody
+// who can.
 import { timingSafeEqual } from "node:crypto";
 import type { IncomingMessage } from "node:http";
 import { isIP } from "node:net";
 import { hostname } from "node:os";
-import { sha256 } from "../formats/checksum.ts";
 import { InputError } from "../model/errors.ts";
+import { sha256 } from "../system/checksum.ts";
 import { HttpError } from "./reply.ts";
 
 export interface Access {
@@ -26,16 +27,23 @@ export function checkAccess({ host, token, origins }: Access): void {
       `Other PCs can reach ${host}, so a token is needed. Choose a long random one, and put it in FRAMEVAULT_TOKEN or --token.`,
     );
   }
-  if (token && token.length < SHORTEST_TOKEN)
+  if (token && token.length < SHORTEST_TOKEN) {
     throw new InputError(`A token needs at least ${SHORTEST_TOKEN} characters.`);
+  }
   const wrong = origins.find(
     (origin) => origin !== "*" && !(URL.canParse(origin) && new URL(origin).origin === origin),
   );
-  if (wrong !== undefined)
-    throw new InputError(`--cors takes a site such as https://viewer.example.org, with no path, and not "${wrong}".`);
+  if (wrong !== undefined) {
+    throw new InputError(
+      `--cors takes a site such as https://viewer.example.org, with no path, and not "${wrong}".`,
+    );
+  }
 }
 
-/** A name that somebody else's DNS points here gives itself away in the Host header. The port is free, for tunnels. */
+/**
+ * A name that somebody else's DNS points here gives itself away in the Host header. The port is
+ * free, for tunnels.
+ */
 export function checkHost({ headers }: IncomingMessage, { host, hosts }: Access): void {
   const name =
     /^(?:\[([\da-f:.]+)\]|([^:]+))(?::\d+)?$/i
@@ -50,7 +58,9 @@ export function checkHost({ headers }: IncomingMessage, { host, hosts }: Access)
 }
 
 export function checkToken({ headers }: IncomingMessage, url: URL, { token }: Access): void {
-  if (!token) return;
+  if (!token) {
+    return;
+  }
   const [, scheme = "", credentials = ""] = /^(\w+) +(.*)$/.exec(headers.authorization ?? "") ?? [];
   const cookie = new RegExp(`(?:^|; )${COOKIE}=([\\w-]*)`).exec(headers.cookie ?? "")?.[1] ?? "";
   const offered = [
@@ -62,14 +72,24 @@ export function checkToken({ headers }: IncomingMessage, url: URL, { token }: Ac
     url.searchParams.get("token") ?? "",
     Buffer.from(cookie, "base64url").toString(),
   ];
-  if (!offered.some((each) => timingSafeEqual(Buffer.from(sha256(each)), Buffer.from(sha256(token))))) {
-    throw new HttpError(401, "A token is needed. Add ?token=… to the address, or send it as a bearer token.");
+  if (
+    !offered.some((each) => timingSafeEqual(Buffer.from(sha256(each)), Buffer.from(sha256(token))))
+  ) {
+    throw new HttpError(
+      401,
+      "A token is needed. Add ?token=… to the address, or send it as a bearer token.",
+    );
   }
 }
 
-export function corsHeaders({ headers: { origin } }: IncomingMessage, { origins }: Access): Record<string, string> {
+export function corsHeaders(
+  { headers: { origin } }: IncomingMessage,
+  { origins }: Access,
+): Record<string, string> {
   const allowed = origins.includes("*") ? "*" : origins.find((each) => each === origin);
-  if (!allowed) return { "Cross-Origin-Resource-Policy": "same-origin", Vary: "Origin" };
+  if (!allowed) {
+    return { "Cross-Origin-Resource-Policy": "same-origin", Vary: "Origin" };
+  }
   return {
     "Access-Control-Allow-Origin": allowed,
     "Access-Control-Allow-Headers": "Authorization, Range",

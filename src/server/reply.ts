@@ -1,6 +1,6 @@
 // What a route gets, and what it gives.
 import { InputError } from "../model/errors.ts";
-import type { Shelf } from "./shelf.ts";
+import type { DatasetCache } from "./dataset-cache.ts";
 
 export interface Reply {
   type: string;
@@ -34,21 +34,29 @@ export class Parameters {
 
   optional(name: string): string | undefined {
     const [value, another] = this.#query.getAll(name);
-    if (another !== undefined) throw new InputError(`The parameter ${name} is given twice.`);
-    if (value?.includes("\0")) throw new InputError(`The parameter ${name} holds a NUL.`);
+    if (another !== undefined) {
+      throw new InputError(`The parameter ${name} is given twice.`);
+    }
+    if (value?.includes("\0")) {
+      throw new InputError(`The parameter ${name} holds a NUL.`);
+    }
     return value;
   }
 
   text(name: string): string {
     const value = this.optional(name);
-    if (!value) throw new InputError(`The parameter ${name} is needed.`);
+    if (!value) {
+      throw new InputError(`The parameter ${name} is needed.`);
+    }
     return value;
   }
 
   integer(name: string, least: number, most: number, fallback: number): number {
     const value = this.optional(name) ?? String(fallback);
     if (!/^\d+$/.test(value) || Number(value) < least || Number(value) > most) {
-      throw new InputError(`The parameter ${name} takes a whole number from ${least} to ${most}, and not "${value}".`);
+      throw new InputError(
+        `The parameter ${name} takes a whole number from ${least} to ${most}, and not "${value}".`,
+      );
     }
     return Number(value);
   }
@@ -57,9 +65,11 @@ export class Parameters {
   choice<const Word extends string>(name: string, words: readonly Word[]): Word {
     const value = this.optional(name)?.toLowerCase() ?? words[0];
     const word = words.find((known) => known === value);
-    if (!word) throw new InputError(`The parameter ${name} takes ${words.join(", ")}, and not "${value}".`);
+    if (!word) {
+      throw new InputError(`The parameter ${name} takes ${words.join(", ")}, and not "${value}".`);
+    }
     return word;
   }
 }
 
-export type Route = (shelf: Shelf, parameters: Parameters) => Promise<Reply>;
+export type Route = (datasetCache: DatasetCache, parameters: Parameters) => Promise<Reply>;

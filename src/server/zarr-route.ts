@@ -2,30 +2,52 @@
 import { chunkOf } from "../formats/ome-zarr.ts";
 import { InputError } from "../model/errors.ts";
 import { cutOut, wholeOf } from "../model/pixels.ts";
+import type { DatasetCache } from "./dataset-cache.ts";
 import { BINARY, HttpError, json, type Reply } from "./reply.ts";
-import type { Shelf } from "./shelf.ts";
 
-export async function zarrReply(shelf: Shelf, id: string, path: string): Promise<Reply> {
+export async function zarrReply(
+  datasetCache: DatasetCache,
+  id: string,
+  path: string,
+): Promise<Reply> {
   // Readers probe for files that may not be there, above the dataset too.
-  const cut = await shelf
-    .cut(id)
-    .catch((error: unknown) => Promise.reject(error instanceof InputError ? new HttpError(404, error.message) : error));
-  const { documents, images, levels } = await shelf.layout(cut);
-  if (path === "") return json({ id, format: "OME-Zarr 0.4", images });
+  const view = await datasetCache
+    .view(id)
+    .catch((error: unknown) =>
+      Promise.reject(error instanceof InputError ? new HttpError(404, error.message) : error),
+    );
+  const { documents, images, levels } = await datasetCache.layout(view);
+  if (path === "") {
+    return json({ id, format: "OME-Zarr 0.4", images });
+  }
   const document = documents.get(path);
-  if (document !== undefined)
+  if (document !== undefined) {
     return { type: path.endsWith(".xml") ? "application/xml" : "application/json", body: document };
+  }
 
-  const { times, slices, channels, positions, shape } = cut.outline;
-  const [, folder = "", numbers = ""] = /^(.*?)((?:(?:0|[1-9]\d*)\/){5}(?:0|[1-9]\d*))$/.exec(path) ?? [];
-  const [index = -1, t = 0, c = 0, z = 0, row = 0, column = 0] = numbers ? numbers.split("/").map(Number) : [];
-  const [level, time, slice] = [levels[index], times[t], slices[z]];
-  const [channel, position] = [channels[Math.floor(c / shape.colors)]?.index, positions[images.indexOf(folder)]?.index];
-  const inside = level && row * level.chunkHeight < level.height && column * level.chunkWidth < level.width;
-  if (!inside || time === undefined || slice === undefined || channel === undefined || position === undefined) {
+  const { times, slices, channels, positions, shape } = view.outline;
+  const [, folder = "", numbers = ""] =
+    /^(.*?)((?:(?:0|[1-9]\d*)\/){5}(?:0|[1-9]\d*))$/.exec(path) ?? [];
+  const [index = -1, t = 0, c = 0, z = 0, row = 0, column = 0] = numbers
+    ? numbers.split("/").map(Number)
+    : [];
+  const level = levels[index];
+  const time = times[t];
+  const slice = slices[z];
+  const channel = channels[Math.floor(c / shape.colors)]?.index;
+  const position = positions[images.indexOf(folder)]?.index;
+  const inside =
+    level && row * level.chunkHeight < level.height && column * level.chunkWidth < level.width;
+  if (
+    !inside ||
+    time === undefined ||
+    slice === undefined ||
+    channel === undefined ||
+    position === undefined
+  ) {
     throw new HttpError(404, `${id} has no ${path}.`);
   }
-  const frame = await shelf.frame(cut, { channel, slice, time, position }, index);
+  const frame = await datasetCache.frame(view, { channel, slice, time, position }, index);
   const plane = shape.colors > 1 ? cutOut(frame, wholeOf(frame.shape), 1, c % shape.colors) : frame;
   return { type: BINARY, body: chunkOf(plane, level, row, column) };
 }

@@ -4,13 +4,15 @@ import { parseTimetable } from "../model/bandwidth.ts";
 import { checkProject } from "../model/dataset-id.ts";
 import { InputError } from "../model/errors.ts";
 import { FRAMES_FORMATS, NAME_PARSERS } from "../model/source.ts";
-import { suggest } from "../model/words.ts";
 import { parseAxes } from "../sources/axes.ts";
-import { userPattern } from "../sources/name-patterns.ts";
+import { userPattern } from "../sources/named-files/patterns.ts";
+import { suggest } from "../text/words.ts";
 
 export interface Key {
   about: string;
-  /** A framevault.json may set it. Such a file travels with data, so it never says where data goes. */
+  /**
+   * A framevault.json may set it. Such a file travels with data, so it never says where data goes.
+   */
   local?: boolean;
   /** It names a file or a folder, unless it is an address. */
   path?: boolean;
@@ -18,18 +20,26 @@ export interface Key {
   check?(value: string): string;
 }
 
-function oneOf(choices: readonly string[], aliases: Readonly<Record<string, string>> = {}): (value: string) => string {
+function oneOf(
+  choices: readonly string[],
+  aliases: Readonly<Record<string, string>> = {},
+): (value: string) => string {
   return (value) => {
     const lower = value.toLowerCase();
-    const choice = Object.hasOwn(aliases, lower) ? aliases[lower] : choices.find((known) => known === lower);
-    if (!choice) throw new InputError(`"${value}" is not one of its values. ${suggest(lower, choices)}`);
+    const choice = Object.hasOwn(aliases, lower)
+      ? aliases[lower]
+      : choices.find((known) => known === lower);
+    if (!choice) {
+      throw new InputError(`"${value}" is not one of its values. ${suggest(lower, choices)}`);
+    }
     return choice;
   };
 }
 
 function checkWorkers(value: string): string {
-  if (!/^\d+$/.test(value) || Number(value) < 1 || Number(value) > 256)
+  if (!/^\d+$/.test(value) || Number(value) < 1 || Number(value) > 256) {
     throw new InputError(`"${value}" is not a whole number from 1 to 256.`);
+  }
   return value;
 }
 
@@ -38,7 +48,12 @@ function checkPattern(value: string): string {
   return value;
 }
 
-const FORMAT_ALIASES = { ome_tif: "ome_tiff", tiff: "ome_tiff", tiff_folder: "tif_folder", tiff_id: "tif_id" };
+const FORMAT_ALIASES = {
+  ome_tif: "ome_tiff",
+  tiff: "ome_tiff",
+  tiff_folder: "tif_folder",
+  tiff_id: "tif_id",
+};
 
 export const KEYS = {
   catalog: { about: "A postgres:// URL, or an embedded catalog's file", path: true },
@@ -48,13 +63,21 @@ export const KEYS = {
   storage_access: { about: "imagingDB's mount point or bucket" },
   project: { about: "Begins the IDs that framevault makes", local: true, check: checkProject },
   microscope: { about: "Recorded with each upload", local: true },
-  upload_type: { about: "frames, or file to store sources as they are", local: true, check: oneOf(["frames", "file"]) },
+  upload_type: {
+    about: "frames, or file to store sources as they are",
+    local: true,
+    check: oneOf(["frames", "file"]),
+  },
   frames_format: {
     about: "One of imagingDB's layouts, or auto",
     local: true,
     check: oneOf([...FRAMES_FORMATS, "auto"], FORMAT_ALIASES),
   },
-  filename_parser: { about: "One of imagingDB's name parsers", local: true, check: oneOf(NAME_PARSERS) },
+  filename_parser: {
+    about: "One of imagingDB's name parsers",
+    local: true,
+    check: oneOf(NAME_PARSERS),
+  },
   axes: {
     about: "What plain pages or files run along, or auto",
     local: true,
@@ -64,7 +87,10 @@ export const KEYS = {
   schema_filename: { about: "A JSON schema for each frame's tags", path: true },
   template: { about: "The properties that datasets must have", path: true },
   nbr_workers: { about: "How many threads encode and check frames", check: checkWorkers },
-  bwlimit: { about: "A rate such as 20M, or a timetable", check: (value: string) => parseTimetable(value) && value },
+  bwlimit: {
+    about: "A rate such as 20M, or a timetable",
+    check: (value: string) => parseTimetable(value) && value,
+  },
 } as const satisfies Record<string, Key>;
 
 export type KeyName = keyof typeof KEYS;
@@ -80,7 +106,9 @@ const ALIASES: Readonly<Record<string, KeyName>> = {
 /** A key's one spelling. A store's name is `stores.NAME`. Undefined if there is no such key. */
 export function keyName(spelled: string): string | undefined {
   const name = /^stores\.([\p{L}\p{N}_][\p{L}\p{N}_-]+)$/iu.exec(spelled.trim())?.[1];
-  if (name) return `stores.${name}`;
+  if (name) {
+    return `stores.${name}`;
+  }
   const key = spelled
     .trim()
     .toLowerCase()
@@ -89,7 +117,9 @@ export function keyName(spelled: string): string | undefined {
 }
 
 export function keyOf(name: string): Key {
-  return name.startsWith("stores.") ? { about: "A named store", path: true } : KEYS[name as KeyName];
+  return name.startsWith("stores.")
+    ? { about: "A named store", path: true }
+    : KEYS[name as KeyName];
 }
 
 export function checkValue(name: string, value: string, where: string): string {

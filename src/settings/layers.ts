@@ -1,13 +1,14 @@
-// Settings in layers. The first that has a key wins: flag, --config, variable, framevault.json, the user's file, the machine's.
+// Settings in layers. The first that has a key wins: flag, --config, variable, framevault.json, the
+// user's file, the machine's.
 import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { isUrl } from "../catalog/address.ts";
 import { readJsonObject } from "../formats/json.ts";
 import { InputError } from "../model/errors.ts";
 import { isObject } from "../model/json.ts";
-import { nearest } from "../model/words.ts";
-import { locate } from "../sources/locate.ts";
-import { machineFile } from "./folders.ts";
+import { locate } from "../system/locate.ts";
+import { machineFile } from "../system/user-folders.ts";
+import { nearest } from "../text/words.ts";
 import { checkValue, KEY_NAMES, type KeyName, keyName, keyOf } from "./keys.ts";
 
 export interface Setting {
@@ -24,7 +25,9 @@ export type Settings = Map<string, Setting>;
 export type Flags = Partial<Record<KeyName | "config", string>>;
 
 export const RANK = { flag: 0, config: 1, variable: 2, local: 3, user: 4, machine: 5 };
-/** Keys that answer one question, so that one of them in a higher layer hides the other in a lower. */
+/**
+ * Keys that answer one question, so that one of them in a higher layer hides the other in a lower.
+ */
 export const RIVALS: readonly (readonly string[])[] = [
   ["catalog", "login"],
   ["store", "storage_access"],
@@ -37,8 +40,12 @@ export function userFile(home: string): string {
 
 function localFile(): string | undefined {
   for (let folder = process.cwd(); ; folder = dirname(folder)) {
-    if (existsSync(join(folder, "framevault.json"))) return join(folder, "framevault.json");
-    if (dirname(folder) === folder) return undefined;
+    if (existsSync(join(folder, "framevault.json"))) {
+      return join(folder, "framevault.json");
+    }
+    if (dirname(folder) === folder) {
+      return undefined;
+    }
   }
 }
 
@@ -52,16 +59,31 @@ function readLayer(file: string, rank: number, warn: (message: string) => void):
   for (const [spelled, value] of entries) {
     const name = keyName(spelled);
     const meant = name ? undefined : nearest(spelled.trim(), KEY_NAMES);
-    if (meant) throw new InputError(`${file} has the unknown key ${spelled}. Did you mean ${meant}?`);
+    if (meant) {
+      throw new InputError(`${file} has the unknown key ${spelled}. Did you mean ${meant}?`);
+    }
     if (!name) {
-      if (!/^[_$#/]|^comment/.test(spelled))
-        warn(`${file}: the key ${spelled} is unknown, and is ignored. \`framevault config --help\` lists the keys.`);
+      if (!/^[_$#/]|^comment/.test(spelled)) {
+        warn(
+          `${file}: the key ${spelled} is unknown, and is ignored. \`framevault config --help\` lists the keys.`,
+        );
+      }
     } else if (rank === RANK.local && !keyOf(name).local) {
-      warn(`${file}: ${name} is ignored. A framevault.json sets only the project, the microscope and the layout.`);
-    } else if (typeof value === "object" && value !== null) throw new InputError(`${file}: ${spelled} must be text.`);
-    else if (layer.has(name)) throw new InputError(`${file} sets ${name} twice.`);
-    else if (String(value ?? "").trim() !== "")
-      layer.set(name, { value: checkValue(name, String(value), `${file}, ${name}`), origin: file, rank, file });
+      warn(
+        `${file}: ${name} is ignored. A framevault.json sets only the project, the microscope and the layout.`,
+      );
+    } else if (typeof value === "object" && value !== null) {
+      throw new InputError(`${file}: ${spelled} must be text.`);
+    } else if (layer.has(name)) {
+      throw new InputError(`${file} sets ${name} twice.`);
+    } else if (String(value ?? "").trim() !== "") {
+      layer.set(name, {
+        value: checkValue(name, String(value), `${file}, ${name}`),
+        origin: file,
+        rank,
+        file,
+      });
+    }
   }
   return layer;
 }
@@ -72,13 +94,20 @@ function fromTexts(
   lookUp: (name: KeyName) => string | undefined,
 ): Settings {
   const given = KEY_NAMES.flatMap((name): [string, Setting][] => {
-    const [value, origin] = [lookUp(name), originOf(name)];
-    return value === undefined ? [] : [[name, { value: checkValue(name, value, origin), origin, rank }]];
+    const value = lookUp(name);
+    const origin = originOf(name);
+    return value === undefined
+      ? []
+      : [[name, { value: checkValue(name, value, origin), origin, rank }]];
   });
   return new Map(given);
 }
 
-export function loadSettings(home: string, flags: Flags, warn: (message: string) => void): Settings {
+export function loadSettings(
+  home: string,
+  flags: Flags,
+  warn: (message: string) => void,
+): Settings {
   const variable = (name: string): string => `FRAMEVAULT_${name.toUpperCase()}`;
   const ifThere = (file: string | undefined, rank: number): Settings =>
     file && existsSync(file) ? readLayer(file, rank, warn) : new Map();
@@ -88,7 +117,9 @@ export function loadSettings(home: string, flags: Flags, warn: (message: string)
       (name) => `--${name.replaceAll("_", "-")}`,
       (name) => flags[name],
     ),
-    flags.config === undefined ? new Map<string, Setting>() : readLayer(flags.config, RANK.config, warn),
+    flags.config === undefined
+      ? new Map<string, Setting>()
+      : readLayer(flags.config, RANK.config, warn),
     fromTexts(RANK.variable, variable, (name) => process.env[variable(name)] || undefined),
     ifThere(localFile(), RANK.local),
     ifThere(userFile(home), RANK.user),
@@ -99,8 +130,9 @@ export function loadSettings(home: string, flags: Flags, warn: (message: string)
     for (const [name, setting] of layer) {
       const rivals = RIVALS.find((group) => group.includes(name)) ?? [name];
       const holder = rivals.find((rival) => settings.has(rival));
-      if (holder === undefined) settings.set(name, setting);
-      else if (settings.get(holder)?.rank === setting.rank) {
+      if (holder === undefined) {
+        settings.set(name, setting);
+      } else if (settings.get(holder)?.rank === setting.rank) {
         throw new InputError(
           `${setting.file ?? `${settings.get(holder)?.origin} with ${setting.origin}`}: give ${holder} or ${name}, not both.`,
         );
@@ -112,8 +144,13 @@ export function loadSettings(home: string, flags: Flags, warn: (message: string)
 
 /** A setting that is a path, made absolute. An address stays as it is. */
 export function pathOf(setting: Setting | undefined): string | undefined {
-  if (!setting || isUrl(setting.value) || setting.value === "") return setting?.value;
-  // Only imagingDB's config looks in the working folder first. A standing file means the same from everywhere.
-  if (setting.rank === RANK.config) return locate(setting.value, setting.origin);
+  if (!setting || isUrl(setting.value) || setting.value === "") {
+    return setting?.value;
+  }
+  // Only imagingDB's config looks in the working folder first. A standing file means the same from
+  // everywhere.
+  if (setting.rank === RANK.config) {
+    return locate(setting.value, setting.origin);
+  }
   return resolve(setting.file ? dirname(setting.file) : "", setting.value);
 }

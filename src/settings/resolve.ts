@@ -2,16 +2,24 @@
 import { readJsonObject } from "../formats/json.ts";
 import { InputError } from "../model/errors.ts";
 import type { SourceOptions } from "../model/source.ts";
-import type { VaultOptions } from "../operations/vault.ts";
-import { isS3 } from "../stores/location.ts";
+import { isS3 } from "../model/store-location.ts";
+import type { VaultOptions } from "../operations/vault/vault.ts";
 import { pathOf, RANK, type Settings } from "./layers.ts";
 
 function storeOf(settings: Settings, stores: Readonly<Record<string, string>>): string | undefined {
-  const [storage, access] = [settings.get("storage"), settings.get("storage_access")];
+  const storage = settings.get("storage");
+  const access = settings.get("storage_access");
   const chosen = access ?? settings.get("store");
-  if (access && storage?.value === "s3" && !isS3(access.value)) return `s3://${access.value}`;
-  const store = chosen && Object.hasOwn(stores, chosen.value) ? stores[chosen.value] : pathOf(chosen);
-  if (storage && storage.rank <= (chosen?.rank ?? storage.rank) && (storage.value === "s3") !== isS3(store ?? "")) {
+  if (access && storage?.value === "s3" && !isS3(access.value)) {
+    return `s3://${access.value}`;
+  }
+  const store =
+    chosen && Object.hasOwn(stores, chosen.value) ? stores[chosen.value] : pathOf(chosen);
+  if (
+    storage &&
+    storage.rank <= (chosen?.rank ?? storage.rank) &&
+    (storage.value === "s3") !== isS3(store ?? "")
+  ) {
     const lacking = storage.value === "s3" ? "bucket" : "folder";
     throw new InputError(
       `${storage.origin}: storage is ${storage.value}, and no ${lacking} is named. Give storage_access, or --store.`,
@@ -31,7 +39,8 @@ export function vaultOptions(home: string, settings: Settings): VaultOptions {
     login: pathOf(settings.get("login")),
     catalog: pathOf(settings.get("catalog")),
     store: storeOf(settings, stores),
-    storeGiven: ((settings.get("storage_access") ?? settings.get("store"))?.rank ?? RANK.user) <= RANK.config,
+    storeGiven:
+      ((settings.get("storage_access") ?? settings.get("store"))?.rank ?? RANK.user) <= RANK.config,
     stores,
     workers: workers && Number(workers.value),
     bwlimit: settings.get("bwlimit")?.value,
@@ -41,9 +50,14 @@ export function vaultOptions(home: string, settings: Settings): VaultOptions {
 function sourceOptions(settings: Settings, warn: (message: string) => void): SourceOptions {
   const value = (name: string): string | undefined => settings.get(name)?.value;
   const schema = pathOf(settings.get("schema_filename"));
-  if (value("upload_type") === "file") return { asFile: true };
+  if (value("upload_type") === "file") {
+    return { asFile: true };
+  }
   return {
-    format: value("frames_format") === "auto" ? undefined : (value("frames_format") as SourceOptions["format"]),
+    format:
+      value("frames_format") === "auto"
+        ? undefined
+        : (value("frames_format") as SourceOptions["format"]),
     nameParser: value("filename_parser") as SourceOptions["nameParser"],
     schema: schema === undefined ? undefined : readJsonObject(schema, warn),
     axes: value("axes") === "auto" ? undefined : value("axes"),

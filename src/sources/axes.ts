@@ -18,10 +18,17 @@ export function parseAxes(text: string): Order {
     .split(",")
     .map((term): [Axis | undefined, number] => {
       const [, name = "", size] = /^\s*([a-z]+)\s*(?:=\s*([1-9]\d*)\s*)?$/.exec(term) ?? [];
-      return [name.length === 1 ? AXIS_BY_LETTER[name] : AXES.find((axis) => axis === name), Number(size)];
+      return [
+        name.length === 1 ? AXIS_BY_LETTER[name] : AXES.find((axis) => axis === name),
+        Number(size),
+      ];
     });
   const axes = new Set(order.map(([axis]) => axis));
-  if (axes.has(undefined) || axes.size < order.length || order.filter(([, size]) => Number.isNaN(size)).length > 1) {
+  if (
+    axes.has(undefined) ||
+    axes.size < order.length ||
+    order.filter(([, size]) => Number.isNaN(size)).length > 1
+  ) {
     throw new InputError(
       `--axes ${text} is not a list of c, z, t and p, slowest first, with a size for all but one. For example: t, or t,z=5,c=2.`,
     );
@@ -33,10 +40,15 @@ export function parseAxes(text: string): Order {
 export function orderFor(text: string, images: number, mayFallShort: boolean): Order {
   const given = parseAxes(text);
   const known = given.reduce((product, [, size]) => product * (size || 1), 1);
-  const order = given.map(([axis, size]): [Axis, number] => [axis, size || Math.ceil(images / known)]);
+  const order = given.map(([axis, size]): [Axis, number] => [
+    axis,
+    size || Math.ceil(images / known),
+  ]);
   const total = sizeOf(order);
   if (total < images || (total > images && !mayFallShort)) {
-    throw new InputError(`--axes ${text} does not fit the source's ${images} images: it calls for ${total}.`);
+    throw new InputError(
+      `--axes ${text} does not fit the source's ${images} images: it calls for ${total}.`,
+    );
   }
   return order;
 }

@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { statSync } from "node:fs";
 import type { Source } from "../model/source.ts";
-import { type Survey, survey, unreadable } from "./survey.ts";
+import { type FileTree, listFiles, unreadable } from "./file-tree.ts";
 
 export interface Stamp {
   size: number;
@@ -21,22 +21,37 @@ export function stampOf(path: string): Stamp {
 }
 
 /** Covers how the source is read, which TIFFs it has, and the state of every file that was read. */
-export function fingerprint(source: Source, { tiffs }: Survey, stamps: Iterable<readonly [string, Stamp]>): string {
+export function fingerprint(
+  source: Source,
+  { tiffs }: FileTree,
+  stamps: Iterable<readonly [string, Stamp]>,
+): string {
   const { path, asFile, format, nameParser, schema, positions, axes, pattern, salvage } = source;
   const options = [path, !!asFile, format, nameParser, schema, positions, axes, pattern, !!salvage];
   const hash = createHash("sha256").update(JSON.stringify(options));
-  for (const tiff of tiffs) hash.update(`${tiff}\0`);
-  for (const [file, { size, mtimeMs, ctimeMs }] of stamps) hash.update(`${file}\0${size} ${mtimeMs} ${ctimeMs}\0`);
+  for (const tiff of tiffs) {
+    hash.update(`${tiff}\0`);
+  }
+  for (const [file, { size, mtimeMs, ctimeMs }] of stamps) {
+    hash.update(`${file}\0${size} ${mtimeMs} ${ctimeMs}\0`);
+  }
   return hash.digest("hex");
 }
 
 /** The fingerprint as it is now, and when the newest of the files was written. */
-export function currentState(source: Source, files: readonly string[]): { fingerprint: string; newestMs: number } {
-  const found = survey(source.path);
+export function currentState(
+  source: Source,
+  files: readonly string[],
+): { fingerprint: string; newestMs: number } {
+  const found = listFiles(source.path);
   let newestMs = 0;
   function* stamps(): Generator<[string, Stamp]> {
     for (const file of files) {
-      const stamp = statSync(file, { throwIfNoEntry: false }) ?? { size: -1, mtimeMs: 0, ctimeMs: 0 };
+      const stamp = statSync(file, { throwIfNoEntry: false }) ?? {
+        size: -1,
+        mtimeMs: 0,
+        ctimeMs: 0,
+      };
       newestMs = Math.max(newestMs, stamp.mtimeMs);
       yield [file, stamp];
     }

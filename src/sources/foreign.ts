@@ -31,6 +31,8 @@ export function kindByName(path: string): string | undefined {
 }
 
 export function foreignKind(path: string): string | undefined {
-  const start = withBytes(path, (bytes) => readRange(bytes, 0, Math.min(16, bytes.size)).toString("hex"));
+  const start = withBytes(path, (bytes) =>
+    readRange(bytes, 0, Math.min(16, bytes.size)).toString("hex"),
+  );
   return BY_CONTENT.find(([pattern]) => pattern.test(start))?.[1] ?? kindByName(path);
 }

@@ -3,12 +3,12 @@
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { sha256 } from "../formats/checksum.ts";
 import { OUR_FOLDER } from "../model/dataset.ts";
 import { UnreachableError, VaultError } from "../model/errors.ts";
 import { isObject, textFrom } from "../model/json.ts";
-import { ifAbsent, writeWhole } from "./durable.ts";
-import { Watchdog } from "./watchdog.ts";
+import { sha256 } from "../system/checksum.ts";
+import { ifAbsent, writeWhole } from "../system/durable.ts";
+import { Watchdog } from "../system/watchdog.ts";
 
 export const IDENTITY_KEY = `${OUR_FOLDER}/store.json`;
 const FORMAT = 1;
@@ -47,7 +47,10 @@ export function parseIdentity(text: string, root: string, path: string): string 
   return id;
 }
 
-/** One small file per path. It lies outside the journal, so that losing the journal does not make a mount point look new. */
+/**
+ * One small file per path. It lies outside the journal, so that losing the journal does not make a
+ * mount point look new.
+ */
 export class StoreMemory {
   readonly #folder: string;
 
@@ -78,23 +81,34 @@ export class StoreMemory {
   }
 
   async remember(location: string, id: string): Promise<void> {
-    if (this.idAt(location) === id) return;
+    if (this.idAt(location) === id) {
+      return;
+    }
     mkdirSync(this.#folder, { recursive: true });
-    await writeWhole(join(this.#folder, sha256(location)), [Buffer.from(JSON.stringify({ id, location }))]);
+    await writeWhole(join(this.#folder, sha256(location)), [
+      Buffer.from(JSON.stringify({ id, location })),
+    ]);
   }
 }
 
 /**
- * The known store of which a folder that is new to this PC is a copy, if that is still there. Two paths to one share
- * show one change time, which no copy can have.
+ * The known store of which a folder that is new to this PC is a copy, if that is still there. Two
+ * paths to one share show one change time, which no copy can have.
  */
-export async function originalOf(root: string, id: string, memory: StoreMemory): Promise<string | undefined> {
-  const changedAt = async (folder: string): Promise<number> => (await stat(join(folder, IDENTITY_KEY))).ctimeMs;
+export async function originalOf(
+  root: string,
+  id: string,
+  memory: StoreMemory,
+): Promise<string | undefined> {
+  const changedAt = async (folder: string): Promise<number> =>
+    (await stat(join(folder, IDENTITY_KEY))).ctimeMs;
   for (const other of memory.idAt(root) === id ? [] : memory.locationsOf(id)) {
     const differs = async (): Promise<boolean> =>
       (await readIdentity(other)) === id && (await changedAt(other)) !== (await changedAt(root));
     const watchdog = new Watchdog(other, () => new UnreachableError(`${other} does not answer.`));
-    if (await watchdog.watch(differs).catch(() => false)) return other;
+    if (await watchdog.watch(differs).catch(() => false)) {
+      return other;
+    }
   }
   return undefined;
 }

@@ -49,8 +49,8 @@ export function instanceOf({ kind, identity, id, place }: Store): string {
 }
 
 /**
- * Where bytes live. Keys use `/`. A file is whole or absent at every instant, every call is safe to repeat, and a store
- * that is out of reach throws UnreachableError rather than look empty.
+ * Where bytes live. Keys use `/`. A file is whole or absent at every instant, every call is safe to
+ * repeat, and a store that is out of reach throws UnreachableError rather than look empty.
  */
 export interface Store {
   readonly kind: "folder" | "s3";
@@ -67,8 +67,8 @@ export interface Store {
   /** Lets a worker read the file itself, which saves a copy. */
   readLocally?<T>(key: string, read: (path: string) => Promise<T>): Promise<T | undefined>;
   /**
-   * Undefined if there is no such file. With `onCached` the read goes past this PC's cache, and that is called
-   * where the system does not allow it.
+   * Undefined if there is no such file. With `onCached` the read goes past this PC's cache, and
+   * that is called where the system does not allow it.
    */
   get(key: string, range?: Range, onCached?: () => void): Promise<Buffer | undefined>;
   stat(key: string): Promise<StoredFile | undefined>;
@@ -81,7 +81,10 @@ export interface Store {
   put(key: string, bytes: Buffer, options: { replace: boolean }): Promise<boolean>;
   /** Like a put that does not replace, but of two writers at the same instant only one succeeds. */
   claim(key: string, bytes: Buffer): Promise<boolean>;
-  /** Whether the server itself refuses a second writer. Where it does not, `claim` takes a slower way. */
+  /**
+   * Whether the server itself refuses a second writer. Where it does not, `claim` takes a slower
+   * way.
+   */
   hasExclusiveWrites(): Promise<boolean>;
   /** Starts a large file, or goes on with the one that the same `writer` began. */
   beginParts(key: string, size: number, writer: string, receipts?: Receipts): Promise<Parts>;

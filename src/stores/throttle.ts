@@ -3,10 +3,13 @@ import { rateAt, type Timetable } from "../model/bandwidth.ts";
 import type { Store } from "./store.ts";
 import { storeView } from "./views.ts";
 
-/** Resolves when it is the caller's turn to move that many bytes. One of these serves all of a command's stores. */
-export type Pace = (bytes: number) => Promise<void>;
+/**
+ * Resolves when it is the caller's turn to move that many bytes. One of these serves all of a
+ * command's stores.
+ */
+export type RateLimiter = (bytes: number) => Promise<void>;
 
-export function pacing(timetable: Timetable, signal: AbortSignal): Pace {
+export function rateLimiter(timetable: Timetable, signal: AbortSignal): RateLimiter {
   let queue = Promise.resolve();
   let paidUntil = 0;
   const wait = async (bytes: number): Promise<void> => {
@@ -19,8 +22,9 @@ export function pacing(timetable: Timetable, signal: AbortSignal): Pace {
       const share = Math.min(owed, rate);
       owed -= share;
       paidUntil += (1000 * share) / rate;
-      if (paidUntil > performance.now())
+      if (paidUntil > performance.now()) {
         await sleep(paidUntil - performance.now(), undefined, { signal }).catch(() => {});
+      }
     }
   };
   return (bytes) => {
@@ -29,13 +33,15 @@ export function pacing(timetable: Timetable, signal: AbortSignal): Pace {
   };
 }
 
-export function throttled(store: Store, pace: Pace): Store {
+export function throttled(store: Store, pace: RateLimiter): Store {
   return storeView(store, {
     concurrency: Math.min(store.concurrency, 8),
     async get(key, range, onCached) {
       const bytes = await store.get(key, range, onCached);
       // A checkpoint reads the claim, and must not queue behind the frames.
-      if (!key.endsWith("/claim.json")) await pace(bytes?.length ?? 0);
+      if (!key.endsWith("/claim.json")) {
+        await pace(bytes?.length ?? 0);
+      }
       return bytes;
     },
     async put(key, bytes, options) {
@@ -44,7 +50,10 @@ export function throttled(store: Store, pace: Pace): Store {
     },
     async beginParts(...request) {
       const parts = await store.beginParts(...request);
-      return { ...parts, write: (index, bytes) => pace(bytes.length).then(() => parts.write(index, bytes)) };
+      return {
+        ...parts,
+        write: (index, bytes) => pace(bytes.length).then(() => parts.write(index, bytes)),
+      };
     },
   });
 }

@@ -1,6 +1,9 @@
 import type { Store } from "./store.ts";
 
-/** The same store with some calls replaced. It has no `readLocally`, so that every read passes through `get`. */
+/**
+ * The same store with some calls replaced. It has no `readLocally`, so that every read passes
+ * through `get`.
+ */
 export function storeView(store: Store, changes: Partial<Store>): Store {
   const { kind, id, identity, place, location, fullLocation, concurrency } = store;
   return {

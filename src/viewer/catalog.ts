@@ -1,27 +1,42 @@
 // The search, its results, and this PC's queue.
-import type { Listed } from "../catalog/search.ts";
+import type { DatasetRow } from "../catalog/search.ts";
 import { messageOf } from "../model/errors.ts";
-import { count } from "../model/words.ts";
 import type { JobStatus } from "../operations/upload/queue.ts";
 import type { Results } from "../server/page-routes.ts";
+import { count } from "../text/words.ts";
 import { ask, fill, find, make } from "./dom.ts";
 import { addressOf, current, stateFor } from "./state.ts";
 
 const TYPING_MS = 250;
 const QUEUE_MS = 5000;
 const box = find<HTMLInputElement>("#search");
-let rows = new Map<string, { listed: Listed; link: HTMLAnchorElement }>();
+let rows = new Map<string, { listed: DatasetRow; link: HTMLAnchorElement }>();
 let searched: string | undefined;
 let typing: ReturnType<typeof setTimeout> | undefined;
 
-function linkTo({ id, description, nbr_frames, file_name, microscope, wells }: Listed): HTMLAnchorElement {
+function linkTo({
+  id,
+  description,
+  nbr_frames,
+  file_name,
+  microscope,
+  wells,
+}: DatasetRow): HTMLAnchorElement {
   const thumbnail =
     nbr_frames === null
       ? make("span", {}, "file")
-      : make("img", { loading: "lazy", alt: "", src: `page/thumbnail?${new URLSearchParams({ id })}` });
+      : make("img", {
+          loading: "lazy",
+          alt: "",
+          src: `page/thumbnail?${new URLSearchParams({ id })}`,
+        });
   thumbnail.className = "thumbnail";
   const size = [
-    wells ? `wells ${wells.join(" ")}` : nbr_frames === null ? file_name : count(nbr_frames, "frame"),
+    wells
+      ? `wells ${wells.join(" ")}`
+      : nbr_frames === null
+        ? file_name
+        : count(nbr_frames, "frame"),
     microscope,
   ]
     .filter(Boolean)
@@ -33,9 +48,16 @@ function linkTo({ id, description, nbr_frames, file_name, microscope, wells }: L
     description && make("small", {}, id),
     make("small", {}, size),
   );
-  const link = make("a", { href: addressOf(stateFor(id, current.state.q)), title: description ?? "" }, thumbnail, text);
+  const link = make(
+    "a",
+    { href: addressOf(stateFor(id, current.state.q)), title: description ?? "" },
+    thumbnail,
+    text,
+  );
   link.onclick = (event) => {
-    if (event.ctrlKey || event.metaKey || event.shiftKey) return;
+    if (event.ctrlKey || event.metaKey || event.shiftKey) {
+      return;
+    }
     event.preventDefault();
     current.open(id);
   };
@@ -45,16 +67,22 @@ function linkTo({ id, description, nbr_frames, file_name, microscope, wells }: L
 async function search(q: string): Promise<void> {
   try {
     const { total, datasets }: Results = await (await ask("search", { q })).json();
-    if (q !== searched) return;
+    if (q !== searched) {
+      return;
+    }
     rows = new Map(datasets.map((listed) => [listed.id, { listed, link: linkTo(listed) }]));
     fill(
       "#found",
-      total > datasets.length ? `The newest ${datasets.length} of ${count(total, "dataset")}` : count(total, "dataset"),
+      total > datasets.length
+        ? `The newest ${datasets.length} of ${count(total, "dataset")}`
+        : count(total, "dataset"),
     );
     fill("#results", ...[...rows.values()].map(({ link }) => make("li", {}, link)));
     current.change(current.state.id || !datasets[0] ? {} : { id: datasets[0].id });
   } catch (error) {
-    if (q === searched) fill("#found", make("span", { className: "bad" }, messageOf(error)));
+    if (q === searched) {
+      fill("#found", make("span", { className: "bad" }, messageOf(error)));
+    }
   }
 }
 
@@ -62,10 +90,14 @@ export function updateCatalog(): void {
   const { q, id } = current.state;
   if (q !== searched) {
     searched = q;
-    if (box !== document.activeElement) box.value = q;
+    if (box !== document.activeElement) {
+      box.value = q;
+    }
     void search(q);
   }
-  for (const [own, { link }] of rows) link.ariaCurrent = String(own === id);
+  for (const [own, { link }] of rows) {
+    link.ariaCurrent = String(own === id);
+  }
 }
 
 export function matchingWells(): readonly string[] {
@@ -75,7 +107,9 @@ export function matchingWells(): readonly string[] {
 export function stepDataset(by: number): void {
   const ids = [...rows.keys()];
   const id = ids[Math.max(0, ids.indexOf(current.state.id) + by)];
-  if (id === undefined) return;
+  if (id === undefined) {
+    return;
+  }
   current.open(id);
   rows.get(id)?.link.scrollIntoView({ block: "nearest" });
 }
@@ -85,7 +119,9 @@ async function watchQueue(): Promise<void> {
     const jobs: JobStatus[] = await (await ask("queue")).json();
     fill(
       "#queue summary",
-      jobs.length > 0 ? `${count(jobs.length, "upload")} unfinished on this PC` : "No upload waits on this PC",
+      jobs.length > 0
+        ? `${count(jobs.length, "upload")} unfinished on this PC`
+        : "No upload waits on this PC",
     );
     const item = ({ id, state, running, files, files_done, last_error }: JobStatus): HTMLElement =>
       make(

@@ -1,5 +1,6 @@
-// The sliders of the axes, and each channel's colour and contrast. Each builder gives a function that updates its part.
-import { timeSpan } from "../model/words.ts";
+// The sliders of the axes, and each channel's colour and contrast. Each builder gives a function
+// that updates its part.
+import { timeSpan } from "../text/words.ts";
 import { fill, make, rounded } from "./dom.ts";
 import type { Scene, StepAxis } from "./scene.ts";
 import { current } from "./state.ts";
@@ -10,7 +11,8 @@ const AXIS_NAMES = { z: "Slice", t: "Time", p: "Position" } as const;
 const BINS = 96;
 
 function whereOn(scene: Scene, axis: StepAxis): string {
-  const [indices, rank] = [scene.indices(axis), scene.rank(axis)];
+  const indices = scene.indices(axis);
+  const rank = scene.rank(axis);
   const steps = (indices[rank] ?? 0) - (indices[0] ?? 0);
   const { z_step_um, time_interval_s } = scene.detail.acquisition;
   const seconds = steps * (time_interval_s ?? 0);
@@ -19,7 +21,9 @@ function whereOn(scene: Scene, axis: StepAxis): string {
     t: time_interval_s && (seconds < 600 ? `${rounded(seconds)} s` : timeSpan(1000 * seconds)),
     p: scene.outline.positions[rank]?.label,
   }[axis];
-  return [`${indices[rank]} of ${indices[0]}–${indices.at(-1)}`, meaning].filter(Boolean).join(" · ");
+  return [`${indices[rank]} of ${indices[0]}–${indices.at(-1)}`, meaning]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 export function buildAxes(scene: Scene): Update {
@@ -27,11 +31,19 @@ export function buildAxes(scene: Scene): Update {
     .filter((axis) => scene.indices(axis).length > 1)
     .map((axis) => {
       const indices = scene.indices(axis);
-      const slider = make("input", { type: "range", id: `axis-${axis}`, min: "0", max: String(indices.length - 1) });
+      const slider = make("input", {
+        type: "range",
+        id: `axis-${axis}`,
+        min: "0",
+        max: String(indices.length - 1),
+      });
       slider.oninput = () => current.change({ [axis]: indices[slider.valueAsNumber] });
       return { axis, slider, text: make("output") };
     });
-  fill("#axes", ...rows.map(({ axis, slider, text }) => make("label", {}, AXIS_NAMES[axis], slider, text)));
+  fill(
+    "#axes",
+    ...rows.map(({ axis, slider, text }) => make("label", {}, AXIS_NAMES[axis], slider, text)),
+  );
   return () => {
     for (const { axis, slider, text } of rows) {
       slider.value = String(scene.rank(axis));
@@ -40,7 +52,9 @@ export function buildAxes(scene: Scene): Update {
   };
 }
 
-/** Counts are on a log scale, since the background outnumbers the signal. The line is the contrast. */
+/**
+ * Counts are on a log scale, since the background outnumbers the signal. The line is the contrast.
+ */
 function drawHistogram(
   canvas: HTMLCanvasElement,
   sorted: Float64Array,
@@ -49,7 +63,9 @@ function drawHistogram(
   colour: string,
 ): void {
   const pen = Object.assign(canvas, { width: 6 * BINS, height: 72 }).getContext("2d");
-  if (!pen || sorted.length === 0) return;
+  if (!pen || sorted.length === 0) {
+    return;
+  }
   const counts = new Array<number>(BINS).fill(0);
   for (const value of sorted) {
     const bin = Math.max(0, Math.min(BINS - 1, Math.floor((BINS * (value - from)) / (to - from))));
@@ -57,39 +73,53 @@ function drawHistogram(
   }
   const tallest = Math.log1p(Math.max(...counts));
   pen.fillStyle = `#${colour}99`;
-  for (const [bin, count] of counts.entries()) pen.fillRect(6 * bin, 72, 6, (-68 * Math.log1p(count)) / tallest);
+  for (const [bin, count] of counts.entries()) {
+    pen.fillRect(6 * bin, 72, 6, (-68 * Math.log1p(count)) / tallest);
+  }
   const [low = 0, high = 0] = window.map((edge) => (canvas.width * (edge - from)) / (to - from));
   Object.assign(pen, { strokeStyle: "#fff", fillStyle: "#fff", lineWidth: 2 });
   pen.stroke(new Path2D(`M0 70H${low}L${high} 2H${canvas.width}`));
-  for (const edge of [low, high]) pen.fillRect(edge - 2, 0, 4, 72);
+  for (const edge of [low, high]) {
+    pen.fillRect(edge - 2, 0, 4, 72);
+  }
 }
 
-function buildChannel(scene: Scene, channel: number, name: string): { row: HTMLElement; update: Update } {
+function buildChannel(
+  scene: Scene,
+  channel: number,
+  name: string,
+): { row: HTMLElement; update: Update } {
   const box = make("input", { type: "checkbox", onchange: () => scene.toggle(channel) });
   const colour = make("input", {
     type: "color",
     ariaLabel: `Colour of ${name}`,
     hidden: scene.outline.shape.colors >= 3,
   });
-  colour.oninput = () => current.change({ colours: { ...current.state.colours, [channel]: colour.value.slice(1) } });
+  colour.oninput = () =>
+    current.change({ colours: { ...current.state.colours, [channel]: colour.value.slice(1) } });
   const [low, high] = ["Black", "White"].map((level) =>
     make("input", { type: "number", step: "any", ariaLabel: `${level} level of ${name}` }),
   ) as [HTMLInputElement, HTMLInputElement];
-  for (const input of [low, high])
+  for (const input of [low, high]) {
     input.onchange = () => scene.setWindow(channel, [low.valueAsNumber, high.valueAsNumber]);
+  }
 
   const histogram = make("canvas", { title: "Drag the black and white levels" });
   let range: [number, number] = [0, 1];
   let dragged: 0 | 1 | undefined;
   const drag = ({ offsetX, type, pointerId }: PointerEvent): void => {
     const exact = range[0] + (offsetX / histogram.clientWidth) * (range[1] - range[0]);
-    const value = scene.outline.shape.type.startsWith("float") ? Number(exact.toPrecision(4)) : Math.round(exact);
+    const value = scene.outline.shape.type.startsWith("float")
+      ? Number(exact.toPrecision(4))
+      : Math.round(exact);
     const [black, white] = scene.window(channel);
     if (type === "pointerdown") {
       histogram.setPointerCapture(pointerId);
       dragged = value < (black + white) / 2 ? 0 : 1;
     }
-    if (dragged !== undefined) scene.setWindow(channel, dragged ? [black, value] : [value, white]);
+    if (dragged !== undefined) {
+      scene.setWindow(channel, dragged ? [black, value] : [value, white]);
+    }
   };
   Object.assign(histogram, { onpointerdown: drag, onpointermove: drag });
   histogram.onlostpointercapture = () => {
@@ -97,16 +127,22 @@ function buildChannel(scene: Scene, channel: number, name: string): { row: HTMLE
   };
 
   const update = (): void => {
-    const [window, plane] = [scene.window(channel), scene.planes.get(channel)];
+    const window = scene.window(channel);
+    const plane = scene.planes.get(channel);
     box.checked = scene.shown.includes(channel);
     colour.value = `#${scene.colour(channel)}`;
     for (const [edge, input] of [low, high].entries()) {
       input.disabled = !plane;
-      if (input !== document.activeElement) input.value = plane ? rounded(window[edge] ?? 0) : "";
+      if (input !== document.activeElement) {
+        input.value = plane ? rounded(window[edge] ?? 0) : "";
+      }
     }
     const sorted = plane?.sorted ?? new Float64Array();
-    const [from, to] = [Math.min(window[0], sorted[0] ?? 0), Math.max(window[1], sorted.at(-1) ?? 1)];
-    if (dragged === undefined) range = [from - (to - from) * 0.03, to + (to - from) * 0.15];
+    const from = Math.min(window[0], sorted[0] ?? 0);
+    const to = Math.max(window[1], sorted.at(-1) ?? 1);
+    if (dragged === undefined) {
+      range = [from - (to - from) * 0.03, to + (to - from) * 0.15];
+    }
     drawHistogram(histogram, sorted, range, window, scene.colour(channel));
   };
   return {
@@ -126,11 +162,17 @@ export function buildChannels(scene: Scene): Update {
   );
   const auto = make(
     "button",
-    { type: "button", title: "Set the contrast from this frame (a)", onclick: () => scene.stretch() },
+    {
+      type: "button",
+      title: "Set the contrast from this frame (a)",
+      onclick: () => scene.stretch(),
+    },
     "Auto",
   );
   fill("#channels", make("h3", {}, "Channels", auto), ...channels.map(({ row }) => row));
   return () => {
-    for (const { update } of channels) update();
+    for (const { update } of channels) {
+      update();
+    }
   };
 }

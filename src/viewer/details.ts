@@ -1,13 +1,13 @@
 // What is known of a dataset, beside its pixels.
 
 import { shapeOf } from "../model/dataset.ts";
-import { acquisitionFacts } from "../model/facts.ts";
 import { describeShape } from "../model/frame.ts";
 import { formatProperty, WELLS } from "../model/property.ts";
 import { boundsOf, type Region } from "../model/region.ts";
-import { timeSpan } from "../model/words.ts";
-import type { CopyState } from "../operations/query.ts";
+import type { CopyState } from "../operations/query/query.ts";
+import { acquisitionFacts } from "../presentation/facts.ts";
 import type { Detail } from "../server/page-routes.ts";
+import { timeSpan } from "../text/words.ts";
 import type { Update } from "./controls.ts";
 import { definitions, fill, make } from "./dom.ts";
 import type { Scene } from "./scene.ts";
@@ -22,7 +22,11 @@ function section(title: string, ...content: Parameters<typeof fill>[1][]): HTMLE
 function links(ids: readonly string[]): HTMLElement | false {
   return (
     ids.length > 0 &&
-    make("ul", {}, ...ids.map((id) => make("li", {}, make("a", { href: addressOf(stateFor(id, "")) }, id))))
+    make(
+      "ul",
+      {},
+      ...ids.map((id) => make("li", {}, make("a", { href: addressOf(stateFor(id, "")) }, id))),
+    )
   );
 }
 
@@ -30,22 +34,38 @@ function copyItem({ location, last_check }: CopyState): HTMLElement {
   const verdict =
     last_check &&
     `${last_check.outcome}, ${last_check.level} check ${timeSpan(Date.now() - Date.parse(last_check.at))} ago`;
-  const className = { ok: "good", damaged: "bad", unverifiable: "", none: "" }[last_check?.outcome ?? "none"];
-  return make("li", {}, location, make("br"), make("small", { className }, verdict ?? "never checked"));
+  const className = { ok: "good", damaged: "bad", unverifiable: "", none: "" }[
+    last_check?.outcome ?? "none"
+  ];
+  return make(
+    "li",
+    {},
+    location,
+    make("br"),
+    make("small", { className }, verdict ?? "never checked"),
+  );
 }
 
 export function showFacts(detail: Detail): void {
   const { frames, acquisition, uploaded, copies, tags } = detail;
   const hasPlate = acquisition.positions?.some(({ well }) => well);
-  const properties = Object.entries(detail.properties).filter(([path]) => !hasPlate || !path.startsWith(`${WELLS}/`));
+  const properties = Object.entries(detail.properties).filter(
+    ([path]) => !hasPlate || !path.startsWith(`${WELLS}/`),
+  );
   const raw = make("details", {}, make("summary", {}, "The source's own metadata"));
-  raw.addEventListener("toggle", () => raw.append(make("pre", {}, JSON.stringify(detail.metadata_json, null, 1))), {
-    once: true,
-  });
+  raw.addEventListener(
+    "toggle",
+    () => raw.append(make("pre", {}, JSON.stringify(detail.metadata_json, null, 1))),
+    {
+      once: true,
+    },
+  );
   const about = definitions([
     ["Date", detail.date_time],
     ["Microscope", detail.microscope],
-    frames ? ["Frames", `${frames.nbr_frames} of ${describeShape(shapeOf(frames))}`] : ["File", detail.file_name],
+    frames
+      ? ["Frames", `${frames.nbr_frames} of ${describeShape(shapeOf(frames))}`]
+      : ["File", detail.file_name],
     ...acquisitionFacts({ ...acquisition, positions: undefined, acquired_at: undefined }, []),
     ["Parent", links(detail.parent ? [detail.parent] : [])],
     ["Children", links(detail.children.slice(0, MOST_LISTED))],
@@ -55,8 +75,14 @@ export function showFacts(detail: Detail): void {
     "#facts",
     section("Dataset", about),
     properties.length > 0 &&
-      section("Properties", definitions(properties.map(([path, property]) => [path, formatProperty(property)]))),
-    section("Copies", copies.length > 0 ? make("ul", {}, ...copies.map(copyItem)) : "None is recorded."),
+      section(
+        "Properties",
+        definitions(properties.map(([path, property]) => [path, formatProperty(property)])),
+      ),
+    section(
+      "Copies",
+      copies.length > 0 ? make("ul", {}, ...copies.map(copyItem)) : "None is recorded.",
+    ),
     make(
       "section",
       {},
@@ -93,7 +119,9 @@ function goTo(scene: Scene, region: Region): void {
 
 export function buildRegions(scene: Scene): Update {
   const regions = Object.entries(scene.detail.regions);
-  if (regions.length === 0) return () => {};
+  if (regions.length === 0) {
+    return () => {};
+  }
   const box = make("input", {
     type: "checkbox",
     ariaLabel: "Show regions",
@@ -110,7 +138,11 @@ export function buildRegions(scene: Scene): Update {
       name,
     ),
   );
-  fill("#regions", make("h3", {}, `Regions (${regions.length})`, box), make("div", { className: "chips" }, ...chips));
+  fill(
+    "#regions",
+    make("h3", {}, `Regions (${regions.length})`, box),
+    make("div", { className: "chips" }, ...chips),
+  );
   return () => {
     box.checked = current.state.regions;
   };

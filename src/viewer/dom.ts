@@ -1,4 +1,5 @@
-// Building the page. Text only ever goes in as text nodes, so nothing from the catalog can become markup.
+// Building the page. Text only ever goes in as text nodes, so nothing from the catalog can become
+// markup.
 
 type Child = Node | string | null | undefined | false;
 
@@ -28,7 +29,9 @@ export function definitions(pairs: readonly (readonly [string, Child])[]): HTMLE
   return make(
     "dl",
     {},
-    ...pairs.filter(([, value]) => value).flatMap(([term, value]) => [make("dt", {}, term), make("dd", {}, value)]),
+    ...pairs
+      .filter(([, value]) => value)
+      .flatMap(([term, value]) => [make("dt", {}, term), make("dd", {}, value)]),
   );
 }
 
@@ -41,8 +44,12 @@ export async function ask(
   parameters: Record<string, string | number> = {},
   signal?: AbortSignal,
 ): Promise<Response> {
-  const query = new URLSearchParams(Object.entries(parameters).map(([name, value]) => [name, String(value)]));
+  const query = new URLSearchParams(
+    Object.entries(parameters).map(([name, value]) => [name, String(value)]),
+  );
   const response = await fetch(`page/${path}?${query}`, { signal });
-  if (!response.ok) throw new Error((await response.json()).error);
+  if (!response.ok) {
+    throw new Error((await response.json()).error);
+  }
   return response;
 }

@@ -21,17 +21,31 @@ export function stopPlaying(): void {
 
 function play(scene: Scene): void {
   const axis = (["t", "z", "p"] as const).find((each) => scene.indices(each).length > 1);
-  if (playing !== undefined || !axis) stopPlaying();
+  if (playing !== undefined || !axis) {
+    stopPlaying();
+  }
   // No frame is skipped, however slowly they come.
-  else playing = setInterval(() => scene.loaded === scene.wanted && scene.step(axis, 1, true), PLAY_MS);
+  else {
+    playing = setInterval(
+      () => scene.loaded === scene.wanted && scene.step(axis, 1, true),
+      PLAY_MS,
+    );
+  }
 }
 
-function actionFor({ key, shiftKey }: KeyboardEvent, scene: Scene | undefined): (() => void) | undefined {
+function actionFor(
+  { key, shiftKey }: KeyboardEvent,
+  scene: Scene | undefined,
+): (() => void) | undefined {
   const [across, down] = ARROWS[key] ?? [];
-  if (across !== undefined && down !== undefined)
-    return () => (shiftKey ? panBy(PAN * across, PAN * down) : scene?.step(across ? "t" : "z", across || -down));
+  if (across !== undefined && down !== undefined) {
+    return () =>
+      shiftKey ? panBy(PAN * across, PAN * down) : scene?.step(across ? "t" : "z", across || -down);
+  }
   const channel = /^[1-9]$/.test(key) ? scene?.outline.channels[Number(key) - 1] : undefined;
-  if (channel) return () => scene?.toggle(channel.index);
+  if (channel) {
+    return () => scene?.toggle(channel.index);
+  }
   const actions: Record<string, () => void> = {
     "[": () => scene?.step("p", -1),
     "]": () => scene?.step("p", 1),
@@ -57,13 +71,24 @@ export function onKey(event: KeyboardEvent, scene: Scene | undefined): void {
     event.preventDefault();
     find("#view").focus();
   }
-  // A control that has the focus keeps the keys that it needs. AltGr, which some layouts need for [ and ], is Ctrl with Alt.
+  // A control that has the focus keeps the keys that it needs. AltGr, which some layouts need for [
+  // and ], is Ctrl with Alt.
   const isOwn =
     (event.key === " " && target.matches("button, summary, input")) ||
     (event.key in ARROWS && target.matches("input[type=range]"));
-  if (isTyping || isOwn || event.metaKey || event.ctrlKey !== event.altKey || target.closest("dialog")) return;
+  if (
+    isTyping ||
+    isOwn ||
+    event.metaKey ||
+    event.ctrlKey !== event.altKey ||
+    target.closest("dialog")
+  ) {
+    return;
+  }
   const action = actionFor(event, scene);
-  if (!action) return;
+  if (!action) {
+    return;
+  }
   event.preventDefault();
   action();
 }

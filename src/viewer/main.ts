@@ -20,48 +20,74 @@ let drawing = false;
 async function open(id: string): Promise<void> {
   [opened, scene, updates] = [id, undefined, []];
   stopPlaying();
-  for (const part of ["#subtitle", "#axes", "#channels", "#plate", "#regions", "#facts"]) fill(part);
+  for (const part of ["#subtitle", "#axes", "#channels", "#plate", "#regions", "#facts"]) {
+    fill(part);
+  }
   fill("#title", id);
   fill("#notice", !id && "Nothing is chosen. `framevault upload` adds datasets.");
   document.title = id ? `${id} · framevault` : "framevault";
-  if (!id) return;
+  if (!id) {
+    return;
+  }
   try {
     const detail: Detail = await (await ask("dataset", { id })).json();
-    if (id !== opened) return;
+    if (id !== opened) {
+      return;
+    }
     fill("#subtitle", detail.description);
     showFacts(detail);
-    if (!detail.outline)
-      throw new Error(detail.trouble ?? `${detail.file_name} is stored as it is, and has no frames to show.`);
+    if (!detail.outline) {
+      throw new Error(
+        detail.trouble ?? `${detail.file_name} is stored as it is, and has no frames to show.`,
+      );
+    }
     scene = new Scene(detail, detail.outline);
-    updates = [buildAxes(scene), buildChannels(scene), buildPlate(scene, matchingWells), buildRegions(scene)];
+    updates = [
+      buildAxes(scene),
+      buildChannels(scene),
+      buildPlate(scene, matchingWells),
+      buildRegions(scene),
+    ];
     refresh();
   } catch (error) {
-    if (id === opened) fill("#notice", messageOf(error));
+    if (id === opened) {
+      fill("#notice", messageOf(error));
+    }
   }
 }
 
 function draw(): void {
   drawing = false;
-  for (const update of updates) update();
+  for (const update of updates) {
+    update();
+  }
   drawStage(scene);
-  if (scene) fill("#notice", scene.troubles.join(" "));
+  if (scene) {
+    fill("#notice", scene.troubles.join(" "));
+  }
   find("#stage").ariaBusy = String(!scene || scene.loaded !== scene.wanted);
 }
 
 function refresh(): void {
   updateCatalog();
-  if (current.state.id !== opened) void open(current.state.id);
+  if (current.state.id !== opened) {
+    void open(current.state.id);
+  }
   // One place loads at a time, so a slider that is dragged skips the places that it has passed.
   if (scene && loading !== scene && scene.loaded !== scene.wanted) {
     const own = scene;
     loading = own;
     void own.load().then(() => {
-      if (loading === own) loading = undefined;
+      if (loading === own) {
+        loading = undefined;
+      }
       refresh();
     });
   }
   find("#stage").ariaBusy = "true";
-  if (!drawing) requestAnimationFrame(draw);
+  if (!drawing) {
+    requestAnimationFrame(draw);
+  }
   drawing = true;
 }
 

@@ -14,7 +14,8 @@ export function appliesTo(
   at: Omit<Coordinate, "channel">,
   channels: readonly number[],
 ): boolean {
-  const has = (indices: number[] | undefined, index: number): boolean => indices?.includes(index) ?? true;
+  const has = (indices: number[] | undefined, index: number): boolean =>
+    indices?.includes(index) ?? true;
   const begun = shape !== "track" || points.some(([, , time = 0]) => time <= at.time);
   return (
     begun &&
@@ -25,24 +26,59 @@ export function appliesTo(
   );
 }
 
-function trace(pen: CanvasRenderingContext2D, region: Region, toScreen: ToScreen, zoom: number, time: number): void {
+function trace(
+  pen: CanvasRenderingContext2D,
+  region: Region,
+  toScreen: ToScreen,
+  zoom: number,
+  time: number,
+): void {
   const { shape, size: [width, height] = [0, 0], angle = 0 } = region;
   // A track is drawn up to where its object is now.
-  const points = region.points.filter(([, , at = time]) => at <= time).map(([x = 0, y = 0]) => toScreen(x, y));
+  const points = region.points
+    .filter(([, , at = time]) => at <= time)
+    .map(([x = 0, y = 0]) => toScreen(x, y));
   const [x = 0, y = 0] = points.at(-1) ?? [];
-  if (shape === "rectangle") pen.rect(x, y, width * zoom, height * zoom);
-  else if (shape === "ellipse")
-    pen.ellipse(x, y, (width * zoom) / 2, (height * zoom) / 2, (angle * Math.PI) / 180, 0, 2 * Math.PI);
-  else for (const point of points) pen.lineTo(...point);
-  if (shape === "polygon") pen.closePath();
+  if (shape === "rectangle") {
+    pen.rect(x, y, width * zoom, height * zoom);
+  } else if (shape === "ellipse") {
+    pen.ellipse(
+      x,
+      y,
+      (width * zoom) / 2,
+      (height * zoom) / 2,
+      (angle * Math.PI) / 180,
+      0,
+      2 * Math.PI,
+    );
+  } else {
+    for (const point of points) {
+      pen.lineTo(...point);
+    }
+  }
+  if (shape === "polygon") {
+    pen.closePath();
+  }
   if (shape === "point" || shape === "track") {
     pen.moveTo(x + 5, y);
     pen.arc(x, y, 5, 0, 2 * Math.PI);
   }
 }
 
-function label(pen: CanvasRenderingContext2D, text: string, x: number, y: number, colour: string): void {
-  Object.assign(pen, { font: FONT, lineWidth: 3, lineJoin: "round", strokeStyle: "#000", fillStyle: colour });
+function label(
+  pen: CanvasRenderingContext2D,
+  text: string,
+  x: number,
+  y: number,
+  colour: string,
+): void {
+  Object.assign(pen, {
+    font: FONT,
+    lineWidth: 3,
+    lineJoin: "round",
+    strokeStyle: "#000",
+    fillStyle: colour,
+  });
   pen.strokeText(text, x, y);
   pen.fillText(text, x, y);
 }
@@ -62,7 +98,9 @@ export function drawRegions(
     Object.assign(pen, { lineWidth: 2, strokeStyle: MARK }).stroke();
     const [left, top] = boundsOf(region);
     const [x, y] = toScreen(left, top);
-    if (regions.length <= MOST_LABELS) label(pen, name, x, y - 9, MARK);
+    if (regions.length <= MOST_LABELS) {
+      label(pen, name, x, y - 9, MARK);
+    }
   }
 }
 

@@ -1,7 +1,7 @@
 // Fetching the frames that are on show.
 import { sortedSample } from "../model/display.ts";
 import type { Coordinate, Shape } from "../model/frame.ts";
-import type { Outline } from "../model/outline.ts";
+import type { ImageLayout } from "../model/outline.ts";
 import { ask } from "./dom.ts";
 
 export interface Plane {
@@ -25,12 +25,22 @@ const KEPT_BYTES = 256 * 2 ** 20;
 const kept = new Map<string, Plane>();
 
 /** How often a frame is halved to fit a canvas. */
-export function levelOf({ shape }: Outline): number {
+export function levelOf({ shape }: ImageLayout): number {
   return Math.max(0, Math.ceil(Math.log2(Math.max(shape.width, shape.height) / LONGEST_SIDE)));
 }
 
-export async function fetchPlane(outline: Outline, { channel, slice, time, position }: Coordinate): Promise<Plane> {
-  const parameters = { id: outline.name, c: channel, z: slice, t: time, p: position, level: levelOf(outline) };
+export async function fetchPlane(
+  outline: ImageLayout,
+  { channel, slice, time, position }: Coordinate,
+): Promise<Plane> {
+  const parameters = {
+    id: outline.name,
+    c: channel,
+    z: slice,
+    t: time,
+    p: position,
+    level: levelOf(outline),
+  };
   const key = JSON.stringify(parameters);
   let plane = kept.get(key);
   if (!plane) {
@@ -42,6 +52,8 @@ export async function fetchPlane(outline: Outline, { channel, slice, time, posit
   kept.delete(key);
   kept.set(key, plane);
   const size = plane.values.byteLength + plane.sorted.byteLength;
-  for (const oldest of [...kept.keys()].slice(0, -Math.ceil(KEPT_BYTES / size))) kept.delete(oldest);
+  for (const oldest of [...kept.keys()].slice(0, -Math.ceil(KEPT_BYTES / size))) {
+    kept.delete(oldest);
+  }
   return plane;
 }

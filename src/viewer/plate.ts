@@ -23,16 +23,15 @@ export function buildPlate(scene: Scene, hits: () => readonly string[]): Update 
     scene.outline.positions.filter(({ well }) => well),
     ({ well }) => well ?? "",
   );
-  if (sites.size === 0) return () => {};
+  if (sites.size === 0) {
+    return () => {};
+  }
   const used = [...sites.keys()].flatMap((name) => parseWell(name) ?? []);
-  const [lastRow, lastColumn] = [
-    Math.max(...used.map(({ row }) => row)),
-    Math.max(...used.map(({ column }) => column)),
-  ];
-  const [rows, columns] = FORMATS.find(([down, across]) => down > lastRow && across > lastColumn) ?? [
-    lastRow + 1,
-    lastColumn + 1,
-  ];
+  const lastRow = Math.max(...used.map(({ row }) => row));
+  const lastColumn = Math.max(...used.map(({ column }) => column));
+  const [rows, columns] = FORMATS.find(
+    ([down, across]) => down > lastRow && across > lastColumn,
+  ) ?? [lastRow + 1, lastColumn + 1];
   const properties = Map.groupBy(
     Object.entries(scene.detail.properties)
       .map(([path, property]) => ({ parts: splitPath(path), text: formatProperty(property) }))
@@ -59,9 +58,18 @@ export function buildPlate(scene: Scene, hits: () => readonly string[]): Update 
       const own = sites.get(name)?.map(({ index }) => index) ?? [];
       const title = [name, ...factsOf(name).map((fact) => fact.join(": "))].join("\n");
       // Another click moves on to the well's next site.
-      const onclick = (): void => current.change({ p: own[(own.indexOf(scene.place.position) + 1) % own.length] });
-      const button = make("button", { type: "button", ariaLabel: name, title, disabled: own.length === 0, onclick });
-      if (own.length > 0) buttons.set(name, button);
+      const onclick = (): void =>
+        current.change({ p: own[(own.indexOf(scene.place.position) + 1) % own.length] });
+      const button = make("button", {
+        type: "button",
+        ariaLabel: name,
+        title,
+        disabled: own.length === 0,
+        onclick,
+      });
+      if (own.length > 0) {
+        buttons.set(name, button);
+      }
       grid.append(button);
     }
   }
@@ -69,8 +77,12 @@ export function buildPlate(scene: Scene, hits: () => readonly string[]): Update 
   fill("#plate", make("h3", {}, "Plate"), grid, facts);
   return () => {
     const well = scene.outline.positions[scene.rank("p")]?.well;
-    for (const [name, button] of buttons)
-      Object.assign(button, { ariaPressed: String(name === well), className: hits().includes(name) ? "hit" : "" });
+    for (const [name, button] of buttons) {
+      Object.assign(button, {
+        ariaPressed: String(name === well),
+        className: hits().includes(name) ? "hit" : "",
+      });
+    }
     facts.replaceChildren(definitions([["Well", well], ...factsOf(well)]));
   };
 }

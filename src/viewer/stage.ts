@@ -15,7 +15,10 @@ let pointer: [number, number] | undefined;
 
 function camera(): { zoom: number; x: number; y: number } {
   const { width = 1, height = 1 } = scene?.outline.shape ?? {};
-  const fit = Math.max(ZOOMS.least, Math.min((canvas.clientWidth - 24) / width, (canvas.clientHeight - 8) / height));
+  const fit = Math.max(
+    ZOOMS.least,
+    Math.min((canvas.clientWidth - 24) / width, (canvas.clientHeight - 8) / height),
+  );
   const { zoom = fit, x = width / 2, y = height / 2 } = current.state;
   return { zoom, x, y };
 }
@@ -26,7 +29,11 @@ function toFrame(left: number, top: number): [number, number] {
 }
 
 /** The pixel under `left`, `top` stays where it is. */
-export function zoomBy(factor: number, left = canvas.clientWidth / 2, top = canvas.clientHeight / 2): void {
+export function zoomBy(
+  factor: number,
+  left = canvas.clientWidth / 2,
+  top = canvas.clientHeight / 2,
+): void {
   const [x, y] = toFrame(left, top);
   const zoom = Math.min(ZOOMS.most, Math.max(ZOOMS.least, camera().zoom * factor));
   current.change({
@@ -51,16 +58,23 @@ function compose(shown: Scene): void {
     window: shown.window(channel),
     colour: shown.colour(channel),
   }));
-  const key = JSON.stringify([shown.outline.name, shown.loaded, layers.map(({ window, colour }) => [window, colour])]);
-  if (key === composed) return;
+  const key = JSON.stringify([
+    shown.outline.name,
+    shown.loaded,
+    layers.map(({ window, colour }) => [window, colour]),
+  ]);
+  if (key === composed) {
+    return;
+  }
   composed = key;
   const { width = 1, height = 1, colors = 1 } = layers[0]?.plane.shape ?? {};
   const image = new ImageData(width, height);
   new Uint32Array(image.data.buffer).fill(0xff000000);
   for (const { plane, window, colour } of layers) {
     const colours = colors >= 3 ? SAMPLE_COLOURS.map(([, own]) => own) : [colour];
-    for (const [first, own] of colours.entries())
+    for (const [first, own] of colours.entries()) {
       addLight(image.data, 4, { values: plane.values, first, stride: colors }, window, own);
+    }
   }
   Object.assign(composite, { width, height }).getContext("2d")?.putImageData(image, 0, 0);
 }
@@ -68,14 +82,21 @@ function compose(shown: Scene): void {
 function readOut(): void {
   const [x = -1, y = -1] = pointer ? toFrame(...pointer).map(Math.floor) : [];
   const shown = scene;
-  if (!shown || x < 0 || y < 0 || x >= shown.outline.shape.width || y >= shown.outline.shape.height) {
+  if (
+    !shown ||
+    x < 0 ||
+    y < 0 ||
+    x >= shown.outline.shape.width ||
+    y >= shown.outline.shape.height
+  ) {
     fill("#readout");
     return;
   }
   const level = levelOf(shown.outline);
   const values = [...shown.planes].map(([channel, { shape, values: all }]) => {
     const at = ((y >> level) * shape.width + (x >> level)) * shape.colors;
-    const name = shown.outline.channels.find(({ index }) => index === channel)?.name ?? `channel ${channel}`;
+    const name =
+      shown.outline.channels.find(({ index }) => index === channel)?.name ?? `channel ${channel}`;
     return `${name} ${level > 0 ? "≈" : ""}${Array.from({ length: shape.colors }, (_, color) => rounded(all[at + color] ?? 0)).join(" ")}`;
   });
   fill("#readout", [`x ${x}  y ${y}`, ...values].join("    "));
@@ -89,7 +110,9 @@ export function drawStage(next: Scene | undefined): void {
     height: clientHeight * devicePixelRatio,
   }).getContext("2d");
   readOut();
-  if (!pen || !next) return;
+  if (!pen || !next) {
+    return;
+  }
   pen.scale(devicePixelRatio, devicePixelRatio);
   const { zoom, x, y } = camera();
   const { shape, pixelWidthUm } = next.outline;
@@ -97,26 +120,44 @@ export function drawStage(next: Scene | undefined): void {
     clientWidth / 2 + (column - x) * zoom,
     clientHeight / 2 + (row - y) * zoom,
   ];
-  const [[left, top], [right, bottom]] = [toScreen(0, 0), toScreen(shape.width, shape.height)];
+  const [left, top] = toScreen(0, 0);
+  const [right, bottom] = toScreen(shape.width, shape.height);
   if (next.planes.size > 0) {
     compose(next);
     // Enlarged pixels stay squares, as they were measured.
     Object.assign(pen, { imageSmoothingEnabled: zoom < 1, imageSmoothingQuality: "high" });
     pen.drawImage(composite, left, top, right - left, bottom - top);
-  } else Object.assign(pen, { strokeStyle: "#2c323c" }).strokeRect(left, top, right - left, bottom - top);
+  } else {
+    Object.assign(pen, { strokeStyle: "#2c323c" }).strokeRect(
+      left,
+      top,
+      right - left,
+      bottom - top,
+    );
+  }
   const { place, shown } = next;
   const regions = current.state.regions
     ? Object.entries(next.detail.regions).filter(([, region]) => appliesTo(region, place, shown))
     : [];
   drawRegions(pen, regions, toScreen, zoom, place.time);
-  drawScaleBar(pen, Math.min(right, clientWidth), Math.min(bottom, clientHeight), zoom, pixelWidthUm);
+  drawScaleBar(
+    pen,
+    Math.min(right, clientWidth),
+    Math.min(bottom, clientHeight),
+    zoom,
+    pixelWidthUm,
+  );
 }
 
 canvas.addEventListener(
   "wheel",
   (event) => {
     event.preventDefault();
-    zoomBy(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), event.offsetX, event.offsetY);
+    zoomBy(
+      Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)),
+      event.offsetX,
+      event.offsetY,
+    );
   },
   { passive: false },
 );
@@ -125,7 +166,9 @@ canvas.addEventListener("pointerdown", (event) => {
   canvas.setPointerCapture(event.pointerId);
 });
 canvas.addEventListener("pointermove", ({ offsetX, offsetY, pointerId }) => {
-  if (pointer && canvas.hasPointerCapture(pointerId)) panBy(pointer[0] - offsetX, pointer[1] - offsetY);
+  if (pointer && canvas.hasPointerCapture(pointerId)) {
+    panBy(pointer[0] - offsetX, pointer[1] - offsetY);
+  }
   pointer = [offsetX, offsetY];
   readOut();
 });

@@ -4,10 +4,10 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { FormatError, messageOf, UnsupportedError, VaultError } from "../model/errors.ts";
-import { hasStuckCalls } from "../stores/watchdog.ts";
+import { hasStuckCalls } from "../system/watchdog.ts";
 import type { Tasks } from "./tasks.ts";
 
-export interface Order {
+export interface TaskRequest {
   id: number;
   task: keyof Tasks;
   input: unknown;
@@ -15,7 +15,7 @@ export interface Order {
   spare?: ArrayBuffer;
 }
 
-export interface Answer {
+export interface TaskReply {
   id: number;
   result?: object;
   error?: { message: string; code: string; kind: "format" | "unsupported" | "other" };
@@ -25,12 +25,14 @@ export interface Answer {
 }
 
 type Result<Task extends keyof Tasks> = {
-  [Key in keyof ReturnType<Tasks[Task]>]: Key extends "bytes" ? Buffer : ReturnType<Tasks[Task]>[Key];
+  [Key in keyof ReturnType<Tasks[Task]>]: Key extends "bytes"
+    ? Buffer
+    : ReturnType<Tasks[Task]>[Key];
 };
 
 interface Thread {
   worker: Worker;
-  waiting: Map<number, { resolve(answer: Answer): void; reject(error: unknown): void }>;
+  waiting: Map<number, { resolve(answer: TaskReply): void; reject(error: unknown): void }>;
 }
 
 // Beyond this many threads the disk or the link is the limit, and more would only take memory.
@@ -39,8 +41,11 @@ const IN_FLIGHT_BYTES = 64 * 2 ** 20;
 
 const ERROR_CLASSES = { format: FormatError, unsupported: UnsupportedError, other: Error };
 
-/** Threads that start when there is work for them. Callers bound the work under way, with `lanesFor`. */
-export class Pool {
+/**
+ * Threads that start when there is work for them. Callers bound the work under way, with
+ * `lanesFor`.
+ */
+export class WorkerPool {
   readonly #size: number;
   readonly #threads: Thread[] = [];
   readonly #spares: ArrayBuffer[] = [];
@@ -50,15 +55,26 @@ export class Pool {
     this.#size = size;
   }
 
-  /** How many frames of this size to have under way: enough to keep threads and link busy, within a fixed budget. */
-  lanesFor(frameBytes: number, concurrency: number): number {
+  /**
+   * How many frames of this size to have under way: enough to keep threads and link busy, within a
+   * fixed budget.
+   */
+  concurrencyFor(frameBytes: number, concurrency: number): number {
     const affordable = Math.floor((IN_FLIGHT_BYTES * Math.max(1, this.#size / 2)) / frameBytes);
-    return Math.max(frameBytes > 4 * IN_FLIGHT_BYTES ? 1 : this.#size, Math.min(concurrency, affordable));
+    return Math.max(
+      frameBytes > 4 * IN_FLIGHT_BYTES ? 1 : this.#size,
+      Math.min(concurrency, affordable),
+    );
   }
 
-  /** Starts the threads ahead of their work, so that they load while the caller waits for something else. */
+  /**
+   * Starts the threads ahead of their work, so that they load while the caller waits for something
+   * else.
+   */
   warm(): void {
-    while (this.#threads.length < Math.min(this.#size, 2)) this.#start();
+    while (this.#threads.length < Math.min(this.#size, 2)) {
+      this.#start();
+    }
   }
 
   #start(): Thread {
@@ -69,15 +85,18 @@ export class Pool {
       resourceLimits: { maxYoungGenerationSizeMb: 4, codeRangeSizeMb: 64 },
     });
     const thread: Thread = { worker, waiting: new Map() };
-    worker.on("message", (answer: Answer) => {
+    worker.on("message", (answer: TaskReply) => {
       thread.waiting.get(answer.id)?.resolve(answer);
       thread.waiting.delete(answer.id);
-      if (thread.waiting.size === 0) worker.unref();
+      if (thread.waiting.size === 0) {
+        worker.unref();
+      }
     });
     worker.on("error", (cause) => {
       this.#threads.splice(this.#threads.indexOf(thread), 1);
-      for (const { reject } of thread.waiting.values())
+      for (const { reject } of thread.waiting.values()) {
         reject(new VaultError(`A worker thread failed: ${messageOf(cause)}.`, { cause }));
+      }
     });
     worker.unref();
     this.#threads.push(thread);
@@ -89,7 +108,9 @@ export class Pool {
       (best, next) => (best && best.waiting.size <= next.waiting.size ? best : next),
       undefined,
     );
-    return idlest && (idlest.waiting.size === 0 || this.#threads.length >= this.#size) ? idlest : this.#start();
+    return idlest && (idlest.waiting.size === 0 || this.#threads.length >= this.#size)
+      ? idlest
+      : this.#start();
   }
 
   /** `give` moves a buffer to the thread, where it would else be copied. The caller loses it. */
@@ -100,29 +121,51 @@ export class Pool {
   ): Promise<Result<Task>> {
     const { worker, waiting } = this.#choose();
     const owned =
-      give && give.byteOffset === 0 && give.length > Buffer.poolSize ? (give.buffer as ArrayBuffer) : undefined;
-    const order: Order = { id: this.#nextId++, task, input, spare: owned ?? this.#spares.pop() };
-    const { result, error, carrier, length } = await new Promise<Answer>((resolve, reject) => {
-      waiting.set(order.id, { resolve, reject });
+      give && give.byteOffset === 0 && give.length > Buffer.poolSize
+        ? (give.buffer as ArrayBuffer)
+        : undefined;
+    const request: TaskRequest = {
+      id: this.#nextId++,
+      task,
+      input,
+      spare: owned ?? this.#spares.pop(),
+    };
+    const { result, error, carrier, length } = await new Promise<TaskReply>((resolve, reject) => {
+      waiting.set(request.id, { resolve, reject });
       worker.ref();
-      worker.postMessage(order, order.spare ? [order.spare] : []);
+      worker.postMessage(request, request.spare ? [request.spare] : []);
     });
-    if (carrier && length !== undefined) return { ...result, bytes: Buffer.from(carrier, 0, length) } as Result<Task>;
-    if (carrier && !owned) this.#spares.push(carrier);
-    if (error)
-      throw Object.assign(new ERROR_CLASSES[error.kind](error.message), error.code ? { code: error.code } : {});
+    if (carrier && length !== undefined) {
+      return { ...result, bytes: Buffer.from(carrier, 0, length) } as Result<Task>;
+    }
+    if (carrier && !owned) {
+      this.#spares.push(carrier);
+    }
+    if (error) {
+      throw Object.assign(
+        new ERROR_CLASSES[error.kind](error.message),
+        error.code ? { code: error.code } : {},
+      );
+    }
     return result as Result<Task>;
   }
 
-  /** Takes back a result's bytes once they are used. Fresh buffers would cost page faults, and pile up until collected. */
+  /**
+   * Takes back a result's bytes once they are used. Fresh buffers would cost page faults, and pile
+   * up until collected.
+   */
   recycle(bytes: Buffer | undefined): void {
     const held = this.#spares.reduce((sum, spare) => sum + spare.byteLength, 0);
-    if (bytes && held < IN_FLIGHT_BYTES && this.#spares.length < 64) this.#spares.push(bytes.buffer as ArrayBuffer);
+    if (bytes && held < IN_FLIGHT_BYTES && this.#spares.length < 64) {
+      this.#spares.push(bytes.buffer as ArrayBuffer);
+    }
   }
 
   async close(): Promise<void> {
     const ended = Promise.all(this.#threads.splice(0).map(({ worker }) => worker.terminate()));
     // A thread that waits for a hung mount cannot be ended.
-    if (!hasStuckCalls()) await ended;
+    if (!hasStuckCalls()) {
+      await ended;
+    }
   }
 }

@@ -1,13 +1,13 @@
 // The work that is heavy enough for a thread of its own.
 
 import { withBytes } from "../formats/bytes.ts";
-import { sha256 } from "../formats/checksum.ts";
 import { decodeFrame, encodeFrame, swapRedAndBlue } from "../formats/stored-frame.ts";
 import type { Page } from "../formats/tiff/page.ts";
 import { readPixels } from "../formats/tiff/pixels.ts";
 import { FormatError } from "../model/errors.ts";
 import { describeShape, frameBytes, type Image, type Shape, sameShape } from "../model/frame.ts";
-import { fileSizes } from "../stores/local-file.ts";
+import { sha256 } from "../system/checksum.ts";
+import { fileSizes } from "../system/local-file.ts";
 
 /** Where a frame's pixels are in the source. */
 export interface Origin {
@@ -34,7 +34,7 @@ export interface Inspection {
   want?: "stored" | "file" | "pixels";
 }
 
-export interface Finding {
+export interface InspectResult {
   size: number;
   fileSha256: string;
   /** Why the file is damaged, if it is. */
@@ -45,7 +45,9 @@ export interface Finding {
 let scratch = Buffer.allocUnsafeSlow(0);
 
 function scratchOf(size: number): Buffer {
-  if (scratch.length < size) scratch = Buffer.allocUnsafeSlow(size + (size >> 3));
+  if (scratch.length < size) {
+    scratch = Buffer.allocUnsafeSlow(size + (size >> 3));
+  }
   return scratch.subarray(0, size);
 }
 
@@ -69,14 +71,21 @@ function converted(origin: Origin): Uint8Array {
 }
 
 function readFrame(origin: Origin, pixels: Buffer): void {
-  if (origin.toUint16) pixels.set(converted(origin));
-  else withBytes(origin.file, (bytes) => readPixels(bytes, origin.page, pixels));
+  if (origin.toUint16) {
+    pixels.set(converted(origin));
+  } else {
+    withBytes(origin.file, (bytes) => readPixels(bytes, origin.page, pixels));
+  }
 }
 
 function bytesOf(file: Stored): Buffer {
-  if ("bytes" in file) return Buffer.from(file.bytes.buffer, file.bytes.byteOffset, file.bytes.length);
+  if ("bytes" in file) {
+    return Buffer.from(file.bytes.buffer, file.bytes.byteOffset, file.bytes.length);
+  }
   return withBytes(file.path, (bytes) => {
-    if (bytes.size >= 2 ** 31) throw new FormatError("it is larger than any frame");
+    if (bytes.size >= 2 ** 31) {
+      throw new FormatError("it is larger than any frame");
+    }
     const whole = scratchOf(bytes.size);
     bytes.readInto(whole, 0);
     return whole;
@@ -90,12 +99,19 @@ function trueImage(
   proven: boolean,
 ): Image & { swapped: boolean } {
   const image = decodeFrame(bytes);
-  if (!sameShape(image.shape, shape))
+  if (!sameShape(image.shape, shape)) {
     throw new FormatError(`it is ${describeShape(image.shape)}, not ${describeShape(shape)}`);
+  }
   const canSwap = maybeSwapped && shape.colors >= 3;
-  if ((!canSwap && (proven || wanted === null)) || sha256(image.pixels) === wanted) return { ...image, swapped: false };
-  if (canSwap) swapRedAndBlue(image);
-  if (canSwap && (wanted === null || sha256(image.pixels) === wanted)) return { ...image, swapped: true };
+  if ((!canSwap && (proven || wanted === null)) || sha256(image.pixels) === wanted) {
+    return { ...image, swapped: false };
+  }
+  if (canSwap) {
+    swapRedAndBlue(image);
+  }
+  if (canSwap && (wanted === null || sha256(image.pixels) === wanted)) {
+    return { ...image, swapped: true };
+  }
   throw new FormatError("its pixels do not match their checksum");
 }
 
@@ -117,25 +133,34 @@ export const tasks = {
     return { sizes: fileSizes(folder, names) };
   },
 
-  inspect(inspection: Inspection): Finding {
+  inspect(inspection: Inspection): InspectResult {
     const { want, deep, shape, maybeSwapped } = inspection;
-    const finding: Finding = { size: 0, fileSha256: "" };
+    const finding: InspectResult = { size: 0, fileSha256: "" };
     try {
       const bytes = bytesOf(inspection.file);
       Object.assign(finding, { size: bytes.length, fileSha256: sha256(bytes) });
       const recorded = inspection.fileSha256 !== null;
-      if (recorded && finding.fileSha256 !== inspection.fileSha256)
+      if (recorded && finding.fileSha256 !== inspection.fileSha256) {
         throw new FormatError("its bytes do not match their checksum");
+      }
       const needsPixels =
-        deep || !recorded || want === "pixels" || (want === "file" && maybeSwapped && shape.colors >= 3);
+        deep ||
+        !recorded ||
+        want === "pixels" ||
+        (want === "file" && maybeSwapped && shape.colors >= 3);
       const image = needsPixels ? trueImage(bytes, inspection, recorded && !deep) : undefined;
-      if (want === "pixels") finding.bytes = image?.pixels;
-      else if (want === "file" && image?.swapped) {
+      if (want === "pixels") {
+        finding.bytes = image?.pixels;
+      } else if (want === "file" && image?.swapped) {
         const pixels = Buffer.from(image.pixels);
         finding.bytes = encodeFrame(shape, (into) => pixels.copy(into));
-      } else if (want) finding.bytes = bytes;
+      } else if (want) {
+        finding.bytes = bytes;
+      }
     } catch (error) {
-      if (!(error instanceof FormatError)) throw error;
+      if (!(error instanceof FormatError)) {
+        throw error;
+      }
       finding.fault = error.message;
     }
     return finding;

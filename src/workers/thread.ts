@@ -1,20 +1,28 @@
 // A worker thread's entry point.
 import { parentPort } from "node:worker_threads";
 import { codeOf, FormatError, messageOf, UnsupportedError } from "../model/errors.ts";
-import type { Answer, Order } from "./pool.ts";
+import type { TaskReply, TaskRequest } from "./pool.ts";
 import { tasks } from "./tasks.ts";
 
-/** A message keeps no classes, and the caller must not take a variant that we do not read for damage. */
-function classOf(error: unknown): NonNullable<Answer["error"]>["kind"] {
-  if (error instanceof UnsupportedError) return "unsupported";
+/**
+ * A message keeps no classes, and the caller must not take a variant that we do not read for
+ * damage.
+ */
+function classOf(error: unknown): NonNullable<TaskReply["error"]>["kind"] {
+  if (error instanceof UnsupportedError) {
+    return "unsupported";
+  }
   return error instanceof FormatError ? "format" : "other";
 }
 
-function answer({ id, task, input, spare }: Order): Answer {
+function answer({ id, task, input, spare }: TaskRequest): TaskReply {
   try {
     const result = (tasks[task] as (input: unknown) => { bytes?: Uint8Array })(input);
-    if (!result.bytes) return { id, result, carrier: spare };
-    // The bytes lie in memory that this thread uses again, so they travel in a buffer that can change owner.
+    if (!result.bytes) {
+      return { id, result, carrier: spare };
+    }
+    // The bytes lie in memory that this thread uses again, so they travel in a buffer that can
+    // change owner.
     const { length } = result.bytes;
     const carrier =
       spare && spare.byteLength >= length
@@ -31,7 +39,7 @@ function answer({ id, task, input, spare }: Order): Answer {
   }
 }
 
-parentPort?.on("message", (order: Order) => {
-  const reply = answer(order);
+parentPort?.on("message", (request: TaskRequest) => {
+  const reply = answer(request);
   parentPort?.postMessage(reply, reply.carrier ? [reply.carrier] : []);
 });

@@ -1,6 +1,6 @@
-// usage: npm run bench -- [speed size latency frames memory queries] [--baseline FILE] [--frames DIR] [--runs N]
-//                         [--scratch DIR] [--executable FILE]
-// It needs Linux with GNU time, and 25 GiB of scratch space.
+// usage: npm run bench -- [speed size latency frames memory queries] [--baseline FILE] [--frames
+// DIR] [--runs N] [--scratch DIR] [--executable FILE] It needs Linux with GNU time, and 25 GiB of
+// scratch space.
 import { rmSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { size, speed } from "./frames.ts";
@@ -12,11 +12,17 @@ const BENCHMARKS = { speed, size, latency, frames, memory, queries };
 
 try {
   const unknown = chosen.find((name) => !Object.hasOwn(BENCHMARKS, name));
-  if (unknown) throw new Error(`There is no benchmark ${unknown}. Choose from ${Object.keys(BENCHMARKS).join(", ")}.`);
+  if (unknown) {
+    throw new Error(
+      `There is no benchmark ${unknown}. Choose from ${Object.keys(BENCHMARKS).join(", ")}.`,
+    );
+  }
   console.log(`${availableParallelism()} cores of ${cpus()[0].model}\n`);
   row("Work", "Result", "Detail");
   row("---", "---", "---");
-  for (const name of chosen.length > 0 ? chosen : Object.keys(BENCHMARKS)) await BENCHMARKS[name]();
+  for (const name of chosen.length > 0 ? chosen : Object.keys(BENCHMARKS)) {
+    await BENCHMARKS[name]();
+  }
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }

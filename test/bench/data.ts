@@ -1,20 +1,33 @@
 // The benchmarks' input.
-import { closeSync, fsyncSync, mkdirSync, openSync, utimesSync, writeFileSync, writeSync } from "node:fs";
+import {
+  closeSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  utimesSync,
+  writeFileSync,
+  writeSync,
+} from "node:fs";
 import { join } from "node:path";
 import { random } from "../../samples/generator/cells.ts";
 import { noise, tiffBytes } from "../support/images.ts";
 
 const COARSE = 32;
 
-/** Bright blotches with shot noise, gain, offset and read noise, as an sCMOS camera records them. */
+/**
+ * Bright blotches with shot noise, gain, offset and read noise, as an sCMOS camera records them.
+ */
 function scene(side, seed) {
   const next = random(seed);
   const knots = side / COARSE + 2;
   const levels = Float32Array.from({ length: knots * knots }, () => next() ** 6);
   const gauss = () => Math.sqrt(-2 * Math.log(1 - next())) * Math.cos(2 * Math.PI * next());
   return Uint16Array.from({ length: side * side }, (_, at) => {
-    const [x, y] = [(at % side) / COARSE, Math.floor(at / side) / COARSE];
-    const [corner, u, v] = [Math.floor(y) * knots + Math.floor(x), x % 1, y % 1];
+    const x = (at % side) / COARSE;
+    const y = Math.floor(at / side) / COARSE;
+    const corner = Math.floor(y) * knots + Math.floor(x);
+    const u = x % 1;
+    const v = y % 1;
     const along = (start) => levels[start] * (1 - u) + levels[start + 1] * u;
     const photons = 20 + 1500 * (along(corner) * (1 - v) + along(corner + knots) * v);
     return 100 + 2.1 * (photons + Math.sqrt(photons) * gauss()) + 3 * gauss();
@@ -34,21 +47,25 @@ export function makeAcquisition(folder, frames, side, perFile = 64) {
   mkdirSync(folder, { recursive: true });
   const scenes = [0, 1, 2, 3].map((seed) => scene(side, seed));
   for (let position = 0; position * perFile < frames; position++) {
-    const pages = Array.from({ length: Math.min(perFile, frames - position * perFile) }, (_, index) => {
-      const [source, shift] = [scenes[index % 4], (index * side + position) % (side * side)];
-      const pixels = new Uint16Array(side * side);
-      pixels.set(source.subarray(shift));
-      pixels.set(source.subarray(0, shift), pixels.length - shift);
-      const json = {
-        ChannelIndex: index % 2,
-        Channel: ["DAPI", "GFP"][index % 2],
-        Slice: index >> 1,
-        FrameIndex: 0,
-        PositionIndex: position,
-        "Exposure-ms": 50,
-      };
-      return { width: side, height: side, pixels, tags: [[51123, JSON.stringify(json)]] };
-    });
+    const pages = Array.from(
+      { length: Math.min(perFile, frames - position * perFile) },
+      (_, index) => {
+        const source = scenes[index % 4];
+        const shift = (index * side + position) % (side * side);
+        const pixels = new Uint16Array(side * side);
+        pixels.set(source.subarray(shift));
+        pixels.set(source.subarray(0, shift), pixels.length - shift);
+        const json = {
+          ChannelIndex: index % 2,
+          Channel: ["DAPI", "GFP"][index % 2],
+          Slice: index >> 1,
+          FrameIndex: 0,
+          PositionIndex: position,
+          "Exposure-ms": 50,
+        };
+        return { width: side, height: side, pixels, tags: [[51123, JSON.stringify(json)]] };
+      },
+    );
     const path = join(folder, `bench_MMStack_Pos${position}.ome.tif`);
     writeFileSync(path, tiffBytes(pages));
     finish(path);
@@ -57,8 +74,11 @@ export function makeAcquisition(folder, frames, side, perFile = 64) {
 }
 
 export function makeLargeFile(path, gibibytes) {
-  const [fd, block] = [openSync(path, "w"), noise(2 ** 26, 1)];
-  for (let written = 0; written < 16 * gibibytes; written++) writeSync(fd, block.fill(written, 0, 8));
+  const fd = openSync(path, "w");
+  const block = noise(2 ** 26, 1);
+  for (let written = 0; written < 16 * gibibytes; written++) {
+    writeSync(fd, block.fill(written, 0, 8));
+  }
   closeSync(fd);
   finish(path);
   return path;
@@ -70,10 +90,16 @@ export function makeMasks(side = 2048) {
   const discs = (Type, count, shade) => {
     const pixels = new Type(side * side);
     for (let label = 1; label <= count; label++) {
-      const [cx, cy, radius] = [side * next(), side * next(), 8 + 30 * next()];
+      const cx = side * next();
+      const cy = side * next();
+      const radius = 8 + 30 * next();
       for (let y = Math.max(0, Math.ceil(cy - radius)); y < Math.min(side, cy + radius); y++) {
         const half = Math.sqrt(radius ** 2 - (y - cy) ** 2);
-        pixels.fill(shade(label), y * side + Math.max(0, cx - half), y * side + Math.min(side, cx + half));
+        pixels.fill(
+          shade(label),
+          y * side + Math.max(0, cx - half),
+          y * side + Math.min(side, cx + half),
+        );
       }
     }
     return pixels;
@@ -87,5 +113,10 @@ export function makeMasks(side = 2048) {
     spots: spots(0.001, 4000),
     photons: spots(0.05, 3),
   };
-  return Object.entries(images).map(([name, pixels]) => ({ name, width: side, height: side, pixels }));
+  return Object.entries(images).map(([name, pixels]) => ({
+    name,
+    width: side,
+    height: side,
+    pixels,
+  }));
 }

@@ -16,14 +16,14 @@ function framesIn(home) {
     .map((name) => join(folder, name));
 }
 
-/** The same bytes, from memory, each under a temporary name, synced and renamed, eight at a time. */
+/**
+ * The same bytes, from memory, each under a temporary name, synced and renamed, eight at a time.
+ */
 async function writeOnly(home) {
-  const [folder, files] = [
-    fresh("plain"),
-    framesIn(home)
-      .map((path) => readFileSync(path))
-      .entries(),
-  ];
+  const folder = fresh("plain");
+  const files = framesIn(home)
+    .map((path) => readFileSync(path))
+    .entries();
   execFileSync("sync");
   const start = performance.now();
   async function lane() {
@@ -42,7 +42,8 @@ async function writeOnly(home) {
 export async function speed() {
   const source = makeAcquisition(fresh("source"), 128, 2048);
   const { baseline } = options;
-  const [home, theirs] = [fresh("home"), fresh("theirs")];
+  const home = fresh("home");
+  const theirs = fresh("theirs");
   const times = await paired({
     baseUpload: () => baseline && timed(baseline, ["upload", source, fresh("theirs")]),
     upload: () => framevault(fresh("home"), ["upload", source, "--id", ID]),
@@ -60,14 +61,24 @@ export async function speed() {
     against(times.upload, times.baseUpload),
     `${s(times.upload)}${beside(times.baseUpload)}; writing the same files durably takes ${s(times.write)}`,
   );
-  row("`verify --deep`", against(times.deep, times.baseVerify), s(times.deep) + beside(times.baseVerify));
-  row("`verify`", against(times.verify, times.baseVerify), s(times.verify) + beside(times.baseVerify));
+  row(
+    "`verify --deep`",
+    against(times.deep, times.baseVerify),
+    s(times.deep) + beside(times.baseVerify),
+  );
+  row(
+    "`verify`",
+    against(times.verify, times.baseVerify),
+    s(times.verify) + beside(times.baseVerify),
+  );
   row(
     "`download` less its write time",
     against(times.download - times.write, times.baseVerify),
     `${s(times.download)} less ${s(times.write)}`,
   );
-  for (const name of ["source", "theirs", "plain"]) fresh(name);
+  for (const name of ["source", "theirs", "plain"]) {
+    fresh(name);
+  }
 }
 
 async function storedFrames(source) {
@@ -86,20 +97,30 @@ export async function size() {
     const path = join(fresh("source"), `${name}.tif`);
     writeFileSync(path, tiffBytes([image]));
     const [stored] = await storedFrames(path);
-    ratios.push([name, statSync(stored).size / deflateSync(bytesOf(image.pixels), { level: 6 }).length]);
+    ratios.push([
+      name,
+      statSync(stored).size / deflateSync(bytesOf(image.pixels), { level: 6 }).length,
+    ]);
   }
   row(
     "Size of masks and sparse frames",
     `at most ${Math.max(...ratios.map(([, ratio]) => ratio)).toFixed(2)} × zlib level 6`,
     ratios.map(([name, ratio]) => `${name} ${ratio.toFixed(2)}`).join(", "),
   );
-  if (!options.frames) return;
+  if (!options.frames) {
+    return;
+  }
   const pairs = [];
   for (const name of readdirSync(options.frames, { recursive: true }).filter((file) =>
     /\.tiff?$/i.test(basename(file)),
   )) {
     const stored = await storedFrames(join(options.frames, name));
-    pairs.push(...python(OPENCV_SIZES, ...stored).map((theirs, index) => [statSync(stored[index]).size, theirs]));
+    pairs.push(
+      ...python(OPENCV_SIZES, ...stored).map((theirs, index) => [
+        statSync(stored[index]).size,
+        theirs,
+      ]),
+    );
   }
   const [ours, theirs] = [0, 1].map((side) => pairs.reduce((sum, pair) => sum + pair[side], 0));
   row(

@@ -1,6 +1,11 @@
 // S3 over a link with a round trip of 50 ms.
 import { connect, createServer } from "node:net";
-import { CreateBucketCommand, DeleteObjectsCommand, paginateListObjectsV2, S3Client } from "@aws-sdk/client-s3";
+import {
+  CreateBucketCommand,
+  DeleteObjectsCommand,
+  paginateListObjectsV2,
+  S3Client,
+} from "@aws-sdk/client-s3";
 import { listen } from "../support/net.ts";
 import { startS3 } from "../support/s3-server.ts";
 import { makeAcquisition } from "./data.ts";
@@ -27,12 +32,20 @@ export async function latency() {
   const server = await startS3();
   try {
     const link = { ms: 0 };
-    Object.assign(env, server.env, { AWS_ENDPOINT_URL: await delayingProxy(new URL(server.endpoint).port, link) });
-    const credentials = { accessKeyId: env.AWS_ACCESS_KEY_ID, secretAccessKey: env.AWS_SECRET_ACCESS_KEY };
-    const [client, Bucket] = [
-      new S3Client({ endpoint: server.endpoint, region: env.AWS_REGION, credentials, forcePathStyle: true }),
-      "bench",
-    ];
+    Object.assign(env, server.env, {
+      AWS_ENDPOINT_URL: await delayingProxy(new URL(server.endpoint).port, link),
+    });
+    const credentials = {
+      accessKeyId: env.AWS_ACCESS_KEY_ID,
+      secretAccessKey: env.AWS_SECRET_ACCESS_KEY,
+    };
+    const client = new S3Client({
+      endpoint: server.endpoint,
+      region: env.AWS_REGION,
+      credentials,
+      forcePathStyle: true,
+    });
+    const Bucket = "bench";
     await client.send(new CreateBucketCommand({ Bucket }));
     for (const [frames, side] of [
       [128, 2048],
@@ -41,11 +54,21 @@ export async function latency() {
       const source = makeAcquisition(fresh("source"), frames, side);
       const upload = async (ms) => {
         link.ms = ms;
-        const result = await framevault(fresh("home"), ["upload", source, "--id", ID, "--store", `s3://${Bucket}`]);
+        const result = await framevault(fresh("home"), [
+          "upload",
+          source,
+          "--id",
+          ID,
+          "--store",
+          `s3://${Bucket}`,
+        ]);
         // The server keeps its objects in memory.
         for await (const { Contents: Objects } of paginateListObjectsV2({ client }, { Bucket })) {
           await client.send(
-            new DeleteObjectsCommand({ Bucket, Delete: { Objects: Objects.map(({ Key }) => ({ Key })) } }),
+            new DeleteObjectsCommand({
+              Bucket,
+              Delete: { Objects: Objects.map(({ Key }) => ({ Key })) },
+            }),
           );
         }
         return result;

@@ -9,36 +9,52 @@ import { parseArgs } from "node:util";
 const text = { type: "string" };
 export const { values: options, positionals: chosen } = parseArgs({
   allowPositionals: true,
-  options: { baseline: text, frames: text, executable: text, scratch: text, runs: { ...text, default: "5" } },
+  options: {
+    baseline: text,
+    frames: text,
+    executable: text,
+    scratch: text,
+    runs: { ...text, default: "5" },
+  },
 });
 export const ID = "BENCH-2024-01-01-00-00-00-0001";
 const root = join(import.meta.dirname, "..", "..");
 export const scratch = mkdtempSync(join(options.scratch ?? tmpdir(), "framevault-bench-"));
-export const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(FRAMEVAULT|AWS)_/.test(name)));
+export const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^(FRAMEVAULT|AWS)_/.test(name)),
+);
 env.FRAMEVAULT_MACHINE_CONFIG = join(scratch, "none");
 
-if (!options.executable) execFileSync(process.execPath, [join(root, "bin", "build-binary.js")], { stdio: "ignore" });
+if (!options.executable) {
+  execFileSync(process.execPath, [join(root, "bin", "build-binary.js")], { stdio: "ignore" });
+}
 const executable = options.executable ?? join(root, "release", "framevault-linux-x64");
 
 /** An empty folder in the scratch space. */
 export function fresh(name) {
-  // A virtual machine gives freed memory back while it waits for a sync, and the next run would pay to get it again.
+  // A virtual machine gives freed memory back while it waits for a sync, and the next run would pay
+  // to get it again.
   execFileSync("sync");
   rmSync(join(scratch, name), { recursive: true, force: true });
   mkdirSync(join(scratch, name));
   return join(scratch, name);
 }
 
-/** Wall seconds and peak MiB. Earlier writes are flushed first, so that no run pays for another's. */
+/**
+ * Wall seconds and peak MiB. Earlier writes are flushed first, so that no run pays for another's.
+ */
 export async function timed(program, args, { home, code = 0 } = {}) {
   execFileSync("sync");
-  const [peak, start] = [join(scratch, "peak"), performance.now()];
+  const peak = join(scratch, "peak");
+  const start = performance.now();
   const child = spawn("/usr/bin/time", ["-f", "%M", "-o", peak, program, ...args], {
     env: { ...env, FRAMEVAULT_HOME: home },
     stdio: ["ignore", "ignore", "pipe"],
   });
   const [errors, [status]] = await Promise.all([child.stderr.toArray(), once(child, "close")]);
-  if (status !== code) throw new Error(`${program} ${args.join(" ")} exited ${status}: ${errors.join("")}`);
+  if (status !== code) {
+    throw new Error(`${program} ${args.join(" ")} exited ${status}: ${errors.join("")}`);
+  }
   return {
     seconds: (performance.now() - start) / 1000,
     mebibytes: Number(readFileSync(peak, "utf8").trim().split("\n").at(-1)) / 1024,
@@ -53,11 +69,17 @@ export function median(values) {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
 
-/** Runs the steps in turn, several times over, so that a slow spell of the machine hits all alike. Gives each one's median. */
+/**
+ * Runs the steps in turn, several times over, so that a slow spell of the machine hits all alike.
+ * Gives each one's median.
+ */
 export async function paired(steps, runs = Number(options.runs)) {
   const samples = new Map(Object.keys(steps).map((name) => [name, []]));
-  for (let run = 0; run < runs; run++)
-    for (const [name, step] of Object.entries(steps)) samples.get(name).push((await step())?.seconds);
+  for (let run = 0; run < runs; run++) {
+    for (const [name, step] of Object.entries(steps)) {
+      samples.get(name).push((await step())?.seconds);
+    }
+  }
   return Object.fromEntries([...samples].map(([name, seconds]) => [name, median(seconds)]));
 }
 

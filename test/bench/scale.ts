@@ -15,7 +15,10 @@ async function withPostgres(work) {
   const client = new pg.Client(url);
   try {
     await client.connect();
-    await work(["--catalog", `${url}?sslmode=disable`], async (text) => [await client.query(text)].flat().at(-1).rows);
+    await work(
+      ["--catalog", `${url}?sslmode=disable`],
+      async (text) => [await client.query(text)].flat().at(-1).rows,
+    );
   } finally {
     await client.end();
     await server.stop();
@@ -24,14 +27,18 @@ async function withPostgres(work) {
 
 /** Full uploads, and uploads that are stopped at 99% and resumed. */
 async function manyFrames(name, [small, large], catalog, empty) {
-  let [homes, peak] = [0, 0];
+  let homes = 0;
+  let peak = 0;
   const run = async (source, stop) => {
     await empty();
-    // Deleting many files slows the disk for a while, so each run gets a folder of its own and all go at the end.
+    // Deleting many files slows the disk for a while, so each run gets a folder of its own and all
+    // go at the end.
     const home = fresh(`home-${homes++}`);
     // A folder in the place of a frame stops the upload just there.
     const obstacle = join(home, "store", "raw_frames", ID, nameOf([0, 0, 0, 99]));
-    if (stop) mkdirSync(obstacle, { recursive: true });
+    if (stop) {
+      mkdirSync(obstacle, { recursive: true });
+    }
     let result = await framevault(home, ["upload", source, "--id", ID, ...catalog], stop ? 1 : 0);
     if (stop) {
       rmSync(obstacle, { recursive: true });
@@ -40,7 +47,10 @@ async function manyFrames(name, [small, large], catalog, empty) {
     peak = Math.max(peak, result.mebibytes);
     return result;
   };
-  const times = await paired({ small: () => run(small), large: () => run(large), resume: () => run(large, true) }, 3);
+  const times = await paired(
+    { small: () => run(small), large: () => run(large), resume: () => run(large, true) },
+    3,
+  );
   row(
     `Upload 100,000 frames of 64², ${name}`,
     `${(times.large / times.small).toFixed(1)} × the time of 10,000`,
@@ -51,11 +61,15 @@ async function manyFrames(name, [small, large], catalog, empty) {
     `${((100 * times.resume) / times.large).toFixed(1)}% of a full upload`,
     s(times.resume),
   );
-  while (homes > 0) fresh(`home-${--homes}`);
+  while (homes > 0) {
+    fresh(`home-${--homes}`);
+  }
 }
 
 export async function frames() {
-  const sources = [10_000, 100_000].map((count) => makeAcquisition(fresh(`source-${count}`), count, 64, PER_FILE));
+  const sources = [10_000, 100_000].map((count) =>
+    makeAcquisition(fresh(`source-${count}`), count, 64, PER_FILE),
+  );
   await manyFrames("embedded catalog", sources, [], () => {});
   await withPostgres((catalog, sql) =>
     manyFrames("PostgreSQL", sources, catalog, () =>
@@ -74,13 +88,18 @@ export async function memory() {
     fresh("source");
     runs.verify = await framevault(home, ["verify", "--deep"]);
     runs.download = await framevault(home, ["download", ID, "--dest", fresh("plain")]);
-    const peaks = Object.entries(runs).map(([name, { mebibytes }]) => [name, Math.round(mebibytes)]);
+    const peaks = Object.entries(runs).map(([name, { mebibytes }]) => [
+      name,
+      Math.round(mebibytes),
+    ]);
     row(
       `Peak memory, ${what}`,
       `${Math.max(...peaks.map(([, peak]) => peak))} MiB`,
       peaks.map((pair) => pair.join(" ")).join(", "),
     );
-    for (const name of ["home", "plain"]) fresh(name);
+    for (const name of ["home", "plain"]) {
+      fresh(name);
+    }
   }
 }
 
@@ -102,7 +121,13 @@ export function queries() {
     await sql("vacuum");
     await sql("select pg_stat_force_next_flush()");
     const scans = async () =>
-      Number((await sql("select sum(seq_tup_read) from pg_stat_user_tables where relname !~ '^framevault'"))[0].sum);
+      Number(
+        (
+          await sql(
+            "select sum(seq_tup_read) from pg_stat_user_tables where relname !~ '^framevault'",
+          )
+        )[0].sum,
+      );
     const before = await scans();
     const asking =
       (...args) =>
@@ -120,7 +145,15 @@ export function queries() {
         ),
         "`query` by dataset JSON": asking("query", "--where", "protein_name=P123"),
         "One dataset's frames among 5 million": () =>
-          asking("download", "BIG-2015-06-01-00-00-00-0001", "-z", "3-9", "--no-download", "--dest", fresh("plain"))(),
+          asking(
+            "download",
+            "BIG-2015-06-01-00-00-00-0001",
+            "-z",
+            "3-9",
+            "--no-download",
+            "--dest",
+            fresh("plain"),
+          )(),
       },
       11,
     );

@@ -15,9 +15,13 @@ async function dump({ sql }) {
     sql(
       "select d.dataset_serial, d.description, d.microscope, d.frames, d.date_time, p.dataset_serial as parent from data_set d left join data_set p on p.id = d.parent_id order by 1",
     ),
-    ...["frames_global", "file_global", "framevault_uploads", "framevault_copies", "framevault_notes"].map((table) =>
-      named(table, own),
-    ),
+    ...[
+      "frames_global",
+      "file_global",
+      "framevault_uploads",
+      "framevault_copies",
+      "framevault_notes",
+    ].map((table) => named(table, own)),
     named(
       "frames",
       "join frames_global g on g.id = t.frames_global_id join data_set d on d.id = g.dataset_id",
@@ -33,7 +37,11 @@ async function dump({ sql }) {
 
 /** The parent sorts after its child, and the grandchild is a file. */
 async function family(lab) {
-  const { hashes } = lab.acquire("a", { c: 2, p: 2 }, { summary: { PixelSize_um: 0.1, Note: "µ\u0000" } });
+  const { hashes } = lab.acquire(
+    "a",
+    { c: 2, p: 2 },
+    { summary: { PixelSize_um: 0.1, Note: "µ\u0000" } },
+  );
   await lab.run([
     "upload",
     "a",
@@ -58,10 +66,16 @@ for (const kind of ["folder", "S3"]) {
       const lab = await labWith("PostgreSQL");
       const store = await lab.useStore(kind);
       await family(lab);
-      const [elsewhere, original] = [await labWith("PostgreSQL"), await dump(lab.database)];
+      const elsewhere = await labWith("PostgreSQL");
+      const original = await dump(lab.database);
       assert.ok(original.every((rows) => rows.length > 0));
       for (const status of ["restored", "present"]) {
-        const { datasets } = await elsewhere.json(["catalog", "rebuild", "--store", store.location]);
+        const { datasets } = await elsewhere.json([
+          "catalog",
+          "rebuild",
+          "--store",
+          store.location,
+        ]);
         assert.deepEqual(
           datasets.map((dataset) => dataset.status),
           Array(3).fill(status),
@@ -82,7 +96,11 @@ test("a rebuild names a damaged manifest and a lost parent, and restores the res
     (await store.keys()).find((key) => key.startsWith(frameKey(ID, ".framevault/entries"))),
   );
   rmSync(lab.path("home/catalog.sqlite"));
-  await lab.fails("catalog rebuild", /entries-.* does not match its checksum[\s\S]*parent .* is missing.*--orphans/, 3);
+  await lab.fails(
+    "catalog rebuild",
+    /entries-.* does not match its checksum[\s\S]*parent .* is missing.*--orphans/,
+    3,
+  );
   assert.deepEqual(await lab.ids(), [ID3]);
   await lab.run("catalog rebuild --orphans", 3);
   assert.deepEqual(await lab.ids(), [ID2, ID3]);
@@ -93,11 +111,17 @@ test("catalog copy moves a lab to PostgreSQL, can be repeated, and replaces noth
   const store = await lab.useStore("folder");
   const hashes = await family(lab);
   await lab.run("verify");
-  const [target, rebuilt] = [await newDatabase(), await labWith("PostgreSQL")];
-  for (const added of [3, 0]) assert.equal((await lab.json(["catalog", "copy", "--to", target.url])).added, added);
+  const target = await newDatabase();
+  const rebuilt = await labWith("PostgreSQL");
+  for (const added of [3, 0]) {
+    assert.equal((await lab.json(["catalog", "copy", "--to", target.url])).added, added);
+  }
   await rebuilt.run(["catalog", "rebuild", "--store", store.location]);
   assert.deepEqual(await dump(target), await dump(rebuilt.database));
-  assert.deepEqual(await lab.json(["show", ID3, "--catalog", target.url]), await lab.json(["show", ID3]));
+  assert.deepEqual(
+    await lab.json(["show", ID3, "--catalog", target.url]),
+    await lab.json(["show", ID3]),
+  );
   assert.deepEqual(await lab.hashes(ID, "--catalog", target.url), hashes);
 
   const other = new Lab();

@@ -18,7 +18,8 @@ const PLACE = { store_id: "s", location: "/store", has_manifest: true };
 const HOSTILE = `'); drop table frames; -- $1 \${x} "%_\\`;
 
 async function opener(kind) {
-  const [file, database] = [new Lab().path("catalog.sqlite"), kind === "PostgreSQL" && (await newDatabase())];
+  const file = new Lab().path("catalog.sqlite");
+  const database = kind === "PostgreSQL" && (await newDatabase());
   return async () => {
     const catalog = await Catalog.open(
       database ? await openPostgres(parseUrl(database.url)) : openEmbedded(file, false),
@@ -41,20 +42,16 @@ function sample(id, { count = 2, json = {}, frameJson = () => ({}), ...fields } 
     bit_depth: "uint16",
   };
   const entries = Array.from({ length: count }, (_, c) => ({
-    ...{
-      channel_idx: c,
-      slice_idx: 0,
-      time_idx: 0,
-      pos_idx: 0,
-      channel_name: `dye ${c}`,
-      file_name: nameOf([c, 0, 0, 0]),
-    },
-    ...{
-      sha256: sha256(`pixels ${c}`),
-      metadata_json: JSON.stringify(frameJson(c)),
-      size: 2 ** 33 + c,
-      file_sha256: sha256(`bytes ${c}`),
-    },
+    channel_idx: c,
+    slice_idx: 0,
+    time_idx: 0,
+    pos_idx: 0,
+    channel_name: `dye ${c}`,
+    file_name: nameOf([c, 0, 0, 0]),
+    sha256: sha256(`pixels ${c}`),
+    metadata_json: JSON.stringify(frameJson(c)),
+    size: 2 ** 33 + c,
+    file_sha256: sha256(`bytes ${c}`),
   }));
   const upload = {
     token: id,
@@ -95,7 +92,10 @@ for (const kind of CATALOGS) {
       entriesOf(catalog, { ...found, key, frames_key, file }, { copy: copy.key, metadata: true }),
     );
     const plain = (entries) =>
-      entries.map(({ key: _, ...entry }) => ({ ...entry, metadata_json: JSON.parse(entry.metadata_json) }));
+      entries.map(({ key: _, ...entry }) => ({
+        ...entry,
+        metadata_json: JSON.parse(entry.metadata_json),
+      }));
     assert.deepEqual(
       plain(pages.flat()),
       plain(commit.entries[0].toSorted((a, b) => (a.file_name < b.file_name ? -1 : 1))),
@@ -108,11 +108,23 @@ for (const kind of CATALOGS) {
       yield sample("A").entries[0];
       throw new Error("disk gone");
     }
-    await assert.rejects(commitDataset(catalog, { ...sample("A"), entries: failing() }), /disk gone/);
-    await assert.rejects(commitDataset(catalog, sample("A", { parent: "nobody" })), /parent nobody/);
-    assert.deepEqual([await search(catalog, {}), await catalog.driver.all("select id from frames")], [[], []]);
+    await assert.rejects(
+      commitDataset(catalog, { ...sample("A"), entries: failing() }),
+      /disk gone/,
+    );
+    await assert.rejects(
+      commitDataset(catalog, sample("A", { parent: "nobody" })),
+      /parent nobody/,
+    );
+    assert.deepEqual(
+      [await search(catalog, {}), await catalog.driver.all("select id from frames")],
+      [[], []],
+    );
     await commitDataset(catalog, sample("A", { description: "first" }));
-    assert.equal((await commitDataset(catalog, sample("A", { description: "second" }))).description, "first");
+    assert.equal(
+      (await commitDataset(catalog, sample("A", { description: "second" }))).description,
+      "first",
+    );
   });
 
   test(`${kind}: a newer format is refused`, async () => {
@@ -168,7 +180,10 @@ for (const kind of CATALOGS) {
       sample("X_3", {
         count: 3,
         description: HOSTILE,
-        json: { protein: HOSTILE, framevault: { pixel_size_um: 0.1, positions: [{ well: "B03" }] } },
+        json: {
+          protein: HOSTILE,
+          framevault: { pixel_size_um: 0.1, positions: [{ well: "B03" }] },
+        },
       }),
     ]) {
       await commitDataset(catalog, commit);
@@ -201,9 +216,16 @@ for (const kind of CATALOGS) {
       [{ where: ["frame.MM.Exposure-ms > 20"] }, "ML-2"],
       [{ where: ["frame.MM.Exposure-ms = 20"], channel: "dye 1" }, "ML-1"],
     ]) {
-      assert.equal((await search(catalog, filter)).map(({ id }) => id).join(" "), wanted, JSON.stringify(filter));
+      assert.equal(
+        (await search(catalog, filter)).map(({ id }) => id).join(" "),
+        wanted,
+        JSON.stringify(filter),
+      );
     }
-    await assert.rejects(search(catalog, { startDate: "2023-02-29" }), /February 2023 has no day 29/);
+    await assert.rejects(
+      search(catalog, { startDate: "2023-02-29" }),
+      /February 2023 has no day 29/,
+    );
     await assert.rejects(search(catalog, { where: ["protein"] }), /not KEY OP VALUE/);
   });
 }
@@ -211,6 +233,11 @@ for (const kind of CATALOGS) {
 test("PostgreSQL: PCs that migrate and commit one ID at once leave one dataset", async () => {
   const open = await opener("PostgreSQL");
   const catalogs = await Promise.all([1, 2, 3, 4].map(open));
-  const existing = await Promise.all(catalogs.map((catalog) => commitDataset(catalog, sample("A"))));
-  assert.deepEqual([existing.filter((found) => !found).length, (await search(catalogs[0], {})).length], [1, 1]);
+  const existing = await Promise.all(
+    catalogs.map((catalog) => commitDataset(catalog, sample("A"))),
+  );
+  assert.deepEqual(
+    [existing.filter((found) => !found).length, (await search(catalogs[0], {})).length],
+    [1, 1],
+  );
 });

@@ -8,9 +8,9 @@ import { test } from "../support/test.ts";
 
 const FIRST = nameOf([0, 0, 0, 0]);
 const tablesIn = async (database) =>
-  (await database.sql("select tablename from pg_tables where schemaname = 'public' order by 1")).map(
-    (row) => row.tablename,
-  );
+  (
+    await database.sql("select tablename from pg_tables where schemaname = 'public' order by 1")
+  ).map((row) => row.tablename);
 
 test("an untouched archive is queried, shown, downloaded and verified by a role that may only read", async () => {
   const lab = new Lab();
@@ -20,8 +20,13 @@ test("an untouched archive is queried, shown, downloaded and verified by a role 
     (await lab.run(["query", ...asReader, "--project_id", "0002"])).stdout,
     `Number of datasets matching your query: 1\n0 ${OLD.colour}\n`,
   );
-  assert.match((await lab.run(["show", OLD.grey, ...asReader])).stdout, /2 frames of 23 x 17 uint8/);
-  for (const id of [OLD.grey, OLD.colour]) assert.deepEqual(await lab.hashes(id, ...asReader), hashes[id]);
+  assert.match(
+    (await lab.run(["show", OLD.grey, ...asReader])).stdout,
+    /2 frames of 23 x 17 uint8/,
+  );
+  for (const id of [OLD.grey, OLD.colour]) {
+    assert.deepEqual(await lab.hashes(id, ...asReader), hashes[id]);
+  }
   await lab.run(["download", OLD.file, "--dest", "out", ...asReader]);
   assert.equal(String(lab.read(`out/${OLD.file}/spectrum.csv`)), OLD_FILE);
   assert.deepEqual(
@@ -63,7 +68,10 @@ test("imagingDB's datasets are replicated, repaired from the copy, and rebuilt f
   await flipBit(store, frameKey(OLD.colour, FIRST));
   await lab.run("verify --repair");
   assert.equal((await lab.json(["show", OLD.colour])).dataset.copies.length, 2);
-  assert.deepEqual(await store.read(frameKey(OLD.colour, FIRST)), await second.read(frameKey(OLD.colour, FIRST)));
+  assert.deepEqual(
+    await store.read(frameKey(OLD.colour, FIRST)),
+    await second.read(frameKey(OLD.colour, FIRST)),
+  );
   const elsewhere = new Lab();
   await elsewhere.run(["catalog", "rebuild", "--store", second.location]);
   assert.deepEqual(await elsewhere.hashes(OLD.colour), hashes[OLD.colour]);
@@ -86,7 +94,10 @@ test("migrate says what it adds, changes no column, and leaves the readers readi
   await lab.run("catalog migrate");
   assert.deepEqual([await columns(), (await lab.json("catalog migrate")).tables], [before, []]);
   await lab.run("verify");
-  assert.equal((await lab.json(["show", OLD.grey, ...asReader])).dataset.copies[0].last_check.outcome, "ok");
+  assert.equal(
+    (await lab.json(["show", OLD.grey, ...asReader])).dataset.copies[0].last_check.outcome,
+    "ok",
+  );
 });
 
 test("no name or folder in the catalog leads outside the store or the destination", async () => {
@@ -96,9 +107,12 @@ test("no name or folder in the catalog leads outside the store or the destinatio
     "update frames set file_name = '../../../escaped.png' where id = 1; update file_global set storage_dir = '../secrets'",
   );
   lab.write("secrets/spectrum.csv", OLD_FILE);
-  for (const id of [OLD.grey, OLD.file])
+  for (const id of [OLD.grey, OLD.file]) {
     await lab.fails(["download", id, "--dest", "out/deep"], /would lead outside/, 3);
-  await database.sql(`update data_set set dataset_serial = '..' where dataset_serial = '${OLD.colour}'`);
+  }
+  await database.sql(
+    `update data_set set dataset_serial = '..' where dataset_serial = '${OLD.colour}'`,
+  );
   await lab.fails("download .. --dest out/deep", /would lead outside/);
   assert.deepEqual(lab.files("out"), []);
 });
@@ -108,7 +122,10 @@ test("imagingDB's formats and name parsers give its rows", async () => {
   const database = await lab.usePostgres();
   const upload = async (id, source, config, code) => {
     lab.write("files.csv", `dataset_id,file_name\n${id},${source}`);
-    lab.write("config.json", JSON.stringify({ upload_type: "frames", microscope: "scope", ...config }));
+    lab.write(
+      "config.json",
+      JSON.stringify({ upload_type: "frames", microscope: "scope", ...config }),
+    );
     return lab.run("upload --csv files.csv --config config.json", code);
   };
   const rows = (id) =>
@@ -117,7 +134,9 @@ test("imagingDB's formats and name parsers give its rows", async () => {
       [`raw_frames/${id}`],
     );
 
-  for (const name of ["phase", "Ret_raw"]) lab.write(`sms/img_${name}_t1000_p050_z002.tif`, tiffBytes([page(name)]));
+  for (const name of ["phase", "Ret_raw"]) {
+    lab.write(`sms/img_${name}_t1000_p050_z002.tif`, tiffBytes([page(name)]));
+  }
   lab.write("sms/metadata.txt", '{"Summary": {"Width": 23}}');
   await upload(ID, "sms", { frames_format: "tif_folder", filename_parser: "parse_sms_name" });
   const sms = await rows(ID);
@@ -126,33 +145,48 @@ test("imagingDB's formats and name parsers give its rows", async () => {
     ["Ret_raw", "phase"].map((name, c) => [nameOf([c, 2, 1000, 50]), name, hashOf(page(name))]),
   );
   assert.deepEqual([sms[0].json.Summary, sms[0].metadata_json.ImageWidth], [{ Width: 23 }, 23]);
-  assert.match((await upload(ID2, "sms", { frames_format: "tif_folder" }, 2)).stderr, /needs four numbers/);
+  assert.match(
+    (await upload(ID2, "sms", { frames_format: "tif_folder" }, 2)).stderr,
+    /needs four numbers/,
+  );
 
   for (const [serial, fraction, type] of [
     ["0003", 0, "uint16"],
     ["0004", 0.5, "float32"],
   ]) {
-    const pages = grid({ c: 2, p: 2 }).map((at) => ({ ...page(at), pixels: Float32Array.from(page(at).pixels) }));
+    const pages = grid({ c: 2, p: 2 }).map((at) => ({
+      ...page(at),
+      pixels: Float32Array.from(page(at).pixels),
+    }));
     pages[3].pixels[0] += fraction;
     pages[0].tags = [[270, "channels=2\npositions=2"], ...imageJInfoTags("x")];
     lab.write("B7_11_CCT7_x.tif", tiffBytes(pages));
     const id = ID.replace("0001", serial);
-    await upload(id, "B7_11_CCT7_x.tif", { frames_format: "tif_id", filename_parser: "parse_ml_name" });
+    await upload(id, "B7_11_CCT7_x.tif", {
+      frames_format: "tif_id",
+      filename_parser: "parse_ml_name",
+    });
     const [, second] = await rows(id);
     assert.deepEqual(
       [second.bit_depth, second.pos_idx, second.channel_name, second.sha256],
       [type, 1, null, hashOf(fraction ? pages[2] : page([0, 0, 0, 1]))],
     );
-    assert.deepEqual([second.json.plate_id, second.json.stack_nbr, second.json.protein_name], ["B7", 11, "CCT7"]);
+    assert.deepEqual(
+      [second.json.plate_id, second.json.stack_nbr, second.json.protein_name],
+      ["B7", 11, "CCT7"],
+    );
   }
 
   lab.acquire("ome");
   lab.write(
     "schema.json",
-    JSON.stringify({ properties: { MicroManagerMetadata: { type: "object", required: ["Objective"] } } }),
+    JSON.stringify({
+      properties: { MicroManagerMetadata: { type: "object", required: ["Objective"] } },
+    }),
   );
   assert.match(
-    (await upload(ID2, "ome", { frames_format: "ome_tiff", schema_filename: "schema.json" }, 2)).stderr,
+    (await upload(ID2, "ome", { frames_format: "ome_tiff", schema_filename: "schema.json" }, 2))
+      .stderr,
     /breaks the schema.*Objective/,
   );
   assert.match((await upload(ID2, "ome", { storage: "S3" }, 2)).stderr, /no bucket is named/);
@@ -178,7 +212,9 @@ test("a wrong password is named and its job is kept, and no password reaches the
     await lab.run(["config", "list", "--catalog", url]),
     await lab.run(["query", url, "--json"], 2),
   );
-  runs.push(await lab.run(["query", "--catalog", url.replace(encodeURIComponent(PASSWORD), PASSWORD)], 2));
+  runs.push(
+    await lab.run(["query", "--catalog", url.replace(encodeURIComponent(PASSWORD), PASSWORD)], 2),
+  );
   const everything = [
     ...runs.flatMap(({ stdout, stderr }) => [stdout, stderr]),
     ...lab.files("home").map((name) => lab.read(`home/${name}`)),

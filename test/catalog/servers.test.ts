@@ -32,7 +32,9 @@ async function withRole(rights) {
 }
 
 test("a role with a schema of its own works in the schema that holds the tables", async () => {
-  const { lab, schemas } = await withRole("create schema authorization ROLE; grant create on schema public to ROLE");
+  const { lab, schemas } = await withRole(
+    "create schema authorization ROLE; grant create on schema public to ROLE",
+  );
   await lab.run(UPLOAD);
   assert.deepEqual([await lab.ids(), await schemas()], [[ID, ...Object.values(OLD)], ["public"]]);
 });
@@ -55,8 +57,12 @@ test("a second catalog is passed over while it is empty, and refused once it is 
 });
 
 test("a role that cannot see the tables fails", async () => {
-  const { lab } = await withRole("create schema authorization ROLE; revoke all on schema public from public");
-  for (const args of ["verify --quiet", UPLOAD]) await lab.fails(args, /cannot see the catalog.*GRANT USAGE/, 1);
+  const { lab } = await withRole(
+    "create schema authorization ROLE; revoke all on schema public from public",
+  );
+  for (const args of ["verify --quiet", UPLOAD]) {
+    await lab.fails(args, /cannot see the catalog.*GRANT USAGE/, 1);
+  }
 });
 
 test("text that a LATIN1 database cannot hold is refused before the transfer", async () => {
@@ -83,9 +89,14 @@ test(
   lacksProgram("openssl"),
 );
 
-/** PgBouncer in transaction mode, with one encrypted connection to the server that all clients share. */
+/**
+ * PgBouncer in transaction mode, with one encrypted connection to the server that all clients
+ * share.
+ */
 async function pooled() {
-  const [lab, database, port] = [new Lab(), await newDatabase(), await freePort()];
+  const lab = new Lab();
+  const database = await newDatabase();
+  const port = await freePort();
   chmodSync(lab.dir, 0o755);
   const settings = [
     "[databases]",
@@ -101,7 +112,10 @@ async function pooled() {
     "server_tls_sslmode = require",
   ];
   const user = process.getuid() === 0 ? ["-u", "nobody"] : [];
-  const bouncer = spawn(findProgram("pgbouncer"), [...user, lab.write("pool.ini", settings.join("\n"))]);
+  const bouncer = spawn(findProgram("pgbouncer"), [
+    ...user,
+    lab.write("pool.ini", settings.join("\n")),
+  ]);
   defer(() => bouncer.kill("SIGKILL") && once(bouncer, "exit"));
   let log = "";
   bouncer.stderr.on("data", (text) => (log += text));

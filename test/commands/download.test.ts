@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { parse } from "csv-parse/sync";
-import { localName } from "../../src/operations/destination.ts";
+import { localName } from "../../src/system/destination.ts";
 import { grid, nameOf } from "../support/images.ts";
 import { flipBit, frameKey, ID, Lab } from "../support/lab.ts";
 import { test } from "../support/test.ts";
@@ -61,8 +61,13 @@ test("a second download keeps what matches, and replaces what differs only with 
   rmSync(lab.path("out", ID, SECOND));
   const { fetched, kept } = await lab.json(`download ${ID} --dest out`);
   assert.deepEqual([fetched, kept], [3, 1]);
-  for (const name of [FIRST, "frames_meta.csv"]) lab.write(`out/${ID}/${name}`, "my edit");
-  assert.deepEqual((await lab.json(`download ${ID} --dest out`, 2)).differing, ["frames_meta.csv", FIRST]);
+  for (const name of [FIRST, "frames_meta.csv"]) {
+    lab.write(`out/${ID}/${name}`, "my edit");
+  }
+  assert.deepEqual((await lab.json(`download ${ID} --dest out`, 2)).differing, [
+    "frames_meta.csv",
+    FIRST,
+  ]);
   assert.equal(String(lab.read(`out/${ID}/${FIRST}`)), "my edit");
   await lab.run(`download ${ID} --dest out --overwrite`);
   assert.deepEqual(lab.read(`out/${ID}/${FIRST}`), await store.read(frameKey(ID, FIRST)));
@@ -71,7 +76,11 @@ test("a second download keeps what matches, and replaces what differs only with 
 test("a damaged frame never gets its name, and the others arrive", async () => {
   const { lab, store } = await uploaded({ z: 2 });
   await flipBit(store, frameKey(ID, FIRST));
-  await lab.fails(`download ${ID} --dest out --no-metadata`, new RegExp(`${FIRST} in .* is damaged`), 3);
+  await lab.fails(
+    `download ${ID} --dest out --no-metadata`,
+    new RegExp(`${FIRST} in .* is damaged`),
+    3,
+  );
   assert.deepEqual(lab.files(`out/${ID}`), [SECOND]);
 });
 

@@ -19,7 +19,8 @@ const PAGES = [
     .map((name) => `docs/${name}`),
 ];
 const read = (page) => readFileSync(join(ROOT, page), "utf8");
-const block = (page, language) => new RegExp(`\`\`\`${language}\n([\\s\\S]+?)\`\`\``).exec(read(page))[1];
+const block = (page, language) =>
+  new RegExp(`\`\`\`${language}\n([\\s\\S]+?)\`\`\``).exec(read(page))[1];
 
 function withSamples() {
   const lab = new Lab();
@@ -56,13 +57,19 @@ test("the demo can be run twice, and the examples of metadata and the library wo
   for (const [target, name] of [
     [join(ROOT, "bin"), "bin"],
     [ROOT, "node_modules/framevault"],
-  ])
+  ]) {
     symlinkSync(target, lab.path(name));
+  }
   const node = (...args) =>
     Object.assign(Object.create(lab), { command: [process.execPath, "--no-warnings"] }).run(args);
-  for (const word of [/ uploaded \(/, /already uploaded/]) assert.match((await node("samples/demo.ts")).stdout, word);
+  for (const word of [/ uploaded \(/, /already uploaded/]) {
+    assert.match((await node("samples/demo.ts")).stdout, word);
+  }
   lab.env.FRAMEVAULT_HOME = lab.path("demo-output/home");
-  assert.match(await runAll(lab, block("docs/metadata.md", "sh")), /Stain\/Dose +250 nM +250 nM[\s\S]*wells C03 C04\n/);
+  assert.match(
+    await runAll(lab, block("docs/metadata.md", "sh")),
+    /Stain\/Dose +250 nM +250 nM[\s\S]*wells C03 C04\n/,
+  );
   assert.match(
     (await node(lab.write("example.ts", block("docs/pixels.md", "ts")))).stdout,
     /^\[ 1, 2, 1, 2, 216, 64 \][\s\S]*mCherry 2 62208/,
@@ -71,9 +78,13 @@ test("the demo can be run twice, and the examples of metadata and the library wo
 
 test("the manual's roles may do what it says, and no more", async () => {
   const lab = await labWith("PostgreSQL");
-  const [store, second, suffix] = [await lab.useStore("folder"), lab.folderStore("second"), unique("_")];
+  const store = await lab.useStore("folder");
+  const second = lab.folderStore("second");
+  const suffix = unique("_");
   await lab.run("catalog migrate");
-  await lab.database.sql(block("docs/operations.md", "sql").replace(/reader|checker|uploader/g, `$&${suffix}`));
+  await lab.database.sql(
+    block("docs/operations.md", "sql").replace(/reader|checker|uploader/g, `$&${suffix}`),
+  );
   const as = async (role, line, code) => {
     await lab.database.sql(`alter role ${role}${suffix} login`);
     lab.write("login.json", lab.database.login({ username: role + suffix }));
@@ -96,11 +107,18 @@ test("every command line in the manual parses, every link leads somewhere, and e
     for (const [, line] of read(page).matchAll(
       /^(?: {4}.*?|ExecStart=\S*?|)framevault(?:\.exe)? ([a-z]+(?: .*)?)$/gm,
     )) {
-      if (!/^(moves|works)/.test(line))
-        assert.ok(parse(COMMANDS, shellWords(line.replace(/^([^"]*)"$/, "$1"))).command, `${page}: ${line}`);
+      if (!/^(moves|works)/.test(line)) {
+        assert.ok(
+          parse(COMMANDS, shellWords(line.replace(/^([^"]*)"$/, "$1"))).command,
+          `${page}: ${line}`,
+        );
+      }
     }
-    for (const [, target] of read(page).matchAll(/\]\(([^)#]+)/g))
+    for (const [, target] of read(page).matchAll(/\]\(([^)#]+)/g)) {
       assert.ok(existsSync(join(ROOT, dirname(page), target)), `${page}: ${target}`);
+    }
   }
-  for (const key of KEY_NAMES) assert.ok(read("docs/configuration.md").includes(`\`${key}\``), key);
+  for (const key of KEY_NAMES) {
+    assert.ok(read("docs/configuration.md").includes(`\`${key}\``), key);
+  }
 });

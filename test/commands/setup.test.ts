@@ -18,15 +18,27 @@ test("each layer of settings hides those below it, and config list says which ho
   lab.write("project/day 1/x", "");
   const flags = [];
   for (const [value, origin, set] of [
-    ["machine", lab.path("machine.json"), () => lab.write("machine.json", '{"microscope": "machine"}')],
+    [
+      "machine",
+      lab.path("machine.json"),
+      () => lab.write("machine.json", '{"microscope": "machine"}'),
+    ],
     ["user", lab.path("home/config.json"), () => lab.run("config set microscope user")],
     [
       "folder",
       lab.path("project/framevault.json"),
       () => lab.write("project/framevault.json", '{"microscope": "folder", "store": "/elsewhere"}'),
     ],
-    ["variable", "FRAMEVAULT_MICROSCOPE", () => Object.assign(lab.env, { FRAMEVAULT_MICROSCOPE: "variable" })],
-    ["file", lab.path("c.json"), () => flags.push("--config", lab.write("c.json", '{"microscope": "file"}'))],
+    [
+      "variable",
+      "FRAMEVAULT_MICROSCOPE",
+      () => Object.assign(lab.env, { FRAMEVAULT_MICROSCOPE: "variable" }),
+    ],
+    [
+      "file",
+      lab.path("c.json"),
+      () => flags.push("--config", lab.write("c.json", '{"microscope": "file"}')),
+    ],
   ]) {
     await set();
     const { settings } = await lab.json(["config", "list", ...flags], 0, { cwd });
@@ -37,7 +49,11 @@ test("each layer of settings hides those below it, and config list says which ho
     assert.equal(settings.find(({ key }) => key === "store").origin, "default");
   }
   lab.acquire("a");
-  const { stderr } = await lab.run(["upload", lab.path("a"), "--id", ID, "--microscope", "flag", ...flags], 0, { cwd });
+  const { stderr } = await lab.run(
+    ["upload", lab.path("a"), "--id", ID, "--microscope", "flag", ...flags],
+    0,
+    { cwd },
+  );
   assert.match(stderr, /framevault.json: store is ignored/);
   assert.deepEqual(await lab.ids("--microscope", "flag"), [ID]);
 });
@@ -53,13 +69,17 @@ test("after config set, the path is all that anyone types", async () => {
     ["project", "KIDNEY"],
     ["login", "login.json"],
     ["catalog", url],
-  ])
+  ]) {
     await lab.run(["config", "set", ...words]);
+  }
   assert.equal(statSync(lab.path("home/config.json")).mode & 0o077, 0);
   assert.equal((await lab.run("config get catalog")).stdout.trim(), url.replace("hunter2", "***"));
   lab.acquire("data/run7");
   await lab.run("upload run7", 0, { cwd: lab.path("data") });
-  assert.match((await lab.database.sql("select dataset_serial from data_set"))[0].dataset_serial, /^KIDNEY-2024-05-06/);
+  assert.match(
+    (await lab.database.sql("select dataset_serial from data_set"))[0].dataset_serial,
+    /^KIDNEY-2024-05-06/,
+  );
   assert.equal((await store.keys()).filter((key) => key.endsWith(".png")).length, 4);
   await lab.fails("config set stroe x", /Did you mean store/);
   await lab.fails("config set bwlimit fast", /not a rate/);
@@ -79,10 +99,13 @@ test("doctor passes a sound set-up, and gives a fix for each fault", async () =>
     "store space",
     "store cloud write",
     "journal",
-  ])
+  ]) {
     assert.ok(sound.includes(subject), subject);
+  }
   lab.write("login.json", lab.database.login({ port: await freePort() }));
-  const failures = (await lab.json("doctor --store absent", 4)).checks.filter(({ status }) => status === "failed");
+  const failures = (await lab.json("doctor --store absent", 4)).checks.filter(
+    ({ status }) => status === "failed",
+  );
   assert.deepEqual(
     failures.map(({ subject, fix }) => [subject, Boolean(fix)]),
     [
@@ -91,16 +114,23 @@ test("doctor passes a sound set-up, and gives a fix for each fault", async () =>
     ],
   );
   lab.write("home/config.json", '{"stroe": "x"}');
-  assert.match((await lab.run("doctor", 2)).stdout, /failed +settings: .*Did you mean store\?\n +Fix:/);
+  assert.match(
+    (await lab.run("doctor", 2)).stdout,
+    /failed +settings: .*Did you mean store\?\n +Fix:/,
+  );
   await lab.run("config unset stroe");
 });
 
 test("every command's help has examples, and every example parses", async () => {
   for (const command of COMMANDS) {
     const words = command.usage.replace(/ [<[].*/, "").split(" ");
-    assert.match(await helpFor(COMMANDS, words), new RegExp(`Examples:\n  # .*\n  framevault ${words.join(" ")}`));
-    for (const [line] of command.examples)
+    assert.match(
+      await helpFor(COMMANDS, words),
+      new RegExp(`Examples:\n  # .*\n  framevault ${words.join(" ")}`),
+    );
+    for (const [line] of command.examples) {
       assert.equal(parse(COMMANDS, shellWords(line.replace(/ >>.*/, ""))).command, command, line);
+    }
   }
 });
 
@@ -118,18 +148,22 @@ test("a mistyped command or flag gets a suggestion, in JSON too", async () => {
     error: { kind: "input", message: "Give one dataset's ID. `framevault query` lists them." },
   });
   assert.equal(
-    parse(COMMANDS, ["--store", "s", "upload", "--description", "-80 freezer", "a"]).args.description,
+    parse(COMMANDS, ["--store", "s", "upload", "--description", "-80 freezer", "a"]).args
+      .description,
     "-80 freezer",
   );
 });
 
 test("--help and --version load neither the AWS SDK nor pg-promise, which a command that needs one does", async () => {
   const lab = await labWith("PostgreSQL");
-  const spy = lab.write("spy.cjs", 'process.on("exit", () => console.error(Object.keys(require.cache).join()))');
+  const spy = lab.write(
+    "spy.cjs",
+    'process.on("exit", () => console.error(Object.keys(require.cache).join()))',
+  );
   const loaded = async (args) =>
-    (await lab.run(args, 0, { env: { NODE_OPTIONS: `--require ${JSON.stringify(spy)}` } })).stderr.match(
-      /aws-sdk|pg-promise/g,
-    );
+    (
+      await lab.run(args, 0, { env: { NODE_OPTIONS: `--require ${JSON.stringify(spy)}` } })
+    ).stderr.match(/aws-sdk|pg-promise/g);
   assert.deepEqual(
     [await loaded("--version"), await loaded("--help"), await loaded("query")],
     [null, null, ["pg-promise"]],
@@ -161,7 +195,12 @@ test(
         { encoding: "utf8" },
       ).stdout.trim();
     assert.deepEqual(
-      [complete("re"), complete("catalog", "re"), complete("verify", "x", "--ol"), complete("upload", "a")],
+      [
+        complete("re"),
+        complete("catalog", "re"),
+        complete("verify", "x", "--ol"),
+        complete("upload", "a"),
+      ],
       ["resume replicate", "rebuild retire", "--older-than", ""],
     );
   },

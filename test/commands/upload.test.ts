@@ -5,7 +5,10 @@ import { CATALOGS, ID, ID2, ID3, Lab, labWith } from "../support/lab.ts";
 import { test } from "../support/test.ts";
 
 const batch = (lab, ...rows) =>
-  lab.write("files.csv", ["dataset_id,file_name,parent_dataset_id", ...rows.map((row) => row.join())].join("\n"));
+  lab.write(
+    "files.csv",
+    ["dataset_id,file_name,parent_dataset_id", ...rows.map((row) => row.join())].join("\n"),
+  );
 
 for (const catalog of CATALOGS) {
   for (const kind of ["folder", "S3"]) {
@@ -15,14 +18,29 @@ for (const catalog of CATALOGS) {
       const { hashes } = lab.acquire("a", { c: 2, z: 2, t: 2, p: 2 });
       const bytes = noise(100_000, 1);
       lab.write("scan 50% µ.nd2", bytes);
-      await lab.run(["upload", "a", "--id", ID, "--description", "Kidney", "--microscope", "Zeiss"]);
+      await lab.run([
+        "upload",
+        "a",
+        "--id",
+        ID,
+        "--description",
+        "Kidney",
+        "--microscope",
+        "Zeiss",
+      ]);
       await lab.run(["upload", "scan 50% µ.nd2", "--as-file", "--id", ID2, "--parent", ID]);
       assert.deepEqual(await lab.hashes(ID), hashes);
       await lab.run(["download", ID2, "--dest", "out"]);
       assert.deepEqual(lab.read(`out/${ID2}/scan 50% µ.nd2`), bytes);
       const { dataset } = await lab.json(["show", ID]);
       assert.deepEqual(
-        [dataset.description, dataset.microscope, dataset.date_time, dataset.children, dataset.frames.nbr_frames],
+        [
+          dataset.description,
+          dataset.microscope,
+          dataset.date_time,
+          dataset.children,
+          dataset.frames.nbr_frames,
+        ],
         ["Kidney", "Zeiss", "2024-05-06 07:08:09", [ID2], 16],
       );
       assert.deepEqual(
@@ -39,19 +57,23 @@ test("the same data under the same ID is already uploaded, from anywhere, and ot
   lab.acquire("b");
   await lab.run(`upload a --id ${ID}`);
   cpSync(lab.path("a"), lab.path("moved"), { recursive: true });
-  for (const source of ["a", "moved"])
+  for (const source of ["a", "moved"]) {
     assert.match((await lab.run(`upload ${source} --id ${ID}`)).stdout, /already uploaded/);
+  }
   await lab.fails(`upload b --id ${ID} --overwrite`, /already in .* with other data/);
   assert.deepEqual([await lab.hashes(ID), (await lab.json("status")).jobs], [hashes, []]);
 });
 
 test("an ID is made from the acquisition time, once per acquisition", async () => {
   const lab = new Lab();
-  for (const name of ["a", "b"]) lab.acquire(name, { c: 1 }, { summary: { StartTime: "2021-03-04 05:06:07 +0100" } });
+  for (const name of ["a", "b"]) {
+    lab.acquire(name, { c: 1 }, { summary: { StartTime: "2021-03-04 05:06:07 +0100" } });
+  }
   cpSync(lab.path("a"), lab.path("again"), { recursive: true, preserveTimestamps: true });
   const made = [];
-  for (const name of ["a", "b", "a", "again"])
+  for (const name of ["a", "b", "a", "again"]) {
     made.push((await lab.json(`upload ${name} --project LAB`)).uploads[0].id);
+  }
   assert.match(made[0], /^LAB-2021-03-04-05-06-07-\d{4}$/);
   assert.deepEqual([made[2], made[3], (await lab.ids()).length], [made[0], made[0], 2]);
 });
@@ -80,7 +102,10 @@ test("bad input gets one message that names the cause, and leaves nothing behind
     const { stderr } = await lab.fails(`upload ${args}`, message);
     assert.equal(stderr.trim().split("\n").length, 1, stderr);
   }
-  assert.deepEqual([await lab.ids(), (await lab.json("status")).jobs, lab.files("home/store")], [[], [], []]);
+  assert.deepEqual(
+    [await lab.ids(), (await lab.json("status")).jobs, lab.files("home/store")],
+    [[], [], []],
+  );
 });
 
 test("a batch's IDs, paths, duplicates and parents are checked before its first byte is sent", async () => {
@@ -102,7 +127,10 @@ test("a batch goes on past a row that fails, and takes parents first", async () 
   const lab = new Lab();
   lab.acquire("a");
   lab.write("bad.tif", "no");
-  const { uploads } = await lab.json(["upload", "--csv", batch(lab, [ID3, "bad.tif"], [ID2, "a", ID], [ID, "a"])], 2);
+  const { uploads } = await lab.json(
+    ["upload", "--csv", batch(lab, [ID3, "bad.tif"], [ID2, "a", ID], [ID, "a"])],
+    2,
+  );
   assert.deepEqual(
     uploads.map(({ id, status }) => [id, status]),
     [
@@ -120,7 +148,10 @@ test("shards cover a batch once, and keep a child with its parent", async () => 
   batch(lab, [ID, "a"], [ID2, "a", ID], [ID3, "a"]);
   const share = async (shard) =>
     (await lab.json(`upload --csv files.csv --shard ${shard}`)).uploads.map(({ id }) => id);
-  assert.deepEqual([await share("2/2"), await share("1/2"), await share("3/3")], [[ID3], [ID, ID2], []]);
+  assert.deepEqual(
+    [await share("2/2"), await share("1/2"), await share("3/3")],
+    [[ID3], [ID, ID2], []],
+  );
 });
 
 test("--dry-run prints the plan and stores nothing", async () => {

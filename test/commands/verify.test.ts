@@ -8,11 +8,15 @@ import { defer, test } from "../support/test.ts";
 
 const NAMES = grid({ z: 6 }).map((at) => nameOf(at));
 const KEYS = NAMES.map((name) => frameKey(ID, name));
-const found = ({ copies }) => copies.flatMap(({ problems }) => problems.map(({ kind, file }) => `${kind} ${file}`));
+const found = ({ copies }) =>
+  copies.flatMap(({ problems }) => problems.map(({ kind, file }) => `${kind} ${file}`));
 
 async function twoCopies(first, second, catalog = "PostgreSQL") {
   const lab = await labWith(catalog);
-  const stores = [await lab.useStore(first), second === "S3" ? await newBucket() : lab.folderStore("second")];
+  const stores = [
+    await lab.useStore(first),
+    second === "S3" ? await newBucket() : lab.folderStore("second"),
+  ];
   const { hashes } = lab.acquire("a", { z: 6 });
   await lab.run(`upload a --id ${ID}`);
   await lab.run(["replicate", "--to", stores[1].location]);
@@ -48,7 +52,10 @@ for (const [first, second] of [
       assert.deepEqual(found(await lab.json("verify", 3)), all);
       assert.deepEqual(found(await lab.json("verify --quick", 3)).slice(0, 2), all.slice(1, 3));
       assert.equal((await lab.json(["show", ID])).dataset.copies[0].last_check.outcome, "damaged");
-      assert.match((await lab.run(`download ${ID} --dest out`)).stderr, /is damaged.*The copy in .* is used/);
+      assert.match(
+        (await lab.run(`download ${ID} --dest out`)).stderr,
+        /is damaged.*The copy in .* is used/,
+      );
 
       const [{ problems, status }] = (await lab.json("verify --repair")).copies;
       assert.deepEqual([status, await store.read(problems[0].set_aside)], ["repaired", flipped]);
@@ -66,7 +73,10 @@ test(
     const { lab, stores, hashes } = await twoCopies("folder", "S3");
     renameSync(lab.path("a"), lab.path("moved"));
     const bad = [await flipBit(stores[0], KEYS[0]), await flipBit(stores[1], KEYS[0])];
-    assert.match((await lab.run("verify --repair", 3)).stdout, /Not repaired: .* is damaged.*does not exist/);
+    assert.match(
+      (await lab.run("verify --repair", 3)).stdout,
+      /Not repaired: .* is damaged.*does not exist/,
+    );
     assert.deepEqual([await stores[0].read(KEYS[0]), await stores[1].read(KEYS[0])], bad);
     lab.acquire("a", { z: 6 }, { seed: "other" });
     assert.match((await lab.run("verify --repair", 3)).stdout, /no longer holds that frame/);
@@ -90,7 +100,10 @@ test("a file dataset, a manifest and a whole lost folder are repaired too", asyn
     ["damaged .framevault/manifest.json", 9, "damaged scan.czi"],
   );
   await lab.run("verify --repair");
-  assert.deepEqual([found(await lab.json("verify")), await stores[0].read(`raw_files/${ID2}/scan.czi`)], [[], bytes]);
+  assert.deepEqual(
+    [found(await lab.json("verify")), await stores[0].read(`raw_files/${ID2}/scan.czi`)],
+    [[], bytes],
+  );
   const elsewhere = new Lab();
   await elsewhere.run(["catalog", "rebuild", "--store", stores[1].location]);
   assert.deepEqual(await elsewhere.ids(), [ID, ID2]);
@@ -124,7 +137,9 @@ test(
 
     const corrupted = new Set();
     const proxy = await s3Proxy(S3_ENDPOINT, ({ url }) =>
-      /\.png|\.json/.test(url) && corrupted.size < corrupted.add(url).size ? "corrupt-reply" : undefined,
+      /\.png|\.json/.test(url) && corrupted.size < corrupted.add(url).size
+        ? "corrupt-reply"
+        : undefined,
     );
     defer(proxy.close);
     lab.env.AWS_ENDPOINT_URL = proxy.url;
@@ -142,15 +157,24 @@ for (const catalog of CATALOGS) {
   test(`${catalog}: nightly runs take the longest unchecked first, and go on in the middle of a dataset`, async () => {
     const lab = await labWith(catalog);
     lab.acquire("a", { z: 3 });
-    for (const id of [ID, ID2]) await lab.run(`upload a --id ${id}`);
+    for (const id of [ID, ID2]) {
+      await lab.run(`upload a --id ${id}`);
+    }
     await lab.run(`verify ${ID}`);
     const night = async (age) =>
       (await lab.json(`verify --older-than ${age} --max-time 0s`)).copies.map(
         ({ id, status, files }) => `${id} ${status} ${files}`,
       );
     const nights = [];
-    for (const age of ["0s", "30d", "30d", "30d", "0s"]) nights.push(...(await night(age)));
-    assert.deepEqual(nights, [`${ID2} paused 1`, `${ID2} paused 1`, `${ID2} ok 1`, `${ID} paused 1`]);
+    for (const age of ["0s", "30d", "30d", "30d", "0s"]) {
+      nights.push(...(await night(age)));
+    }
+    assert.deepEqual(nights, [
+      `${ID2} paused 1`,
+      `${ID2} paused 1`,
+      `${ID2} ok 1`,
+      `${ID} paused 1`,
+    ]);
     assert.deepEqual(
       (await lab.json("verify")).copies.map(({ files }) => files),
       [3, 3],
@@ -162,11 +186,17 @@ test("for cron: quiet when all is well, metrics either way, and runs that overla
   const lab = new Lab();
   const store = await lab.useStore("folder");
   lab.acquire("a");
-  for (const id of [ID, ID2, ID3]) await lab.run(`upload a --id ${id}`);
+  for (const id of [ID, ID2, ID3]) {
+    await lab.run(`upload a --id ${id}`);
+  }
   const runs = await Promise.all([1, 2].map(() => lab.json("verify --older-than 30d")));
   assert.deepEqual(runs.flatMap(({ copies }) => copies.map(({ id }) => id)).sort(), [ID, ID2, ID3]);
   const shards = await Promise.all([1, 2].map((index) => lab.json(`verify --shard ${index}/2`)));
-  assert.deepEqual(shards.flatMap(({ copies }) => copies.map(({ id }) => id)).sort(), [ID, ID2, ID3]);
+  assert.deepEqual(shards.flatMap(({ copies }) => copies.map(({ id }) => id)).sort(), [
+    ID,
+    ID2,
+    ID3,
+  ]);
   assert.equal((await lab.json("verify --start-date 2024-06-01")).copies.length, 1);
 
   const { stdout, stderr } = await lab.run("verify --quiet --metrics m.prom");
@@ -185,12 +215,18 @@ test("for cron: quiet when all is well, metrics either way, and runs that overla
 test("--source says whether the original files are all held, and by how many copies", async () => {
   const { lab, stores } = await twoCopies("folder", "folder", "SQLite");
   const report = async (code) => (await lab.json(`verify ${ID} --source`, code)).sources[0];
-  assert.match((await lab.run(`verify ${ID} --source`)).stdout, /Everything in .* is held by 2 verified copies/);
+  assert.match(
+    (await lab.run(`verify ${ID} --source`)).stdout,
+    /Everything in .* is held by 2 verified copies/,
+  );
   lab.write("a/protocol.pdf", "x");
   await report(1);
   await flipBit(stores[1], KEYS[0]);
   const { frames_held, everything_held, not_stored, verified_copies } = await report(3);
-  assert.deepEqual([frames_held, everything_held, not_stored, verified_copies], [true, false, ["protocol.pdf"], 1]);
+  assert.deepEqual(
+    [frames_held, everything_held, not_stored, verified_copies],
+    [true, false, ["protocol.pdf"], 1],
+  );
   lab.acquire("a", { z: 7 });
   assert.deepEqual((await report(3)).not_held, [nameOf([0, 6, 0, 0])]);
 
@@ -203,17 +239,19 @@ test(
   "replicate sends only what is lacking, and never a damaged file",
   async () => {
     const lab = await labWith("PostgreSQL");
-    const [store, target] = [await lab.useStore("folder"), await newBucket()];
+    const store = await lab.useStore("folder");
+    const target = await newBucket();
     lab.acquire("a", { z: 6 });
     await lab.run(`upload a --id ${ID}`);
     const replicate = async (code) =>
-      (await lab.json(["replicate", ID, "--to", target.location], code)).datasets.map(({ status, files }) => [
-        status,
-        files,
-      ])[0];
+      (await lab.json(["replicate", ID, "--to", target.location], code)).datasets.map(
+        ({ status, files }) => [status, files],
+      )[0];
     await flipBit(store, KEYS[0]);
     assert.deepEqual(await replicate(3), ["failed", 5]);
-    assert.ok(!(await target.keys()).some((key) => key === KEYS[0] || key.endsWith("manifest.json")));
+    assert.ok(
+      !(await target.keys()).some((key) => key === KEYS[0] || key.endsWith("manifest.json")),
+    );
     assert.equal((await lab.json(["show", ID])).dataset.copies.length, 1);
     await flipBit(store, KEYS[0]);
     assert.deepEqual(
@@ -225,7 +263,10 @@ test(
     );
     await target.remove(KEYS[3]);
     assert.deepEqual(await replicate(), ["copied", 1]);
-    assert.match((await lab.run(["show", ID])).stdout, new RegExp(`Copies .*store.*\n +${target.location}`));
+    assert.match(
+      (await lab.run(["show", ID])).stdout,
+      new RegExp(`Copies .*store.*\n +${target.location}`),
+    );
     await lab.run("verify --deep");
   },
   lacksCeph,

@@ -22,10 +22,14 @@ const CONTENTS = {
 
 function image({ width, height, colors, wide, content, seed }) {
   const next = random(seed);
-  const pixels = (wide ? Uint16Array : Uint8Array).from({ length: width * height * colors }, (_, at) =>
-    CONTENTS[content](at, next, seed),
+  const pixels = (wide ? Uint16Array : Uint8Array).from(
+    { length: width * height * colors },
+    (_, at) => CONTENTS[content](at, next, seed),
   );
-  return { shape: { width, height, colors, type: wide ? "uint16" : "uint8" }, pixels: bytesOf(pixels) };
+  return {
+    shape: { width, height, colors, type: wide ? "uint16" : "uint8" },
+    pixels: bytesOf(pixels),
+  };
 }
 
 function encode({ shape, pixels }) {
@@ -45,8 +49,9 @@ function chunksOf(file) {
 }
 
 function withChecksums(file) {
-  for (const { at, data } of chunksOf(file))
+  for (const { at, data } of chunksOf(file)) {
     file.writeUInt32BE(crc32(file.subarray(at + 4, at + 8 + data.length)), at + 8 + data.length);
+  }
   return file;
 }
 
@@ -80,8 +85,16 @@ const anyImage = (widest, tallest) =>
 test("every width from 1 to 70 survives in every colour type and depth", () => {
   for (let width = 1; width <= 70; width++) {
     for (const colors of [1, 2, 3, 4]) {
-      for (const wide of [false, true])
-        checkRoundTrip({ width, height: 3, colors, wide, content: width % 2 ? "noise" : "camera", seed: width });
+      for (const wide of [false, true]) {
+        checkRoundTrip({
+          width,
+          height: 3,
+          colors,
+          wide,
+          content: width % 2 ? "noise" : "camera",
+          seed: width,
+        });
+      }
     }
   }
 });
@@ -89,13 +102,22 @@ test("every width from 1 to 70 survives in every colour type and depth", () => {
 test("flat, sparse, noisy and skewed images survive, small and in many bands", () => {
   fc.assert(fc.property(anyImage(90, 40), checkRoundTrip), { seed: 1, numRuns: 300 });
   for (const content of Object.keys(CONTENTS)) {
-    for (const wide of [false, true]) checkRoundTrip({ width: 701, height: 777, colors: 1, wide, content, seed: 5 });
+    for (const wide of [false, true]) {
+      checkRoundTrip({ width: 701, height: 777, colors: 1, wide, content, seed: 5 });
+    }
   }
   checkRoundTrip({ width: 70_001, height: 4, colors: 3, wide: true, content: "camera", seed: 6 });
 });
 
 test("upng-js reads our 16-bit frames too", () => {
-  const original = image({ width: 400, height: 300, colors: 1, wide: true, content: "camera", seed: 2 });
+  const original = image({
+    width: 400,
+    height: 300,
+    colors: 1,
+    wide: true,
+    content: "camera",
+    seed: 2,
+  });
   const { data } = UPNG.decode(encode(original));
   assert.ok(Buffer.from(data.subarray(0, original.pixels.length)).swap16().equals(original.pixels));
 });
@@ -109,7 +131,10 @@ test("noise barely grows, and masks and sparse frames come close to zlib", () =>
   assert.ok(size < 1.01 * pixels.length);
   for (const content of ["mask", "sparse"]) {
     const [ours, raw] = sized(content);
-    assert.ok(ours < 1.5 * deflateSync(raw).length, `${content}: ${ours} against ${deflateSync(raw).length}`);
+    assert.ok(
+      ours < 1.5 * deflateSync(raw).length,
+      `${content}: ${ours} against ${deflateSync(raw).length}`,
+    );
   }
 });
 
@@ -130,7 +155,10 @@ test("we read another encoder's PNGs, with each filter and level", () => {
       inputHasAlpha: colorType >= 4,
     };
     const data = options.wide ? Buffer.from(Uint8Array.from(pixels).buffer) : pixels;
-    const file = PNG.sync.write({ ...shape, data }, { ...settings, filterType, deflateLevel, deflateStrategy });
+    const file = PNG.sync.write(
+      { ...shape, data },
+      { ...settings, filterType, deflateLevel, deflateStrategy },
+    );
     assert.ok(decodePng(file).pixels.equals(decodeFrame(file)));
   };
   fc.assert(fc.property(foreign, check), { seed: 2, numRuns: 250 });
@@ -138,7 +166,9 @@ test("we read another encoder's PNGs, with each filter and level", () => {
 
 test("a mutated PNG gives its pixels, other pixels or a clear error, and leaves the kernel sound", () => {
   const originals = ["camera", "mask", "noise"].flatMap((content) =>
-    [40, 450].map((side) => image({ width: side, height: side, colors: 1, wide: true, content, seed: 4 })),
+    [40, 450].map((side) =>
+      image({ width: side, height: side, colors: 1, wide: true, content, seed: 4 }),
+    ),
   );
   const files = originals.map(encode);
   const next = random(9);
@@ -149,10 +179,15 @@ test("a mutated PNG gives its pixels, other pixels or a clear error, and leaves 
     for (let edits = 1 + Math.floor(3 * next()); edits > 0; edits--) {
       const { data } = chunks[Math.floor(next() * chunks.length)];
       // The start of a chunk holds sizes and code tables, where a change does the most.
-      noise(1 + Math.floor(4 * next() ** 4), round).copy(data, Math.floor(next() ** 3 * data.length));
+      noise(1 + Math.floor(4 * next() ** 4), round).copy(
+        data,
+        Math.floor(next() ** 3 * data.length),
+      );
     }
     withChecksums(file);
-    if (round % 7 === 0) file = file.subarray(0, Math.floor(next() * file.length));
+    if (round % 7 === 0) {
+      file = file.subarray(0, Math.floor(next() * file.length));
+    }
     try {
       decodePng(file);
     } catch (error) {
@@ -161,5 +196,7 @@ test("a mutated PNG gives its pixels, other pixels or a clear error, and leaves 
     }
   }
   assert.ok(refused > 2500, `only ${refused} were refused`);
-  for (const [index, file] of files.entries()) assert.ok(decodePng(file).pixels.equals(originals[index].pixels));
+  for (const [index, file] of files.entries()) {
+    assert.ok(decodePng(file).pixels.equals(originals[index].pixels));
+  }
 });

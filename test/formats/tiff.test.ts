@@ -8,13 +8,31 @@ import { imageJInfoTags, microManagerHeader } from "../../samples/generator/tiff
 import { FormatError, InputError } from "../../src/model/errors.ts";
 import { planSource } from "../../src/sources/plan.ts";
 import { tasks } from "../../src/workers/tasks.ts";
-import { bytesOf, grid, hashOf, microManagerPage, nameOf, noise, page, tiffBytes } from "../support/images.ts";
+import {
+  bytesOf,
+  grid,
+  hashOf,
+  microManagerPage,
+  nameOf,
+  noise,
+  page,
+  tiffBytes,
+} from "../support/images.ts";
 import { ID, Lab } from "../support/lab.ts";
 import { lacksProgram } from "../support/programs.ts";
 import { framesAt, readSource, refuses } from "../support/read-source.ts";
 import { test } from "../support/test.ts";
 
-const TYPES = [Uint8Array, Uint16Array, Uint32Array, Int8Array, Int16Array, Int32Array, Float32Array, Float64Array];
+const TYPES = [
+  Uint8Array,
+  Uint16Array,
+  Uint32Array,
+  Int8Array,
+  Int16Array,
+  Int32Array,
+  Float32Array,
+  Float64Array,
+];
 
 test("every mix of byte order, layout, compression and sample type reads exactly", async () => {
   const lab = new Lab();
@@ -26,7 +44,9 @@ test("every mix of byte order, layout, compression and sample type reads exactly
       Type: fc.constantFrom(...TYPES),
     }),
     options: fc.record({
-      ...{ big: fc.boolean(), bigEndian: fc.boolean(), planar: fc.boolean() },
+      big: fc.boolean(),
+      bigEndian: fc.boolean(),
+      planar: fc.boolean(),
       compression: fc.constantFrom("none", "lzw", "deflate", "packbits"),
       tile: fc.constantFrom(undefined, 16, 32),
       rowsPerStrip: fc.constantFrom(undefined, 1, 7),
@@ -40,7 +60,9 @@ test("every mix of byte order, layout, compression and sample type reads exactly
       predicted && /lzw|deflate/.test(options.compression)
         ? 2 + Number(shape.Type.name.startsWith("Float"))
         : undefined;
-    const { frames, summary } = await readSource(lab.write("a.tif", tiffBytes(pages, { ...options, predictor })));
+    const { frames, summary } = await readSource(
+      lab.write("a.tif", tiffBytes(pages, { ...options, predictor })),
+    );
     assert.deepEqual(frames, framesAt(grid({ z: 2 }), pages));
     assert.equal(summary.bit_depth, shape.Type.name.replace("Array", "").toLowerCase());
   };
@@ -61,8 +83,16 @@ test(
     ]) {
       const original = page(flags, { width: 301, height: 200, Type, colors });
       original.pixels.fill(3, 5000, 30_000);
-      execFileSync("tiffcp", [...flags.split(" "), lab.write("in.tif", tiffBytes([original])), lab.path("out.tif")]);
-      assert.deepEqual((await readSource(lab.path("out.tif"))).frames, framesAt(grid({}), [original]), flags);
+      execFileSync("tiffcp", [
+        ...flags.split(" "),
+        lab.write("in.tif", tiffBytes([original])),
+        lab.path("out.tif"),
+      ]);
+      assert.deepEqual(
+        (await readSource(lab.path("out.tif"))).frames,
+        framesAt(grid({}), [original]),
+        flags,
+      );
     }
   },
   lacksProgram("tiffcp"),
@@ -76,7 +106,8 @@ test("white-is-zero and turned images keep their stored values", async () => {
     ],
   });
   assert.deepEqual(
-    (await readSource(new Lab().write("a.tif", tiffBytes([original], { compression: "lzw" })))).frames,
+    (await readSource(new Lab().write("a.tif", tiffBytes([original], { compression: "lzw" }))))
+      .frames,
     framesAt(grid({}), [original]),
   );
 });
@@ -97,16 +128,25 @@ test("pixels past 4 GB are found, in a BigTIFF and behind ImageJ's one IFD", asy
   const sparse = (name, start, pieces, size) => {
     const fd = openSync(lab.write(name, start), "r+");
     ftruncateSync(fd, size);
-    for (const [at, bytes] of pieces) writeSync(fd, bytes, 0, bytes.length, at);
+    for (const [at, bytes] of pieces) {
+      writeSync(fd, bytes, 0, bytes.length, at);
+    }
     closeSync(fd);
     return lab.path(name);
   };
-  const [far, wanted] = [5 * 2 ** 30, page(1)];
+  const far = 5 * 2 ** 30;
+  const wanted = page(1);
   const big = tiffBytes([page(2, { tags: [[273, 16, [far]]] })], { big: true });
-  await lab.run(["upload", sparse("big.tif", big, [[far, bytesOf(wanted.pixels)]], far + 1000), "--id", ID]);
+  await lab.run([
+    "upload",
+    sparse("big.tif", big, [[far, bytesOf(wanted.pixels)]], far + 1000),
+    "--id",
+    ID,
+  ]);
   assert.deepEqual(await lab.hashes(ID), { [nameOf([0, 0, 0, 0])]: hashOf(wanted) });
 
-  const [side, images] = [1024, 2100];
+  const side = 1024;
+  const images = 2100;
   const plane = page(3, {
     width: side,
     height: side,
@@ -134,8 +174,14 @@ test("loops, offsets outside the file and sizes past the limits are refused by n
   await refuses(withTags([256, 4, [2 ** 19]], [257, 4, [2 ** 19]]), /limit of 1 GiB/);
   await refuses(withTags([256, 4, [0]]), /impossible size/);
   await refuses(withTags([259, 3, [7]]), /JPEG compression.*--as-file/);
-  await refuses(withTags([270, '<!DOCTYPE x [<!ENTITY a SYSTEM "secret.txt">]><OME>&a;</OME>']), /entities/);
-  await refuses(withTags([270, `<OME>${"<a>".repeat(200)}${"</a>".repeat(200)}</OME>`]), /limit of 100 levels/);
+  await refuses(
+    withTags([270, '<!DOCTYPE x [<!ENTITY a SYSTEM "secret.txt">]><OME>&a;</OME>']),
+    /entities/,
+  );
+  await refuses(
+    withTags([270, `<OME>${"<a>".repeat(200)}${"</a>".repeat(200)}</OME>`]),
+    /limit of 100 levels/,
+  );
 });
 
 test("a strip that inflates past its frame is refused, and nothing is committed", async () => {
@@ -153,7 +199,10 @@ test("a strip that inflates past its frame is refused, and nothing is committed"
     ],
   });
   carrier.pixels.set(bomb);
-  await lab.fails(["upload", lab.write("bomb.tif", tiffBytes([carrier])), "--id", ID], /bomb\.tif is damaged/);
+  await lab.fails(
+    ["upload", lab.write("bomb.tif", tiffBytes([carrier])), "--id", ID],
+    /bomb\.tif is damaged/,
+  );
   assert.deepEqual(await lab.ids(), []);
 });
 
@@ -190,7 +239,10 @@ test("a mutated TIFF gives frames or a clear error", async () => {
       planar: true,
       compression: "packbits",
     }),
-    tiffBytes([page(1, { ...small, Type: Float32Array })], { compression: "deflate", predictor: 3 }),
+    tiffBytes([page(1, { ...small, Type: Float32Array })], {
+      compression: "deflate",
+      predictor: 3,
+    }),
     tiffBytes([
       page(1, {
         ...small,
@@ -207,15 +259,23 @@ test("a mutated TIFF gives frames or a clear error", async () => {
   for (let round = 0; round < 4000; round++) {
     const file = Buffer.from(seeds[round % seeds.length]);
     for (let edits = 1 + Math.floor(3 * next()); edits > 0; edits--) {
-      file[Math.floor(next() ** 2 * file.length)] = [0, 1, 255, 128, 256 * next(), 17 * next()][Math.floor(6 * next())];
+      file[Math.floor(next() ** 2 * file.length)] = [0, 1, 255, 128, 256 * next(), 17 * next()][
+        Math.floor(6 * next())
+      ];
     }
     try {
-      await readSource(lab.write("a.tif", round % 11 ? file : file.subarray(0, next() * file.length)), {
-        salvage: round % 5 === 0,
-      });
+      await readSource(
+        lab.write("a.tif", round % 11 ? file : file.subarray(0, next() * file.length)),
+        {
+          salvage: round % 5 === 0,
+        },
+      );
       outcomes.read++;
     } catch (error) {
-      assert.ok(error instanceof InputError || error instanceof FormatError, `round ${round}: ${error.stack}`);
+      assert.ok(
+        error instanceof InputError || error instanceof FormatError,
+        `round ${round}: ${error.stack}`,
+      );
       outcomes.refused++;
     }
   }

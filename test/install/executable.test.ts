@@ -9,8 +9,11 @@ import { uploadKillResume } from "../support/story.ts";
 import { test } from "../support/test.ts";
 
 const NAME = "framevault-linux-x64";
-const lacksLinux = `${process.platform}-${process.arch}` === "linux-x64" ? undefined : "Linux on x64";
-if (!lacksLinux) execFileSync(process.execPath, [join(ROOT, "bin", "build-binary.js")]);
+const lacksLinux =
+  `${process.platform}-${process.arch}` === "linux-x64" ? undefined : "Linux on x64";
+if (!lacksLinux) {
+  execFileSync(process.execPath, [join(ROOT, "bin", "build-binary.js")]);
+}
 
 for (const [catalog, store] of [
   ["SQLite", "folder"],
@@ -28,7 +31,12 @@ for (const [catalog, store] of [
         ),
       );
       lab.command = [lab.path("framevault")];
-      Object.assign(lab.env, { PATH: lab.path("nothing"), HOME: lab.dir, XDG_CACHE_HOME: "", NODE_PATH: "" });
+      Object.assign(lab.env, {
+        PATH: lab.path("nothing"),
+        HOME: lab.dir,
+        XDG_CACHE_HOME: "",
+        NODE_PATH: "",
+      });
       await uploadKillResume(lab);
 
       lab.write(
@@ -38,8 +46,9 @@ for (const [catalog, store] of [
       await lab.fails(`upload a --id ${ID2} --config config.json`, /breaks the schema/);
       assert.match((await lab.run("upload --help")).stdout, /Examples/);
       const url = await serving(lab);
-      for (const path of ["", "viewer.js", "viewer.css", `page/thumbnail?id=${ID}`])
+      for (const path of ["", "viewer.js", "viewer.css", `page/thumbnail?id=${ID}`]) {
         assert.equal((await fetch(url + path)).status, 200, path);
+      }
     },
     lacksLinux,
   );

@@ -25,25 +25,35 @@ const userEnv = {
   PATH,
 };
 const npm = (cwd, ...args) =>
-  promisify(execFile)("npm", [...args, "--prefer-offline", "--no-audit", "--no-fund"], { cwd, env: userEnv });
+  promisify(execFile)("npm", [...args, "--prefer-offline", "--no-audit", "--no-fund"], {
+    cwd,
+    env: userEnv,
+  });
 const lacksRegistry =
-  process.env.CI || process.env.TEST_INSTALL ? lacksProgram("git") : "npm's registry; set TEST_INSTALL=1";
+  process.env.CI || process.env.TEST_INSTALL
+    ? lacksProgram("git")
+    : "npm's registry; set TEST_INSTALL=1";
 
 async function deliver(lab, from) {
-  if (from === "a tarball")
-    return lab.path((await npm(ROOT, "pack", "--silent", "--pack-destination", lab.dir)).stdout.trim());
+  if (from === "a tarball") {
+    return lab.path(
+      (await npm(ROOT, "pack", "--silent", "--pack-destination", lab.dir)).stdout.trim(),
+    );
+  }
   const git = (...args) =>
     execFileSync("git", ["-c", "user.name=test", "-c", "user.email=test@example.org", ...args], {
       cwd: lab.path("repository"),
     });
-  for (const name of ["package.json", "package-lock.json", "bin", "src", "sql"])
+  for (const name of ["package.json", "package-lock.json", "bin", "src", "sql"]) {
     cpSync(join(ROOT, name), lab.path("repository", name), { recursive: true });
+  }
   for (const args of [
     ["init", "-q"],
     ["add", "."],
     ["commit", "-qm", "Copy"],
-  ])
+  ]) {
     git(...args);
+  }
   return `git+${pathToFileURL(lab.path("repository"))}`;
 }
 
@@ -64,7 +74,9 @@ for (const from of ["a tarball", "git"]) {
           ...(where === "global" ? ["--global", "--prefix", lab.path("prefix")] : []),
           await deliver(lab, from),
         );
-        lab.command = [lab.path(where === "global" ? "prefix/bin" : "node_modules/.bin", "framevault")];
+        lab.command = [
+          lab.path(where === "global" ? "prefix/bin" : "node_modules/.bin", "framevault"),
+        ];
         assert.ok(realpathSync(lab.command[0]).startsWith(lab.dir));
         lab.env.PATH = PATH;
         const { hashes } = lab.acquire("a");
@@ -72,11 +84,16 @@ for (const from of ["a tarball", "git"]) {
         assert.deepEqual(await lab.hashes(ID), hashes);
         await lab.run("verify --deep");
         await lab.run("show nothing", 2);
-        if (where === "global") return;
+        if (where === "global") {
+          return;
+        }
 
         lab.write("use.ts", USE_LIBRARY);
         const flags = "--noEmit --strict --module nodenext --target es2022 use.ts".split(" ");
-        execFileSync(join(ROOT, "node_modules", ".bin", "tsc"), flags, { cwd: lab.dir, stdio: "inherit" });
+        execFileSync(join(ROOT, "node_modules", ".bin", "tsc"), flags, {
+          cwd: lab.dir,
+          stdio: "inherit",
+        });
         lab.command = [process.execPath, "--no-warnings"];
         assert.equal((await lab.run("use.ts")).stdout, "1,1,2,2,17,23\n");
       },
@@ -91,7 +108,9 @@ const oldNode = PATH.split(delimiter)
 
 test("on a Node that is too old, importing the library says so", () => {
   // Where no old Node is installed, this one is made to look like one.
-  const disguise = oldNode ? "" : 'Object.defineProperty(process.versions, "node", { value: "20.1.0" });';
+  const disguise = oldNode
+    ? ""
+    : 'Object.defineProperty(process.versions, "node", { value: "20.1.0" });';
   const { status, stderr } = spawnSync(
     oldNode ?? process.execPath,
     ["--input-type=module", "-e", `${disguise}await import("framevault")`],

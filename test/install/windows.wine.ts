@@ -11,8 +11,14 @@ import { test } from "../support/test.ts";
 
 const EXECUTABLE = join(ROOT, "release", "framevault-win-x64.exe");
 const prefix = mkdtempSync(join(tmpdir(), "framevault-wine-"));
-const WINE = { WINEPREFIX: prefix, WINEDEBUG: "-all", WINEDLLOVERRIDES: "mscoree,mshtml=", LC_ALL: "C.UTF-8" };
-const wine = (program, ...args) => execFileSync(program, args, { env: { ...process.env, ...WINE }, stdio: "ignore" });
+const WINE = {
+  WINEPREFIX: prefix,
+  WINEDEBUG: "-all",
+  WINEDLLOVERRIDES: "mscoree,mshtml=",
+  LC_ALL: "C.UTF-8",
+};
+const wine = (program, ...args) =>
+  execFileSync(program, args, { env: { ...process.env, ...WINE }, stdio: "ignore" });
 execFileSync(process.execPath, [join(ROOT, "bin", "build-binary.js"), "windows"]);
 wine("wine", "winecfg", "-v", "win10");
 wine("wineserver", "-w");
@@ -41,12 +47,20 @@ async function windowsLab(catalog) {
   // Under Wine, Node cannot write to a pipe, so its output goes through files.
   lab.start = (args, options) => {
     const output = lab.path(`output-${runs++}`);
-    lab.command = ["sh", "-c", 'exec wine "$@" </dev/null >"$0.stdout" 2>"$0.stderr"', output, EXECUTABLE];
+    lab.command = [
+      "sh",
+      "-c",
+      'exec wine "$@" </dev/null >"$0.stdout" 2>"$0.stderr"',
+      output,
+      EXECUTABLE,
+    ];
     const run = start(args, options);
     run.ended = run.ended.then(() =>
       Object.assign(
         run,
-        ...["stdout", "stderr"].map((name) => ({ [name]: readFileSync(`${output}.${name}`, "utf8") })),
+        ...["stdout", "stderr"].map((name) => ({
+          [name]: readFileSync(`${output}.${name}`, "utf8"),
+        })),
       ),
     );
     return run;
@@ -61,13 +75,19 @@ test("with drive letters, on the embedded catalog, and a store on a UNC path pas
   await lab.run(["config", "set", "store", ["\\\\nas\\lab", ...deep].join("\\")]);
   await uploadKillResume(lab, { source: "L:\\a" });
   assert.equal(lab.files(deep.join("/")).filter((name) => name.endsWith(".png")).length, 40);
-  assert.equal((await lab.json(["verify", "--store", ["L:", ...deep].join("\\")])).copies.length, 1);
-  for (const name of ["a.zarr", "a.ome.tif"]) await lab.run(`export ${ID} --to L:\\out\\${name}`);
+  assert.equal(
+    (await lab.json(["verify", "--store", ["L:", ...deep].join("\\")])).copies.length,
+    1,
+  );
+  for (const name of ["a.zarr", "a.ome.tif"]) {
+    await lab.run(`export ${ID} --to L:\\out\\${name}`);
+  }
   await lab.run("doctor");
 });
 
 test("on PostgreSQL and S3, with a name that Windows forbids", async () => {
-  const [lab, linux] = [await windowsLab("PostgreSQL"), await labWith("SQLite")];
+  const lab = await windowsLab("PostgreSQL");
+  const linux = await labWith("SQLite");
   const store = await lab.useStore("S3");
   await uploadKillResume(lab);
   const bytes = noise(1000, 1);

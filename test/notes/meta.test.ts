@@ -22,7 +22,8 @@ async function described(
   return lab;
 }
 
-const properties = async (lab, id, ...flags) => (await lab.json(["meta", "get", id, ...flags])).properties;
+const properties = async (lab, id, ...flags) =>
+  (await lab.json(["meta", "get", id, ...flags])).properties;
 
 for (const catalog of CATALOGS) {
   test(`${catalog}: properties and tags are set, found across prefixes, shown, removed and logged`, async () => {
@@ -65,13 +66,20 @@ for (const catalog of CATALOGS) {
     await lab.fails(["meta", "set", ID, "A/b=1", "A/c=01/02/2024"], /A\/c: 01\/02\/2024 may be/);
     await lab.fails(`meta unset ${ID} Subject/Wieght`, /Did you mean Subject\/Weight/);
     await lab.run(`meta unset ${ID} Subject Note`);
-    assert.deepEqual([await properties(lab, ID), await lab.ids("--where", "Weight > 20 g")], [{}, []]);
+    assert.deepEqual(
+      [await properties(lab, ID), await lab.ids("--where", "Weight > 20 g")],
+      [{}, []],
+    );
     const { revisions } = await lab.json(`meta log ${ID}`);
     assert.deepEqual(
       revisions.map(({ changes }) => changes.length),
       [2, 3, 4],
     );
-    assert.ok(revisions.every(({ by, at }) => by.endsWith(hostname()) && Date.parse(at) > Date.parse("2024")));
+    assert.ok(
+      revisions.every(
+        ({ by, at }) => by.endsWith(hostname()) && Date.parse(at) > Date.parse("2024"),
+      ),
+    );
   });
 
   test(`${catalog}: a subset is exported, edited and merged back, and a conflict needs a flag`, async () => {
@@ -93,9 +101,15 @@ for (const catalog of CATALOGS) {
     // As a German spreadsheet saves it.
     lab.write(
       "s.csv",
-      Buffer.from(text.slice(1).replaceAll(",", ";").replace("21.5", "22,5").replace("Sex;;", "Sex;f;"), "latin1"),
+      Buffer.from(
+        text.slice(1).replaceAll(",", ";").replace("21.5", "22,5").replace("Sex;;", "Sex;f;"),
+        "latin1",
+      ),
     );
-    await lab.fails(`meta import ${ID} s.csv`, /Subject\/Weight is 21.5 g in the catalog, and 22.5 g in the file/);
+    await lab.fails(
+      `meta import ${ID} s.csv`,
+      /Subject\/Weight is 21.5 g in the catalog, and 22.5 g in the file/,
+    );
     assert.deepEqual(await properties(lab, ID), before);
     await lab.run(`meta import ${ID} s.csv --keep`);
     const filled = { ...before, "Subject/Sex": { type: "string", values: ["f"] } };
@@ -115,7 +129,10 @@ for (const catalog of CATALOGS) {
 
   test(`${catalog}: a plate map, as a list or a grid, lets a query name the wells`, async () => {
     const lab = await described(catalog);
-    const list = lab.write("list.csv", "Well;Drug;Dose [uM]\nb3;Taxol;0,5\nB04;Taxol;5\nC01;DMSO;5\nH12;Taxol;5");
+    const list = lab.write(
+      "list.csv",
+      "Well;Drug;Dose [uM]\nb3;Taxol;0,5\nB04;Taxol;5\nC01;DMSO;5\nH12;Taxol;5",
+    );
     assert.match((await lab.run(["meta", "import", ID, list])).stderr, /no images of H12/);
     await lab.fails(
       ["meta", "import", ID2, lab.write("grid.csv", ",1,2,3,4\nA,,,,\nB,,,DMSO,Taxol\nC,Taxol,,,")],
@@ -151,7 +168,10 @@ test("bad files name their row or element, and change nothing", async () => {
     ["Well,Dose\nB3,#DIV/0!", /row 2: #DIV\/0! is a spreadsheet's error/],
     [HEADER, /holds no property/],
     ["Well,Drug\nB3,x\nB99x,y", /row 3: "B99x" is not a well/],
-    [odml("<property><name>n</name><type>float</type><value>[1,x]</value></property>"), /<property> S\/n: "x" is not/],
+    [
+      odml("<property><name>n</name><type>float</type><value>[1,x]</value></property>"),
+      /<property> S\/n: "x" is not/,
+    ],
     [odml("<property><name>ok</name></property>"), /two of that name/],
     [odml("").replace("1.1", "1"), /odML 1.0/],
     [`<!DOCTYPE a [<!ENTITY x "y">]>${odml("")}`, /entities/],
@@ -162,8 +182,14 @@ test("bad files name their row or element, and change nothing", async () => {
   }
   assert.deepEqual(await lab.json(`meta log ${ID}`), before);
   assert.match(
-    (await lab.run(["meta", "import", ID, lab.write("link", odml("<include>http://127.0.0.1:1/x.xml</include>"))]))
-      .stderr,
+    (
+      await lab.run([
+        "meta",
+        "import",
+        ID,
+        lab.write("link", odml("<include>http://127.0.0.1:1/x.xml</include>")),
+      ])
+    ).stderr,
     /not fetched/,
   );
 });
@@ -190,8 +216,13 @@ test(
       const lab = await described("SQLite", `dataset_id,file_name\n${ID},a\n${ID2},a`);
       await lab.run(["meta", "import", ID, join(INTERCHANGE, name)]);
       await lab.run(`meta export ${ID} --to out.odml`);
-      const [theirs, ours] = [python(FLATTEN, join(INTERCHANGE, name)), python(FLATTEN, lab.path("out.odml"))];
-      assert.deepEqual(Object.fromEntries(Object.keys(theirs).map((key) => [key, ours[key]])), theirs, name);
+      const theirs = python(FLATTEN, join(INTERCHANGE, name));
+      const ours = python(FLATTEN, lab.path("out.odml"));
+      assert.deepEqual(
+        Object.fromEntries(Object.keys(theirs).map((key) => [key, ours[key]])),
+        theirs,
+        name,
+      );
       await lab.run(`meta export ${ID} --to out.csv`);
       await lab.run(`meta import ${ID2} out.csv`);
       const values = async (id) =>
@@ -204,7 +235,10 @@ test(
       (await lab.json(["meta", "import", ID, table])).changes.length,
       readFileSync(table, "utf8").trim().split("\n").length - 1,
     );
-    await lab.fails(["meta", "import", ID, join(INTERCHANGE, "odml/v1.0_version_conversion.xml")], /odML 1.0/);
+    await lab.fails(
+      ["meta", "import", ID, join(INTERCHANGE, "odml/v1.0_version_conversion.xml")],
+      /odML 1.0/,
+    );
   },
   lacksInterchange ?? lacksPython("json"),
 );
@@ -229,7 +263,10 @@ test("a template's errors stop an upload and fail a check, and its warnings do n
     "upload a --project NEW --set Subject/Line=CD1",
     /Weight is missing[\s\S]*Line is CD1, not one of C57/,
   );
-  assert.match((await lab.run("upload a --project NEW --set Subject/Weight=20g")).stderr, /Subject\/Line is missing/);
+  assert.match(
+    (await lab.run("upload a --project NEW --set Subject/Weight=20g")).stderr,
+    /Subject\/Line is missing/,
+  );
   assert.equal((await lab.ids("--project", "NEW")).length, 1);
 });
 
@@ -241,7 +278,10 @@ test("notes follow a copy, a pull and a replica, and outlive the database", asyn
   const second = lab.folderStore("second");
   await lab.run(["replicate", "--to", second.location]);
   renameSync(lab.path("second"), lab.path("away"));
-  assert.match((await lab.run(`meta set ${ID} Subject/Weight=21g`)).stderr, /in the catalog, but not in .*meta sync/);
+  assert.match(
+    (await lab.run(`meta set ${ID} Subject/Weight=21g`)).stderr,
+    /in the catalog, but not in .*meta sync/,
+  );
   renameSync(lab.path("away"), lab.path("second"));
   assert.match((await lab.run("verify")).stdout, /unsaved .framevault\/notes/);
   await lab.run("meta sync");
@@ -256,7 +296,9 @@ test("notes follow a copy, a pull and a replica, and outlive the database", asyn
   const original = await notes(lab);
   assert.equal(original[0].revisions.length, 3);
 
-  const [rebuilt, colleague, target] = [new Lab(), new Lab(), await newDatabase()];
+  const rebuilt = new Lab();
+  const colleague = new Lab();
+  const target = await newDatabase();
   await rebuilt.run(["catalog", "rebuild", "--store", second.location]);
   await rebuilt.run(["catalog", "copy", "--to", target.url]);
   colleague.env.FRAMEVAULT_LOGIN = lab.env.FRAMEVAULT_LOGIN;

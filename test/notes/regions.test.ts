@@ -9,7 +9,11 @@ import { test } from "../support/test.ts";
 async function marked(catalog) {
   const lab = await labWith(catalog);
   const { pages } = lab.acquire("a", { c: 2, z: 2, t: 3 }, { summary: SUMMARY });
-  await lab.run(["upload", "--csv", lab.write("files.csv", `dataset_id,file_name\n${ID},a\n${ID2},a`)]);
+  await lab.run([
+    "upload",
+    "--csv",
+    lab.write("files.csv", `dataset_id,file_name\n${ID},a\n${ID2},a`),
+  ]);
   return { lab, pages, regions: async (id = ID) => (await lab.json(["roi", "list", id])).regions };
 }
 
@@ -43,7 +47,10 @@ for (const catalog of CATALOGS) {
       return lab.read("r.npy").subarray(128);
     };
     const frame = (...at) => pages.get(nameOf([...at, 0]));
-    assert.deepEqual(await pixelsOf("--roi cell"), bytesOf(cropped(frame(1, 1, 1), [2, 5], [3, 4])));
+    assert.deepEqual(
+      await pixelsOf("--roi cell"),
+      bytesOf(cropped(frame(1, 1, 1), [2, 5], [3, 4])),
+    );
     assert.deepEqual(
       await pixelsOf("--roi nucleus -c 0 -z 0 -t 0"),
       bytesOf(cropped(frame(0, 0, 0), [8, 11], [5, 10])),
@@ -58,7 +65,9 @@ for (const catalog of CATALOGS) {
       [[ID], [ID]],
     );
 
-    for (const ending of ["geojson", "csv"]) await lab.run(`roi export ${ID} --to r.${ending}`);
+    for (const ending of ["geojson", "csv"]) {
+      await lab.run(`roi export ${ID} --to r.${ending}`);
+    }
     assert.deepEqual(JSON.parse(lab.read("r.geojson")).features[2].geometry, {
       type: "Polygon",
       coordinates: [
@@ -91,11 +100,18 @@ test("regions that do not fit are refused, and change nothing", async () => {
   ];
   const features = (...geometries) =>
     JSON.stringify(
-      geometries.map((geometry) => ({ type: "Feature", geometry, properties: { classification: { name: "Tumor" } } })),
+      geometries.map((geometry) => ({
+        type: "Feature",
+        geometry,
+        properties: { classification: { name: "Tumor" } },
+      })),
     );
   lab.write(
     "holes.geojson",
-    features({ type: "Point", coordinates: [1, 1] }, { type: "Polygon", coordinates: [square, square] }),
+    features(
+      { type: "Point", coordinates: [1, 1] },
+      { type: "Polygon", coordinates: [square, square] },
+    ),
   );
   for (const [args, message] of [
     [`add ${ID} a --point 2,2`, /another region called a/],
@@ -116,7 +132,11 @@ test("regions that do not fit are refused, and change nothing", async () => {
     ID,
     lab.write(
       "qupath.geojson",
-      features({ type: "MultiPolygon", coordinates: [[square], [square]], plane: { c: -1, z: 1, t: 2 } }),
+      features({
+        type: "MultiPolygon",
+        coordinates: [[square], [square]],
+        plane: { c: -1, z: 1, t: 2 },
+      }),
     ),
   ]);
   assert.deepEqual((await regions())["Tumor-2"], {
@@ -127,7 +147,11 @@ test("regions that do not fit are refused, and change nothing", async () => {
   });
 });
 
-function project(lab, name, { version = 22, filenames = ["movie.tif", "movie.tif", "movie.tif"], width = null }) {
+function project(
+  lab,
+  name,
+  { version = 22, filenames = ["movie.tif", "movie.tif", "movie.tif"], width = null },
+) {
   const database = new Database(lab.path(name));
   const common = "id integer primary key, image_id, type_id, text";
   database.exec(`
@@ -147,8 +171,11 @@ function project(lab, name, { version = 22, filenames = ["movie.tif", "movie.tif
       create table polygonpoint (polygon_id, x, y, "index"); insert into polygonpoint values (1, 5, 5, 2), (1, 1, 1, 0), (1, 5, 1, 1);`);
   }
   // The IDs run against the timeline.
-  for (const [index, filename] of filenames.entries())
-    database.prepare("insert into image values (?, ?, ?, ?, ?, null)").run(10 - index, filename, index, index, width);
+  for (const [index, filename] of filenames.entries()) {
+    database
+      .prepare("insert into image values (?, ?, ?, ?, ?, null)")
+      .run(10 - index, filename, index, index, width);
+  }
   database.close();
   return name;
 }
@@ -193,7 +220,10 @@ test("a ClickPoints project is read without being touched, and its mapping is st
       ...at(2),
     },
   });
-  assert.deepEqual([lab.read("a.cdb"), lab.files(".").filter((name) => name.startsWith("a.cdb"))], [before, ["a.cdb"]]);
+  assert.deepEqual(
+    [lab.read("a.cdb"), lab.files(".").filter((name) => name.startsWith("a.cdb"))],
+    [before, ["a.cdb"]],
+  );
 
   const filenames = [
     [1, 0, 2, 0],
@@ -201,14 +231,23 @@ test("a ClickPoints project is read without being touched, and its mapping is st
     [1, 0, 0, 0],
   ].map((coordinate) => nameOf(coordinate));
   assert.match(
-    (await lab.run(["roi", "import", ID2, project(lab, "old.cdb", { version: 18, filenames })])).stdout,
+    (await lab.run(["roi", "import", ID2, project(lab, "old.cdb", { version: 18, filenames })]))
+      .stdout,
     /by their file names/,
   );
-  assert.deepEqual((await regions(ID2))["marker-1"].frames, { channels: [1], slices: [1], times: [1], positions: [0] });
+  assert.deepEqual((await regions(ID2))["marker-1"].frames, {
+    channels: [1],
+    slices: [1],
+    times: [1],
+    positions: [0],
+  });
   await lab.fails(
     ["roi", "import", ID, project(lab, "long.cdb", { filenames: Array(5).fill("x.tif") })],
     /5 images in its timeline.*--axes/,
   );
   await lab.fails(["roi", "import", ID, project(lab, "wide.cdb", { width: 512 })], /is 512 x/);
-  await lab.fails(["roi", "import", ID, lab.write("text.cdb", "not a database at all")], /as a ClickPoints project/);
+  await lab.fails(
+    ["roi", "import", ID, lab.write("text.cdb", "not a database at all")],
+    /as a ClickPoints project/,
+  );
 });

@@ -18,20 +18,20 @@ test("values are read as people write them", () => {
     ['[a, "b, c"]', "string", ["a", "b, c"]],
     ["", "string", []],
     ["TRUE", "boolean", [true]],
-    ...["007", "293T", "2E10", "3T3", "2 weeks old", "C57BL/6", "1.2.3", "[draft] notes"].map((name) => [
-      name,
-      "string",
-      [name],
-    ]),
+    ...["007", "293T", "2E10", "3T3", "2 weeks old", "C57BL/6", "1.2.3", "[draft] notes"].map(
+      (name) => [name, "string", [name]],
+    ),
     ['"12"', "string", ["12"]],
-    ...["2024-03-13", "13.3.2024", "13/03/2024", "3/13/2024", "13 Mar 2024", "March 13, 2024"].map((date) => [
-      date,
-      "date",
-      ["2024-03-13"],
-    ]),
+    ...["2024-03-13", "13.3.2024", "13/03/2024", "3/13/2024", "13 Mar 2024", "March 13, 2024"].map(
+      (date) => [date, "date", ["2024-03-13"]],
+    ),
     ["13.03.2024 2:05 pm", "datetime", ["2024-03-13 14:05:00"]],
   ]) {
-    assert.deepEqual(JSON.stringify(readProperty(text)), JSON.stringify({ type, values, unit, uncertainty }), text);
+    assert.deepEqual(
+      JSON.stringify(readProperty(text)),
+      JSON.stringify({ type, values, unit, uncertainty }),
+      text,
+    );
   }
 });
 

@@ -32,21 +32,33 @@ test(
     };
     for (const big of [false, true]) {
       const { ome, ...found } = await read(ID, ...(big ? ["--big-tiff"] : []));
-      assert.deepEqual(found, { big, shapes: Array(2).fill([2, 2, 3, 17, 23, 1]), hash: stackHash(at) });
+      assert.deepEqual(found, {
+        big,
+        shapes: Array(2).fill([2, 2, 3, 17, 23, 1]),
+        hash: stackHash(at),
+      });
       const { Pixels, Name, Description } = ome.Image[1];
       assert.deepEqual(
         [Name, Description, Pixels.Channel.map((channel) => channel.Name)],
         ["Pos1", '<b>µ & "x"</b>', ["DAPI", "GFP"]],
       );
       assert.deepEqual(
-        [Pixels.PhysicalSizeX, Pixels.PhysicalSizeXUnit, Pixels.PhysicalSizeZ, Pixels.TimeIncrement],
+        [
+          Pixels.PhysicalSizeX,
+          Pixels.PhysicalSizeXUnit,
+          Pixels.PhysicalSizeZ,
+          Pixels.TimeIncrement,
+        ],
         [0.5, "µm", 2, 30],
       );
     }
     const part = await read(ID, ..."-c 1 -z 0 2 -t 0 -p 1 -x 2-8 -y 1um..2um".split(" "));
     assert.deepEqual(
       [part.hash, part.ome.Image.Pixels.PhysicalSizeZ],
-      [sha256(Buffer.concat([0, 2].map((z) => bytesOf(cropped(at(1, z, 0, 1), [2, 8], [2, 4]))))), 4],
+      [
+        sha256(Buffer.concat([0, 2].map((z) => bytesOf(cropped(at(1, z, 0, 1), [2, 8], [2, 4]))))),
+        4,
+      ],
     );
     assert.equal((await read(ID3)).hash, hashOf(colour));
     assert.deepEqual(
@@ -78,7 +90,10 @@ test(
   async () => {
     const { lab, at, colour } = await stocked();
     const load = (name, view = "a") =>
-      python(`${PRELUDE}a = numpy.load(sys.argv[1])\nprint(json.dumps([a.shape, digest(${view})]))`, lab.path(name));
+      python(
+        `${PRELUDE}a = numpy.load(sys.argv[1])\nprint(json.dumps([a.shape, digest(${view})]))`,
+        lab.path(name),
+      );
     await lab.run(`export ${ID} --to a.npy`);
     assert.deepEqual(load("a.npy"), [[2, 2, 2, 3, 17, 23], stackHash(at)]);
     const { dimensions } = JSON.parse(lab.read("a.npy.json"));
@@ -87,7 +102,10 @@ test(
       [["DAPI", "GFP"], [0, 2, 4], "um"],
     );
     await lab.run(`export ${ID} --to b.npy --order XYGZCTP`);
-    assert.deepEqual(load("b.npy", "a.transpose(5, 4, 3, 2, 0, 1)"), [[17, 23, 3, 2, 2, 2], stackHash(at)]);
+    assert.deepEqual(load("b.npy", "a.transpose(5, 4, 3, 2, 0, 1)"), [
+      [17, 23, 3, 2, 2, 2],
+      stackHash(at),
+    ]);
     await lab.run(`export ${ID3} --to c.npy --order XYGZCTP`);
     assert.deepEqual(load("c.npy"), [[17, 23, 3], hashOf(colour)]);
   },
@@ -122,9 +140,12 @@ print(json.dumps([digest(levels[0]), [level.shape for level in levels], float(ab
 
 async function readZarr(folder, path) {
   const store = {
-    get: async (key) => (existsSync(join(folder, key)) ? new Uint8Array(readFileSync(join(folder, key))) : undefined),
+    get: async (key) =>
+      existsSync(join(folder, key)) ? new Uint8Array(readFileSync(join(folder, key))) : undefined,
   };
-  const { data, shape } = await zarr.get(await zarr.open(zarr.root(store).resolve(path), { kind: "array" }));
+  const { data, shape } = await zarr.get(
+    await zarr.open(zarr.root(store).resolve(path), { kind: "array" }),
+  );
   return { shape, hash: sha256(bytesOf(data)) };
 }
 
@@ -150,11 +171,20 @@ async function exportAll(version) {
 for (const version of ["0.4", "0.5"]) {
   test(`zarrita reads OME-Zarr ${version}: one position, a series, a plate and colour`, async () => {
     const { lab, at, plate, colour } = await exportAll(version);
-    assert.deepEqual(await readZarr(lab.path("one.zarr"), "0"), { shape: [2, 2, 3, 17, 23], hash: stackHash(at, [1]) });
+    assert.deepEqual(await readZarr(lab.path("one.zarr"), "0"), {
+      shape: [2, 2, 3, 17, 23],
+      hash: stackHash(at, [1]),
+    });
     assert.equal((await readZarr(lab.path("series.zarr"), "0/0")).hash, stackHash(at, [0]));
-    for (const [index, field] of ["B/3/0", "B/3/1", "C/12/0"].entries())
-      assert.equal((await readZarr(lab.path("plate.zarr"), `${field}/0`)).hash, hashOf(plate[index]));
-    const planar = Buffer.concat([0, 1, 2].map((sample) => colour.pixels.filter((_, index) => index % 3 === sample)));
+    for (const [index, field] of ["B/3/0", "B/3/1", "C/12/0"].entries()) {
+      assert.equal(
+        (await readZarr(lab.path("plate.zarr"), `${field}/0`)).hash,
+        hashOf(plate[index]),
+      );
+    }
+    const planar = Buffer.concat(
+      [0, 1, 2].map((sample) => colour.pixels.filter((_, index) => index % 3 === sample)),
+    );
     assert.equal((await readZarr(lab.path("rgb.zarr"), "0")).hash, sha256(planar));
 
     const own = (folder) =>
@@ -180,10 +210,14 @@ for (const version of ["0.4", "0.5"]) {
     );
     const { rows, columns, wells } = own("plate.zarr").plate;
     assert.deepEqual(
-      wells.map(({ rowIndex, columnIndex }) => `${rows[rowIndex].name}/${columns[columnIndex].name}`),
+      wells.map(
+        ({ rowIndex, columnIndex }) => `${rows[rowIndex].name}/${columns[columnIndex].name}`,
+      ),
       ["B/3", "C/12"],
     );
-    if (version === "0.5") assert.deepEqual(JSON.parse(lab.read("one.zarr/0/zarr.json")).dimension_names, [..."tczyx"]);
+    if (version === "0.5") {
+      assert.deepEqual(JSON.parse(lab.read("one.zarr/0/zarr.json")).dimension_names, [..."tczyx"]);
+    }
   });
 
   test(
@@ -197,15 +231,19 @@ for (const version of ["0.4", "0.5"]) {
           JSON.parse(readFileSync(join(folder, name), "utf8")),
         ]),
       );
-      const ajv = new Ajv({ strict: false, schemas: [...schemas.values()].map(({ $schema, ...rest }) => rest) });
+      const ajv = new Ajv({
+        strict: false,
+        schemas: [...schemas.values()].map(({ $schema, ...rest }) => rest),
+      });
       for (const [schema, group] of [
-        ...["one.zarr", "series.zarr/1", "plate.zarr/B/3/1", "rgb.zarr"].map((image) => ["strict_image", image]),
-        ...[
-          ["bf2raw", "series.zarr"],
-          ["ome", "series.zarr/OME"],
-          ["strict_plate", "plate.zarr"],
-          ["strict_well", "plate.zarr/B/3"],
-        ],
+        ...["one.zarr", "series.zarr/1", "plate.zarr/B/3/1", "rgb.zarr"].map((image) => [
+          "strict_image",
+          image,
+        ]),
+        ["bf2raw", "series.zarr"],
+        ["ome", "series.zarr/OME"],
+        ["strict_plate", "plate.zarr"],
+        ["strict_well", "plate.zarr/B/3"],
       ]) {
         assert.ok(
           ajv.validate(schemas.get(schema).$id, attributes(lab, version, group)),
@@ -226,13 +264,19 @@ test("an export that is refused, fails or is killed never has the final name, an
     [`${ID} --to out/mine.npy`, /exists/],
     [`${ID} --to out/folder.zarr --overwrite`, /no Zarr/],
     [`${ID} --to out/a.gif`, /does not end in/],
-    [`${SPARSE} --to out/a.zarr`, /no frame at 1 of the selected coordinates: channel 1, slice 1.*--allow-missing/],
+    [
+      `${SPARSE} --to out/a.zarr`,
+      /no frame at 1 of the selected coordinates: channel 1, slice 1.*--allow-missing/,
+    ],
     [`${ID2} --to out/a.zarr --wells D1-D12`, /No well matches/],
   ]) {
     await lab.fails(`export ${args}`, message);
   }
   for (const name of ["a.zarr", "a.ome.tif"]) {
-    assert.equal((await lab.start(`export ${ID} --to out/${name}`, killAt("after 12")).ended).signal, "SIGKILL");
+    assert.equal(
+      (await lab.start(`export ${ID} --to out/${name}`, killAt("after 12")).ended).signal,
+      "SIGKILL",
+    );
     assert.ok(!left().includes(name));
     await lab.run(`export ${ID} --to out/${name}`);
   }
@@ -267,13 +311,22 @@ test("a preview stretches and colours the channels, projects, tiles, and has a s
   const preview = async (flags) => {
     await lab.run(`preview ${ID} --to p.png --overwrite ${flags}`.trim());
     const { width, height, data } = PNG.sync.read(lab.read("p.png"));
-    return { width, height, at: (x, y) => data.subarray(4 * (y * width + x), 4 * (y * width + x) + 3).join() };
+    return {
+      width,
+      height,
+      at: (x, y) => data.subarray(4 * (y * width + x), 4 * (y * width + x) + 3).join(),
+    };
   };
   const middle = await preview("");
-  assert.deepEqual([middle.at(20, 60), middle.at(60, 60), middle.at(20, 20)], ["0,255,0", "255,0,255", "0,0,0"]);
+  assert.deepEqual(
+    [middle.at(20, 60), middle.at(60, 60), middle.at(20, 20)],
+    ["0,255,0", "255,0,255", "0,0,0"],
+  );
   // A quarter of the width is 25 µm, so the bar is 20 µm, which is 40 pixels.
   assert.equal(
-    Array.from({ length: 200 }, (_, x) => middle.at(x, 142)).filter((colour) => colour === "255,255,255").length,
+    Array.from({ length: 200 }, (_, x) => middle.at(x, 142)).filter(
+      (colour) => colour === "255,255,255",
+    ).length,
     40,
   );
   const projected = await preview("--max-projection -c 0");

@@ -66,7 +66,11 @@ test("a stack has the source's pixels, with its dimensions, coordinates and unit
     [1, 2].flatMap((z) => [...cropped(at(1, z, 1, 1), [2, 4], [3, 4])]),
   );
   assert.deepEqual(
-    part.dimensions.map(({ name, coordinates, unit, labels }) => [name, labels ?? coordinates, unit]),
+    part.dimensions.map(({ name, coordinates, unit, labels }) => [
+      name,
+      labels ?? coordinates,
+      unit,
+    ]),
     [
       ["position", ["Pos1"], null],
       ["time", [30], "s"],
@@ -79,15 +83,22 @@ test("a stack has the source's pixels, with its dimensions, coordinates and unit
 
   const { data, shape } = await vault.readStack(ID, { order: "XYGZCTP", times: [1] });
   assert.deepEqual(shape, [17, 23, 3, 2, 2]);
-  for (const [c, z, , p] of grid({ ...SIZES, t: 1 }))
+  for (const [c, z, , p] of grid({ ...SIZES, t: 1 })) {
     assert.deepEqual(
       data.filter((_, index) => index % 12 === z * 4 + c * 2 + p),
       at(c, z, 1, p).pixels,
     );
+  }
   const rgb = await vault.readStack(ID3, { order: "XYGZCTP" });
   assert.deepEqual([rgb.shape, rgb.data], [[17, 23, 3], colour.pixels]);
-  await assert.rejects(vault.readStack(ID3, { x: "1um..2um" }), failsWith("input", /needs a pixel size/));
-  await assert.rejects(vault.readStack(ID, { x: "20-23" }), failsWith("input", /outside the frame/));
+  await assert.rejects(
+    vault.readStack(ID3, { x: "1um..2um" }),
+    failsWith("input", /needs a pixel size/),
+  );
+  await assert.rejects(
+    vault.readStack(ID, { x: "20-23" }),
+    failsWith("input", /outside the frame/),
+  );
   await assert.rejects(vault.readStack(ID, { maxBytes: 100 }), failsWith("input", /would take/));
 });
 
@@ -95,7 +106,9 @@ test("frames come in order and stay as they were, and a missing or damaged one i
   const { lab, sparse } = await stocked();
   const vault = await open(lab);
   const warnings = [];
-  const frames = await Array.fromAsync(vault.frames(SPARSE, { onWarning: (text) => warnings.push(text) }));
+  const frames = await Array.fromAsync(
+    vault.frames(SPARSE, { onWarning: (text) => warnings.push(text) }),
+  );
   assert.deepEqual(
     frames.map(({ channelName, slice, data }) => [channelName, slice, data]),
     [
@@ -117,9 +130,13 @@ test("frames come in order and stay as they were, and a missing or damaged one i
 test("an aborted upload rejects with the signal's reason, and the same call finishes it", async () => {
   const lab = new Lab();
   const { hashes } = lab.acquire("a", { z: 200 });
-  const [vault, controller] = [await open(lab), new AbortController()];
+  const vault = await open(lab);
+  const controller = new AbortController();
   const onProgress = ({ files }) => files > 0 && controller.abort(new Error("enough"));
-  await assert.rejects(vault.upload(lab.path("a"), { id: ID, signal: controller.signal, onProgress }), /enough/);
+  await assert.rejects(
+    vault.upload(lab.path("a"), { id: ID, signal: controller.signal, onProgress }),
+    /enough/,
+  );
   assert.deepEqual(await vault.query(), []);
   await vault.upload(lab.path("a"), { id: ID });
   assert.deepEqual(await lab.hashes(ID), hashes);

@@ -13,7 +13,11 @@ const MARKUP = '<img src=x onerror="document.title=1">';
 
 async function browse(lab) {
   const url = await serving(lab);
-  const args = ["--no-sandbox", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1"];
+  const args = [
+    "--no-sandbox",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1",
+  ];
   const browser = await puppeteer.launch({
     executablePath,
     args,
@@ -26,7 +30,10 @@ async function browse(lab) {
   page.on("pageerror", (error) => troubles.push(error.message));
   page.on(
     "request",
-    (request) => request.url().startsWith(url) || request.url().startsWith("data:") || troubles.push(request.url()),
+    (request) =>
+      request.url().startsWith(url) ||
+      request.url().startsWith("data:") ||
+      troubles.push(request.url()),
   );
   const text = (selector) => page.$eval(selector, (element) => element.textContent);
   const settled = () => page.waitForSelector('#stage[aria-busy="false"]');
@@ -37,7 +44,12 @@ async function browse(lab) {
     return [box.x + box.width / 2, box.y + box.height / 2];
   };
   return {
-    ...{ page, troubles, text, shows, settled, centre },
+    page,
+    troubles,
+    text,
+    shows,
+    settled,
+    centre,
     open: (query) => page.goto(url + query).then(settled),
     address: (wanted) => until(`the address has ${wanted}`, () => wanted.test(page.url()), 30_000),
     /** The colour at some distance from the middle of the view. */
@@ -64,10 +76,15 @@ test(
     const expected = (z, t, p) => [0, 1].map((c) => at(c, z, t, p).pixels[7 * 23 + 5]);
     const onScreen = (values) => [...values.map((value) => Math.round((255 * value) / 65535)), 0];
     assert.deepEqual(await colour(), onScreen(expected(1, 0, 0)));
-    for (const key of ["ArrowUp", "ArrowRight", "]"]) await page.keyboard.press(key);
+    for (const key of ["ArrowUp", "ArrowRight", "]"]) {
+      await page.keyboard.press(key);
+    }
     await settled();
     await page.mouse.move(...(await centre()));
-    await shows("#readout", new RegExp(`x 5 +y 7 +DAPI ${expected(2, 1, 1)[0]} +GFP ${expected(2, 1, 1)[1]}$`));
+    await shows(
+      "#readout",
+      new RegExp(`x 5 +y 7 +DAPI ${expected(2, 1, 1)[0]} +GFP ${expected(2, 1, 1)[1]}$`),
+    );
     await shows("#axes", /4 µm.*30 s.*Pos1/);
     await page.keyboard.press("1");
     await address(/z=2&t=1&p=1.*&c=1/);
@@ -95,7 +112,12 @@ test(
   "search, thumbnails, plates, regions, copies and the queue are shown, and users' text stays text",
   async () => {
     const { lab } = await stocked();
-    await lab.run(["meta", "import", ID2, lab.write("map.csv", "Well,Drug,Dose\nB3,DMSO,0 uM\nC12,Taxol,5 uM")]);
+    await lab.run([
+      "meta",
+      "import",
+      ID2,
+      lab.write("map.csv", "Well,Drug,Dose\nB3,DMSO,0 uM\nC12,Taxol,5 uM"),
+    ]);
     await lab.run(["meta", "set", ID, `Note/Text=${MARKUP}`]);
     await lab.run(["roi", "add", ID, MARKUP, "--rectangle", "6,2,8,12", "-z", "1"]);
     await lab.run(`verify ${ID}`);
@@ -109,7 +131,9 @@ test(
     await shows("#facts", /0.5 µm.*Note\/Text<img.*ok, bytes check/);
     await shows("#queue", /1 upload unfinished.*WAITS.*does not exist/);
     await page.waitForFunction(
-      () => [...document.querySelectorAll("#results img")].filter((image) => image.naturalWidth === 23).length === 4,
+      () =>
+        [...document.querySelectorAll("#results img")].filter((image) => image.naturalWidth === 23)
+          .length === 4,
     );
     assert.deepEqual(await colour(10), [255, 213, 74]);
     await page.keyboard.press("ArrowDown");

@@ -19,7 +19,8 @@ test("live OME-Zarr gives the source's pixels, and an error for a frame that is 
   await flipBit(lab.folderStore("home/store"), frameKey(ID2, nameOf([0, 0, 0, 1])));
   const url = await serving(lab);
   const read = async (path) =>
-    (await zarr.get(await zarr.open(new zarr.FetchStore(`${url}zarr/${path}`), { kind: "array" }))).data;
+    (await zarr.get(await zarr.open(new zarr.FetchStore(`${url}zarr/${path}`), { kind: "array" })))
+      .data;
   assert.equal(sha256(bytesOf(await read(`${ID}/1/0`))), stackHash(at, [1]));
   assert.equal(sha256(bytesOf(await read(`${ID2}/C/12/0/0`))), hashOf(plate[2]));
   assert.deepEqual(
@@ -45,7 +46,9 @@ test(
   async () => {
     const { lab, sparse } = await stocked();
     const url = await serving(lab);
-    const lines = /```python\n([^`]+)```/.exec(readFileSync(join(ROOT, "docs", "viewer.md"), "utf8"))[1];
+    const lines = /```python\n([^`]+)```/.exec(
+      readFileSync(join(ROOT, "docs", "viewer.md"), "utf8"),
+    )[1];
     const run = (id) =>
       python(
         `import json, sys\nout, sys.stdout = sys.stdout, sys.stderr\n${lines.replace(/http:[^"]+/, `${url}zarr/${id}`)}\njson.dump(frame.ravel().tolist(), out)`,
@@ -61,19 +64,29 @@ test("Butterfly's routes describe the data and cut exact pieces out of it", asyn
   const json = async (path) => (await fetch(`${url}api/${path}`)).json();
   assert.deepEqual(
     await Promise.all(
-      ["experiments", "samples?experiment=LAB", "datasets?experiment=LAB&sample=Zeiss", `channels?dataset=${ID}`].map(
-        json,
-      ),
+      [
+        "experiments",
+        "samples?experiment=LAB",
+        "datasets?experiment=LAB&sample=Zeiss",
+        `channels?dataset=${ID}`,
+      ].map(json),
     ),
     [["LAB"], ["Zeiss"], [ID, ID2, ID3, SPARSE], ["DAPI", "GFP"]],
   );
-  const { name, dimensions, "data-type": type } = await json(`channel_metadata?dataset=${ID}&channel=GFP`);
+  const {
+    name,
+    dimensions,
+    "data-type": type,
+  } = await json(`channel_metadata?dataset=${ID}&channel=GFP`);
   assert.deepEqual([name, dimensions, type], ["GFP", { x: 23, y: 17, z: 3 }, "uint16"]);
 
   const data = `${url}api/data?dataset=${ID}&channel=GFP&x=2&y=3&z=1&width=5&height=4`;
   const piece = (z) => bytesOf(cropped(at(1, z, 0, 0), [2, 6], [3, 6]));
   assert.deepEqual(decodeFrame(await bytesFrom(data)), piece(1));
-  assert.deepEqual(await bytesFrom(`${data}&depth=2&format=raw`), Buffer.concat([piece(1), piece(2)]));
+  assert.deepEqual(
+    await bytesFrom(`${data}&depth=2&format=raw`),
+    Buffer.concat([piece(1), piece(2)]),
+  );
   assert.deepEqual(
     decode(await bytesFrom(`${data}&depth=2&format=tif`)).map((page) => bytesOf(page.data)),
     [piece(1), piece(2)],
@@ -83,7 +96,10 @@ test("Butterfly's routes describe the data and cut exact pieces out of it", asyn
     await bytesFrom(`${data}&resolution=1&t=1&p=1&format=raw`),
     bytesOf(cropped(at(1, 1, 1, 1), [4, 12], [6, 12], 2)),
   );
-  assert.deepEqual(decodeFrame(await bytesFrom(`${url}api/data?dataset=${ID3}&channel=0`)), bytesOf(colour.pixels));
+  assert.deepEqual(
+    decodeFrame(await bytesFrom(`${url}api/data?dataset=${ID3}&channel=0`)),
+    bytesOf(colour.pixels),
+  );
   assert.equal(decodeFrame(await bytesFrom(`${data}&view=colormap`)).length, 5 * 4 * 3);
   for (const [from, to] of [
     ["x=2", "x=-1"],
@@ -106,8 +122,15 @@ test("Butterfly's routes describe the data and cut exact pieces out of it", asyn
 test("a cutout past the cap is refused", async () => {
   const lab = new Lab();
   const flat = { width: 4096, height: 4096, pixels: new Uint16Array(4096 * 4096) };
-  await lab.run(["upload", lab.write("a.tif", tiffBytes([flat, flat, flat], { compression: "deflate" })), "--id", ID]);
-  const response = await fetch(`${await serving(lab)}api/data?dataset=${ID}&channel=0&depth=3&format=raw`);
+  await lab.run([
+    "upload",
+    lab.write("a.tif", tiffBytes([flat, flat, flat], { compression: "deflate" })),
+    "--id",
+    ID,
+  ]);
+  const response = await fetch(
+    `${await serving(lab)}api/data?dataset=${ID}&channel=0&depth=3&format=raw`,
+  );
   assert.deepEqual(
     [response.status, (await response.json()).error],
     [400, "The cutout would be 96.0 MiB, and the limit is 64.0 MiB."],
@@ -116,18 +139,29 @@ test("a cutout past the cap is refused", async () => {
 
 test("the server checks the Host, only reads, and sends CORS headers only when told to", async () => {
   const lab = new Lab();
-  const [url, open] = [
-    await serving(lab),
-    await serving(lab, "--cors", "https://viewer.example.org", "--allow-host", "scope.example.org"),
-  ];
+  const url = await serving(lab);
+  const open = await serving(
+    lab,
+    "--cors",
+    "https://viewer.example.org",
+    "--allow-host",
+    "scope.example.org",
+  );
   const calledAs = (address, host) =>
-    new Promise((resolve) => get(address, { headers: { host } }, (response) => resolve(response.resume().statusCode)));
+    new Promise((resolve) =>
+      get(address, { headers: { host } }, (response) => resolve(response.resume().statusCode)),
+    );
   const hosts = ["localhost:1", "127.0.0.1", "scope.example.org", "127.0.0.1.example.org"];
-  assert.deepEqual(await Promise.all(hosts.map((host) => calledAs(url, host))), [200, 200, 403, 403]);
+  assert.deepEqual(
+    await Promise.all(hosts.map((host) => calledAs(url, host))),
+    [200, 200, 403, 403],
+  );
   assert.equal(await calledAs(open, "scope.example.org:80"), 200);
   assert.equal(await statusOf(`${url}api/datasets`, { method: "POST" }), 405);
   const allowed = async (address, origin) =>
-    (await fetch(`${address}api/datasets`, { headers: { origin } })).headers.get("access-control-allow-origin");
+    (await fetch(`${address}api/datasets`, { headers: { origin } })).headers.get(
+      "access-control-allow-origin",
+    );
   assert.deepEqual(
     [
       await allowed(url, "https://viewer.example.org"),
@@ -143,7 +177,9 @@ test("any other address needs a token", async () => {
   const lab = new Lab();
   await lab.fails("serve --host 127.0.0.2", /token is needed/);
   const url = `${await serving(lab, "--token", "open sesame")}api/datasets`;
-  const login = await fetch(`${new URL(url).origin}/?token=open+sesame&id=x`, { redirect: "manual" });
+  const login = await fetch(`${new URL(url).origin}/?token=open+sesame&id=x`, {
+    redirect: "manual",
+  });
   assert.equal(login.headers.get("location"), "/?id=x");
   const ways = [
     {},
@@ -152,13 +188,18 @@ test("any other address needs a token", async () => {
     { authorization: `Basic ${btoa("me:open sesame")}` },
     { cookie: login.headers.get("set-cookie").split(";")[0] },
   ];
-  assert.deepEqual(await Promise.all(ways.map((headers) => statusOf(url, { headers }))), [401, 401, 200, 200, 200]);
+  assert.deepEqual(
+    await Promise.all(ways.map((headers) => statusOf(url, { headers }))),
+    [401, 401, 200, 200, 200],
+  );
 });
 
 test("the cache drops what was used longest ago, and keeps no failure", async () => {
   const cache = new Cache({ size: 2, sizeOf: () => 1 });
   const computed = [];
-  for (const key of "abacab") await cache.get(key, async () => computed.push(key));
+  for (const key of "abacab") {
+    await cache.get(key, async () => computed.push(key));
+  }
   assert.equal(computed.join(""), "abcb");
   await assert.rejects(cache.get("x", () => Promise.reject(new Error("no"))));
   assert.equal(await cache.get("x", async () => 1), 1);

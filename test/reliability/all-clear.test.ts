@@ -23,13 +23,20 @@ test("a stored job never stands in for a folder that has been filled anew", asyn
   const { lab, pg } = await remoteLab();
   const monday = lab.acquire("a").hashes;
   pg.down = true;
-  for (const args of [UPLOAD, "upload a --project DAY"]) await lab.run(args, 4);
+  for (const args of [UPLOAD, "upload a --project DAY"]) {
+    await lab.run(args, 4);
+  }
   pg.down = false;
   const tuesday = lab.acquire("a", undefined, { seed: "tuesday" }).hashes;
   await lab.fails(UPLOAD, /as it is now is not uploaded/);
   await lab.fails(`cancel ${ID}`, /only copy.*--force/);
-  assert.deepEqual(await lab.hashes((await lab.json("upload a --project DAY")).uploads[0].id), tuesday);
-  for (const { id } of (await lab.json("resume")).uploads) assert.deepEqual(await lab.hashes(id), monday);
+  assert.deepEqual(
+    await lab.hashes((await lab.json("upload a --project DAY")).uploads[0].id),
+    tuesday,
+  );
+  for (const { id } of (await lab.json("resume")).uploads) {
+    assert.deepEqual(await lab.hashes(id), monday);
+  }
   assert.equal((await lab.ids()).length, 3);
 });
 
@@ -47,10 +54,14 @@ test("a parent that was mistyped offline can be corrected", async () => {
 });
 
 test("an upload is not already uploaded while its files are gone, and gives up none of its own for them", async () => {
-  const [lab, other] = [new Lab(), new Lab()];
-  const [mine, theirs] = [await lab.useStore("folder"), await other.useStore("folder")];
+  const lab = new Lab();
+  const other = new Lab();
+  const mine = await lab.useStore("folder");
+  const theirs = await other.useStore("folder");
   other.env.FRAMEVAULT_CATALOG = lab.path("home/catalog.sqlite");
-  for (const pc of [lab, other]) pc.acquire("a", ...FORTY);
+  for (const pc of [lab, other]) {
+    pc.acquire("a", ...FORTY);
+  }
   const [stored] = await cutOff(lab, UPLOAD);
   await other.run(UPLOAD);
   await theirs.remove(FIRST);
@@ -62,11 +73,18 @@ test("an upload is not already uploaded while its files are gone, and gives up n
 });
 
 test("a repair never touches another upload under the same ID", async () => {
-  const [{ lab }, other] = [await uploaded(), new Lab()];
+  const { lab } = await uploaded();
+  const other = new Lab();
   const { hashes } = other.acquire("b");
   await other.run(`upload b --id ${ID}`);
-  await lab.fails(["verify", ID, "--repair", "--store", other.path("home/store")], /holds another upload/);
-  assert.deepEqual([await other.hashes(ID), (await lab.json(["show", ID])).dataset.copies.length], [hashes, 1]);
+  await lab.fails(
+    ["verify", ID, "--repair", "--store", other.path("home/store")],
+    /holds another upload/,
+  );
+  assert.deepEqual(
+    [await other.hashes(ID), (await lab.json(["show", ID])).dataset.copies.length],
+    [hashes, 1],
+  );
 });
 
 test("a store that was copied by hand is another copy, and does not vouch for the original", async () => {
@@ -102,7 +120,8 @@ test("the copy on a replaced disk can be retired, and a last copy only by force"
 
 test("a bad sector is damage that is repaired, and a file that is denied holds up no other", async () => {
   const { lab, store, hashes } = await uploaded();
-  // Opening the first frame fails until it is another file. With --bwlimit, every read passes through the main thread.
+  // Opening the first frame fails until it is another file. With --bwlimit, every read passes
+  // through the main thread.
   const failing = (code) => {
     const script = `const fs = require("node:fs"), bad = ${JSON.stringify(lab.path("store", FIRST))}, { open } = fs.promises;
       const check = (path) => { if (path === bad && fs.statSync(bad).mtimeMs < 1.72e12) throw Object.assign(new Error("${code}"), { code: "${code}" }); };
@@ -111,16 +130,24 @@ test("a bad sector is damage that is repaired, and a file that is denied holds u
   };
   await store.write(FIRST, await store.read(FIRST));
   const kinds = async (args, code, fault) =>
-    (await lab.json(`${args} --bwlimit 1G`, code, failing(fault))).copies[0].problems.map(({ kind }) => kind);
+    (await lab.json(`${args} --bwlimit 1G`, code, failing(fault))).copies[0].problems.map(
+      ({ kind }) => kind,
+    );
   assert.deepEqual(await kinds("verify", 1, "EACCES"), ["denied"]);
-  assert.equal((await lab.json(`download ${ID} --dest out --bwlimit 1G`, 1, failing("EACCES"))).fetched, 3);
+  assert.equal(
+    (await lab.json(`download ${ID} --dest out --bwlimit 1G`, 1, failing("EACCES"))).fetched,
+    3,
+  );
   assert.deepEqual(await kinds("verify --repair", 0, "EIO"), ["damaged"]);
   assert.deepEqual(await lab.hashes(ID), hashes);
 });
 
 test("a check of nothing, and a corrupt embedded catalog, say so", async () => {
   const { lab, store } = await uploaded();
-  assert.match((await new Lab().run(["verify", "-q", "--store", store.location])).stderr, /Nothing is checked/);
+  assert.match(
+    (await new Lab().run(["verify", "-q", "--store", store.location])).stderr,
+    /Nothing is checked/,
+  );
   lab.write("home/catalog.sqlite", "x".repeat(5000));
   await lab.fails("query", /is corrupt. Move it aside and run `framevault catalog rebuild`/, 1);
 });

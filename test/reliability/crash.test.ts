@@ -82,13 +82,19 @@ test("a large file that is killed halfway is finished exactly, up and down", asy
   await lab.start(upload, killAt("before scan.nd2")).ended;
   const part = lab.files("home/store").find((name) => name.endsWith(".part"));
   // After a power cut the end of a file can be anything.
-  lab.write(`home/store/${part}`, Buffer.concat([bytes.subarray(0, 32 * 2 ** 20), Buffer.alloc(2 ** 20)]));
+  lab.write(
+    `home/store/${part}`,
+    Buffer.concat([bytes.subarray(0, 32 * 2 ** 20), Buffer.alloc(2 ** 20)]),
+  );
   await lab.run("resume");
   const download = ["download", ID2, "--dest", "out"];
   assert.equal((await lab.start(download, killAt("after 7")).ended).signal, "SIGKILL");
   assert.match(lab.files("out").join(), /^[^,]*\.part$/);
   await lab.run(download);
-  assert.deepEqual([lab.files(`out/${ID2}`), sha256(lab.read(`out/${ID2}/scan.nd2`))], [["scan.nd2"], sha256(bytes)]);
+  assert.deepEqual(
+    [lab.files(`out/${ID2}`), sha256(lab.read(`out/${ID2}/scan.nd2`))],
+    [["scan.nd2"], sha256(bytes)],
+  );
 });
 
 test("a download that is killed leaves only whole frames, and the next one fetches the rest", async () => {
@@ -100,7 +106,9 @@ test("a download that is killed leaves only whole frames, and the next one fetch
   assert.ok(kept > 0 && fetched > 0);
   assert.deepEqual(
     Object.fromEntries(
-      lab.files(`out/${ID}`).map((name) => [name, sha256(decodeFrame(lab.read(`out/${ID}/${name}`)))]),
+      lab
+        .files(`out/${ID}`)
+        .map((name) => [name, sha256(decodeFrame(lab.read(`out/${ID}/${name}`)))]),
     ),
     hashes,
   );
@@ -109,16 +117,22 @@ test("a download that is killed leaves only whole frames, and the next one fetch
 /** Kills one upload again and again until it gets through, and gives how often. */
 async function killUntilDone(next, kind, onPostgres) {
   const { lab, pg, s3, store } = await remoteLab(kind);
-  if (!onPostgres) delete lab.env.FRAMEVAULT_LOGIN;
+  if (!onPostgres) {
+    delete lab.env.FRAMEVAULT_LOGIN;
+  }
   const { hashes } = lab.acquire("a", { c: 2, z: 6 }, { seed: next() });
   for (let kills = 0; ; kills++) {
     const upTo = (most) => 1 + Math.floor(next() * most);
-    const way = ["time", kind === "S3" ? "request" : "file", onPostgres ? "query" : "time"][upTo(3) - 1];
-    const options = way === "file" ? killAt(`${next() < 0.5 ? "before" : "after"} ${upTo(70)}`) : {};
+    const way = ["time", kind === "S3" ? "request" : "file", onPostgres ? "query" : "time"][
+      upTo(3) - 1
+    ];
+    const options =
+      way === "file" ? killAt(`${next() < 0.5 ? "before" : "after"} ${upTo(70)}`) : {};
     const run = lab.start(kills > 0 && next() < 0.5 ? "resume" : `upload a --id ${ID}`, options);
     const kill = () => run.child.kill("SIGKILL");
     let countdown = upTo(30);
-    // The request that sets off the kill is passed on, so its effect lands after the process is dead.
+    // The request that sets off the kill is passed on, so its effect lands after the process is
+    // dead.
     const count = (own) => () => void (way === own && --countdown === 0 && kill());
     [pg.decide, s3.decide] = [count("query"), count("request")];
     const timer = way === "time" && setTimeout(kill, 150 + upTo(900));
@@ -127,7 +141,9 @@ async function killUntilDone(next, kind, onPostgres) {
     [pg.decide, s3.decide] = [() => {}, () => {}];
     assert.ok(signal === "SIGKILL" || code === 0, stderr);
     const visible = (await lab.ids()).length > 0;
-    if (visible) await checkStore(store, hashes);
+    if (visible) {
+      await checkStore(store, hashes);
+    }
     if (code === 0 && visible) {
       await checkWhole(lab, store, hashes);
       assert.ok((await store.keys()).includes(frameKey(ID, ".framevault/manifest.json")));
@@ -140,9 +156,13 @@ test(
   `${KILLS} kills at seeded points lose nothing and show nothing half done`,
   async () => {
     const next = random(Number(process.env.CRASH_SEED ?? 1));
-    let [kills, uploads] = [0, 0];
-    for (; kills < KILLS; uploads++)
-      kills += await scoped(() => killUntilDone(next, uploads % 2 ? "S3" : "folder", uploads % 4 < 2));
+    let kills = 0;
+    let uploads = 0;
+    for (; kills < KILLS; uploads++) {
+      kills += await scoped(() =>
+        killUntilDone(next, uploads % 2 ? "S3" : "folder", uploads % 4 < 2),
+      );
+    }
     console.log(`NOTE ${kills} kills in ${uploads} uploads`);
   },
   lacksCeph,

@@ -9,7 +9,8 @@ import { lacksCeph } from "../support/servers.ts";
 import { test } from "../support/test.ts";
 
 const UPLOAD = `upload a --id ${ID}`;
-const partNumber = ({ method, url }) => method === "PUT" && Number(/partNumber=(\d+)/.exec(url)?.[1]);
+const partNumber = ({ method, url }) =>
+  method === "PUT" && Number(/partNumber=(\d+)/.exec(url)?.[1]);
 
 test(
   "resets, stalls, cut and corrupted bodies, lost replies and 503s are ridden out, up and down",
@@ -19,11 +20,22 @@ test(
     const next = random(3);
     const struck = new Set();
     let turn = 0;
-    // Each frame is struck at most once each way, since two corrupt reads in a row are what damage looks like.
+    // Each frame is struck at most once each way, since two corrupt reads in a row are what damage
+    // looks like.
     s3.decide = ({ method, url }) => {
-      const fates = ["reset", "503", "lose-reply", ...(method === "PUT" ? ["corrupt-request"] : ["truncate"])];
-      if (url.includes("z005") || url.includes("z006"))
-        fates.splice(0, 4, url.includes("z005") ? "stall" : method === "GET" ? "corrupt-reply" : "503");
+      const fates = [
+        "reset",
+        "503",
+        "lose-reply",
+        ...(method === "PUT" ? ["corrupt-request"] : ["truncate"]),
+      ];
+      if (url.includes("z005") || url.includes("z006")) {
+        fates.splice(
+          0,
+          4,
+          url.includes("z005") ? "stall" : method === "GET" ? "corrupt-reply" : "503",
+        );
+      }
       const fresh = struck.size < struck.add(method + url).size;
       return fresh && (fates.length === 1 || next() < 0.6) && fates[turn++ % fates.length];
     };
@@ -31,7 +43,11 @@ test(
     struck.clear();
     assert.deepEqual(await lab.hashes(ID), hashes);
     assert.equal(new Set(s3.log.map(({ fate }) => fate).filter(Boolean)).size, 7);
-    assert.ok(s3.log.filter(({ method }) => method === "PUT").every(({ headers }) => headers["content-md5"]));
+    assert.ok(
+      s3.log
+        .filter(({ method }) => method === "PUT")
+        .every(({ headers }) => headers["content-md5"]),
+    );
   },
   lacksCeph,
 );
@@ -59,7 +75,10 @@ test(
     await lab.run("resume");
     const sent = s3.log.map(partNumber).filter(Boolean);
     assert.ok(sent.includes(4) && sent.includes(5) && !sent.includes(1), String(sent));
-    assert.deepEqual([sha256(await store.read(`raw_files/${ID}/a`)), await store.multiparts()], [sha256(bytes), []]);
+    assert.deepEqual(
+      [sha256(await store.read(`raw_files/${ID}/a`)), await store.multiparts()],
+      [sha256(bytes), []],
+    );
 
     const start = ({ headers }) => Number(/=(\d+)/.exec(headers.range)?.[1] ?? Number.NaN);
     const download = `download ${ID} --dest out`;
@@ -130,7 +149,9 @@ test("a profile gives the keys, and imagingDB's config the bucket", async () => 
   const { lab, store } = await remoteLab("S3");
   const { hashes } = lab.acquire("a");
   const { AWS_ACCESS_KEY_ID: key, AWS_SECRET_ACCESS_KEY: secret } = lab.env;
-  for (const name of ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "FRAMEVAULT_STORE"]) delete lab.env[name];
+  for (const name of ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "FRAMEVAULT_STORE"]) {
+    delete lab.env[name];
+  }
   lab.env.AWS_PROFILE = "lab";
   lab.env.AWS_CONFIG_FILE = lab.write(
     "aws",

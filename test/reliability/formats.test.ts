@@ -11,7 +11,10 @@ const HALF_DONE = "LAB-2024-07-01-00-00-00-0004";
 const SOURCE = [1, 2, 3, 4].map((seed) => page(seed));
 const HASHES = Object.fromEntries(grid({ z: 4 }).map((at, z) => [nameOf(at), hashOf(SOURCE[z])]));
 
-/** ID has notes and the file ID2 as its child. ID3 is stored and not committed, and HALF_DONE has some frames. All are of SOURCE. */
+/**
+ * ID has notes and the file ID2 as its child. ID3 is stored and not committed, and HALF_DONE has
+ * some frames. All are of SOURCE.
+ */
 function restored() {
   const lab = new Lab();
   cpSync(join(import.meta.dirname, "..", "fixtures", "format-1"), lab.home, { recursive: true });
@@ -41,16 +44,20 @@ test("a catalog, a store and a journal of format 1 open whole", async () => {
   );
   await lab.run(["upload", lab.write("moved.tif", tiffBytes(SOURCE)), "--id", HALF_DONE]);
   await lab.run("resume");
-  for (const id of [ID, ID3, HALF_DONE]) assert.deepEqual(await lab.hashes(id), HASHES);
+  for (const id of [ID, ID3, HALF_DONE]) {
+    assert.deepEqual(await lab.hashes(id), HASHES);
+  }
   assert.equal(
-    (await lab.json("verify --deep")).copies.filter(({ status, problems }) => status === "ok" && problems.length === 0)
-      .length,
+    (await lab.json("verify --deep")).copies.filter(
+      ({ status, problems }) => status === "ok" && problems.length === 0,
+    ).length,
     4,
   );
 });
 
 test("a store of format 1 rebuilds its catalog", async () => {
-  const [old, lab] = [restored(), new Lab()];
+  const old = restored();
+  const lab = new Lab();
   await lab.run(["catalog", "rebuild", "--store", old.path("home/store")]);
   assert.deepEqual(
     [await lab.ids(), await lab.json(["meta", "log", ID]), await lab.hashes(ID)],
@@ -68,5 +75,8 @@ test("a journal or a manifest of a newer format is refused, and not touched", as
   const before = lab.read("home/journal.sqlite");
   await lab.fails("resume", /has format 2.*Upgrade/, 1);
   await lab.fails(`verify ${ID} --repair`, /has format 2.*Upgrade/, 1);
-  assert.deepEqual([lab.read("home/journal.sqlite"), String(lab.read(manifest))], [before, '{"format": 2}']);
+  assert.deepEqual(
+    [lab.read("home/journal.sqlite"), String(lab.read(manifest))],
+    [before, '{"format": 2}'],
+  );
 });

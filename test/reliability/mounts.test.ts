@@ -53,7 +53,8 @@ test(
     const { lab, server } = await onShare();
     await lab.run(UPLOAD);
     server.kill("SIGSTOP");
-    const [left, interrupted] = [lab.start("verify"), lab.start("doctor")];
+    const left = lab.start("verify");
+    const interrupted = lab.start("doctor");
     await until("doctor has reached the store", () => /catalog format/.test(interrupted.stdout));
     interrupted.child.kill("SIGINT");
     assert.deepEqual([(await left.ended).code, (await interrupted.ended).code], [4, 130]);
@@ -82,7 +83,10 @@ test("frames go up and are checked within 8 GB of address space, on eight thread
   lab.acquire("a", { z: 16 }, { width: 1024, height: 1024 });
   lab.command = ["sh", "-c", 'ulimit -v 8000000; exec "$@"', "sh", ...lab.command];
   await lab.run(`${UPLOAD} --nbr-workers 8`);
-  assert.equal((await lab.json(`verify ${ID} --source --nbr-workers 8`)).sources[0].everything_held, true);
+  assert.equal(
+    (await lab.json(`verify ${ID} --source --nbr-workers 8`)).sources[0].everything_held,
+    true,
+  );
   await lab.run(`preview ${ID} --to look.png`);
 });
 

@@ -23,7 +23,10 @@ test("with the catalog down the frames are stored, and a bare resume commits par
   await lab.fails(`cancel ${ID}`, /nothing is removed/, 4);
   pg.down = false;
   rmSync(lab.path("a"), { recursive: true });
-  await lab.run("resume", 0, { cwd: lab.home, env: { FRAMEVAULT_LOGIN: "", FRAMEVAULT_STORE: "" } });
+  await lab.run("resume", 0, {
+    cwd: lab.home,
+    env: { FRAMEVAULT_LOGIN: "", FRAMEVAULT_STORE: "" },
+  });
   assert.deepEqual([await lab.ids("--parent", ID), await lab.hashes(ID2)], [[ID2], hashes]);
 });
 
@@ -51,7 +54,10 @@ for (const [fate, what] of [
     await lab.run(UPLOAD, 4);
     pg.decide = () => {};
     assert.equal((await lab.json("resume")).uploads[0].status, "uploaded");
-    assert.deepEqual([(await database.sql("select * from data_set")).length, await lab.hashes(ID)], [1, hashes]);
+    assert.deepEqual(
+      [(await database.sql("select * from data_set")).length, await lab.hashes(ID)],
+      [1, hashes],
+    );
   });
 }
 
@@ -66,7 +72,10 @@ test("a connection that is cut at every few messages still gets a dataset in, on
     codes.push((await lab.start(UPLOAD).ended).code);
     assert.ok([0, 4].includes(codes.at(-1)), `cut at message ${cutAt}`);
   }
-  assert.deepEqual([(await database.sql("select * from frames")).length, (await lab.json("status")).jobs], [4, []]);
+  assert.deepEqual(
+    [(await database.sql("select * from frames")).length, (await lab.json("status")).jobs],
+    [4, []],
+  );
 });
 
 test("the cache answers query, show and download while the database is down, and says its age", async () => {
@@ -82,7 +91,10 @@ test("the cache answers query, show and download while the database is down, and
   await lab.run(`${UPLOAD} --parent ${ID2}`);
   pg.down = true;
   await new Lab().run(["query", "--login", lab.env.FRAMEVAULT_LOGIN], 4);
-  assert.match((await lab.run(`show ${ID}`)).stderr, /from the cache, which is \d+ s old and holds only/);
+  assert.match(
+    (await lab.run(`show ${ID}`)).stderr,
+    /from the cache, which is \d+ s old and holds only/,
+  );
   assert.deepEqual(
     [await lab.ids("--where", "frame.MicroManagerMetadata.Exposure-ms=20"), await lab.hashes(ID)],
     [[ID], hashes],
@@ -92,13 +104,18 @@ test("the cache answers query, show and download while the database is down, and
   pg.down = false;
   await lab.run("catalog pull");
   pg.down = true;
-  assert.deepEqual([await lab.ids(), await lab.hashes(ID2), await lab.hashes(ID3)], [[ID, ID2, ID3], hashes, hashes]);
+  assert.deepEqual(
+    [await lab.ids(), await lab.hashes(ID2), await lab.hashes(ID3)],
+    [[ID, ID2, ID3], hashes, hashes],
+  );
 });
 
 test("the cache follows a database that was emptied and filled again", async () => {
   const { lab, pg, database } = await remoteLab();
   lab.acquire("a");
-  for (const args of [UPLOAD, `upload a --id ${ID2} --parent ${ID}`]) await lab.run(args);
+  for (const args of [UPLOAD, `upload a --id ${ID2} --parent ${ID}`]) {
+    await lab.run(args);
+  }
   await database.sql("drop schema public cascade; create schema public");
   const { hashes } = lab.acquire("b", { z: 3 });
   await lab.useStore("folder", "new");
@@ -126,7 +143,9 @@ test("nothing is written into an empty mount point, before a transfer or during 
 });
 
 const lacksRoot =
-  process.platform === "linux" && process.getuid() === 0 ? undefined : "root on Linux, to mount a small disk";
+  process.platform === "linux" && process.getuid() === 0
+    ? undefined
+    : "root on Linux, to mount a small disk";
 
 function smallDisk(lab, name, size) {
   mkdirSync(lab.path(name), { recursive: true });

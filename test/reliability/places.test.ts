@@ -32,7 +32,10 @@ for (const catalog of CATALOGS) {
     await store.remove(FIRST);
     await node.run("verify");
     await lab.run(NIGHTLY, 3);
-    assert.match((await node.run("verify --repair")).stderr, /the damage that was found in .*store .* stands/);
+    assert.match(
+      (await node.run("verify --repair")).stderr,
+      /the damage that was found in .*store .* stands/,
+    );
     assert.equal((await lab.json(["show", ID])).dataset.copies[0].last_check.outcome, "damaged");
     await lab.run(`${NIGHTLY} --repair`);
     const { not_due, known_damaged } = await lab.json(NIGHTLY);
@@ -73,11 +76,14 @@ test("a role without the table of places keeps working, and its mirror clears no
 test("a check that is dated in the future neither postpones the next one nor hides its damage", async () => {
   const { lab, store } = await mirrored("PostgreSQL");
   await lab.run("verify --deep");
-  for (const table of ["framevault_checks", "framevault_place_checks"])
+  for (const table of ["framevault_checks", "framevault_place_checks"]) {
     await lab.database.sql(`update ${table} set checked_at = checked_at + interval '1 year'`);
+  }
   await store.remove(FIRST);
   assert.equal((await lab.json(NIGHTLY, 3)).known_damaged, 1);
-  await lab.database.sql("update framevault_checks set checked_at = checked_at + interval '1 year'");
+  await lab.database.sql(
+    "update framevault_checks set checked_at = checked_at + interval '1 year'",
+  );
   assert.equal((await lab.json("verify --repair")).known_damaged, 0);
 });
 
@@ -89,9 +95,10 @@ test("a PC whose clock is ahead records the catalog's time", async () => {
     constructor(...given) { super(...(given.length ? given : [Real.now() + 4e10])); } static now() { return Real.now() + 4e10; } };`,
   );
   await lab.run("verify", 0, ahead);
-  assert.deepEqual(await lab.database.sql("select checked_at <= now() as past from framevault_checks"), [
-    { past: true },
-  ]);
+  assert.deepEqual(
+    await lab.database.sql("select checked_at <= now() as past from framevault_checks"),
+    [{ past: true }],
+  );
   assert.equal((await lab.json(NIGHTLY, 0, ahead)).not_due, 1);
 });
 
@@ -100,10 +107,13 @@ test(
   async () => {
     const { lab, s3 } = await remoteLab("S3");
     lab.acquire("a", { c: 1 });
-    for (const id of [ID, ID2]) await lab.run(`upload a --id ${id}`);
+    for (const id of [ID, ID2]) {
+      await lab.run(`upload a --id ${id}`);
+    }
     s3.decide = ({ method, url }) =>
       method === "GET" && url.includes(`${ID}/im_`) && { status: 403, code: "InvalidObjectState" };
-    const night = async (code) => (await lab.json(`${NIGHTLY} --max-time 0s`, code)).copies.map(({ id }) => id);
+    const night = async (code) =>
+      (await lab.json(`${NIGHTLY} --max-time 0s`, code)).copies.map(({ id }) => id);
     assert.deepEqual([await night(4), await night(0), await night(4)], [[ID], [ID2], [ID]]);
   },
   lacksCeph,
@@ -116,10 +126,13 @@ for (const recordedBy of ["this version", "a release without bucket identities"]
       const { lab, s3, store, database } = await remoteLab("S3");
       lab.acquire("a");
       await lab.run(UPLOAD);
-      if (recordedBy !== "this version") await database.sql("delete from framevault_copy_buckets");
+      if (recordedBy !== "this version") {
+        await database.sql("delete from framevault_copy_buckets");
+      }
       for (const endpoint of [s3.url, S3_ENDPOINT]) {
         assert.equal(
-          (await lab.json(`replicate --to ${store.location}?endpoint=${endpoint}`)).datasets[0].status,
+          (await lab.json(`replicate --to ${store.location}?endpoint=${endpoint}`)).datasets[0]
+            .status,
           "up_to_date",
         );
       }
@@ -148,7 +161,11 @@ test(
     const elsewhere = { env: { AWS_ENDPOINT_URL: second.endpoint } };
     await lab.fails("verify --repair", /is now another store/, 4, elsewhere);
     await lab.fails(`verify --store ${store.location}`, /is now another store/, 4, elsewhere);
-    await lab.run(`replicate --store ${store.location}?endpoint=${S3_ENDPOINT} --to ${store.location}`, 0, elsewhere);
+    await lab.run(
+      `replicate --store ${store.location}?endpoint=${S3_ENDPOINT} --to ${store.location}`,
+      0,
+      elsewhere,
+    );
     assert.equal((await lab.json(`verify ${ID} --source`)).sources[0].verified_copies, 2);
   },
   lacksCeph,
@@ -163,12 +180,18 @@ test(
     defer(second.stop);
     lab.acquire("a");
     await lab.run(UPLOAD);
-    const put = (path, body) => fetch(`${second.endpoint}/${store.name}${path}`, { method: "PUT", body });
+    const put = (path, body) =>
+      fetch(`${second.endpoint}/${store.name}${path}`, { method: "PUT", body });
     await put("");
-    for (const key of await store.keys()) await put(`/${key}`, await store.read(key));
+    for (const key of await store.keys()) {
+      await put(`/${key}`, await store.read(key));
+    }
     await store.remove(FIRST);
     await lab.run("verify", 3);
-    assert.equal((await lab.json("verify", 0, { env: { AWS_ENDPOINT_URL: second.endpoint } })).known_damaged, 1);
+    assert.equal(
+      (await lab.json("verify", 0, { env: { AWS_ENDPOINT_URL: second.endpoint } })).known_damaged,
+      1,
+    );
     await lab.run(NIGHTLY, 3);
   },
   lacksCeph,

@@ -49,7 +49,9 @@ test("a source that is still being written is not committed, and is once it has 
   lab.acquire("a", ...FORTY);
   const { hashes } = lab.acquire("b", { z: 40, p: 2 }, { ...FORTY[1], seed: "a" });
   const run = lab.start(`${UPLOAD} --bwlimit 100K`);
-  await until("a frame is stored", () => lab.files("home/store").some((name) => name.endsWith(".png")));
+  await until("a frame is stored", () =>
+    lab.files("home/store").some((name) => name.endsWith(".png")),
+  );
   appendFileSync(lab.path("a/run_MMStack_Pos1.ome.tif"), lab.read("b/run_MMStack_Pos1.ome.tif"));
   assert.equal((await run.ended).code, 2);
   assert.match(run.stderr, /changed while it was being uploaded/);
@@ -64,7 +66,10 @@ for (const signal of ["SIGINT", "SIGTERM"]) {
     const { hashes } = lab.acquire("a", ...FORTY);
     const run = await underWay(lab, `${UPLOAD} --bwlimit 20K --json`);
     run.child.kill(signal);
-    assert.deepEqual([(await run.ended).code, JSON.parse(run.stdout).uploads[0].status], [130, "interrupted"]);
+    assert.deepEqual(
+      [(await run.ended).code, JSON.parse(run.stdout).uploads[0].status],
+      [130, "interrupted"],
+    );
     assert.equal(
       (await lab.json("status")).jobs[0].files_done,
       lab.files("home/store").filter((name) => name.endsWith(".png")).length,
@@ -92,7 +97,9 @@ test("cancel removes what the job wrote, and nothing else", async () => {
   const { lab, store } = await halfDone();
   await lab.run(`upload a --id ${ID2}`);
   await store.write(frameKey(ID, "notes.txt"), "mine");
-  const others = (await store.keys()).filter((key) => !key.includes(ID) || key.endsWith("notes.txt"));
+  const others = (await store.keys()).filter(
+    (key) => !key.includes(ID) || key.endsWith("notes.txt"),
+  );
   await lab.run(`cancel ${ID}`);
   assert.deepEqual([await store.keys(), (await lab.json("status")).jobs], [others, []]);
   await lab.fails(`cancel ${ID2}`, /no unfinished upload/);
@@ -112,15 +119,22 @@ for (const fate of ["deleted", "corrupt"]) {
     const { lab, hashes, stored } = await halfDone();
     await lab.run(`upload a --id ${ID2}`);
     const before = inodes(lab, stored);
-    for (const name of lab.files("home").filter((file) => file.startsWith("journal"))) rmSync(lab.path("home", name));
-    if (fate === "corrupt") lab.write("home/journal.sqlite", noise(20_000, 1));
+    for (const name of lab.files("home").filter((file) => file.startsWith("journal"))) {
+      rmSync(lab.path("home", name));
+    }
+    if (fate === "corrupt") {
+      lab.write("home/journal.sqlite", noise(20_000, 1));
+    }
     const { stdout, stderr } = await lab.run("resume");
     assert.match(
       stdout + stderr,
       fate === "corrupt" ? /was corrupt.*Run the upload command/ : /run its upload command again/,
     );
     await lab.run(`${UPLOAD} ${SLOW}`);
-    assert.deepEqual([await lab.hashes(ID), await lab.hashes(ID2), inodes(lab, stored)], [hashes, hashes, before]);
+    assert.deepEqual(
+      [await lab.hashes(ID), await lab.hashes(ID2), inodes(lab, stored)],
+      [hashes, hashes, before],
+    );
   });
 }
 
@@ -129,5 +143,11 @@ test("a timetable gives each time of day its rate", () => {
   const rates = ["07:59", "08:00", "18:59", "19:00", "23:45"].map((time) =>
     rateAt(timetable, new Date(`2024-01-01T${time}`)),
   );
-  assert.deepEqual(rates, [512 * 1024, 5 * 2 ** 20, 5 * 2 ** 20, Number.POSITIVE_INFINITY, 512 * 1024]);
+  assert.deepEqual(rates, [
+    512 * 1024,
+    5 * 2 ** 20,
+    5 * 2 ** 20,
+    Number.POSITIVE_INFINITY,
+    512 * 1024,
+  ]);
 });

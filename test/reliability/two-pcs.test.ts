@@ -14,8 +14,13 @@ const SUMMARY = { StartTime: "2024-01-02 03:04:05" };
 async function twoPcs(kind) {
   const pcs = [await labWith("PostgreSQL"), new Lab()];
   const store = await pcs[0].useStore(kind);
-  Object.assign(pcs[1].env, { FRAMEVAULT_LOGIN: pcs[0].env.FRAMEVAULT_LOGIN, FRAMEVAULT_STORE: store.location });
-  const hashes = pcs.map((pc, seed) => pc.acquire("a", FORTY[0], { ...FORTY[1], seed, summary: SUMMARY }).hashes);
+  Object.assign(pcs[1].env, {
+    FRAMEVAULT_LOGIN: pcs[0].env.FRAMEVAULT_LOGIN,
+    FRAMEVAULT_STORE: store.location,
+  });
+  const hashes = pcs.map(
+    (pc, seed) => pc.acquire("a", FORTY[0], { ...FORTY[1], seed, summary: SUMMARY }).hashes,
+  );
   return { pcs, store, hashes };
 }
 
@@ -25,10 +30,17 @@ for (const kind of ["folder", "S3"]) {
     async () => {
       const { pcs, hashes } = await twoPcs(kind);
       const runs = await Promise.all(pcs.map((pc) => pc.start(UPLOAD).ended));
-      assert.deepEqual(runs.map(({ code }) => code).sort(), [0, 2], runs.map(({ stderr }) => stderr).join());
+      assert.deepEqual(
+        runs.map(({ code }) => code).sort(),
+        [0, 2],
+        runs.map(({ stderr }) => stderr).join(),
+      );
       const winner = runs.findIndex(({ code }) => code === 0);
       assert.match(runs[1 - winner].stderr, /Choose another ID/);
-      assert.deepEqual([await pcs[0].hashes(ID), (await pcs[1 - winner].json("status")).jobs], [hashes[winner], []]);
+      assert.deepEqual(
+        [await pcs[0].hashes(ID), (await pcs[1 - winner].json("status")).jobs],
+        [hashes[winner], []],
+      );
     },
     kind === "S3" && lacksCeph,
   );
@@ -38,7 +50,9 @@ test("two PCs that make an ID in the same second get different ones, even if the
   const { pcs, store, hashes } = await twoPcs("folder");
   const [{ id: first }] = (await pcs[0].json("upload a --dry-run")).uploads;
   await store.write(frameKey(first, "foreign.png"), "x");
-  const ids = (await Promise.all(pcs.map((pc) => pc.json("upload a")))).map(({ uploads }) => uploads[0].id);
+  const ids = (await Promise.all(pcs.map((pc) => pc.json("upload a")))).map(
+    ({ uploads }) => uploads[0].id,
+  );
   assert.equal(new Set([first, ...ids]).size, 3);
   assert.deepEqual(await Promise.all(ids.map((id) => pcs[0].hashes(id))), hashes);
 });
@@ -54,7 +68,9 @@ test("--overwrite takes over an abandoned upload, keeps its frames aside, and lo
   await pcs[0].run(`cancel ${ID}`);
   assert.deepEqual(await pcs[0].hashes(ID), hashes[1]);
   assert.deepEqual(
-    await store.read((await store.keys()).find((key) => key.includes("/aside/") && key.endsWith(basename(stored)))),
+    await store.read(
+      (await store.keys()).find((key) => key.includes("/aside/") && key.endsWith(basename(stored))),
+    ),
     theirs,
   );
 });
@@ -87,9 +103,13 @@ for (const [behaviour, fate] of [
         return headers["if-none-match"] && fate;
       });
       defer(proxy.close);
-      for (const pc of pcs) pc.env.AWS_ENDPOINT_URL = proxy.url;
+      for (const pc of pcs) {
+        pc.env.AWS_ENDPOINT_URL = proxy.url;
+      }
       assert.match((await pcs[0].run("doctor")).stdout, /warning store claims: .*If-None-Match/);
-      const codes = (await Promise.all(pcs.map((pc) => pc.start(UPLOAD).ended))).map(({ code }) => code);
+      const codes = (await Promise.all(pcs.map((pc) => pc.start(UPLOAD).ended))).map(
+        ({ code }) => code,
+      );
       assert.deepEqual(codes.toSorted(), [0, 2]);
       assert.deepEqual(await pcs[0].hashes(ID), hashes[codes.indexOf(0)]);
     },
@@ -102,7 +122,9 @@ async function committedByColleague(ownCatalog) {
   const { lab, pg, store } = await remoteLab();
   const colleague = new Lab();
   colleague.env.FRAMEVAULT_STORE = store.location;
-  if (!ownCatalog) colleague.env.FRAMEVAULT_LOGIN = lab.env.FRAMEVAULT_LOGIN;
+  if (!ownCatalog) {
+    colleague.env.FRAMEVAULT_LOGIN = lab.env.FRAMEVAULT_LOGIN;
+  }
   const [{ hashes }] = [lab, colleague].map((pc) => pc.acquire("a"));
   await lab.start(UPLOAD, killAt("after manifest.json")).ended;
   await colleague.run(UPLOAD);

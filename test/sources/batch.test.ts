@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { parse } from "csv-parse/sync";
+import { readBatch } from "../../src/interchange/batch.ts";
 import { loadSettings } from "../../src/settings/layers.ts";
-import { readBatch } from "../../src/sources/batch.ts";
 import { ID, ID2, Lab } from "../support/lab.ts";
 import { test } from "../support/test.ts";
 
@@ -11,7 +11,9 @@ ${ID2},data/a b.tif,,${ID},3
 `;
 const delimited = (by) =>
   parse(CLEAN)
-    .map((row) => row.map((cell) => (cell.includes('"') ? `"${cell.replaceAll('"', '""')}"` : cell)).join(by))
+    .map((row) =>
+      row.map((cell) => (cell.includes('"') ? `"${cell.replaceAll('"', '""')}"` : cell)).join(by),
+    )
     .join("\n");
 
 const SAVED_AS = {
@@ -67,7 +69,8 @@ test("a CSV that cannot be read gets the row and the cause", () => {
 test("a config is read as people write it, and a misspelt key is named with the nearest", () => {
   const lab = new Lab();
   process.env.FRAMEVAULT_MACHINE_CONFIG = lab.path("none");
-  const read = (content) => loadSettings(lab.home, { config: lab.write("config.json", content) }, () => {});
+  const read = (content) =>
+    loadSettings(lab.home, { config: lab.write("config.json", content) }, () => {});
   const loose = Buffer.from(
     '\ufeff{ // ours\r\n "Upload_Type": "FRAMES", "frames_format": "tiff_id ", "meta_schema": "s.json", }',
     "utf16le",
@@ -85,7 +88,19 @@ test("a config is read as people write it, and a misspelt key is named with the 
 test("the CSV that we write runs no cell as a formula", async () => {
   const lab = new Lab();
   lab.acquire("a", { c: 1 });
-  await lab.run(["upload", "a", "--id", ID, "--description", '=HYPERLINK("x");1', "--microscope", "@cmd"]);
+  await lab.run([
+    "upload",
+    "a",
+    "--id",
+    ID,
+    "--description",
+    '=HYPERLINK("x");1',
+    "--microscope",
+    "@cmd",
+  ]);
   const [row] = parse((await lab.run("query --format csv")).stdout, { columns: true });
-  assert.deepEqual([row.id, row.description, row.microscope, row.nbr_frames], [ID, `'=HYPERLINK("x");1`, "'@cmd", "1"]);
+  assert.deepEqual(
+    [row.id, row.description, row.microscope, row.nbr_frames],
+    [ID, `'=HYPERLINK("x");1`, "'@cmd", "1"],
+  );
 });

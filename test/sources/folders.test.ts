@@ -7,7 +7,9 @@ import { readSource, refuses } from "../support/read-source.ts";
 import { test } from "../support/test.ts";
 
 function writePlate(lab, folder, name) {
-  for (const well of [1, 2]) lab.write(`${folder}/${name(well)}`, tiffBytes([page(folder + well)]));
+  for (const well of [1, 2]) {
+    lab.write(`${folder}/${name(well)}`, tiffBytes([page(folder + well)]));
+  }
 }
 
 const opera = (well) => `r0${well}c01f01p01-ch1sk1fk1fl1.tiff`;
@@ -30,7 +32,9 @@ test("two plates of one instrument are listed, whether they share wells or diffe
     writePlate(lab, `same/${name}`, opera);
     writePlate(lab, `named/${name}`, (well) => `${name}_B0${well}_s1_w1.tif`);
   }
-  for (const folder of ["same", "named"]) await refuses(lab.path(folder), /holds 2 acquisitions/);
+  for (const folder of ["same", "named"]) {
+    await refuses(lab.path(folder), /holds 2 acquisitions/);
+  }
 });
 
 test("series of two instruments in one folder are listed", async () => {
@@ -50,7 +54,9 @@ test("a plate with a folder per channel and one of thumbnails is one acquisition
 
 test("a plate with a folder per well and a folder of results is one acquisition", async () => {
   const lab = new Lab();
-  for (const well of [1, 2, 3]) lab.write(`plate/Well_A0${well}/${opera(well)}`, tiffBytes([page(well)]));
+  for (const well of [1, 2, 3]) {
+    lab.write(`plate/Well_A0${well}/${opera(well)}`, tiffBytes([page(well)]));
+  }
   lab.write("plate/results/mask.tif", tiffBytes([page("mask")]));
   const { summary, leftOut } = await readSource(lab.path("plate"));
   assert.deepEqual([summary.nbr_positions, leftOut], [3, ["results/mask.tif"]]);
@@ -64,23 +70,34 @@ test("an NDTiff set beside a Micro-Manager stack is not called damaged, with or 
     "all/nd/run_NDTiffStack.tif",
     tiffBytes([page(1, { tags: [[51123, '{"Axes": {"time": 0}}']] })], { header }),
   );
-  for (const salvage of [false, true])
-    await refuses(lab.path("all"), /holds 2 acquisitions[\s\S]*NDTiff[\s\S]*Micro-Manager stack/, { salvage });
+  for (const salvage of [false, true]) {
+    await refuses(lab.path("all"), /holds 2 acquisitions[\s\S]*NDTiff[\s\S]*Micro-Manager stack/, {
+      salvage,
+    });
+  }
 });
 
 test("everything that is not stored is listed, however much it is", async () => {
   const lab = new Lab();
-  for (let z = 0; z < 25; z++)
-    lab.write(`run/img_channel000_position000_time000000000_z${z}.tif`, tiffBytes([page(z), page(-z)]));
+  for (let z = 0; z < 25; z++) {
+    lab.write(
+      `run/img_channel000_position000_time000000000_z${z}.tif`,
+      tiffBytes([page(z), page(-z)]),
+    );
+  }
   assert.equal((await readSource(lab.path("run"))).leftOut.length, 25);
 });
 
 test("a variant that only the decoder refuses is not called damaged", async () => {
   const lab = new Lab();
-  // TIFF 5's LZW begins with the bytes 0 and 1. The header is made to say LZW of these plain pixels.
+  // TIFF 5's LZW begins with the bytes 0 and 1. The header is made to say LZW of these plain
+  // pixels.
   const pixels = Uint8Array.from({ length: 23 * 17 }, (_, at) => at);
   const file = Buffer.from(tiffBytes([page(1, { Type: Uint8Array, pixels })]));
   file[file.indexOf(Buffer.of(3, 1, 3, 0, 1, 0, 0, 0)) + 8] = 5;
-  const { stderr } = await lab.fails(["upload", lab.write("old.tif", file)], /LZW of TIFF 5.*--as-file/);
+  const { stderr } = await lab.fails(
+    ["upload", lab.write("old.tif", file)],
+    /LZW of TIFF 5.*--as-file/,
+  );
   assert.doesNotMatch(stderr, /damaged/);
 });

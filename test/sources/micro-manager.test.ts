@@ -25,21 +25,25 @@ test("a stack's frames lie where their own indices say, across positions and rol
   const lab = new Lab();
   const all = grid({ c: 2, t: 3, p: 2 });
   const wanted = {
-    ...stack(lab, "a/x_MMStack_B2-Site_0.ome.tif", all.slice(6), { tags: [[270, "ImageJ=1\nimages=6\nslices=6"]] }),
-    ...stack(lab, "a/x_MMStack_C3-Site_1.ome.tif", all.slice(0, 3).reverse(), { json: { Channel: undefined } }),
+    ...stack(lab, "a/x_MMStack_B2-Site_0.ome.tif", all.slice(6), {
+      tags: [[270, "ImageJ=1\nimages=6\nslices=6"]],
+    }),
+    ...stack(lab, "a/x_MMStack_C3-Site_1.ome.tif", all.slice(0, 3).reverse(), {
+      json: { Channel: undefined },
+    }),
     ...stack(lab, "a/x_MMStack_C3-Site_1_1.OME.TIF", all.slice(3, 6)),
   };
-  for (const litter of ["._x_MMStack_B2-Site_0.ome.tif", "Thumbs.db", "notes.docx"]) lab.write(`a/${litter}`, "x");
+  for (const litter of ["._x_MMStack_B2-Site_0.ome.tif", "Thumbs.db", "notes.docx"]) {
+    lab.write(`a/${litter}`, "x");
+  }
   const { frames, facts, leftOut, entries, metadata } = await readSource(lab.path("a"));
   assert.deepEqual(frames, wanted);
   assert.deepEqual(facts, {
-    ...{
-      layout: "Micro-Manager stack",
-      acquired_at: "2023-01-02T03:04:05",
-      pixel_size_um: 0.65,
-      z_step_um: 2,
-      time_interval_s: 1.5,
-    },
+    layout: "Micro-Manager stack",
+    acquired_at: "2023-01-02T03:04:05",
+    pixel_size_um: 0.65,
+    z_step_um: 2,
+    time_interval_s: 1.5,
     channels: [
       { index: 0, name: "DAPI" },
       { index: 1, name: "GFP" },
@@ -57,9 +61,13 @@ test("a stack's frames lie where their own indices say, across positions and rol
 
 test("positions are picked by whole Pos labels, and by index where labels have another form", async () => {
   const lab = new Lab();
-  const [one] = [1, 10].map((p, index) => stack(lab, `a/x_MMStack_Pos${p}.ome.tif`, [[0, 0, 0, index]]));
+  const [one] = [1, 10].map((p, index) =>
+    stack(lab, `a/x_MMStack_Pos${p}.ome.tif`, [[0, 0, 0, index]]),
+  );
   assert.deepEqual((await readSource(lab.path("a"), { positions: [1] })).frames, one);
-  const [, second] = ["left", "right"].map((label, p) => stack(lab, `b/x_MMStack_${label}.ome.tif`, [[0, 0, 0, p]]));
+  const [, second] = ["left", "right"].map((label, p) =>
+    stack(lab, `b/x_MMStack_${label}.ome.tif`, [[0, 0, 0, p]]),
+  );
   assert.deepEqual((await readSource(lab.path("b"), { positions: [1] })).frames, second);
   await refuses(lab.path("a"), /has no position 4/, { positions: [1, 4] });
 });
@@ -86,7 +94,9 @@ test("broken optional metadata is a warning, and device strings reach PostgreSQL
         [50839, 1, Buffer.from([0, 0, 0, 127]), 99],
       ],
     }),
-    page(2, { tags: raw('{"ChannelIndex":0,"Slice":1,"Name":"a "b" c","FrameIndex":0,"PositionIndex":0}\0') }),
+    page(2, {
+      tags: raw('{"ChannelIndex":0,"Slice":1,"Name":"a "b" c","FrameIndex":0,"PositionIndex":0}\0'),
+    }),
   ];
   const { stderr } = await lab.run(["upload", lab.write("a.tif", tiffBytes(pages)), "--id", ID]);
   assert.match(stderr, /ImageJ metadata is left out/);
@@ -98,13 +108,18 @@ test("a stack that is cut short, or lacks a file, needs --salvage, which stores 
   const lab = new Lab();
   const wanted = stack(lab, "a/x_MMStack_Pos0.ome.tif", grid({ z: 4 }));
   lab.write("a/x_MMStack_Pos0.ome.tif", lab.read("a/x_MMStack_Pos0.ome.tif").subarray(0, -10));
-  await lab.fails(`upload a --id ${ID}`, /x_MMStack_Pos0.ome.tif is damaged: it is cut short.*--salvage/);
+  await lab.fails(
+    `upload a --id ${ID}`,
+    /x_MMStack_Pos0.ome.tif is damaged: it is cut short.*--salvage/,
+  );
   assert.deepEqual([await lab.ids(), (await lab.json("status")).jobs], [[], []]);
   await lab.run(`upload a --id ${ID} --salvage`);
   assert.deepEqual(Object.values(await lab.hashes(ID)), Object.values(wanted).slice(0, 3));
   assert.deepEqual(await lab.ids("--where", "salvaged=true"), [ID]);
 
-  for (const part of ["", "_2"]) stack(lab, `b/x_MMStack_Pos0${part}.ome.tif`, [[0, 0, part.length, 0]]);
+  for (const part of ["", "_2"]) {
+    stack(lab, `b/x_MMStack_Pos0${part}.ome.tif`, [[0, 0, part.length, 0]]);
+  }
   await refuses(lab.path("b"), /x_MMStack_Pos0_1.ome.tif is missing/);
   const listing = `<OME>${[0, 1].map((p) => `<UUID FileName="x_MMStack_Pos${p}.ome.tif"/>`)}</OME>`;
   stack(lab, "c/x_MMStack_Pos0.ome.tif", [[0, 0, 0, 0]], { tags: [[270, listing]] });
@@ -120,10 +135,17 @@ test("a 1.4 folder is read with a Latin-1 metadata.txt that lacks its last brace
   for (const p of [0, 1]) {
     let notes = `{\n"Summary": ${JSON.stringify({ ...SUMMARY, ChNames: names, PositionIndex: p, Width: 0, BitDepth: 12 })}`;
     for (const [index, [c, z, , position]] of coordinates.entries()) {
-      if (position !== p) continue;
+      if (position !== p) {
+        continue;
+      }
       const FileName = `img_000000000_${names[c]}_00${z}.tif`;
-      lab.write(`a/${["right", "left"][p]}/${FileName}`, tiffBytes([pages[index]], { bigEndian: true }));
-      if (z === 0) notes += `,\n"FrameKey-0-${c}-${z}": ${JSON.stringify({ FileName, Brace: "}", ChannelIndex: c })}`;
+      lab.write(
+        `a/${["right", "left"][p]}/${FileName}`,
+        tiffBytes([pages[index]], { bigEndian: true }),
+      );
+      if (z === 0) {
+        notes += `,\n"FrameKey-0-${c}-${z}": ${JSON.stringify({ FileName, Brace: "}", ChannelIndex: c })}`;
+      }
     }
     lab.write(`a/${["right", "left"][p]}/metadata.txt`, Buffer.from(notes, "latin1"));
   }
@@ -136,7 +158,9 @@ test("a 1.4 folder is read with a Latin-1 metadata.txt that lacks its last brace
   assert.equal(JSON.parse(entries[0].metadata_json).MicroManagerMetadata.Brace, "}");
   rmSync(lab.path("a/left/img_000000000_Phase_1_000.tif"));
   await refuses(lab.path("a"), /lists files that are missing: img_000000000_Phase_1_000.tif/);
-  for (const name of lab.files("a/left").filter((file) => file.endsWith(".tif"))) rmSync(lab.path("a/left", name));
+  for (const name of lab.files("a/left").filter((file) => file.endsWith(".tif"))) {
+    rmSync(lab.path("a/left", name));
+  }
   await refuses(lab.path("a"), /left.metadata.txt lists files that are missing/);
 });
 
@@ -148,13 +172,21 @@ test("a 2.0 folder needs no subfolders and no metadata.txt", async () => {
   ];
   const pages = coordinates.map(([c, z, t, p]) => {
     const member = page(c, {
-      tags: imageJInfoTags(`Notes first\n${JSON.stringify({ Channel: `dye ${c}`, PixelSizeUm: 0.2 })}`),
+      tags: imageJInfoTags(
+        `Notes first\n${JSON.stringify({ Channel: `dye ${c}`, PixelSizeUm: 0.2 })}`,
+      ),
     });
-    lab.write(`a/img_channel00${c}_position00${p}_time${String(t).padStart(9, "0")}_z00${z}.tif`, tiffBytes([member]));
+    lab.write(
+      `a/img_channel00${c}_position00${p}_time${String(t).padStart(9, "0")}_z00${z}.tif`,
+      tiffBytes([member]),
+    );
     return member;
   });
   const { frames, facts } = await readSource(lab.path("a"));
-  assert.deepEqual([frames, facts.pixel_size_um, facts.channels[1].name], [framesAt(coordinates, pages), 0.2, "dye 1"]);
+  assert.deepEqual(
+    [frames, facts.pixel_size_um, facts.channels[1].name],
+    [framesAt(coordinates, pages), 0.2, "dye 1"],
+  );
 });
 
 test("NDTiff is placed by its axes, which can be text, negative or unknown to us", async () => {

@@ -37,11 +37,18 @@ test("each of the six dimension orders is followed", async () => {
   for (const [a, b, c] of ["CZT", "CTZ", "ZCT", "ZTC", "TCZ", "TZC"]) {
     const coordinates = [];
     for (let k = 0; k < sizes[c]; k++) {
-      for (let j = 0; j < sizes[b]; j++)
-        for (let i = 0; i < sizes[a]; i++)
+      for (let j = 0; j < sizes[b]; j++) {
+        for (let i = 0; i < sizes[a]; i++) {
           coordinates.push([..."CZT"].map((axis) => ({ [a]: i, [b]: j, [c]: k })[axis]).concat(0));
+        }
+      }
     }
-    const path = write(lab, "a.ome.tif", ome(image({ order: `XY${a}${b}${c}`, c: 2, z: 3, t: 4 })), pages);
+    const path = write(
+      lab,
+      "a.ome.tif",
+      ome(image({ order: `XY${a}${b}${c}`, c: 2, z: 3, t: 4 })),
+      pages,
+    );
     assert.deepEqual((await readSource(path)).frames, framesAt(coordinates, pages), a + b + c);
   }
 });
@@ -69,8 +76,13 @@ test("TiffData places single planes, and units are converted", async () => {
 });
 
 test("series are positions with their wells, and pyramid levels and labels are no frames", async () => {
-  const pages = [...pagesOf(2), page(3, { width: 5 }), page(4, { width: 11, tags: [[254, 4, [1]]] })];
-  const plate = '<Plate><Well Row="1" Column="10"><WellSample><ImageRef ID="Image:1"/></WellSample></Well></Plate>';
+  const pages = [
+    ...pagesOf(2),
+    page(3, { width: 5 }),
+    page(4, { width: 11, tags: [[254, 4, [1]]] }),
+  ];
+  const plate =
+    '<Plate><Well Row="1" Column="10"><WellSample><ImageRef ID="Image:1"/></WellSample></Well></Plate>';
   const images = ["first", "second", "label image"].map((name, id) =>
     image({ name, id, width: id < 2 ? 23 : 5, inner: `<TiffData IFD="${id}"/>` }),
   );
@@ -87,22 +99,38 @@ test("series are positions with their wells, and pyramid levels and labels are n
 
 test("series of different sizes are refused, and can be taken one at a time", async () => {
   const pages = [page(1), page(2, { width: 40 })];
-  const path = write(new Lab(), "a.ome.tif", ome(image({ inner: "" }) + image({ width: 40, inner: "" })), pages);
+  const path = write(
+    new Lab(),
+    "a.ome.tif",
+    ome(image({ inner: "" }) + image({ width: 40, inner: "" })),
+    pages,
+  );
   await refuses(path, /differ in shape.*23 x 17.*40 x 17.*--positions/);
-  assert.deepEqual((await readSource(path, { positions: [1] })).frames, framesAt([[0, 0, 0, 1]], pages.slice(1)));
+  assert.deepEqual(
+    (await readSource(path, { positions: [1] })).frames,
+    framesAt([[0, 0, 0, 1]], pages.slice(1)),
+  );
 });
 
 function setOfThree(lab, { companion, nameOf = (z) => `z${z}.ome.tif` }) {
   const pages = pagesOf(3);
   const inner = pages
-    .map((_, z) => `<TiffData FirstZ="${z}" IFD="0"><UUID FileName="${nameOf(z)}">urn:uuid:${z}</UUID></TiffData>`)
+    .map(
+      (_, z) =>
+        `<TiffData FirstZ="${z}" IFD="0"><UUID FileName="${nameOf(z)}">urn:uuid:${z}</UUID></TiffData>`,
+    )
     .join("");
-  if (companion) lab.write("set/a.companion.ome", ome(image({ z: 3, inner })));
+  if (companion) {
+    lab.write("set/a.companion.ome", ome(image({ z: 3, inner })));
+  }
   for (const [z, member] of pages.entries()) {
     write(
       lab,
       `set/z${z}.ome.tif`,
-      ome(companion ? '<BinaryOnly MetadataFile="a.companion.ome"/>' : image({ z: 3, inner }), `urn:uuid:${z}`),
+      ome(
+        companion ? '<BinaryOnly MetadataFile="a.companion.ome"/>' : image({ z: 3, inner }),
+        `urn:uuid:${z}`,
+      ),
       [member],
     );
   }
@@ -139,7 +167,11 @@ test("no file that the XML names is read from outside the source's folder", asyn
 test("XML that is broken, or that would leave pages out, gives way to the pages", async () => {
   const lab = new Lab();
   const pages = pagesOf(3);
-  for (const xml of [ome("<Image><Pixels>"), ome(image({ c: 2 })), ome(image({ c: 3, width: 99 }))]) {
+  for (const xml of [
+    ome("<Image><Pixels>"),
+    ome(image({ c: 2 })),
+    ome(image({ c: 3, width: 99 })),
+  ]) {
     const { frames, warnings } = await readSource(write(lab, "a.ome.tif", xml, pages));
     assert.deepEqual(frames, framesAt(grid({ z: 3 }), pages));
     assert.match(warnings, /OME-XML/);
@@ -150,10 +182,15 @@ test("series with their own calibration and dye are not passed off as each other
   const series = [
     ["DAPI", 0.1],
     ["GFP", 0.65],
-  ].map(([name, size], id) => image({ id, inner: `<Channel Name="${name}"/>`, more: `PhysicalSizeX="${size}"` }));
+  ].map(([name, size], id) =>
+    image({ id, inner: `<Channel Name="${name}"/>`, more: `PhysicalSizeX="${size}"` }),
+  );
   const path = write(new Lab(), "a.ome.tif", ome(series.join("")), pagesOf(2));
   const { facts, warnings } = await readSource(path);
-  assert.deepEqual([facts.pixel_size_um, facts.channels.map(({ name }) => name)], [undefined, ["DAPI", "GFP"]]);
+  assert.deepEqual(
+    [facts.pixel_size_um, facts.channels.map(({ name }) => name)],
+    [undefined, ["DAPI", "GFP"]],
+  );
   assert.match(warnings, /differ in their calibration[\s\S]*several names/);
   assert.equal((await readSource(path, { positions: [1] })).facts.pixel_size_um, 0.65);
 });

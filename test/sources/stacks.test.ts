@@ -14,7 +14,11 @@ function withTags(tags, pages = PAGES) {
 
 function behindOneIfd(tags, count = 12) {
   return tiffBytes([
-    { ...PAGES[0], tags, behind: Buffer.concat(PAGES.slice(1, count).map(({ pixels }) => bytesOf(pixels))) },
+    {
+      ...PAGES[0],
+      tags,
+      behind: Buffer.concat(PAGES.slice(1, count).map(({ pixels }) => bytesOf(pixels))),
+    },
   ]);
 }
 
@@ -65,7 +69,11 @@ test("an STK's planes lie behind its one IFD", async () => {
     new Lab().write("a.STK", behindOneIfd([[33629, 5, Array(4).fill(record).flat(), 4]], 4)),
   );
   assert.deepEqual(frames, framesAt(grid({ z: 4 }), PAGES));
-  assert.deepEqual(facts, { layout: "MetaMorph STK", z_step_um: 1.5, acquired_at: "2023-02-25T01:00:00" });
+  assert.deepEqual(facts, {
+    layout: "MetaMorph STK",
+    z_step_um: 1.5,
+    acquired_at: "2023-02-25T01:00:00",
+  });
 });
 
 test("plain pages are taken as slices, which the output says and --axes overrides", async () => {
@@ -74,15 +82,23 @@ test("plain pages are taken as slices, which the output says and --axes override
   const { frames, warnings } = await readSource(path);
   assert.deepEqual(frames, framesAt(grid({ z: 12 }), PAGES));
   assert.match(warnings, /taken as z slices.*--axes/);
-  assert.deepEqual((await readSource(path, { axes: "t" })).frames, framesAt(grid({ t: 12 }), PAGES));
-  assert.deepEqual((await readSource(path, { axes: "t,z=3,c=2" })).frames, framesAt(grid({ c: 2, z: 3, t: 2 }), PAGES));
+  assert.deepEqual(
+    (await readSource(path, { axes: "t" })).frames,
+    framesAt(grid({ t: 12 }), PAGES),
+  );
+  assert.deepEqual(
+    (await readSource(path, { axes: "t,z=3,c=2" })).frames,
+    framesAt(grid({ c: 2, z: 3, t: 2 }), PAGES),
+  );
   await refuses(path, /does not fit the source's 12 images/, { axes: "t,z=5" });
   await refuses(path, /not a list of c, z, t and p/, { axes: "t,z" });
 });
 
 test("numbered files are time points in the order of their numbers, with their gaps", async () => {
   const lab = new Lab();
-  for (const [index, number] of [8, 9, 10, 12].entries()) lab.write(`a/cell ${number}.TIFF`, tiffBytes([PAGES[index]]));
+  for (const [index, number] of [8, 9, 10, 12].entries()) {
+    lab.write(`a/cell ${number}.TIFF`, tiffBytes([PAGES[index]]));
+  }
   const { frames, warnings } = await readSource(lab.path("a"));
   assert.deepEqual(
     frames,
@@ -92,12 +108,17 @@ test("numbered files are time points in the order of their numbers, with their g
     ),
   );
   assert.match(warnings, /taken as time points.*\n.*skips from time 2 to 4/);
-  assert.deepEqual((await readSource(lab.path("a"), { axes: "z" })).frames, framesAt(grid({ z: 4 }), PAGES));
+  assert.deepEqual(
+    (await readSource(lab.path("a"), { axes: "z" })).frames,
+    framesAt(grid({ z: 4 }), PAGES),
+  );
 });
 
 test("unrelated names are positions, or with --axes c the channels' names", async () => {
   const lab = new Lab();
-  for (const [index, name] of ["DAPI", "GFP"].entries()) lab.write(`a/${name}.tif`, tiffBytes([PAGES[index]]));
+  for (const [index, name] of ["DAPI", "GFP"].entries()) {
+    lab.write(`a/${name}.tif`, tiffBytes([PAGES[index]]));
+  }
   assert.deepEqual(
     (await readSource(lab.path("a"))).facts.positions.map(({ label }) => label),
     ["DAPI", "GFP"],
@@ -113,7 +134,8 @@ const GUID = "0D5F8F51-3E85-4358-AE51-A465AF87386F";
 const NAMINGS = [
   [
     "MetaMorph/ImageXpress plate",
-    (c, z, t, p) => `TimePoint_${t + 1}/ZStep_${z + 1}/my_A01_plate_B0${p + 3}_s1_w${c + 1}${GUID}.TIF`,
+    (c, z, t, p) =>
+      `TimePoint_${t + 1}/ZStep_${z + 1}/my_A01_plate_B0${p + 3}_s1_w${c + 1}${GUID}.TIF`,
     "B04 site 1",
     "B04",
   ],
@@ -143,11 +165,18 @@ const NAMINGS = [
     "B11 site 3",
     "B11",
   ],
-  ["ArrayScan plate", (c, _z, _t, p) => `AS_0912_0501_D03f0${p}d${c}.tif`, "D03 site 1", "D03", { z: 1, t: 1 }],
+  [
+    "ArrayScan plate",
+    (c, _z, _t, p) => `AS_0912_0501_D03f0${p}d${c}.tif`,
+    "D03 site 1",
+    "D03",
+    { z: 1, t: 1 },
+  ],
   ["Leica series", (c, z, t, p) => `lif_Series01${p}_t0${t}_z00${z}_ch0${c}.tif`, "lif_Series011"],
   [
     "ScanR plate",
-    (c, z, t, p) => `data/A${p + 1}--W0000${p + 1}--P00001--Z0000${z}--T0000${t}--${["DAPI", "GFP"][c]}.tif`,
+    (c, z, t, p) =>
+      `data/A${p + 1}--W0000${p + 1}--P00001--Z0000${z}--T0000${t}--${["DAPI", "GFP"][c]}.tif`,
     "A02 site 1",
     "A02",
   ],
@@ -159,8 +188,13 @@ test("each instrument's names place the frames, and wells and sites become label
     const lab = new Lab();
     const coordinates = grid({ c: 2, z: 2, t: 2, p: 2, ...sizes });
     const pages = coordinates.map((at) => page(at));
-    for (const [index, at] of coordinates.entries()) lab.write(`a/${nameOf(...at)}`, tiffBytes([pages[index]]));
-    lab.write(`a/${nameOf(0, 0, 0, 0).replace(/(\.\w+)$/, "_thumb$1")}`, tiffBytes([page(1, { width: 4 })]));
+    for (const [index, at] of coordinates.entries()) {
+      lab.write(`a/${nameOf(...at)}`, tiffBytes([pages[index]]));
+    }
+    lab.write(
+      `a/${nameOf(0, 0, 0, 0).replace(/(\.\w+)$/, "_thumb$1")}`,
+      tiffBytes([page(1, { width: 4 })]),
+    );
     const { frames, facts, leftOut } = await readSource(lab.path("a"));
     assert.deepEqual(frames, framesAt(coordinates, pages), layout);
     assert.deepEqual(
@@ -172,7 +206,9 @@ test("each instrument's names place the frames, and wells and sites become label
 
 test("VisiView's stacks give the slices, and their names the rest", async () => {
   const lab = new Lab();
-  for (const t of [0, 1]) lab.write(`a/run_w1GFP_t${t + 1}.stk`, behindOneIfd([[33629, 5, Array(18).fill(1), 3]], 3));
+  for (const t of [0, 1]) {
+    lab.write(`a/run_w1GFP_t${t + 1}.stk`, behindOneIfd([[33629, 5, Array(18).fill(1), 3]], 3));
+  }
   const { frames, facts } = await readSource(lab.path("a"));
   assert.deepEqual(
     [frames, facts.channels[0].name],
@@ -183,8 +219,12 @@ test("VisiView's stacks give the slices, and their names the rest", async () => 
 test("a user's pattern with named groups places the frames", async () => {
   const lab = new Lab();
   const names = ["b2-blue-day0", "b2-red-day0", "b2-blue-day3"];
-  for (const [index, name] of names.entries()) lab.write(`a/${name}.tif`, tiffBytes([PAGES[index]]));
-  const { frames, facts } = await readSource(lab.path("a"), { pattern: "(?<well>\\w+)-(?P<c>\\w+)-day(?<time>\\d+)" });
+  for (const [index, name] of names.entries()) {
+    lab.write(`a/${name}.tif`, tiffBytes([PAGES[index]]));
+  }
+  const { frames, facts } = await readSource(lab.path("a"), {
+    pattern: "(?<well>\\w+)-(?P<c>\\w+)-day(?<time>\\d+)",
+  });
   assert.deepEqual(
     frames,
     framesAt(
@@ -197,9 +237,13 @@ test("a user's pattern with named groups places the frames", async () => {
     ),
   );
   assert.deepEqual([facts.positions[0].well, facts.channels[1].name], ["B02", "red"]);
-  await refuses(lab.path("a"), /unknown group chanel. Did you mean channel/, { pattern: "(?<chanel>.)" });
+  await refuses(lab.path("a"), /unknown group chanel. Did you mean channel/, {
+    pattern: "(?<chanel>.)",
+  });
   await refuses(lab.path("a"), /fits no TIFF/, { pattern: "x(?<t>\\d)" });
-  await refuses(lab.path("a"), /Two frames lie at.*b2-blue-day0.*b2-red-day0/, { pattern: "day(?<t>\\d)" });
+  await refuses(lab.path("a"), /Two frames lie at.*b2-blue-day0.*b2-red-day0/, {
+    pattern: "day(?<t>\\d)",
+  });
 });
 
 test("other formats are named, with the way to store them", async () => {
@@ -216,16 +260,26 @@ test("tifffile's description gives the axes, and the planes behind its one IFD",
   const tags = (more) => [[270, `{"shape": [2, 3, 2, 17, 23], "axes": "TZCYX"${more}}`]];
   const truncated = behindOneIfd(tags(', "truncated": true'));
   for (const file of [tiffBytes(withTags(tags(""))), truncated]) {
-    assert.deepEqual((await readSource(lab.write("a.tif", file))).frames, framesAt(grid({ c: 2, z: 3, t: 2 }), PAGES));
+    assert.deepEqual(
+      (await readSource(lab.write("a.tif", file))).frames,
+      framesAt(grid({ c: 2, z: 3, t: 2 }), PAGES),
+    );
   }
   await refuses(lab.write("a.tif", truncated.subarray(0, 5000)), /cut short/);
   const unexplained = tiffBytes([{ ...PAGES[0], behind: Buffer.alloc(100_000) }]);
-  assert.match((await readSource(lab.write("a.tif", unexplained))).warnings, /more that no tag explains/);
+  assert.match(
+    (await readSource(lab.write("a.tif", unexplained))).warnings,
+    /more that no tag explains/,
+  );
 });
 
 test("names of samples and wells are no axes, and a stray file changes nothing", async () => {
   for (const [nameOf, sizes, warning, stray] of [
-    [(c, _z, t) => `T47D_t00${t}_c${c}`, { c: 2, t: 3 }, /guessed from the names.*channel 1, time 002/],
+    [
+      (c, _z, t) => `T47D_t00${t}_c${c}`,
+      { c: 2, t: 3 },
+      /guessed from the names.*channel 1, time 002/,
+    ],
     [(c, z) => `C57_slice_c${c}_z${z}`, { c: 2, z: 2 }, /guessed/, "snap"],
     [(_c, _z, t, p) => `exp_${["B02", "C02", "C03"][p]}_t${t}`, { t: 2, p: 3 }, /well C03/],
     [(c, _z, t) => `seqt0${t}c${c}`, { c: 2, t: 2 }, /time 01/],
@@ -239,8 +293,12 @@ test("names of samples and wells are no axes, and a stray file changes nothing",
   ]) {
     const lab = new Lab();
     const coordinates = grid(sizes);
-    for (const [index, at] of coordinates.entries()) lab.write(`a/${nameOf(...at)}.tif`, tiffBytes([PAGES[index]]));
-    if (stray) lab.write(`a/${stray}.tif`, tiffBytes([page(1, { width: 4 })]));
+    for (const [index, at] of coordinates.entries()) {
+      lab.write(`a/${nameOf(...at)}.tif`, tiffBytes([PAGES[index]]));
+    }
+    if (stray) {
+      lab.write(`a/${stray}.tif`, tiffBytes([page(1, { width: 4 })]));
+    }
     const { frames, warnings } = await readSource(lab.path("a"));
     assert.deepEqual(frames, framesAt(coordinates, PAGES), nameOf(0, 0, 0, 0));
     assert.match(warnings, warning);

@@ -2,9 +2,9 @@
 
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { localFile, sendFile } from "../../src/stores/large.ts";
-import { parseS3 } from "../../src/stores/location.ts";
-import { openS3 } from "../../src/stores/s3.ts";
+import { localFile, sendFile } from "../../src/archive/large-file.ts";
+import { parseS3 } from "../../src/model/store-location.ts";
+import { openS3 } from "../../src/stores/s3/s3.ts";
 import { noise } from "../support/images.ts";
 import { ID, Lab } from "../support/lab.ts";
 import { preloading, remoteLab } from "../support/network.ts";
@@ -16,7 +16,8 @@ const UPLOAD = `upload a --id ${ID}`;
 const { signal } = new AbortController();
 
 async function behindProxy() {
-  const [bucket, proxy] = [await newBucket(), await s3Proxy(S3_ENDPOINT)];
+  const bucket = await newBucket();
+  const proxy = await s3Proxy(S3_ENDPOINT);
   defer(proxy.close);
   return {
     bucket,
@@ -32,7 +33,10 @@ test(
     await bucket.write("a/big", noise(9 * 2 ** 20, "older"));
     const approve = () => store.sweep("a", { keepParts: false });
     const file = localFile(new Lab().write("big", noise(9 * 2 ** 20, "newer")), 9 * 2 ** 20);
-    await assert.rejects(sendFile(store, "a/big", file, { signal, writer: "me", approve }), /was aborted there/);
+    await assert.rejects(
+      sendFile(store, "a/big", file, { signal, writer: "me", approve }),
+      /was aborted there/,
+    );
   },
   lacksCeph,
 );
@@ -41,7 +45,9 @@ test(
   "a listing that is truncated without a token goes on by name, or else fails",
   async () => {
     const { bucket, proxy, store } = await behindProxy();
-    for (const key of ["a/1", "a/2"]) await bucket.write(key, "x");
+    for (const key of ["a/1", "a/2"]) {
+      await bucket.write(key, "x");
+    }
     const body =
       "<ListBucketResult><IsTruncated>true</IsTruncated><Contents><Key>a/1</Key></Contents></ListBucketResult>";
     proxy.decide = ({ url }) => url.includes("list-type=2") && { status: 200, body };
@@ -76,7 +82,11 @@ test(
   async () => {
     const { lab, s3 } = await remoteLab("S3");
     lab.acquire("a");
-    const redirect = { status: 301, code: "PermanentRedirect", headers: { "x-amz-bucket-region": "eu-west-2" } };
+    const redirect = {
+      status: 301,
+      code: "PermanentRedirect",
+      headers: { "x-amz-bucket-region": "eu-west-2" },
+    };
     s3.decide = ({ headers }) => !headers.authorization.includes("/eu-west-2/") && redirect;
     await lab.run(UPLOAD);
     assert.equal(s3.log.filter(({ fate }) => fate).length, 1);
@@ -89,7 +99,10 @@ test(
   async () => {
     const { lab, s3 } = await remoteLab("S3");
     lab.acquire("a");
-    Object.assign(lab.env, { AWS_ENDPOINT_URL: S3_ENDPOINT, HTTP_PROXY: s3.url.replace("http://", "") });
+    Object.assign(lab.env, {
+      AWS_ENDPOINT_URL: S3_ENDPOINT,
+      HTTP_PROXY: s3.url.replace("http://", ""),
+    });
     await lab.run(UPLOAD);
     assert.equal(s3.log.splice(0).filter(({ url }) => /^http:.*\.png/.test(url)).length, 4);
     await lab.run("verify", 0, { env: { no_proxy: "127.0.0.1" } });
@@ -110,9 +123,14 @@ test("an expired single sign-on is named", async () => {
     "aws",
     `[profile lab]\nsso_start_url=${start}\nsso_region=us-east-1\nsso_account_id=1\nsso_role_name=r\n`,
   );
-  await lab.fails(`${UPLOAD} --store s3://lab?profile=lab`, /sign-on has expired.*aws sso login/, 1, {
-    env: { HOME: lab.dir, AWS_CONFIG_FILE },
-  });
+  await lab.fails(
+    `${UPLOAD} --store s3://lab?profile=lab`,
+    /sign-on has expired.*aws sso login/,
+    1,
+    {
+      env: { HOME: lab.dir, AWS_CONFIG_FILE },
+    },
+  );
 });
 
 test("a copy in a folder is read back under --bwlimit too", async () => {

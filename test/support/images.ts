@@ -19,7 +19,10 @@ export function noise(length, seed) {
 }
 
 /** A page for tiffBytes whose pixels depend on the seed. */
-export function page(seed, { width = 23, height = 17, colors = 1, Type = Uint16Array, ...rest } = {}) {
+export function page(
+  seed,
+  { width = 23, height = 17, colors = 1, Type = Uint16Array, ...rest } = {},
+) {
   const length = width * height * colors;
   const next = random(noise(2, seed).readUInt16LE());
   const pixels = Type.name.startsWith("Float")
@@ -34,10 +37,14 @@ export function hashOf({ pixels }) {
 
 /** A stored or downloaded frame's pixels, little-endian and interleaved. */
 export function decodeFrame(file) {
-  if (file[0] !== 0x89) return bytesOf(decode(file)[0].data);
+  if (file[0] !== 0x89) {
+    return bytesOf(decode(file)[0].data);
+  }
   const { data, depth, colorType } = PNG.sync.read(file, { skipRescale: true });
   const kept = { 0: [0], 2: [0, 1, 2], 4: [0, 3], 6: [0, 1, 2, 3] }[colorType];
-  return bytesOf((depth === 16 ? Uint16Array : Uint8Array).from(data).filter((_, at) => kept.includes(at % 4)));
+  return bytesOf(
+    (depth === 16 ? Uint16Array : Uint8Array).from(data).filter((_, at) => kept.includes(at % 4)),
+  );
 }
 
 /** Every coordinate of a grid, as [c, z, t, p], with the channel running fastest. */

@@ -1,4 +1,5 @@
-// An archive as imagingDB leaves it: its four tables, PNGs from another encoder, and nothing of ours.
+// An archive as imagingDB leaves it: its four tables, PNGs from another encoder, and nothing of
+// ours.
 import { PNG } from "pngjs";
 import { bytesOf, hashOf, nameOf, page, sha256 } from "./images.ts";
 import { newDatabase, unique } from "./servers.ts";
@@ -34,7 +35,8 @@ export async function imagingDbArchive(lab) {
       )
     )[0].id;
   };
-  const addDataset = (id, frames) => insert("data_set", { dataset_serial: id, frames, date_time: "2018-01-01" });
+  const addDataset = (id, frames) =>
+    insert("data_set", { dataset_serial: id, frames, date_time: "2018-01-01" });
   await database.sql(TABLES);
   const hashes = {};
   for (const [id, colors] of [
@@ -60,13 +62,19 @@ export async function imagingDbArchive(lab) {
     });
     hashes[id] = {};
     for (const z of [0, 1]) {
-      const [frame, file_name] = [page(id + z, { colors, Type: Uint8Array }), nameOf([0, z, 0, 0])];
+      const frame = page(id + z, { colors, Type: Uint8Array });
+      const file_name = nameOf([0, z, 0, 0]);
       // OpenCV takes the samples as blue, green, red.
-      const data = bytesOf(frame.pixels.map((_, at, all) => (colors === 3 ? all[at + 2 - 2 * (at % 3)] : all[at])));
+      const data = bytesOf(
+        frame.pixels.map((_, at, all) => (colors === 3 ? all[at + 2 - 2 * (at % 3)] : all[at])),
+      );
       const colorType = colors === 3 ? 2 : 0;
       await store.write(
         `raw_frames/${id}/${file_name}`,
-        PNG.sync.write({ ...frame, data }, { colorType, inputColorType: colorType, inputHasAlpha: false }),
+        PNG.sync.write(
+          { ...frame, data },
+          { colorType, inputColorType: colorType, inputHasAlpha: false },
+        ),
       );
       hashes[id][file_name] = hashOf(frame);
       await insert("frames", {
@@ -91,7 +99,9 @@ export async function imagingDbArchive(lab) {
   });
 
   const reader = unique("reader");
-  await database.sql(`create role ${reader} login; grant select on all tables in schema public to ${reader}`);
+  await database.sql(
+    `create role ${reader} login; grant select on all tables in schema public to ${reader}`,
+  );
   Object.assign(lab.env, {
     FRAMEVAULT_LOGIN: lab.write("owner.json", database.login()),
     FRAMEVAULT_STORE: store.location,

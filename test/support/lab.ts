@@ -15,7 +15,15 @@ import {
 import { tmpdir } from "node:os";
 import { dirname, join, relative } from "node:path";
 import { microManagerHeader } from "../../samples/generator/tiff.ts";
-import { decodeFrame, grid, hashOf, microManagerPage, nameOf, sha256, tiffBytes } from "./images.ts";
+import {
+  decodeFrame,
+  grid,
+  hashOf,
+  microManagerPage,
+  nameOf,
+  sha256,
+  tiffBytes,
+} from "./images.ts";
 import { KEYS } from "./s3-server.ts";
 import { newBucket, newDatabase, S3_ENDPOINT } from "./servers.ts";
 import { defer } from "./test.ts";
@@ -34,13 +42,13 @@ export class Lab {
     ...Object.fromEntries(
       Object.entries(process.env).filter(([name]) => !/^(FRAMEVAULT_|AWS_|PG)|_proxy$/i.test(name)),
     ),
-    ...{
-      ...KEYS,
-      AWS_ENDPOINT_URL: S3_ENDPOINT,
-      AWS_CONFIG_FILE: this.path("none"),
-      AWS_SHARED_CREDENTIALS_FILE: this.path("none"),
-    },
-    ...{ FRAMEVAULT_HOME: this.home, FRAMEVAULT_MACHINE_CONFIG: this.path("machine.json"), TZ: "UTC" },
+    ...KEYS,
+    AWS_ENDPOINT_URL: S3_ENDPOINT,
+    AWS_CONFIG_FILE: this.path("none"),
+    AWS_SHARED_CREDENTIALS_FILE: this.path("none"),
+    FRAMEVAULT_HOME: this.home,
+    FRAMEVAULT_MACHINE_CONFIG: this.path("machine.json"),
+    TZ: "UTC",
   };
 
   constructor() {
@@ -67,23 +75,37 @@ export class Lab {
   /** Every file below a folder. */
   files(folder) {
     const root = this.path(folder);
-    const entries = existsSync(root) ? readdirSync(root, { recursive: true, withFileTypes: true }) : [];
+    const entries = existsSync(root)
+      ? readdirSync(root, { recursive: true, withFileTypes: true })
+      : [];
     return entries
       .filter((entry) => entry.isFile())
       .map((entry) => relative(root, join(entry.parentPath, entry.name)).replaceAll("\\", "/"))
       .sort();
   }
 
-  /** Writes a Micro-Manager acquisition. Gives its pages, and the hash of each frame's pixels by its stored name. */
-  acquire(folder, sizes = { c: 2, z: 2 }, { seed = folder, summary = {}, label = (p) => `Pos${p}`, ...shape } = {}) {
-    const pages = new Map(grid(sizes).map((at) => [nameOf(at), { ...microManagerPage(at, seed, shape), at }]));
+  /**
+   * Writes a Micro-Manager acquisition. Gives its pages, and the hash of each frame's pixels by its
+   * stored name.
+   */
+  acquire(
+    folder,
+    sizes = { c: 2, z: 2 },
+    { seed = folder, summary = {}, label = (p) => `Pos${p}`, ...shape } = {},
+  ) {
+    const pages = new Map(
+      grid(sizes).map((at) => [nameOf(at), { ...microManagerPage(at, seed, shape), at }]),
+    );
     for (const [p, members] of Map.groupBy(pages.values(), ({ at }) => at[3])) {
       this.write(
         `${folder}/run_MMStack_${label(p)}.ome.tif`,
         tiffBytes(members, { header: microManagerHeader(summary) }),
       );
     }
-    return { pages, hashes: Object.fromEntries([...pages].map(([name, member]) => [name, hashOf(member)])) };
+    return {
+      pages,
+      hashes: Object.fromEntries([...pages].map(([name, member]) => [name, hashOf(member)])),
+    };
   }
 
   /** Arguments are a list, or text to split at its spaces. */
@@ -96,7 +118,9 @@ export class Lab {
       stdio: ["ignore", "pipe", "pipe"],
     });
     const run = { child, stdout: "", stderr: "" };
-    for (const name of ["stdout", "stderr"]) child[name].setEncoding("utf8").on("data", (text) => (run[name] += text));
+    for (const name of ["stdout", "stderr"]) {
+      child[name].setEncoding("utf8").on("data", (text) => (run[name] += text));
+    }
     run.ended = new Promise((resolve) =>
       child.on("close", (code, signal) => resolve(Object.assign(run, { code, signal }))),
     );
@@ -117,7 +141,8 @@ export class Lab {
 
   async json(args, code = 0, options) {
     return JSON.parse(
-      (await this.run([...(Array.isArray(args) ? args : args.split(" ")), "--json"], code, options)).stdout,
+      (await this.run([...(Array.isArray(args) ? args : args.split(" ")), "--json"], code, options))
+        .stdout,
     );
   }
 
@@ -136,7 +161,10 @@ export class Lab {
     const folder = relative(this.dir, mkdtempSync(this.path("download-")));
     await this.run(["download", "--id", id, "--dest", folder, "--no-metadata", ...args]);
     return Object.fromEntries(
-      this.files(`${folder}/${id}`).map((name) => [name, sha256(decodeFrame(this.read(`${folder}/${id}/${name}`)))]),
+      this.files(`${folder}/${id}`).map((name) => [
+        name,
+        sha256(decodeFrame(this.read(`${folder}/${id}/${name}`))),
+      ]),
     );
   }
 
@@ -171,7 +199,9 @@ export const CATALOGS = ["SQLite", "PostgreSQL"];
 
 export async function labWith(catalog) {
   const lab = new Lab();
-  if (catalog === "PostgreSQL") lab.database = await lab.usePostgres();
+  if (catalog === "PostgreSQL") {
+    lab.database = await lab.usePostgres();
+  }
   return lab;
 }
 

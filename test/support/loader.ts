@@ -10,9 +10,15 @@ registerHooks({
   resolve: (name, context, next) =>
     name === "framevault:build" ? { url: name, shortCircuit: true } : next(name, context),
   load(url, context, next) {
-    if (url === "framevault:build") return asModule(facts);
-    if (url.endsWith(".sql")) return asModule(`export default ${JSON.stringify(readFileSync(new URL(url), "utf8"))}`);
-    if (url.endsWith(".wasm")) return asModule(`export default Uint8Array.of(${readFileSync(new URL(url)).join()})`);
+    if (url === "framevault:build") {
+      return asModule(facts);
+    }
+    if (url.endsWith(".sql")) {
+      return asModule(`export default ${JSON.stringify(readFileSync(new URL(url), "utf8"))}`);
+    }
+    if (url.endsWith(".wasm")) {
+      return asModule(`export default Uint8Array.of(${readFileSync(new URL(url)).join()})`);
+    }
     return next(url, context);
   },
 });

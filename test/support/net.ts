@@ -18,7 +18,9 @@ export async function freePort() {
 export async function until(what, check, limitMs = 120_000) {
   for (const since = Date.now(); Date.now() - since < limitMs; await sleep(15)) {
     const result = await check();
-    if (result) return result;
+    if (result) {
+      return result;
+    }
   }
   throw new Error(`Gave up waiting until ${what}.`);
 }

@@ -8,8 +8,10 @@ import { defer } from "./test.ts";
 
 export async function remoteLab(kind = "folder") {
   const lab = new Lab();
-  const [pg, s3] = [await tcpProxy(PG_PORT), await s3Proxy(S3_ENDPOINT)];
-  const [database, store] = [await lab.usePostgres({ port: pg.port, sslmode: "disable" }), await lab.useStore(kind)];
+  const pg = await tcpProxy(PG_PORT);
+  const s3 = await s3Proxy(S3_ENDPOINT);
+  const database = await lab.usePostgres({ port: pg.port, sslmode: "disable" });
+  const store = await lab.useStore(kind);
   defer(() => [pg, s3].map((proxy) => proxy.close()));
   lab.env.AWS_ENDPOINT_URL = s3.url;
   return { lab, pg, s3, database, store };
@@ -17,7 +19,10 @@ export async function remoteLab(kind = "folder") {
 
 export function killAt(point) {
   return {
-    env: { KILL_AT: point, NODE_OPTIONS: `--require ${JSON.stringify(`${import.meta.dirname}/kill-switch.cjs`)}` },
+    env: {
+      KILL_AT: point,
+      NODE_OPTIONS: `--require ${JSON.stringify(`${import.meta.dirname}/kill-switch.cjs`)}`,
+    },
   };
 }
 
@@ -29,13 +34,18 @@ export const SLOW = "--bwlimit 100K";
 export async function underWay(lab, args) {
   const run = lab.start(args);
   await until("frames are journaled", async () => {
-    if (run.code !== undefined) throw new Error(`The upload ended too soon: ${run.stdout}${run.stderr}`);
+    if (run.code !== undefined) {
+      throw new Error(`The upload ended too soon: ${run.stdout}${run.stderr}`);
+    }
     return (await lab.json("status")).jobs[0]?.files_done > 0;
   });
   return run;
 }
 
-/** Leaves an upload unfinished, as a power cut does. Gives the keys of the frames that it stored in a folder. */
+/**
+ * Leaves an upload unfinished, as a power cut does. Gives the keys of the frames that it stored in
+ * a folder.
+ */
 export async function cutOff(lab, args) {
   const run = await underWay(lab, `${args} --bwlimit 20K`);
   run.child.kill("SIGKILL");
@@ -47,5 +57,9 @@ export async function cutOff(lab, args) {
 
 /** Runs this script in the program before it starts, to make the system misbehave. */
 export function preloading(lab, script) {
-  return { env: { NODE_OPTIONS: `--require ${JSON.stringify(lab.write(`${unique("preload")}.cjs`, script))}` } };
+  return {
+    env: {
+      NODE_OPTIONS: `--require ${JSON.stringify(lab.write(`${unique("preload")}.cjs`, script))}`,
+    },
+  };
 }

@@ -36,9 +36,14 @@ async function programFolder() {
     join(fetched, "bin", "initdb"),
   ];
   const initdb = candidates.find((path) => path && existsSync(path));
-  if (initdb) return dirname(initdb);
-  if (!findProgram("micromamba"))
-    throw new Error("The tests need a PostgreSQL server. Install the package postgresql, or micromamba to fetch it.");
+  if (initdb) {
+    return dirname(initdb);
+  }
+  if (!findProgram("micromamba")) {
+    throw new Error(
+      "The tests need a PostgreSQL server. Install the package postgresql, or micromamba to fetch it.",
+    );
+  }
   await run("micromamba", ["create", "-y", "-q", "-p", fetched, "-c", "conda-forge", "postgresql"]);
   return join(fetched, "bin");
 }
@@ -46,9 +51,15 @@ async function programFolder() {
 export async function startPostgres({ durable = false } = {}) {
   const folder = mkdtempSync(join(tmpdir(), "framevault-pg-"));
   chmodSync(folder, 0o777);
-  const [programs, data, port] = [await programFolder(), join(folder, "data"), await freePort()];
+  const programs = await programFolder();
+  const data = join(folder, "data");
+  const port = await freePort();
   const as = { cwd: folder, ...(process.getuid?.() === 0 && { uid: NOBODY, gid: NOBODY }) };
-  await run(join(programs, "initdb"), ["-D", data, "--no-sync", "-U", "postgres", "-E", "UTF8", "--locale=C"], as);
+  await run(
+    join(programs, "initdb"),
+    ["-D", data, "--no-sync", "-U", "postgres", "-E", "UTF8", "--locale=C"],
+    as,
+  );
   writeFileSync(join(data, "pg_hba.conf"), ACCESS);
   const settings = [
     `port=${port}`,

@@ -5,7 +5,9 @@ import { delimiter, join } from "node:path";
 
 export function findProgram(...names) {
   const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin", "/sbin"];
-  return names.flatMap((name) => folders.map((folder) => join(folder, name))).find((path) => existsSync(path));
+  return names
+    .flatMap((name) => folders.map((folder) => join(folder, name)))
+    .find((path) => existsSync(path));
 }
 
 export function lacksProgram(name) {
@@ -23,5 +25,7 @@ export function lacksPython(...modules) {
 /** Runs a script, and gives the JSON that it prints. */
 export function python(script, ...args) {
   const env = { ...process.env, no_proxy: "*", NO_PROXY: "*" };
-  return JSON.parse(execFileSync(PYTHON, ["-c", script, ...args], { encoding: "utf8", maxBuffer: 2 ** 28, env }));
+  return JSON.parse(
+    execFileSync(PYTHON, ["-c", script, ...args], { encoding: "utf8", maxBuffer: 2 ** 28, env }),
+  );
 }

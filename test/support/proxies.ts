@@ -16,41 +16,62 @@ async function withoutCondition(endpoint, { method, url, headers }) {
   const { pathname, searchParams, hostname } = new URL(url, endpoint);
   const signer = await s3Client.config.signer();
   return (
-    await signer.sign({ method, hostname, path: pathname, query: Object.fromEntries(searchParams), headers: rest })
+    await signer.sign({
+      method,
+      hostname,
+      path: pathname,
+      query: Object.fromEntries(searchParams),
+      headers: rest,
+    })
   ).headers;
 }
 
 /**
- * Stands in front of S3. `decide` names each request's fate: reset, stall, 503, lose-reply, truncate, corrupt-request,
- * corrupt-reply, unconditional (If-None-Match is dropped), an answer of its own as `{ status, code, headers, body }`, or nothing to pass it on.
+ * Stands in front of S3. `decide` names each request's fate: reset, stall, 503, lose-reply,
+ * truncate, corrupt-request, corrupt-reply, unconditional (If-None-Match is dropped), an answer of
+ * its own as `{ status, code, headers, body }`, or nothing to pass it on.
  */
 export async function s3Proxy(endpoint, decide = () => {}) {
   const proxy = { decide, log: [] };
   const server = createHttpServer(async (incoming, outgoing) => {
     const { method, url, headers } = incoming;
     const body = Buffer.concat(await incoming.toArray().catch(() => []));
-    if (!incoming.complete) return;
+    if (!incoming.complete) {
+      return;
+    }
     const seen = { method, url, headers, size: body.length };
     const fate = await proxy.decide(seen);
     proxy.log.push({ ...seen, fate });
-    if (fate === "stall") return;
-    if (fate === "reset") return incoming.socket.resetAndDestroy();
+    if (fate === "stall") {
+      return;
+    }
+    if (fate === "reset") {
+      return incoming.socket.resetAndDestroy();
+    }
     const refusal = fate === "503" ? { status: 503, code: "SlowDown" } : fate;
-    if (refusal?.status)
+    if (refusal?.status) {
       return outgoing
         .writeHead(refusal.status, refusal.headers)
         .end(refusal.body ?? `<Error><Code>${refusal.code}</Code></Error>`);
+    }
     const passed = fate === "unconditional" ? await withoutCondition(endpoint, seen) : headers;
     // A client that takes this for an HTTP proxy sends whole URLs.
     const path = url.replace(/^http:\/\/[^/]*/, "");
     const onward = request(endpoint, { method, path, headers: passed }, async (reply) => {
       const answer = Buffer.concat(await reply.toArray());
-      if (fate === "lose-reply") return incoming.socket.destroy();
+      if (fate === "lose-reply") {
+        return incoming.socket.destroy();
+      }
       outgoing.writeHead(reply.statusCode, reply.headers);
-      if (fate === "truncate") outgoing.write(answer.subarray(0, answer.length >> 1), () => incoming.socket.destroy());
-      else outgoing.end(fate === "corrupt-reply" ? flipped(answer) : answer);
+      if (fate === "truncate") {
+        outgoing.write(answer.subarray(0, answer.length >> 1), () => incoming.socket.destroy());
+      } else {
+        outgoing.end(fate === "corrupt-reply" ? flipped(answer) : answer);
+      }
     });
-    onward.on("error", () => incoming.socket.destroy()).end(fate === "corrupt-request" ? flipped(body) : body);
+    onward
+      .on("error", () => incoming.socket.destroy())
+      .end(fate === "corrupt-request" ? flipped(body) : body);
   });
   return Object.assign(proxy, {
     url: `http://127.0.0.1:${await listen(server)}`,
@@ -59,15 +80,18 @@ export async function s3Proxy(endpoint, decide = () => {}) {
 }
 
 /**
- * Stands in front of PostgreSQL. `decide` sees what the client sends, and answers cut, cut-after (the server gets it,
- * and the client no reply), or nothing. With `down` set it drops every connection, and with `silent` it never answers.
+ * Stands in front of PostgreSQL. `decide` sees what the client sends, and answers cut, cut-after
+ * (the server gets it, and the client no reply), or nothing. With `down` set it drops every
+ * connection, and with `silent` it never answers.
  */
 export async function tcpProxy(target, decide = () => {}) {
   const proxy = { decide, down: false, silent: false };
   const sockets = new Set();
   const server = createServer((client) => {
     sockets.add(client.on("error", () => {}));
-    if (proxy.down) return client.resetAndDestroy();
+    if (proxy.down) {
+      return client.resetAndDestroy();
+    }
     const upstream = connect(target, "127.0.0.1");
     sockets.add(upstream);
     const cut = () => [client, upstream].map((socket) => socket.destroy());
@@ -78,13 +102,18 @@ export async function tcpProxy(target, decide = () => {}) {
     client.on("data", (bytes) => {
       const fate = proxy.decide(bytes.toString("latin1"));
       mute ||= fate === "cut-after";
-      if (fate === "cut" || proxy.down) cut();
-      else if (!proxy.silent) upstream.write(bytes);
+      if (fate === "cut" || proxy.down) {
+        cut();
+      } else if (!proxy.silent) {
+        upstream.write(bytes);
+      }
     });
   });
   const close = () => {
     server.close();
-    for (const socket of sockets) socket.destroy();
+    for (const socket of sockets) {
+      socket.destroy();
+    }
   };
   return Object.assign(proxy, { port: await listen(server), close });
 }

@@ -16,36 +16,50 @@ export const KEYS = {
   AWS_EC2_METADATA_DISABLED: "true",
 };
 
-/** One monitor and one in-memory OSD, with no replication and no authentication between the daemons. */
+/**
+ * One monitor and one in-memory OSD, with no replication and no authentication between the daemons.
+ */
 function cephSettings(folder, cluster, monitorPort, port) {
   const monitor = `v2:127.0.0.1:${monitorPort}`;
   const sections = {
     global: {
-      ...{
-        fsid: cluster,
-        mon_host: `[${monitor}]`,
-        public_addr: "127.0.0.1",
-        cluster_addr: "127.0.0.1",
-        ms_bind_msgr1: false,
-      },
-      ...Object.fromEntries(["cluster", "service", "client"].map((party) => [`auth_${party}_required`, "none"])),
-      ms_mon_client_mode: "crc",
-      ...{
-        run_dir: folder,
-        crash_dir: folder,
-        admin_socket: "",
-        log_file: `${folder}/$name.log`,
-        mon_cluster_log_file: `${folder}/all.log`,
-      },
+      fsid: cluster,
+      mon_host: `[${monitor}]`,
+      public_addr: "127.0.0.1",
+      cluster_addr: "127.0.0.1",
+      ms_bind_msgr1: false,
       ...Object.fromEntries(
-        Object.entries({ size: 1, min_size: 1, pg_num: 4, pgp_num: 4, pg_autoscale_mode: "off" }).map(
-          ([key, value]) => [`osd_pool_default_${key}`, value],
-        ),
+        ["cluster", "service", "client"].map((party) => [`auth_${party}_required`, "none"]),
       ),
-      ...{ osd_crush_chooseleaf_type: 0, mon_allow_pool_size_one: true },
+      ms_mon_client_mode: "crc",
+      run_dir: folder,
+      crash_dir: folder,
+      admin_socket: "",
+      log_file: `${folder}/$name.log`,
+      mon_cluster_log_file: `${folder}/all.log`,
+      ...Object.fromEntries(
+        Object.entries({
+          size: 1,
+          min_size: 1,
+          pg_num: 4,
+          pgp_num: 4,
+          pg_autoscale_mode: "off",
+        }).map(([key, value]) => [`osd_pool_default_${key}`, value]),
+      ),
+      osd_crush_chooseleaf_type: 0,
+      mon_allow_pool_size_one: true,
     },
-    mon: { public_addr: monitor, mon_data: `${folder}/mon`, mon_data_avail_crit: 1, paxos_propose_interval: 0.05 },
-    osd: { osd_data: `${folder}/osd`, osd_objectstore: "memstore", memstore_device_bytes: 12 * 2 ** 30 },
+    mon: {
+      public_addr: monitor,
+      mon_data: `${folder}/mon`,
+      mon_data_avail_crit: 1,
+      paxos_propose_interval: 0.05,
+    },
+    osd: {
+      osd_data: `${folder}/osd`,
+      osd_objectstore: "memstore",
+      memstore_device_bytes: 12 * 2 ** 30,
+    },
     client: {
       rgw_data: `${folder}/rgw`,
       rgw_frontends: `beast endpoint=127.0.0.1:${port}`,
@@ -55,17 +69,26 @@ function cephSettings(folder, cluster, monitorPort, port) {
     },
   };
   return Object.entries(sections)
-    .flatMap(([name, values]) => [`[${name}]`, ...Object.entries(values).map((pair) => pair.join(" = "))])
+    .flatMap(([name, values]) => [
+      `[${name}]`,
+      ...Object.entries(values).map((pair) => pair.join(" = ")),
+    ])
     .join("\n");
 }
 
 async function startCeph() {
   const folder = mkdtempSync(join(tmpdir(), "framevault-ceph-"));
-  const [cluster, disk, monitorPort, port] = [randomUUID(), randomUUID(), await freePort(), await freePort()];
+  const cluster = randomUUID();
+  const disk = randomUUID();
+  const monitorPort = await freePort();
+  const port = await freePort();
   const settings = join(folder, "ceph.conf");
-  for (const name of ["mon", "osd", "rgw"]) mkdirSync(join(folder, name));
+  for (const name of ["mon", "osd", "rgw"]) {
+    mkdirSync(join(folder, name));
+  }
   writeFileSync(settings, `${cephSettings(folder, cluster, monitorPort, port)}\n`);
-  const run = (program, ...args) => promisify(execFile)(program, ["-c", settings, ...args], { timeout: 120_000 });
+  const run = (program, ...args) =>
+    promisify(execFile)(program, ["-c", settings, ...args], { timeout: 120_000 });
   const daemons = [];
   const start = (program, ...args) =>
     daemons.push(spawn(program, ["-c", settings, "-f", ...args], { stdio: "ignore" }));
@@ -76,7 +99,16 @@ async function startCeph() {
   const endpoint = `http://127.0.0.1:${port}`;
   try {
     const map = join(folder, "monmap");
-    await run("monmaptool", "--create", "--fsid", cluster, "--addv", "a", `[v2:127.0.0.1:${monitorPort}]`, map);
+    await run(
+      "monmaptool",
+      "--create",
+      "--fsid",
+      cluster,
+      "--addv",
+      "a",
+      `[v2:127.0.0.1:${monitorPort}]`,
+      map,
+    );
     await run("ceph-mon", "-i", "a", "--mkfs", "--monmap", map);
     start("ceph-mon", "-i", "a");
     await run("ceph", "osd", "new", disk);
@@ -109,11 +141,20 @@ async function startCeph() {
 
 export async function startSimpleS3() {
   const app = (await import("fauxqs")).buildApp({ logger: false });
-  return { endpoint: await app.listen({ host: "127.0.0.1", port: 0 }), stop: () => app.close(), kind: "npm" };
+  return {
+    endpoint: await app.listen({ host: "127.0.0.1", port: 0 }),
+    stop: () => app.close(),
+    kind: "npm",
+  };
 }
 
 export async function startS3() {
-  const hasCeph = ["radosgw", "ceph-mon", "ceph-osd"].every((name) => findProgram(name)) && !process.env.TEST_SIMPLE_S3;
+  const hasCeph =
+    ["radosgw", "ceph-mon", "ceph-osd"].every((name) => findProgram(name)) &&
+    !process.env.TEST_SIMPLE_S3;
   const server = await (hasCeph ? startCeph() : startSimpleS3());
-  return { ...server, env: { ...KEYS, AWS_ENDPOINT_URL: server.endpoint, TEST_S3_KIND: server.kind } };
+  return {
+    ...server,
+    env: { ...KEYS, AWS_ENDPOINT_URL: server.endpoint, TEST_S3_KIND: server.kind },
+  };
 }

@@ -5,7 +5,9 @@ import pg from "pg";
 import { KEYS } from "./s3-server.ts";
 import { defer } from "./test.ts";
 
-if (!process.env.TEST_PG_PORT) throw new Error("Run tests with `npm test`, which starts their servers.");
+if (!process.env.TEST_PG_PORT) {
+  throw new Error("Run tests with `npm test`, which starts their servers.");
+}
 export const PG_PORT = Number(process.env.TEST_PG_PORT);
 export const S3_ENDPOINT = process.env.AWS_ENDPOINT_URL;
 export const lacksCeph = process.env.TEST_S3_KIND === "ceph" ? undefined : "Ceph";
@@ -63,7 +65,8 @@ export async function newBucket() {
   return {
     name: Bucket,
     location: `s3://${Bucket}`,
-    read: async (Key) => Buffer.from(await (await send(s3.GetObjectCommand, { Key })).Body.transformToByteArray()),
+    read: async (Key) =>
+      Buffer.from(await (await send(s3.GetObjectCommand, { Key })).Body.transformToByteArray()),
     write: (Key, Body) => send(s3.PutObjectCommand, { Key, Body }),
     remove: (Key) => send(s3.DeleteObjectCommand, { Key }),
     keys: async () => ((await send(s3.ListObjectsV2Command)).Contents ?? []).map(({ Key }) => Key),

@@ -15,7 +15,11 @@ export const SPARSE_AT = [
 /** ID has two positions, ID2 is a plate, ID3 is in colour, and SPARSE lacks a frame. */
 export async function stocked(lab = new Lab()) {
   const { pages } = lab.acquire("a", SIZES, { summary: SUMMARY });
-  const plate = lab.acquire("b", { c: 1, p: 3 }, { label: (p) => ["B3-Site_0", "B3-Site_1", "C12-Site_0"][p] }).pages;
+  const plate = lab.acquire(
+    "b",
+    { c: 1, p: 3 },
+    { label: (p) => ["B3-Site_0", "B3-Site_1", "C12-Site_0"][p] },
+  ).pages;
   const colour = [page("rgb", { colors: 3, Type: Uint8Array })];
   const sparse = SPARSE_AT.map((at) => microManagerPage(at, "sparse"));
   lab.write("c.tif", tiffBytes(colour));
@@ -50,13 +54,17 @@ export function cropped(
 
 /** The hash of the frames of ID at these positions, in the order PTCZYX. */
 export function stackHash(at, positions = [0, 1]) {
-  const order = grid({ c: SIZES.z, z: SIZES.c, t: SIZES.t, p: SIZES.p }).filter(([, , , p]) => positions.includes(p));
+  const order = grid({ c: SIZES.z, z: SIZES.c, t: SIZES.t, p: SIZES.p }).filter(([, , , p]) =>
+    positions.includes(p),
+  );
   return sha256(Buffer.concat(order.map(([z, c, t, p]) => bytesOf(at(c, z, t, p).pixels))));
 }
 
 export async function serving(lab, ...args) {
   const run = lab.start(["serve", "--port", "0", ...args]);
   return until("it listens", () =>
-    run.code === undefined ? /http\S+/.exec(run.stdout)?.[0] : Promise.reject(new Error(run.stderr)),
+    run.code === undefined
+      ? /http\S+/.exec(run.stdout)?.[0]
+      : Promise.reject(new Error(run.stderr)),
   );
 }

@@ -1,4 +1,5 @@
-// uvu's `test`, with clean-up after each test and with skips that are named. Under CI a skip is a failure.
+// uvu's `test`, with clean-up after each test and with skips that are named. Under CI a skip is a
+// failure.
 import { suite } from "uvu";
 
 const tests = suite();
@@ -15,22 +16,36 @@ export async function scoped(body) {
   try {
     return await body();
   } finally {
-    for (const cleanUp of cleanUps.splice(earlier).reverse()) await cleanUp();
+    for (const cleanUp of cleanUps.splice(earlier).reverse()) {
+      await cleanUp();
+    }
   }
 }
 
-/** `lacking` says what this machine lacks for the test, if anything. TEST_ONLY picks tests by a part of their name. */
+/**
+ * `lacking` says what this machine lacks for the test, if anything. TEST_ONLY picks tests by a part
+ * of their name.
+ */
 export function test(name, body, lacking) {
-  if (!name.includes(process.env.TEST_ONLY ?? "")) return;
-  if (lacking && !process.env.CI) return console.log(`SKIP ${name} (needs ${lacking})`);
+  if (!name.includes(process.env.TEST_ONLY ?? "")) {
+    return;
+  }
+  if (lacking && !process.env.CI) {
+    return console.log(`SKIP ${name} (needs ${lacking})`);
+  }
   tests(name, async () => {
-    if (lacking) throw new Error(`CI has to provide ${lacking}.`);
+    if (lacking) {
+      throw new Error(`CI has to provide ${lacking}.`);
+    }
     try {
       await scoped(body);
     } catch (error) {
-      // uvu prints only the message, and takes anything with `details` for one of its own assertions.
+      // uvu prints only the message, and takes anything with `details` for one of its own
+      // assertions.
       throw Object.assign(
-        new Error(`${error.message}\n${error.stack?.match(/.*(\.test|\.wine|story)\.ts.*/g)?.join("\n") ?? ""}`),
+        new Error(
+          `${error.message}\n${error.stack?.match(/.*(\.test|\.wine|story)\.ts.*/g)?.join("\n") ?? ""}`,
+        ),
         {
           stack: "",
         },

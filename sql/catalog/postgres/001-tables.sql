@@ -47,8 +47,8 @@ create table if not exists frames (
   frames_global_id integer references frames_global (id)
 );
 
--- Ours. They hold no foreign key into imagingDB's, which would add triggers there and need rights that a lab's
--- upload role may lack.
+-- Ours. They hold no foreign key into imagingDB's, which would add triggers there and need rights
+-- that a lab's upload role may lack.
 create table framevault_schema (
   version integer primary key
 );
@@ -72,8 +72,8 @@ create table framevault_copies (
   unique (dataset_id, store_id)
 );
 
--- Checksums belong to a copy: a frame that is repaired from its source can get other bytes for the same pixels.
--- A foreign key here would double the time of a large commit.
+-- Checksums belong to a copy: a frame that is repaired from its source can get other bytes for the
+-- same pixels. A foreign key here would double the time of a large commit.
 create table framevault_files (
   copy_id integer not null,
   file_name text collate "C" not null,
@@ -93,7 +93,8 @@ create table framevault_checks (
   primary key (copy_id, level)
 );
 
--- Every change to a dataset's properties, sections, tags and regions. A null value is a removal. Rows are only added.
+-- Every change to a dataset's properties, sections, tags and regions. A null value is a removal.
+-- Rows are only added.
 create table framevault_notes (
   dataset_id integer not null,
   -- The changes of one command share a revision. Revisions are ordered by serial, then by this ID.

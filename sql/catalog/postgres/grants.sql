@@ -1,5 +1,6 @@
--- Whoever may read data_set may read our tables, and whoever may add to it may write them. Whoever may record a check
--- may record its place. A lab's roles then keep working, whichever of them happened to run the migration.
+-- Whoever may read data_set may read our tables, and whoever may add to it may write them. Whoever
+-- may record a check may record its place. A lab's roles then keep working, whichever of them
+-- happened to run the migration.
 do $$
 declare
   item record;

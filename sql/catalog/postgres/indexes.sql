@@ -1,4 +1,5 @@
--- Only the owner of imagingDB's tables may index them. Without the indexes everything works, more slowly.
+-- Only the owner of imagingDB's tables may index them. Without the indexes everything works, more
+-- slowly.
 do $$
 begin
   create index if not exists framevault_by_serial on data_set (dataset_serial);

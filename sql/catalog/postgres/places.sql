@@ -4,7 +4,8 @@ create table framevault_copy_buckets (
   identity text not null
 );
 
--- framevault_checks, once for each place at which a copy was read. A mirror is another place than its original.
+-- framevault_checks, once for each place at which a copy was read. A mirror is another place than
+-- its original.
 create table framevault_place_checks (
   copy_id integer not null,
   address text not null,

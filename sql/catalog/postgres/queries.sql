@@ -24,7 +24,8 @@ order by rank, name
 select 1 from {schema}.data_set limit 1
 
 -- name: tables
--- From pg_class, because inside a transaction to_regclass can miss a table that another PC has just made.
+-- From pg_class, because inside a transaction to_regclass can miss a table that another PC has just
+-- made.
 select relname as name, has_table_privilege(oid, 'select') as can_read,
        has_table_privilege(oid, 'insert') and has_table_privilege(oid, 'update') as can_write
 from pg_class

@@ -103,7 +103,8 @@ create table framevault_notes (
   primary key (dataset_id, revision, place)
 );
 
--- Filled only in a cache: when each dataset was copied, and under the empty name, when all of them were.
+-- Filled only in a cache: when each dataset was copied, and under the empty name, when all of them
+-- were.
 create table framevault_cached (
   dataset_serial text primary key,
   cached_at text not null

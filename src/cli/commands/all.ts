@@ -14,6 +14,22 @@ import { upload } from "./upload.ts";
 import { verify } from "./verify.ts";
 
 export const COMMANDS: readonly Command[] = [
-  ...[upload, status, resume, cancel, download, query, show, verify, replicate, exportCommand, preview, serve],
-  ...[...META, ...ROI, ...CATALOG, ...CONFIG, doctor, completion(() => COMMANDS)],
+  upload,
+  status,
+  resume,
+  cancel,
+  download,
+  query,
+  show,
+  verify,
+  replicate,
+  exportCommand,
+  preview,
+  serve,
+  ...META,
+  ...ROI,
+  ...CATALOG,
+  ...CONFIG,
+  doctor,
+  completion(() => COMMANDS),
 ];

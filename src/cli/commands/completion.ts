@@ -1,4 +1,5 @@
-// Completion scripts with the commands and flags written into them, so that pressing Tab starts no program.
+// Completion scripts with the commands and flags written into them, so that pressing Tab starts no
+// program.
 import { InputError } from "../../model/errors.ts";
 import { type Command, optionsOf, wordsOf } from "../command.ts";
 
@@ -9,7 +10,9 @@ function followers(commands: readonly Command[]): [string, string][] {
     table.set(words.join(" "), new Set([...(table.get(words.join(" ")) ?? []), ...next]));
   for (const command of commands) {
     const words = wordsOf(command);
-    for (const [index, word] of words.entries()) add(words.slice(0, index), [word]);
+    for (const [index, word] of words.entries()) {
+      add(words.slice(0, index), [word]);
+    }
     add(
       words,
       [...Object.keys(optionsOf(command)), "help"].map((name) => `--${name}`),
@@ -34,7 +37,9 @@ complete -o default -F _framevault framevault`;
 
 function fish(table: [string, string][]): string {
   const lines = table.map(([words, next]) => {
-    const pattern = next.startsWith("--") ? `^\\S+ ${words}( |\\$)` : `^\\S+${words && ` ${words}`}\\$`;
+    const pattern = next.startsWith("--")
+      ? `^\\S+ ${words}( |\\$)`
+      : `^\\S+${words && ` ${words}`}\\$`;
     const offer = next.startsWith("--") ? next.replaceAll(/(^| )--/g, "$1-l ") : `-f -a '${next}'`;
     return `complete -c framevault -n 'string join " " -- (commandline -opc) | string match -qr "${pattern}"' ${offer}`;
   });
@@ -54,7 +59,11 @@ ${table.map(([words, next]) => `    '${words ? `${words} *` : " "}' { '${next}';
 
 const SHELLS = new Map([
   ["bash", bash],
-  ["zsh", (table: [string, string][]): string => `autoload -U +X bashcompinit && bashcompinit\n${bash(table)}`],
+  [
+    "zsh",
+    (table: [string, string][]): string =>
+      `autoload -U +X bashcompinit && bashcompinit\n${bash(table)}`,
+  ],
   ["fish", fish],
   ["powershell", powershell],
 ]);
@@ -70,11 +79,15 @@ export function completion(all: () => readonly Command[]): Command {
     ],
     async run(call) {
       const fallback =
-        /(zsh|fish)$/.exec(process.env.SHELL ?? "")?.[1] ?? (process.platform === "win32" ? "powershell" : "bash");
+        /(zsh|fish)$/.exec(process.env.SHELL ?? "")?.[1] ??
+        (process.platform === "win32" ? "powershell" : "bash");
       const shell = call.text("shell") ?? fallback;
       const script = SHELLS.get(shell)?.(followers(all()));
-      if (!script)
-        throw new InputError(`There is no completion for ${shell}. Choose from ${[...SHELLS.keys()].join(", ")}.`);
+      if (!script) {
+        throw new InputError(
+          `There is no completion for ${shell}. Choose from ${[...SHELLS.keys()].join(", ")}.`,
+        );
+      }
       call.out.line(script);
       return { json: { shell, script } };
     },

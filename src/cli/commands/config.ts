@@ -2,14 +2,19 @@ import { join } from "node:path";
 import { maskPassword } from "../../catalog/address.ts";
 import { InputError } from "../../model/errors.ts";
 import { editSettings, requireKey, settingValue } from "../../settings/edit.ts";
-import { machineFile } from "../../settings/folders.ts";
 import { KEYS, keyName } from "../../settings/keys.ts";
 import { type Settings, userFile } from "../../settings/layers.ts";
+import { machineFile } from "../../system/user-folders.ts";
 import type { Call } from "../call.ts";
 import { type Command, type Options, PLACES, TRANSFER } from "../command.ts";
 
-const WHICH_FILE: Options = { machine: { kind: "flag", about: "Change the file that all of this PC's users share" } };
-const ALL_KEYS = [...Object.entries(KEYS), ["stores.NAME", { about: "Gives a store a name" }] as const];
+const WHICH_FILE: Options = {
+  machine: { kind: "flag", about: "Change the file that all of this PC's users share" },
+};
+const ALL_KEYS = [
+  ...Object.entries(KEYS),
+  ["stores.NAME", { about: "Gives a store a name" }] as const,
+];
 
 function fileOf(call: Call): string {
   return call.flag("machine") ? machineFile() : userFile(call.home);
@@ -32,19 +37,29 @@ const list: Command = {
   epilogue: `Settings:\n${ALL_KEYS.map(([name, { about }]) => `  ${name.padEnd(16)} ${about}`).join("\n")}`,
   async run(call) {
     const given = call.settings();
-    const settings = [...given].map(([key, { value, origin }]) => ({ key, value: maskPassword(value), origin }));
+    const settings = [...given].map(([key, { value, origin }]) => ({
+      key,
+      value: maskPassword(value),
+      origin,
+    }));
     const defaults = [
       ["catalog", "login", join(call.home, "catalog.sqlite")],
       ["store", "storage_access", join(call.home, "store")],
     ] as const;
-    for (const [key, rival, value] of defaults)
-      if (!given.has(key) && !given.has(rival)) settings.push({ key, value, origin: "default" });
+    for (const [key, rival, value] of defaults) {
+      if (!given.has(key) && !given.has(rival)) {
+        settings.push({ key, value, origin: "default" });
+      }
+    }
     settings.push({
       key: "home",
       value: call.home,
       origin: process.env.FRAMEVAULT_HOME ? "FRAMEVAULT_HOME" : "default",
     });
-    call.out.table([["Setting", "Value", "From"], ...settings.map(({ key, value, origin }) => [key, value, origin])]);
+    call.out.table([
+      ["Setting", "Value", "From"],
+      ...settings.map(({ key, value, origin }) => [key, value, origin]),
+    ]);
     return { json: { settings } };
   },
 };
@@ -57,7 +72,12 @@ const get: Command = {
   async run(call) {
     const key = requireKey(call.required("key"));
     const setting = call.settings().get(key);
-    if (!setting) return { json: { key, value: null }, error: { kind: "failed", message: `${key} is not set.` } };
+    if (!setting) {
+      return {
+        json: { key, value: null },
+        error: { kind: "failed", message: `${key} is not set.` },
+      };
+    }
     call.out.line(maskPassword(setting.value));
     return { json: { key, value: maskPassword(setting.value), origin: setting.origin } };
   },
@@ -74,14 +94,20 @@ const set: Command = {
   ],
   epilogue: list.epilogue,
   async run(call) {
-    const [key, file] = [requireKey(call.required("key")), fileOf(call)];
-    const value = settingValue(key, call.text("value") ?? "", (name) => settingsIfSound(call).has(`stores.${name}`));
-    if (call.flag("machine") && maskPassword(value) !== value)
+    const key = requireKey(call.required("key"));
+    const file = fileOf(call);
+    const value = settingValue(key, call.text("value") ?? "", (name) =>
+      settingsIfSound(call).has(`stores.${name}`),
+    );
+    if (call.flag("machine") && maskPassword(value) !== value) {
       throw new InputError("Every user can read the machine's file, so it takes no password.");
+    }
     await editSettings(file, key, value, call.flag("machine"));
     call.out.done(`${key} = ${maskPassword(value)}`);
     const winner = settingsIfSound(call).get(key);
-    if (winner && winner.origin !== file) call.out.warn(`${winner.origin} sets ${key} too, and comes first.`);
+    if (winner && winner.origin !== file) {
+      call.out.warn(`${winner.origin} sets ${key} too, and comes first.`);
+    }
     return { json: { key, value: maskPassword(value), origin: file } };
   },
 };
@@ -92,8 +118,14 @@ const unset: Command = {
   options: WHICH_FILE,
   examples: [["config unset bwlimit", "Back to the default"]],
   async run(call) {
-    const [spelled, file] = [call.required("key"), fileOf(call)];
-    const removed = await editSettings(file, keyName(spelled) ?? spelled, undefined, call.flag("machine"));
+    const spelled = call.required("key");
+    const file = fileOf(call);
+    const removed = await editSettings(
+      file,
+      keyName(spelled) ?? spelled,
+      undefined,
+      call.flag("machine"),
+    );
     const key = removed ? spelled : requireKey(spelled);
     call.out.done(removed ? `${key} removed from ${file}` : `${file} does not set ${key}.`);
     return { json: { key, removed } };

@@ -1,8 +1,8 @@
-import { count } from "../../model/words.ts";
-import type { Finding } from "../../operations/doctor.ts";
-import { worstOf } from "../../operations/outcome.ts";
+import { worstOf } from "../../model/failure.ts";
+import type { Finding } from "../../operations/doctor/doctor.ts";
 import { pathOf } from "../../settings/layers.ts";
 import { requestDefaults } from "../../settings/resolve.ts";
+import { count } from "../../text/words.ts";
 import { type Command, NEW_STORE, PLACES } from "../command.ts";
 
 const TONES = { ok: undefined, warning: "yellow", failed: "red" } as const;
@@ -14,33 +14,54 @@ export const doctor: Command = {
   examples: [["doctor", "Each failure comes with a fix"]],
   async run(call) {
     const { out } = call;
-    const operations = await import("../../operations/doctor.ts");
+    const operations = await import("../../operations/doctor/doctor.ts");
     const checks: Finding[] = [];
     const tell = (finding: Finding): void => {
       const { status, subject, detail, fix } = finding;
       checks.push(finding);
-      if (status !== "ok" || !out.quiet)
-        out.line(`${status.padEnd(8)}${subject}: ${detail}${fix ? `\n        Fix: ${fix}` : ""}`, TONES[status]);
+      if (status !== "ok" || !out.quiet) {
+        out.line(
+          `${status.padEnd(8)}${subject}: ${detail}${fix ? `\n        Fix: ${fix}` : ""}`,
+          TONES[status],
+        );
+      }
     };
     const vault = await (async () => {
       const settings = call.settings();
       const template = pathOf(settings.get("template"));
       requestDefaults(settings, out.warn);
-      if (template) (await import("../../operations/notes/template.ts")).readTemplate(template, out.warn);
+      if (template) {
+        (await import("../../operations/notes/template.ts")).readTemplate(template, out.warn);
+      }
       const opened = await call.vault(settings);
       tell({
         subject: "settings",
         status: "ok",
-        detail: settings.size > 0 ? `${count(settings.size, "setting")} read` : "none, so the defaults hold",
+        detail:
+          settings.size > 0
+            ? `${count(settings.size, "setting")} read`
+            : "none, so the defaults hold",
       });
       return opened;
     })().catch((error: unknown) =>
-      tell(operations.failed("settings", error, "Correct that file or variable, or remove the setting that names it.")),
+      tell(
+        operations.failed(
+          "settings",
+          error,
+          "Correct that file or variable, or remove the setting that names it.",
+        ),
+      ),
     );
-    if (vault) for await (const finding of operations.doctor(vault)) tell(finding);
+    if (vault) {
+      for await (const finding of operations.doctor(vault)) {
+        tell(finding);
+      }
+    }
     return {
       json: { checks },
-      error: worstOf(checks.map(({ kind, detail }) => ({ error: kind && { kind, message: detail } }))),
+      error: worstOf(
+        checks.map(({ kind, detail }) => ({ error: kind && { kind, message: detail } })),
+      ),
       told: true,
     };
   },

@@ -1,4 +1,4 @@
-import { count } from "../../model/words.ts";
+import { count } from "../../text/words.ts";
 import { type Command, PLACES, SELECTION, TRANSFER } from "../command.ts";
 
 export const download: Command = {
@@ -15,18 +15,25 @@ export const download: Command = {
     ...TRANSFER,
   },
   examples: [
-    ["download --id LAB-2025-03-14-09-30-00-0001 --dest here", "Everything; run it again to resume"],
-    ["download --id LAB-2025-03-14-09-30-00-0001 --dest here -c DAPI GFP -z 0-9", "Two channels and ten slices"],
+    [
+      "download --id LAB-2025-03-14-09-30-00-0001 --dest here",
+      "Everything; run it again to resume",
+    ],
+    [
+      "download --id LAB-2025-03-14-09-30-00-0001 --dest here -c DAPI GFP -z 0-9",
+      "Two channels and ten slices",
+    ],
   ],
   async run(call) {
-    const [id, destination] = [call.id(), call.required("dest")];
+    const id = call.id();
+    const destination = call.required("dest");
     const options = {
       ...call.selection(),
       metadata: call.flag("metadata", true),
       frames: call.flag("download", true),
       overwrite: call.flag("overwrite"),
     };
-    const result = await (await import("../../operations/download.ts")).download(
+    const result = await (await import("../../operations/download/download.ts")).download(
       await call.vault(),
       id,
       destination,

@@ -1,27 +1,34 @@
 import { InputError } from "../../model/errors.ts";
+import { worstOf } from "../../model/failure.ts";
 import type { Change } from "../../model/notes.ts";
 import { formatProperty, isUnder } from "../../model/property.ts";
-import { count, naturalOrder } from "../../model/words.ts";
 import type { Template } from "../../operations/notes/template.ts";
-import { worstOf } from "../../operations/outcome.ts";
 import { pathOf } from "../../settings/layers.ts";
+import { count, naturalOrder } from "../../text/words.ts";
 import type { Call } from "../call.ts";
 import { type Command, FILTERS, OVERWRITE, PLACES, type Result } from "../command.ts";
 
-const meta = (): Promise<typeof import("../../operations/notes/meta.ts")> => import("../../operations/notes/meta.ts");
+const meta = (): Promise<typeof import("../../operations/notes/meta.ts")> =>
+  import("../../operations/notes/meta.ts");
 const exchange = (): Promise<typeof import("../../operations/notes/exchange.ts")> =>
   import("../../operations/notes/exchange.ts");
 const ID = "LAB-2025-03-14-09-30-00-0001";
 
 function describeChange(change: Change): string {
   const { kind, name, value } = change;
-  if (change.kind === "property" && change.value) return `${name} = ${formatProperty(change.value)}`;
+  if (change.kind === "property" && change.value) {
+    return `${name} = ${formatProperty(change.value)}`;
+  }
   return `${kind === "property" ? "" : `${kind} `}${name || "(the document)"} ${value === null ? "removed" : "set"}`;
 }
 
-export function tellChanges({ out }: Call, changes: readonly Change[]): Result {
-  for (const change of changes) out.done(describeChange(change));
-  if (changes.length === 0) out.done("Nothing changed.");
+export function printChanges({ out }: Call, changes: readonly Change[]): Result {
+  for (const change of changes) {
+    out.done(describeChange(change));
+  }
+  if (changes.length === 0) {
+    out.done("Nothing changed.");
+  }
   return { json: { changes } };
 }
 
@@ -41,14 +48,26 @@ const set: Command = {
     ...PLACES,
   },
   examples: [
-    [`meta set ${ID} "Subject/Weight=21.5 +-0.1 g" Subject/Born=2024-11-02`, "With a unit and an uncertainty"],
+    [
+      `meta set ${ID} "Subject/Weight=21.5 +-0.1 g" Subject/Born=2024-11-02`,
+      "With a unit and an uncertainty",
+    ],
     [`meta set ${ID} "Stimulus/Pulses=[10, 20, 40] ms"`, "Several values"],
   ],
   async run(call) {
-    const options = { type: call.text("type"), definition: call.text("definition"), template: await templateOf(call) };
-    return tellChanges(
+    const options = {
+      type: call.text("type"),
+      definition: call.text("definition"),
+      template: await templateOf(call),
+    };
+    return printChanges(
       call,
-      await (await meta()).setProperties(await call.vault(), call.id(), call.list("assignments") ?? [], options),
+      await (await meta()).setProperties(
+        await call.vault(),
+        call.id(),
+        call.list("assignments") ?? [],
+        options,
+      ),
     );
   },
 };
@@ -59,14 +78,18 @@ const get: Command = {
   options: PLACES,
   examples: [[`meta get ${ID} Subject`, "A property's own path prints its value alone"]],
   async run(call) {
-    const [{ readNotes, subset }, { notesJson }] = [await meta(), await import("../../formats/notes-json.ts")];
+    const { readNotes, subset } = await meta();
+    const { notesJson } = await import("../../interchange/notes-json.ts");
     const paths = call.list("paths") ?? [];
     const notes = subset(call.id(), await readNotes(await call.vault(), call.id()), paths);
     for (const [path, property] of notes.property) {
-      const alone = paths.length === 1 && notes.property.size === 1 && isUnder(paths[0] ?? "", path);
+      const alone =
+        paths.length === 1 && notes.property.size === 1 && isUnder(paths[0] ?? "", path);
       call.out.line(alone ? formatProperty(property) : `${path} = ${formatProperty(property)}`);
     }
-    if (notes.tag.size > 0) call.out.line(`Tags: ${[...notes.tag.keys()].sort().join(", ")}`);
+    if (notes.tag.size > 0) {
+      call.out.line(`Tags: ${[...notes.tag.keys()].sort().join(", ")}`);
+    }
     return { json: notesJson(notes) };
   },
 };
@@ -77,7 +100,10 @@ const unset: Command = {
   options: PLACES,
   examples: [[`meta unset ${ID} Subject/Weight`, "The log keeps the old value"]],
   run: async (call) =>
-    tellChanges(call, await (await meta()).unsetProperties(await call.vault(), call.id(), call.list("paths") ?? [])),
+    printChanges(
+      call,
+      await (await meta()).unsetProperties(await call.vault(), call.id(), call.list("paths") ?? []),
+    ),
 };
 
 const tagging = ["tag", "untag"].map(
@@ -85,11 +111,18 @@ const tagging = ["tag", "untag"].map(
     usage: `meta ${word} <dataset> <tags..>`,
     summary: word === "tag" ? "Add tags" : "Remove tags",
     options: PLACES,
-    examples: [[`meta ${word} ${ID} figure-2`, "`query --where tag=figure-2` finds those that have it"]],
+    examples: [
+      [`meta ${word} ${ID} figure-2`, "`query --where tag=figure-2` finds those that have it"],
+    ],
     run: async (call) =>
-      tellChanges(
+      printChanges(
         call,
-        await (await meta()).setTags(await call.vault(), call.id(), call.list("tags") ?? [], word === "tag"),
+        await (await meta()).setTags(
+          await call.vault(),
+          call.id(),
+          call.list("tags") ?? [],
+          word === "tag",
+        ),
       ),
   }),
 );
@@ -103,7 +136,9 @@ const log: Command = {
     const revisions = await (await meta()).readLog(await call.vault(), call.id());
     for (const { at, by, changes } of revisions) {
       call.out.line(`${at.slice(0, 19).replace("T", " ")} UTC  ${by}`, "bold");
-      for (const change of changes) call.out.line(`  ${describeChange(change)}`);
+      for (const change of changes) {
+        call.out.line(`  ${describeChange(change)}`);
+      }
     }
     return { json: { revisions } };
   },
@@ -125,16 +160,25 @@ const importCommand: Command = {
   ],
   async run(call) {
     const { out } = call;
-    if (call.flag("overwrite") && call.flag("keep")) throw new InputError("Give --overwrite or --keep, not both.");
-    const [winner, dryRun] = [
-      call.flag("overwrite") ? ("file" as const) : call.flag("keep") ? ("catalog" as const) : undefined,
-      call.flag("dry-run"),
-    ];
-    const result = await (await exchange()).importNotes(await call.vault(), call.id(), call.required("file"), {
-      winner,
-      dryRun,
-      name: call.text("as"),
-    });
+    if (call.flag("overwrite") && call.flag("keep")) {
+      throw new InputError("Give --overwrite or --keep, not both.");
+    }
+    const winner = call.flag("overwrite")
+      ? ("file" as const)
+      : call.flag("keep")
+        ? ("catalog" as const)
+        : undefined;
+    const dryRun = call.flag("dry-run");
+    const result = await (await exchange()).importNotes(
+      await call.vault(),
+      call.id(),
+      call.required("file"),
+      {
+        winner,
+        dryRun,
+        name: call.text("as"),
+      },
+    );
     const conflicts = result.conflicts.map(
       ({ path, ours, theirs }) => `${path} is ${ours} in the catalog, and ${theirs} in the file.`,
     );
@@ -145,10 +189,18 @@ const importCommand: Command = {
       ].join("\n");
       return { json: result, error: { kind: "input", message } };
     }
-    for (const conflict of conflicts) out.done(`${conflict} The ${winner}'s holds.`);
+    for (const conflict of conflicts) {
+      out.done(`${conflict} The ${winner}'s holds.`);
+    }
     const properties = result.changes.filter(({ kind }) => kind === "property");
-    if (dryRun) for (const change of properties) out.line(describeChange(change));
-    out.done(`${count(properties.length, "property", "properties")} ${dryRun ? "would be set" : "set"}.`);
+    if (dryRun) {
+      for (const change of properties) {
+        out.line(describeChange(change));
+      }
+    }
+    out.done(
+      `${count(properties.length, "property", "properties")} ${dryRun ? "would be set" : "set"}.`,
+    );
     return { json: result };
   },
 };
@@ -162,7 +214,12 @@ const exportCommand: Command = {
     ...OVERWRITE,
     ...PLACES,
   },
-  examples: [[`meta export ${ID} --to subject.csv --only Subject`, "To edit in a spreadsheet, and import again"]],
+  examples: [
+    [
+      `meta export ${ID} --to subject.csv --only Subject`,
+      "To edit in a spreadsheet, and import again",
+    ],
+  ],
   async run(call) {
     const result = await (await exchange()).exportNotes(
       await call.vault(),
@@ -187,18 +244,24 @@ const table: Command = {
   },
   examples: [["meta table --project LAB --only Subject", "Each dataset is a column"]],
   async run(call) {
-    const [only, format] = [call.list("only"), call.choice("format", ["csv", "text"])];
+    const only = call.list("only");
+    const format = call.choice("format", ["csv", "text"]);
     const all = await (await meta()).propertiesOf(await call.vault(), call.datasets());
     const paths = [...new Set([...all.values()].flatMap((own) => [...own.keys()]))]
       .filter((path) => only?.some((top) => isUnder(path, top)) ?? true)
       .sort(naturalOrder);
     const cells = paths.map((path) => [
       path,
-      ...[...all.values()].map((own) => own.get(path)).map((property) => (property ? formatProperty(property) : "")),
+      ...[...all.values()]
+        .map((own) => own.get(path))
+        .map((property) => (property ? formatProperty(property) : "")),
     ]);
     const rows = [["Property", ...all.keys()], ...cells];
-    if (format === "csv") call.out.raw(rows.map((await import("../../formats/csv.ts")).csvLine).join(""));
-    else call.out.table(rows);
+    if (format === "csv") {
+      call.out.raw(rows.map((await import("../../formats/csv.ts")).csvLine).join(""));
+    } else {
+      call.out.table(rows);
+    }
     return {
       json: {
         datasets: [...all].map(([id, own]) => ({
@@ -214,21 +277,34 @@ const check: Command = {
   usage: "meta check [ids..]",
   summary: "Check properties against the lab's template",
   options: {
-    template: { about: "A JSON file of paths, each with its type, unit and whether it is required" },
+    template: {
+      about: "A JSON file of paths, each with its type, unit and whether it is required",
+    },
     ...FILTERS,
     ...PLACES,
   },
   examples: [["meta check --template template.json", "Errors exit 2, and warnings 0"]],
   async run(call) {
     const template = await templateOf(call);
-    if (!template)
-      throw new InputError("No template is named. Give --template, or run `framevault config set template FILE`.");
-    const datasets = await (await meta()).checkDatasets(await call.vault(), call.datasets(), template);
-    for (const { id, complaints } of datasets)
-      for (const { level, message } of complaints)
+    if (!template) {
+      throw new InputError(
+        "No template is named. Give --template, or run `framevault config set template FILE`.",
+      );
+    }
+    const datasets = await (await meta()).checkDatasets(
+      await call.vault(),
+      call.datasets(),
+      template,
+    );
+    for (const { id, complaints } of datasets) {
+      for (const { level, message } of complaints) {
         call.out.line(`${id}: ${level}: ${message}`, level === "error" ? "red" : "yellow");
-    const failing = datasets.filter(({ complaints }) => complaints.some(({ level }) => level === "error")).length;
-    if (failing > 0)
+      }
+    }
+    const failing = datasets.filter(({ complaints }) =>
+      complaints.some(({ level }) => level === "error"),
+    ).length;
+    if (failing > 0) {
       return {
         json: { datasets },
         error: {
@@ -236,6 +312,7 @@ const check: Command = {
           message: `The template is not met by ${failing} of ${count(datasets.length, "dataset")}.`,
         },
       };
+    }
     call.out.done(`The template is met by ${count(datasets.length, "dataset")}.`);
     return { json: { datasets } };
   },
@@ -251,7 +328,11 @@ const sync: Command = {
       await call.vault(),
       call.datasets(),
     );
-    for (const { id, error } of copies) if (error) call.out.error(`${id}: ${error.message}`);
+    for (const { id, error } of copies) {
+      if (error) {
+        call.out.error(`${id}: ${error.message}`);
+      }
+    }
     call.out.done(
       `${count(
         copies.reduce((sum, { revisions }) => sum + revisions, 0),
@@ -262,4 +343,15 @@ const sync: Command = {
   },
 };
 
-export const META = [set, get, unset, ...tagging, log, importCommand, exportCommand, table, check, sync];
+export const META = [
+  set,
+  get,
+  unset,
+  ...tagging,
+  log,
+  importCommand,
+  exportCommand,
+  table,
+  check,
+  sync,
+];

@@ -1,31 +1,37 @@
-import type { Listed } from "../../catalog/search.ts";
-import { acquisitionFacts, describeFrames, type Facts, known } from "../../model/facts.ts";
+import type { DatasetRow } from "../../catalog/search.ts";
 import { formatProperty } from "../../model/property.ts";
-import { someOf } from "../../model/words.ts";
-import type { CopyState } from "../../operations/query.ts";
+import type { CopyState } from "../../operations/query/query.ts";
+import { acquisitionFacts, describeFrames, type Facts, known } from "../../presentation/facts.ts";
+import { someOf } from "../../text/words.ts";
 import { type Command, FILTERS, PLACES } from "../command.ts";
 
 const CSV_COLUMNS = [
-  ...[
-    "id",
-    "date_time",
-    "microscope",
-    "description",
-    "parent",
-    "nbr_frames",
-    "im_width",
-    "im_height",
-    "im_colors",
-    "bit_depth",
-  ],
-  ...["nbr_channels", "nbr_slices", "nbr_timepoints", "nbr_positions", "file_name"],
-] as Exclude<keyof Listed, "wells">[];
+  "id",
+  "date_time",
+  "microscope",
+  "description",
+  "parent",
+  "nbr_frames",
+  "im_width",
+  "im_height",
+  "im_colors",
+  "bit_depth",
+  "nbr_channels",
+  "nbr_slices",
+  "nbr_timepoints",
+  "nbr_positions",
+  "file_name",
+] as Exclude<keyof DatasetRow, "wells">[];
 
-function longRow(row: Listed): string[] {
+function longRow(row: DatasetRow): string[] {
   const isFile = row.nbr_frames === null;
   const axes = [row.nbr_channels, row.nbr_slices, row.nbr_timepoints, row.nbr_positions].join(" ");
-  const shape = isFile ? (row.file_name ?? "") : `${row.im_width}x${row.im_height} ${row.bit_depth}`;
-  const description = [row.wells && `[${row.wells.join(" ")}]`, row.description].filter(Boolean).join(" ");
+  const shape = isFile
+    ? (row.file_name ?? "")
+    : `${row.im_width}x${row.im_height} ${row.bit_depth}`;
+  const description = [row.wells && `[${row.wells.join(" ")}]`, row.description]
+    .filter(Boolean)
+    .join(" ");
   return [
     row.id,
     isFile ? "file" : String(row.nbr_frames),
@@ -47,15 +53,24 @@ export const query: Command = {
   },
   examples: [
     ["query --project_id ML --start_date 2018-11-08", "As in imagingDB"],
-    ['query --long --channel DAPI --where "pixel_size_um < 0.2"', "By what was recorded of the acquisition"],
+    [
+      'query --long --channel DAPI --where "pixel_size_um < 0.2"',
+      "By what was recorded of the acquisition",
+    ],
     ['query --where "frame.MicroManagerMetadata.Exposure-ms > 20"', "By any frame's metadata"],
-    ['query --where "Subject/Weight > 0.02 kg" --format csv', "By a property, in any unit of its kind"],
+    [
+      'query --where "Subject/Weight > 0.02 kg" --format csv',
+      "By a property, in any unit of its kind",
+    ],
   ],
   async run(call) {
     const { out } = call;
     const format = call.choice("format", ["csv", "json", "ids", "text"]);
     out.json ||= format === "json";
-    const datasets = await (await import("../../operations/query.ts")).query(await call.vault(), call.filter());
+    const datasets = await (await import("../../operations/query/query.ts")).query(
+      await call.vault(),
+      call.filter(),
+    );
     if (format === "csv") {
       const { csvLine } = await import("../../formats/csv.ts");
       const wells = datasets.some((row) => row.wells) ? ["wells"] : [];
@@ -64,11 +79,17 @@ export const query: Command = {
         ...wells.map(() => row.wells?.join(" ")),
       ]);
       out.raw([[...CSV_COLUMNS, ...wells], ...rows].map(csvLine).join(""));
-    } else if (format === "ids") out.raw(datasets.map(({ id }) => `${id}\n`).join(""));
-    else if (call.flag("long"))
-      out.table([["ID", "Frames", "Shape", "C Z T P", "Microscope", "Description"], ...datasets.map(longRow)]);
-    else {
-      const lines = datasets.map(({ id, wells }, index) => `${index} ${id}${wells ? ` wells ${wells.join(" ")}` : ""}`);
+    } else if (format === "ids") {
+      out.raw(datasets.map(({ id }) => `${id}\n`).join(""));
+    } else if (call.flag("long")) {
+      out.table([
+        ["ID", "Frames", "Shape", "C Z T P", "Microscope", "Description"],
+        ...datasets.map(longRow),
+      ]);
+    } else {
+      const lines = datasets.map(
+        ({ id, wells }, index) => `${index} ${id}${wells ? ` wells ${wells.join(" ")}` : ""}`,
+      );
       out.line([`Number of datasets matching your query: ${datasets.length}`, ...lines].join("\n"));
     }
     return { json: { datasets } };
@@ -76,7 +97,9 @@ export const query: Command = {
 };
 
 function describeCopy({ location, last_check }: CopyState): string {
-  if (!last_check) return `${location} (never checked)`;
+  if (!last_check) {
+    return `${location} (never checked)`;
+  }
   return `${location} (${last_check.outcome}, ${last_check.level} check of ${last_check.at.slice(0, 16).replace("T", " ")} UTC)`;
 }
 
@@ -90,7 +113,10 @@ export const show: Command = {
   ],
   async run(call) {
     const id = call.id();
-    const dataset = await (await import("../../operations/query.ts")).show(await call.vault(), id);
+    const dataset = await (await import("../../operations/query/query.ts")).show(
+      await call.vault(),
+      id,
+    );
     const { frames, uploaded, copies } = dataset;
     const properties = Object.entries(dataset.properties).map(
       ([path, property]) => `${path} = ${formatProperty(property)}`,
@@ -117,10 +143,16 @@ export const show: Command = {
       ...listed(
         "Properties",
         properties.length > 20
-          ? [...properties.slice(0, 19), `and ${properties.length - 19} more; see \`framevault meta get\``]
+          ? [
+              ...properties.slice(0, 19),
+              `and ${properties.length - 19} more; see \`framevault meta get\``,
+            ]
           : properties,
       ),
-      ["Regions", someOf(Object.entries(dataset.regions).map(([name, { shape }]) => `${name} (${shape})`))],
+      [
+        "Regions",
+        someOf(Object.entries(dataset.regions).map(([name, { shape }]) => `${name} (${shape})`)),
+      ],
     ];
     call.out.table(known(facts), false);
     return { json: { dataset } };

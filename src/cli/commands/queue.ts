@@ -1,6 +1,6 @@
-import { byteSize, count } from "../../model/words.ts";
+import { byteSize, count } from "../../text/words.ts";
 import { type Command, PLACES, TRANSFER } from "../command.ts";
-import { summarize, tellOutcome } from "./upload.ts";
+import { printOutcome, summarize } from "./upload.ts";
 
 // A journal that was deleted looks like one that is empty.
 const NOTHING_QUEUED =
@@ -14,7 +14,9 @@ export const status: Command = {
   async run(call) {
     const { out } = call;
     const jobs = (await import("../../operations/upload/queue.ts")).status(await call.vault());
-    if (jobs.length === 0) out.done(NOTHING_QUEUED);
+    if (jobs.length === 0) {
+      out.done(NOTHING_QUEUED);
+    }
     for (const job of jobs) {
       const stopped = {
         waiting: "waiting",
@@ -23,13 +25,18 @@ export const status: Command = {
         cancelling: "half cancelled",
       };
       const progress =
-        job.files > 0 ? `, ${job.files_done} of ${count(job.files, "file")}, ${byteSize(job.bytes_stored)}` : "";
+        job.files > 0
+          ? `, ${job.files_done} of ${count(job.files, "file")}, ${byteSize(job.bytes_stored)}`
+          : "";
       out.line(`${job.id}  ${job.running ? "running" : stopped[job.state]}${progress}`, "bold");
       out.line(`  from ${job.source}\n  to   ${job.store}`);
-      if (job.last_error) out.line(`  last error: ${job.last_error}`, "yellow");
+      if (job.last_error) {
+        out.line(`  last error: ${job.last_error}`, "yellow");
+      }
     }
-    if (jobs.some(({ running }) => !running))
+    if (jobs.some(({ running }) => !running)) {
       out.note("`framevault resume` finishes them, and `framevault cancel ID` drops one.");
+    }
     return { json: { jobs } };
   },
 };
@@ -50,9 +57,11 @@ export const resume: Command = {
     const operations = await import("../../operations/upload/queue.ts");
     const uploads = await operations.resume(await call.vault(), {
       wait: call.flag("wait"),
-      onOutcome: (outcome) => tellOutcome(call.out, outcome),
+      onOutcome: (outcome) => printOutcome(call.out, outcome),
     });
-    if (uploads.length === 0) call.out.done(NOTHING_QUEUED);
+    if (uploads.length === 0) {
+      call.out.done(NOTHING_QUEUED);
+    }
     return summarize(call.out, uploads);
   },
 };
@@ -60,7 +69,10 @@ export const resume: Command = {
 export const cancel: Command = {
   usage: "cancel <dataset>",
   summary: "Drop an unfinished upload, and remove what it stored",
-  options: { force: { kind: "flag", about: "Even if the source is gone, or the catalog cannot be asked" }, ...PLACES },
+  options: {
+    force: { kind: "flag", about: "Even if the source is gone, or the catalog cannot be asked" },
+    ...PLACES,
+  },
   examples: [["cancel LAB-2025-03-14-09-30-00-0001", "A committed dataset is never removed"]],
   async run(call) {
     const result = await (await import("../../operations/upload/cancel.ts")).cancel(
@@ -69,8 +81,11 @@ export const cancel: Command = {
       call.flag("force"),
     );
     const { id, removed_files } = result;
-    if (result.status === "committed") call.out.line(`${id} had been committed, so it stays. It is no longer queued.`);
-    else call.out.done(`${id} cancelled (${count(removed_files, "stored file")} removed)`);
+    if (result.status === "committed") {
+      call.out.line(`${id} had been committed, so it stays. It is no longer queued.`);
+    } else {
+      call.out.done(`${id} cancelled (${count(removed_files, "stored file")} removed)`);
+    }
     return { json: result };
   },
 };

@@ -1,5 +1,5 @@
-import { byteSize, count } from "../../model/words.ts";
-import { worstOf } from "../../operations/outcome.ts";
+import { worstOf } from "../../model/failure.ts";
+import { byteSize, count } from "../../text/words.ts";
 import { type Command, FILTERS, NEW_STORE, PLACES, SHARD, TRANSFER } from "../command.ts";
 
 export const replicate: Command = {
@@ -20,15 +20,23 @@ export const replicate: Command = {
   async run(call) {
     const { out } = call;
     const to = call.required("to");
-    const datasets = await (await import("../../operations/replicate.ts")).replicate(await call.vault(), to, {
-      ...call.datasets(),
-      onResult({ id, status, files, bytes, error }) {
-        if (status === "copied") out.done(`${id} copied (${count(files, "file")}, ${byteSize(bytes)})`);
-        if (!error) return;
-        out.line(`${id} failed`, "red");
-        out.error(error.message);
+    const datasets = await (await import("../../operations/replicate/replicate.ts")).replicate(
+      await call.vault(),
+      to,
+      {
+        ...call.datasets(),
+        onResult({ id, status, files, bytes, error }) {
+          if (status === "copied") {
+            out.done(`${id} copied (${count(files, "file")}, ${byteSize(bytes)})`);
+          }
+          if (!error) {
+            return;
+          }
+          out.line(`${id} failed`, "red");
+          out.error(error.message);
+        },
       },
-    });
+    );
     const held = datasets.filter(({ error }) => !error).length;
     out.done(`${datasets[0]?.store ?? to} holds ${held} of ${count(datasets.length, "dataset")}.`);
     return { json: { datasets }, error: worstOf(datasets), told: true };

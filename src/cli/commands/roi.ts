@@ -1,8 +1,8 @@
 import { InputError } from "../../model/errors.ts";
 import { boundsOf, REGION_AXES, REGION_SHAPES, type Region } from "../../model/region.ts";
-import { count, someOf } from "../../model/words.ts";
+import { count, someOf } from "../../text/words.ts";
 import { type Command, OVERWRITE, PLACES, SELECTION } from "../command.ts";
-import { tellChanges } from "./meta.ts";
+import { printChanges } from "./meta.ts";
 
 const regions = (): Promise<typeof import("../../operations/notes/regions.ts")> =>
   import("../../operations/notes/regions.ts");
@@ -33,15 +33,22 @@ const add: Command = {
     polygon: { kind: "list", about: "x,y x,y x,y …" },
     track: { kind: "list", about: "x,y,time x,y,time …" },
     type: { about: "What it marks, such as nucleus" },
-    ...{ ...OVERWRITE, ...SELECTION, ...PLACES },
+    ...OVERWRITE,
+    ...SELECTION,
+    ...PLACES,
   },
   examples: [
-    [`roi add ${ID} cell-1 --rectangle 100,80,64,64 --type cell -t 0-9`, "On the first ten time points"],
+    [
+      `roi add ${ID} cell-1 --rectangle 100,80,64,64 --type cell -t 0-9`,
+      "On the first ten time points",
+    ],
     [`roi add ${ID} axon --line 10um,12um 48um,30um`, "On every frame"],
   ],
   async run(call) {
     const [shape, another] = REGION_SHAPES.filter((each) => call.list(each));
-    if (!shape || another) throw new InputError(`Give one of ${REGION_SHAPES.map((each) => `--${each}`).join(", ")}.`);
+    if (!shape || another) {
+      throw new InputError(`Give one of ${REGION_SHAPES.map((each) => `--${each}`).join(", ")}.`);
+    }
     const name = call.required("name");
     const drawing = {
       ...call.selection(),
@@ -62,8 +69,14 @@ const list: Command = {
   options: PLACES,
   examples: [[`roi list ${ID}`, "With their bounds in pixels"]],
   async run(call) {
-    const { region } = await (await import("../../operations/notes/meta.ts")).readNotes(await call.vault(), call.id());
-    call.out.table([["Name", "Shape", "Type", "Bounds", "Frames"], ...[...region].map((entry) => rowOf(...entry))]);
+    const { region } = await (await import("../../operations/notes/meta.ts")).readNotes(
+      await call.vault(),
+      call.id(),
+    );
+    call.out.table([
+      ["Name", "Shape", "Type", "Bounds", "Frames"],
+      ...[...region].map((entry) => rowOf(...entry)),
+    ]);
     return { json: { regions: Object.fromEntries(region) } };
   },
 };
@@ -74,7 +87,14 @@ const remove: Command = {
   options: PLACES,
   examples: [[`roi remove ${ID} cell-1`, "`meta log --json` keeps its shape"]],
   run: async (call) =>
-    tellChanges(call, await (await regions()).removeRegions(await call.vault(), call.id(), call.list("names") ?? [])),
+    printChanges(
+      call,
+      await (await regions()).removeRegions(
+        await call.vault(),
+        call.id(),
+        call.list("names") ?? [],
+      ),
+    ),
 };
 
 const importCommand: Command = {
@@ -83,11 +103,16 @@ const importCommand: Command = {
   options: {
     axes: { about: "What ClickPoints' timeline runs along, slowest first: t, or t,z=5" },
     "dry-run": { kind: "flag", about: "Only check the file, and say how it is matched" },
-    ...{ ...OVERWRITE, ...SELECTION, ...PLACES },
+    ...OVERWRITE,
+    ...SELECTION,
+    ...PLACES,
   },
   examples: [
     [`roi import ${ID} cells.geojson`, "From QuPath or napari"],
-    [`roi import ${ID} tracks.cdb --axes t -p 2`, "A project that was made on one position's time lapse"],
+    [
+      `roi import ${ID} tracks.cdb --axes t -p 2`,
+      "A project that was made on one position's time lapse",
+    ],
   ],
   async run(call) {
     const options = {
@@ -102,7 +127,9 @@ const importCommand: Command = {
       call.required("file"),
       options,
     );
-    if (result.mapping) call.out.line(result.mapping);
+    if (result.mapping) {
+      call.out.line(result.mapping);
+    }
     call.out.done(
       `${count(result.regions.length, "region")} ${options.dryRun ? "would be imported" : "imported"}: ${someOf(result.regions)}`,
     );

@@ -1,70 +1,119 @@
 import { resolve } from "node:path";
 import { InputError, kindOf } from "../../model/errors.ts";
+import { worstOf } from "../../model/failure.ts";
 import { parseDuration } from "../../model/time.ts";
-import { byteSize, count, someOf } from "../../model/words.ts";
-import { worstOf } from "../../operations/outcome.ts";
-import type { Vault } from "../../operations/vault.ts";
+import type { Vault } from "../../operations/vault/vault.ts";
 import type { CopyReport } from "../../operations/verify/problems.ts";
-import type { Verified } from "../../operations/verify/verify.ts";
+import type { VerifyResult } from "../../operations/verify/verify.ts";
 import type { SourceReport } from "../../operations/verify/verify-source.ts";
+import { byteSize, count, someOf } from "../../text/words.ts";
 import type { Call } from "../call.ts";
-import { type Command, EXIT_CODES, FILTERS, PLACES, type Result, SHARD, TRANSFER } from "../command.ts";
+import {
+  type Command,
+  EXIT_CODES,
+  FILTERS,
+  PLACES,
+  type Result,
+  SHARD,
+  TRANSFER,
+} from "../command.ts";
 import type { Output } from "../output.ts";
 
 const MOST_OF_A_KIND = 10;
 
-function tellCopy(out: Output, { id, store, status, files, bytes, problems, error }: CopyReport): void {
-  const amount = files > 0 ? ` (${count(files, "file")}${bytes > 0 ? `, ${byteSize(bytes)}` : ""})` : "";
+function printCopy(
+  out: Output,
+  { id, store, status, files, bytes, problems, error }: CopyReport,
+): void {
+  const amount =
+    files > 0 ? ` (${count(files, "file")}${bytes > 0 ? `, ${byteSize(bytes)}` : ""})` : "";
   const text = `${id} in ${store}: ${status === "paused" ? "paused, as time is up" : status}${amount}`;
-  if (problems.length === 0 && !error) out.done(text);
-  else out.line(text, error ? "red" : "yellow");
+  if (problems.length === 0 && !error) {
+    out.done(text);
+  } else {
+    out.line(text, error ? "red" : "yellow");
+  }
   for (const [kind, ofKind] of Map.groupBy(problems, (problem) => problem.kind)) {
     // These hold for whole datasets, where every line would say the same.
-    const shown = kind === "unverifiable" || kind === "archived" ? ofKind.slice(0, MOST_OF_A_KIND) : ofKind;
+    const shown =
+      kind === "unverifiable" || kind === "archived" ? ofKind.slice(0, MOST_OF_A_KIND) : ofKind;
     for (const { file, detail, repaired_from, set_aside } of shown) {
       const cure = [
         repaired_from && `repaired from ${repaired_from}`,
         set_aside && `the old bytes are in ${set_aside}`,
       ];
-      const hint = kind === "unsaved" && !repaired_from && "`framevault meta sync` saves this change to the notes";
-      out.line(`  ${kind} ${[file, [detail, hint, ...cure].filter(Boolean).join("; ")].filter(Boolean).join(": ")}`);
+      const hint =
+        kind === "unsaved" &&
+        !repaired_from &&
+        "`framevault meta sync` saves this change to the notes";
+      out.line(
+        `  ${kind} ${[file, [detail, hint, ...cure].filter(Boolean).join("; ")].filter(Boolean).join(": ")}`,
+      );
     }
-    if (shown.length < ofKind.length) out.line(`  and ${ofKind.length - shown.length} more that are ${kind}`);
+    if (shown.length < ofKind.length) {
+      out.line(`  and ${ofKind.length - shown.length} more that are ${kind}`);
+    }
   }
-  if (error && (error.kind !== "damaged" || problems.length === 0)) out.error(error.message);
+  if (error && (error.kind !== "damaged" || problems.length === 0)) {
+    out.error(error.message);
+  }
 }
 
-function tellSource(
+function printSource(
   out: Output,
-  { id, source, files, not_stored, verified_copies, frames_held, everything_held, error }: SourceReport,
+  {
+    id,
+    source,
+    files,
+    not_stored,
+    verified_copies,
+    frames_held,
+    everything_held,
+    error,
+  }: SourceReport,
 ): void {
   const copies = count(verified_copies, "verified copy", "verified copies");
-  if (everything_held) out.done(`Everything in ${source} is held by ${copies} of ${id}.`);
-  else if (frames_held)
+  if (everything_held) {
+    out.done(`Everything in ${source} is held by ${copies} of ${id}.`);
+  } else if (frames_held) {
     out.line(
       `All ${count(files, "frame")} of ${source} are held by ${copies} of ${id}. Not stored: ${someOf(not_stored, 50)}.`,
       "yellow",
     );
-  else out.line(`Keep ${source}: ${error ? error.message : `${id} has no verified copy.`}`, "red");
+  } else {
+    out.line(`Keep ${source}: ${error ? error.message : `${id} has no verified copy.`}`, "red");
+  }
 }
 
 async function againstSources(call: Call, vault: Vault): Promise<Result> {
   const { verifySource } = await import("../../operations/verify/verify-source.ts");
   const ids = call.list("ids") ?? [];
-  const clash = ["older-than", "max-time", "shard", "metrics", "quick"].find((name) => call.list(name));
-  if (ids.length === 0 || clash)
-    throw new InputError(clash ? `--source cannot go with --${clash}.` : "--source needs a dataset's ID.");
+  const clash = ["older-than", "max-time", "shard", "metrics", "quick"].find((name) =>
+    call.list(name),
+  );
+  if (ids.length === 0 || clash) {
+    throw new InputError(
+      clash ? `--source cannot go with --${clash}.` : "--source needs a dataset's ID.",
+    );
+  }
   const sources: SourceReport[] = [];
   for (const id of ids) {
     sources.push(
-      await verifySource(vault, id, { repair: call.flag("repair"), onReport: (report) => tellCopy(call.out, report) }),
+      await verifySource(vault, id, {
+        repair: call.flag("repair"),
+        onReport: (report) => printCopy(call.out, report),
+      }),
     );
-    tellSource(call.out, sources.at(-1) as SourceReport);
+    printSource(call.out, sources.at(-1) as SourceReport);
   }
-  return { json: { sources }, error: worstOf(sources.flatMap((source) => [source, ...source.copies])), told: true };
+  return {
+    json: { sources },
+    error: worstOf(sources.flatMap((source) => [source, ...source.copies])),
+    told: true,
+  };
 }
 
-async function checkCopies(call: Call, vault: Vault): Promise<Verified> {
+async function checkCopies(call: Call, vault: Vault): Promise<VerifyResult> {
   const duration = (name: string): number | undefined => {
     const text = call.text(name);
     return text === undefined ? undefined : parseDuration(text, `--${name}`);
@@ -75,17 +124,20 @@ async function checkCopies(call: Call, vault: Vault): Promise<Verified> {
     repair: call.flag("repair"),
     olderThanMs: duration("older-than"),
     maxTimeMs: duration("max-time"),
-    onReport: (report) => tellCopy(call.out, report),
+    onReport: (report) => printCopy(call.out, report),
   });
   const { copies, not_due, postponed } = result;
-  const tally = [...Map.groupBy(copies, ({ status }) => status)].map(
+  const counts = [...Map.groupBy(copies, ({ status }) => status)].map(
     ([status, reports]) => `${reports.length} ${status}`,
   );
-  const rest = [not_due > 0 && ` ${not_due} not due.`, postponed > 0 && ` ${postponed} left for another run.`]
+  const rest = [
+    not_due > 0 && ` ${not_due} not due.`,
+    postponed > 0 && ` ${postponed} left for another run.`,
+  ]
     .filter(Boolean)
     .join("");
   call.out.done(
-    `Checked ${count(copies.length, "copy", "copies")}${tally.length > 0 ? `: ${tally.join(", ")}` : ""}.${rest}`,
+    `Checked ${count(copies.length, "copy", "copies")}${counts.length > 0 ? `: ${counts.join(", ")}` : ""}.${rest}`,
   );
   if (!call.flag("repair") && copies.some(({ status }) => status === "damaged")) {
     call.out.error(
@@ -119,26 +171,36 @@ export const verify: Command = {
     ["verify LAB-2025-03-14-09-30-00-0001 --repair", "Heal it"],
   ],
   async run(call) {
-    if (call.flag("quick") && call.flag("deep")) throw new InputError("Give --quick or --deep, not both.");
-    const [metrics, sourcePath, started] = [call.text("metrics"), call.text("source-path"), Date.now()];
+    if (call.flag("quick") && call.flag("deep")) {
+      throw new InputError("Give --quick or --deep, not both.");
+    }
+    const metrics = call.text("metrics");
+    const sourcePath = call.text("source-path");
+    const started = Date.now();
     const { writeMetrics } = await import("../../operations/verify/metrics.ts");
-    let result: Verified;
+    let result: VerifyResult;
     try {
       const vault = await call.vault(undefined, { sourcePath: sourcePath && resolve(sourcePath) });
-      if (call.flag("source")) return await againstSources(call, vault);
+      if (call.flag("source")) {
+        return await againstSources(call, vault);
+      }
       result = await checkCopies(call, vault);
     } catch (error) {
       // A run that could not even begin is what monitoring most needs to hear of.
-      if (metrics) await writeMetrics(metrics, undefined, EXIT_CODES[kindOf(error)], started).catch(() => {});
+      if (metrics) {
+        await writeMetrics(metrics, undefined, EXIT_CODES[kindOf(error)], started).catch(() => {});
+      }
       throw error;
     }
     const outcomes: Pick<CopyReport, "error">[] = [...result.copies];
     const error = worstOf(outcomes);
     if (metrics) {
-      await writeMetrics(metrics, result, error ? EXIT_CODES[error.kind] : 0, started).catch((failure: Error) => {
-        call.out.error(failure.message);
-        outcomes.push({ error: { kind: "failed", message: failure.message } });
-      });
+      await writeMetrics(metrics, result, error ? EXIT_CODES[error.kind] : 0, started).catch(
+        (failure: Error) => {
+          call.out.error(failure.message);
+          outcomes.push({ error: { kind: "failed", message: failure.message } });
+        },
+      );
     }
     return { json: result, error: worstOf(outcomes), told: true };
   },

@@ -4,15 +4,18 @@ import { FormatError } from "../../model/errors.ts";
 export const SIGNATURE = Buffer.from("89504e470d0a1a0a", "hex");
 
 /**
- * Our private chunk: one integer, the rows per band. It says that each IDAT holds one band, compressed on its own.
- * The capital last letter tells editors to drop it when they rewrite the pixels.
+ * Our private chunk: one integer, the rows per band. It says that each IDAT holds one band,
+ * compressed on its own. The capital last letter tells editors to drop it when they rewrite the
+ * pixels.
  */
 export const BANDS_CHUNK = "fvBD";
 
 /** PNG's colour type by number of samples per pixel. */
 export const COLOUR_TYPES: Readonly<Record<number, number>> = { 1: 0, 2: 4, 3: 2, 4: 6 };
 
-/** Frames the `length` bytes that already lie at `at + 8`, and returns where the next chunk starts. */
+/**
+ * Frames the `length` bytes that already lie at `at + 8`, and returns where the next chunk starts.
+ */
 export function sealChunk(file: Buffer, at: number, type: string, length: number): number {
   const end = at + 8 + length;
   file.writeUInt32BE(length, at);
@@ -22,15 +25,21 @@ export function sealChunk(file: Buffer, at: number, type: string, length: number
 
 /** Each chunk before IEND, its CRC checked. */
 export function* readChunks(file: Buffer): Generator<{ type: string; data: Buffer }> {
-  if (!SIGNATURE.equals(file.subarray(0, 8))) throw new FormatError("it is not a PNG");
+  if (!SIGNATURE.equals(file.subarray(0, 8))) {
+    throw new FormatError("it is not a PNG");
+  }
   for (let at = 8; at + 12 <= file.length; ) {
     const end = at + 8 + file.readUInt32BE(at);
-    if (end + 4 > file.length) break;
+    if (end + 4 > file.length) {
+      break;
+    }
     if (crc32(file.subarray(at + 4, end)) !== file.readUInt32BE(end)) {
       throw new FormatError(`the PNG chunk at byte ${at} fails its CRC`);
     }
     const type = file.toString("latin1", at + 4, at + 8);
-    if (type === "IEND") return;
+    if (type === "IEND") {
+      return;
+    }
     yield { type, data: file.subarray(at + 8, end) };
     at = end + 4;
   }

@@ -28,8 +28,8 @@ interface Png {
 }
 
 /**
- * Decodes an 8 or 16-bit PNG to little-endian pixels. They may lie in the kernel's memory, and are good until the next
- * PNG is encoded or decoded on this thread. `file` must lie elsewhere.
+ * Decodes an 8 or 16-bit PNG to little-endian pixels. They may lie in the kernel's memory, and are
+ * good until the next PNG is encoded or decoded on this thread. `file` must lie elsewhere.
  */
 export function decodePng(file: Buffer): Image {
   const png = parse(file);
@@ -39,11 +39,21 @@ export function decodePng(file: Buffer): Image {
 
 function parse(file: Buffer): Png {
   const [header, ...chunks] = readChunks(file);
-  if (header?.type !== "IHDR" || header.data.length !== 13) throw new FormatError("the PNG has no header");
+  if (header?.type !== "IHDR" || header.data.length !== 13) {
+    throw new FormatError("the PNG has no header");
+  }
   const [depth, colourType, compression, filtering, interlace = 0] = header.data.subarray(8);
   const colors = Number(Object.entries(COLOUR_TYPES).find(([, type]) => type === colourType)?.[0]);
-  if (!colors || (depth !== 8 && depth !== 16) || compression !== 0 || filtering !== 0 || interlace > 1) {
-    throw new FormatError(`the PNG has colour type ${colourType} and depth ${depth}, which no frame is stored with`);
+  if (
+    !colors ||
+    (depth !== 8 && depth !== 16) ||
+    compression !== 0 ||
+    filtering !== 0 ||
+    interlace > 1
+  ) {
+    throw new FormatError(
+      `the PNG has colour type ${colourType} and depth ${depth}, which no frame is stored with`,
+    );
   }
   const shape = checkShape({
     width: header.data.readUInt32BE(0),
@@ -51,7 +61,9 @@ function parse(file: Buffer): Png {
     colors,
     type: depth === 8 ? "uint8" : "uint16",
   });
-  if (frameBytes(shape) > file.length * BEST_RATIO) throw new FormatError("the PNG is too short for its size");
+  if (frameBytes(shape) > file.length * BEST_RATIO) {
+    throw new FormatError("the PNG is too short for its size");
+  }
   const bands = chunks.find(({ type, data }) => type === BANDS_CHUNK && data.length === 4);
   return {
     shape,
@@ -61,14 +73,20 @@ function parse(file: Buffer): Png {
   };
 }
 
-/** The fast path, for our own PNGs. Undefined if the file turns out not to be laid out as we do it. */
+/**
+ * The fast path, for our own PNGs. Undefined if the file turns out not to be laid out as we do it.
+ */
 function decodeBands({ shape, bandRows, data }: Png): Buffer | undefined {
   const step = pixelBytes(shape);
   const stride = shape.width * step;
   const bandBytes = bandRows * (stride + 1);
   const tail = data.at(-1);
-  if (data.length !== Math.ceil(shape.height / bandRows) || bandBytes > LARGEST_BAND) return;
-  if (!tail || tail.length < 6 || data.some((chunk) => chunk.length > 2 * bandBytes + 512)) return;
+  if (data.length !== Math.ceil(shape.height / bandRows) || bandBytes > LARGEST_BAND) {
+    return;
+  }
+  if (!tail || tail.length < 6 || data.some((chunk) => chunk.length > 2 * bandBytes + 512)) {
+    return;
+  }
 
   const inputSize = 2 * bandBytes + 1024;
   const linesSize = bandBytes + 128;
@@ -87,19 +105,40 @@ function decodeBands({ shape, bandRows, data }: Png): Buffer | undefined {
       const last = chunk === tail;
       const packed = chunk.subarray(top === 0 ? 2 : 0, last ? -4 : undefined);
       const rows = Math.min(bandRows, shape.height - top);
-      const [input, output, length] = [inputs + lane * inputSize, lines + lane * linesSize, rows * (stride + 1)];
+      const input = inputs + lane * inputSize;
+      const output = lines + lane * linesSize;
+      const length = rows * (stride + 1);
       const ours = kernel.beginLane(lane, input, packed.copy(heap, input), output, length);
       return { lane, top, last, packed, rows, output, length, ours };
     });
-    if (group.filter((band) => band.ours).length === LANES) kernel.runLanes();
+    if (group.filter((band) => band.ours).length === LANES) {
+      kernel.runLanes();
+    }
     for (const { lane, top, last, packed, rows, output, length, ours } of group) {
-      if (!(ours && kernel.finishLane(lane, last)) && inflateBand(packed, length)?.copy(heap, output) !== length)
+      if (
+        !(ours && kernel.finishLane(lane, last)) &&
+        inflateBand(packed, length)?.copy(heap, output) !== length
+      ) {
         return;
+      }
       adler = kernel.adler32(adler, output, length);
-      if (!kernel.unfilterRows(pixels + top * stride, output, rows, stride, step, shape.type === "uint16")) return;
+      if (
+        !kernel.unfilterRows(
+          pixels + top * stride,
+          output,
+          rows,
+          stride,
+          step,
+          shape.type === "uint16",
+        )
+      ) {
+        return;
+      }
     }
   }
-  return adler === tail.readInt32BE(tail.length - 4) ? heap.subarray(pixels, pixels + frameBytes(shape)) : undefined;
+  return adler === tail.readInt32BE(tail.length - 4)
+    ? heap.subarray(pixels, pixels + frameBytes(shape))
+    : undefined;
 }
 
 function inflateBand(packed: Buffer, length: number): Buffer | undefined {
@@ -152,7 +191,9 @@ function inflate(data: Buffer[], length: number): Buffer {
   } catch (cause) {
     throw new FormatError(`the PNG's pixels do not decompress (${messageOf(cause)})`, { cause });
   }
-  if (lines.length !== length) throw new FormatError("the PNG holds fewer pixels than its header says");
+  if (lines.length !== length) {
+    throw new FormatError("the PNG holds fewer pixels than its header says");
+  }
   return lines;
 }
 
@@ -160,13 +201,25 @@ function unfilter(source: Buffer, shape: Shape): Buffer {
   const step = pixelBytes(shape);
   const stride = shape.width * step;
   const bandRows = Math.ceil(2 ** 17 / stride);
-  const { heap, lines, padded } = layOut({ lines: bandRows * (stride + 1), padded: stride + frameBytes(shape) });
+  const { heap, lines, padded } = layOut({
+    lines: bandRows * (stride + 1),
+    padded: stride + frameBytes(shape),
+  });
   const pixels = padded + stride;
   heap.fill(0, padded, pixels);
   for (let top = 0; top < shape.height; top += bandRows) {
     const rows = Math.min(bandRows, shape.height - top);
     source.copy(heap, lines, top * (stride + 1), (top + rows) * (stride + 1));
-    if (!kernel.unfilterRows(pixels + top * stride, lines, rows, stride, step, shape.type === "uint16")) {
+    if (
+      !kernel.unfilterRows(
+        pixels + top * stride,
+        lines,
+        rows,
+        stride,
+        step,
+        shape.type === "uint16",
+      )
+    ) {
       throw new FormatError("the PNG uses an unknown row filter");
     }
   }

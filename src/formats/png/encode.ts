@@ -3,19 +3,22 @@ import { frameBytes, pixelBytes, type Shape } from "../../model/frame.ts";
 import { BANDS_CHUNK, COLOUR_TYPES, SIGNATURE, sealChunk } from "./chunks.ts";
 import { kernel, layOut } from "./kernel.ts";
 
-// A band stays in the processor's cache from filter to checksum, and gets the filter and codes that suit it.
+// A band stays in the processor's cache from filter to checksum, and gets the filter and codes that
+// suit it.
 const BAND_BYTES = 256 * 1024;
 // The best filter changes slowly down a frame.
 const BANDS_PER_CHOICE = 4;
 const ZLIB_HEADER = 0x7801;
 const NO_FILTER = 0;
-// Huffman codes cannot go below one bit a byte. Past these shares of repeats, zlib's matches are worth their time.
+// Huffman codes cannot go below one bit a byte. Past these shares of repeats, zlib's matches are
+// worth their time.
 const SOME_REPEATS = 0.02;
 const MOSTLY_REPEATS = 0.4;
 
 /**
- * Encodes 8 or 16-bit unsigned pixels as a standard PNG. `fill` writes them, little-endian, straight into the kernel's
- * memory. The result lies there too, and is good until the next PNG is encoded or decoded on this thread.
+ * Encodes 8 or 16-bit unsigned pixels as a standard PNG. `fill` writes them, little-endian,
+ * straight into the kernel's memory. The result lies there too, and is good until the next PNG is
+ * encoded or decoded on this thread.
  */
 export function encodePng(shape: Shape, fill: (pixels: Buffer) => void): Buffer {
   const step = pixelBytes(shape);
@@ -46,8 +49,13 @@ export function encodePng(shape: Shape, fill: (pixels: Buffer) => void): Buffer 
     };
     const tryZlib = (options: ZlibOptions, checksum: number): void => {
       const finishFlush = last ? constants.Z_FINISH : constants.Z_SYNC_FLUSH;
-      const packed = deflateRawSync(heap.subarray(lines, lines + length), { ...options, finishFlush });
-      if (packed.length >= best) return;
+      const packed = deflateRawSync(heap.subarray(lines, lines + length), {
+        ...options,
+        finishFlush,
+      });
+      if (packed.length >= best) {
+        return;
+      }
       best = packed.copy(heap, out);
       adler = checksum;
     };
@@ -55,12 +63,18 @@ export function encodePng(shape: Shape, fill: (pixels: Buffer) => void): Buffer 
     adler = applyFilter(filter);
     const repeats = kernel.repeatShare(lines, length);
     best = kernel.deflateLiterals(out, lines, length, stride + 1, last);
-    if (best > sizeLimit(length)) tryZlib({ level: 0 }, adler);
-    if (repeats > SOME_REPEATS) tryZlib({ strategy: constants.Z_RLE }, adler);
+    if (best > sizeLimit(length)) {
+      tryZlib({ level: 0 }, adler);
+    }
+    if (repeats > SOME_REPEATS) {
+      tryZlib({ strategy: constants.Z_RLE }, adler);
+    }
     if (repeats > MOSTLY_REPEATS) {
       tryZlib({ level: 6 }, adler);
       // The flat areas of a mask often match better as they are than as residuals.
-      if (filter !== NO_FILTER) tryZlib({ level: 6 }, applyFilter(NO_FILTER));
+      if (filter !== NO_FILTER) {
+        tryZlib({ level: 6 }, applyFilter(NO_FILTER));
+      }
     }
     return best;
   }
@@ -73,11 +87,15 @@ export function encodePng(shape: Shape, fill: (pixels: Buffer) => void): Buffer 
   for (let top = 0; top < shape.height; top += bandRows) {
     const last = top + bandRows >= shape.height;
     let end = top === 0 ? heap.writeUInt16BE(ZLIB_HEADER, at + 8) : at + 8;
-    const [source, rows] = [pixels + top * stride, Math.min(bandRows, shape.height - top)];
-    if (bands <= BANDS_PER_CHOICE || top % (BANDS_PER_CHOICE * bandRows) === 0)
+    const source = pixels + top * stride;
+    const rows = Math.min(bandRows, shape.height - top);
+    if (bands <= BANDS_PER_CHOICE || top % (BANDS_PER_CHOICE * bandRows) === 0) {
       filter = kernel.chooseFilter(lines, source, rows, stride, step);
+    }
     end += compressBand(end, source, rows, last);
-    if (last) end = heap.writeInt32BE(adler, end);
+    if (last) {
+      end = heap.writeInt32BE(adler, end);
+    }
     at = sealChunk(heap, at, "IDAT", end - at - 8);
   }
   return heap.subarray(file, sealChunk(heap, at, "IEND", 0));

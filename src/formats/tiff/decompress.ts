@@ -1,16 +1,20 @@
-// Each decoder stops at the size that the image's header allows, so no input can make it take more memory.
+// Each decoder stops at the size that the image's header allows, so no input can make it take more
+// memory.
 import { inflateSync } from "node:zlib";
 import { FormatError, messageOf, UnsupportedError } from "../../model/errors.ts";
 import type { Compression } from "./page.ts";
 
 const CLEAR = 256;
 const END = 257;
-// Every LZW string is a stretch of what was already written, so the table needs only its start and length.
+// Every LZW string is a stretch of what was already written, so the table needs only its start and
+// length.
 const starts = new Int32Array(4097);
 const lengths = new Int32Array(4097);
 
 function lzw(input: Buffer, output: Buffer): number {
-  if (input[0] === 0 && (input[1] ?? 0) & 1) throw new UnsupportedError("it uses the LZW of TIFF 5, which is not read");
+  if (input[0] === 0 && (input[1] ?? 0) & 1) {
+    throw new UnsupportedError("it uses the LZW of TIFF 5, which is not read");
+  }
   let written = 0;
   let next = END;
   let width = 9;
@@ -18,28 +22,39 @@ function lzw(input: Buffer, output: Buffer): number {
   let held = 0;
   for (let read = 0; written < output.length; ) {
     for (; held < width; held += 8) {
-      if (read >= input.length) return written;
+      if (read >= input.length) {
+        return written;
+      }
       bits = (bits << 8) | (input[read++] as number);
     }
     held -= width;
     const code = (bits >>> held) & ((1 << width) - 1);
-    if (code === END) break;
+    if (code === END) {
+      break;
+    }
     if (code === CLEAR) {
       next = END;
       width = 9;
       continue;
     }
     const start = written;
-    if (code < CLEAR) output[written++] = code;
-    else {
-      if (code > next) throw new FormatError("its LZW data is damaged");
+    if (code < CLEAR) {
+      output[written++] = code;
+    } else {
+      if (code > next) {
+        throw new FormatError("its LZW data is damaged");
+      }
       const stop = Math.min(output.length, written + (lengths[code] as number));
-      for (let from = starts[code] as number; written < stop; ) output[written++] = output[from++] as number;
+      for (let from = starts[code] as number; written < stop; ) {
+        output[written++] = output[from++] as number;
+      }
     }
     if (next < 4096) {
       starts[++next] = start;
       lengths[next] = written - start + 1;
-      if (next + 1 === 1 << width && width < 12) width++;
+      if (next + 1 === 1 << width && width < 12) {
+        width++;
+      }
     }
   }
   return written;
@@ -65,14 +80,25 @@ function deflate(input: Buffer, output: Buffer, fullSize: number): number {
   try {
     return inflateSync(input, { maxOutputLength: fullSize, chunkSize: fullSize + 64 }).copy(output);
   } catch (cause) {
-    const why = cause instanceof RangeError ? "it expands past the size of its image" : messageOf(cause);
+    const why =
+      cause instanceof RangeError ? "it expands past the size of its image" : messageOf(cause);
     throw new FormatError(`its Deflate data is damaged: ${why}`, { cause });
   }
 }
 
-/** Fills `output`. `fullSize` is that of a whole block, to which some writers pad the last strip. */
-export function decompress(compression: Compression, input: Buffer, output: Buffer, fullSize: number): void {
+/**
+ * Fills `output`. `fullSize` is that of a whole block, to which some writers pad the last strip.
+ */
+export function decompress(
+  compression: Compression,
+  input: Buffer,
+  output: Buffer,
+  fullSize: number,
+): void {
   const written = { lzw, deflate, packbits: packBits }[compression](input, output, fullSize);
-  if (written < output.length)
-    throw new FormatError(`a compressed strip or tile holds ${written} of its ${output.length} bytes`);
+  if (written < output.length) {
+    throw new FormatError(
+      `a compressed strip or tile holds ${written} of its ${output.length} bytes`,
+    );
+  }
 }

@@ -33,36 +33,58 @@ export class Tiff {
 
   constructor(bytes: Bytes) {
     const start = readRange(bytes, 0, Math.min(bytes.size, 4));
-    if (!isTiff(start)) throw new FormatError(bytes.size === 0 ? "it is empty" : "it is not a TIFF");
+    if (!isTiff(start)) {
+      throw new FormatError(bytes.size === 0 ? "it is empty" : "it is not a TIFF");
+    }
     this.bytes = bytes;
     this.littleEndian = start[0] === 0x49;
     this.offsetBytes = this.integer(start, 2, 2) === 43 ? 8 : 4;
-    this.#next = this.integer(readRange(bytes, this.offsetBytes, this.offsetBytes), 0, this.offsetBytes);
+    this.#next = this.integer(
+      readRange(bytes, this.offsetBytes, this.offsetBytes),
+      0,
+      this.offsetBytes,
+    );
     this.#allowance = 8 * bytes.size + 2 ** 24;
-    if (this.#next === 0) throw new FormatError("it holds no image");
+    if (this.#next === 0) {
+      throw new FormatError("it holds no image");
+    }
   }
 
   integer(buffer: Buffer, at: number, size: number): number {
-    if (size === 8) return Number(this.littleEndian ? buffer.readBigUInt64LE(at) : buffer.readBigUInt64BE(at));
+    if (size === 8) {
+      return Number(this.littleEndian ? buffer.readBigUInt64LE(at) : buffer.readBigUInt64BE(at));
+    }
     return this.littleEndian ? buffer.readUIntLE(at, size) : buffer.readUIntBE(at, size);
   }
 
-  /** The nth IFD of the main chain, or undefined past its end. SubIFDs, where pyramids lie, are not followed. */
+  /**
+   * The nth IFD of the main chain, or undefined past its end. SubIFDs, where pyramids lie, are not
+   * followed.
+   */
   ifd(index: number): Ifd | undefined {
     const known = this.#offsets[index];
-    if (known !== undefined) return this.#read(known).ifd;
+    if (known !== undefined) {
+      return this.#read(known).ifd;
+    }
     while (this.#next !== 0) {
       const offset = this.#next;
-      if (this.#offsets.length >= MOST_IFDS)
+      if (this.#offsets.length >= MOST_IFDS) {
         throw new UnsupportedError(`it has more than the limit of ${MOST_IFDS} IFDs`);
+      }
       // A chain that only goes forwards cannot loop, and most do.
-      if (offset <= (this.#offsets.at(-1) ?? 0)) this.#seen ??= new Set(this.#offsets);
-      if (this.#seen?.has(offset)) throw new FormatError(`its chain of IFDs loops back to byte ${offset}`);
+      if (offset <= (this.#offsets.at(-1) ?? 0)) {
+        this.#seen ??= new Set(this.#offsets);
+      }
+      if (this.#seen?.has(offset)) {
+        throw new FormatError(`its chain of IFDs loops back to byte ${offset}`);
+      }
       const { ifd, next } = this.#read(offset);
       this.#seen?.add(offset);
       this.#next = next;
       this.#allowance += 2 ** 14;
-      if (this.#offsets.push(offset) > index) return ifd;
+      if (this.#offsets.push(offset) > index) {
+        return ifd;
+      }
     }
     return undefined;
   }
@@ -77,14 +99,18 @@ export class Tiff {
   }
 
   *ifds(): Generator<Ifd> {
-    for (let index = 0, ifd = this.ifd(0); ifd; ifd = this.ifd(++index)) yield ifd;
+    for (let index = 0, ifd = this.ifd(0); ifd; ifd = this.ifd(++index)) {
+      yield ifd;
+    }
   }
 
   #read(offset: number): { ifd: Ifd; next: number } {
     const word = this.offsetBytes;
     const [countBytes, fieldBytes] = word === 8 ? [8, 20] : [2, 12];
     const tags = this.integer(readRange(this.bytes, offset, countBytes), 0, countBytes);
-    if (tags === 0 || tags > MOST_TAGS) throw new FormatError(`the IFD at byte ${offset} claims ${tags} tags`);
+    if (tags === 0 || tags > MOST_TAGS) {
+      throw new FormatError(`the IFD at byte ${offset} claims ${tags} tags`);
+    }
     const table = readRange(this.bytes, offset + countBytes, tags * fieldBytes + word);
     const fields: Field[] = [];
     for (let at = 0; at < tags * fieldBytes; at += fieldBytes) {
@@ -104,30 +130,43 @@ export class Tiff {
 
   valueOf(field: Field): Buffer {
     const length = field.count * (TYPE_BYTES[field.type] ?? 0);
-    if (length <= this.offsetBytes) return field.slot.subarray(0, length);
-    if (length > LARGEST_TAG) throw new FormatError(`tag ${tagName(field.code)} is past the limit of 128 MiB`);
+    if (length <= this.offsetBytes) {
+      return field.slot.subarray(0, length);
+    }
+    if (length > LARGEST_TAG) {
+      throw new FormatError(`tag ${tagName(field.code)} is past the limit of 128 MiB`);
+    }
     const value = readRange(this.bytes, this.offsetOf(field), length);
     // Many IFDs that share one large value would make a small file endless work.
     this.#allowance -= length;
-    if (this.#allowance < 0) throw new UnsupportedError("its tags refer to the same bytes over and over");
+    if (this.#allowance < 0) {
+      throw new UnsupportedError("its tags refer to the same bytes over and over");
+    }
     return value;
   }
 
   /** A rational gives two numbers. */
   numbersOf(field: Field): number[] {
     const { type, count } = field;
-    if (count > MOST_VALUES)
-      throw new FormatError(`tag ${tagName(field.code)} is past the limit of ${MOST_VALUES} values`);
+    if (count > MOST_VALUES) {
+      throw new FormatError(
+        `tag ${tagName(field.code)} is past the limit of ${MOST_VALUES} values`,
+      );
+    }
     const value = this.valueOf(field);
     const size = type === TYPE.RATIONAL || type === TYPE.SRATIONAL ? 4 : (TYPE_BYTES[type] ?? 0);
     const numbers: number[] = [];
     for (let at = 0; at < value.length; at += size) {
-      if (type === 11) numbers.push(this.littleEndian ? value.readFloatLE(at) : value.readFloatBE(at));
-      else if (type === 12) numbers.push(this.littleEndian ? value.readDoubleLE(at) : value.readDoubleBE(at));
-      else {
+      if (type === 11) {
+        numbers.push(this.littleEndian ? value.readFloatLE(at) : value.readFloatBE(at));
+      } else if (type === 12) {
+        numbers.push(this.littleEndian ? value.readDoubleLE(at) : value.readDoubleBE(at));
+      } else {
         const unsigned = this.integer(value, at, size);
         const signed = type === 6 || (type >= 8 && type <= 10) || type === 17;
-        numbers.push(signed && unsigned >= 2 ** (8 * size - 1) ? unsigned - 2 ** (8 * size) : unsigned);
+        numbers.push(
+          signed && unsigned >= 2 ** (8 * size - 1) ? unsigned - 2 ** (8 * size) : unsigned,
+        );
       }
     }
     return numbers;
@@ -163,6 +202,8 @@ export class Ifd {
   }
 
   texts(code: number): string[] {
-    return this.fields.filter((field) => field.code === code).map((field) => this.tiff.textOf(field));
+    return this.fields
+      .filter((field) => field.code === code)
+      .map((field) => this.tiff.textOf(field));
   }
 }

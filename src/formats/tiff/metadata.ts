@@ -18,27 +18,43 @@ const OPAQUE: readonly number[] = [TAG.IJMetadata, TAG.UIC1tag, TAG.UIC2tag, TAG
 const LARGEST_FRAME_JSON = 16 * 2 ** 20;
 
 function jsonOf(ifd: Ifd, field: Field): Json | undefined {
-  if (field.code === TAG.MicroManagerMetadata) return parseDeviceJson(ifd.tiff.textOf(field));
-  if (field.type === TYPE.ASCII || field.code === TAG.XMP) return ifd.tiff.textOf(field).trim();
-  if ((field.type === TYPE.BYTE || field.type === TYPE.UNDEFINED) && field.count > 16) return undefined;
+  if (field.code === TAG.MicroManagerMetadata) {
+    return parseDeviceJson(ifd.tiff.textOf(field));
+  }
+  if (field.type === TYPE.ASCII || field.code === TAG.XMP) {
+    return ifd.tiff.textOf(field).trim();
+  }
+  if ((field.type === TYPE.BYTE || field.type === TYPE.UNDEFINED) && field.count > 16) {
+    return undefined;
+  }
   const numbers = ifd.tiff.numbersOf(field);
   // Equal depths are one number for a grey image and a list for a colour one, as tifffile has it.
   return numbers.length === 1 && !ALWAYS_LISTS.includes(field.code) ? numbers[0] : numbers;
 }
 
 /** The tags that `keep` accepts, by name. One that cannot be read is reported and left out. */
-export function tagsByName(ifd: Ifd, keep: (field: Field) => boolean, warn: (message: string) => void): JsonObject {
+export function tagsByName(
+  ifd: Ifd,
+  keep: (field: Field) => boolean,
+  warn: (message: string) => void,
+): JsonObject {
   const tags: JsonObject = {};
   let room = LARGEST_FRAME_JSON;
   for (const field of ifd.fields) {
     const name = tagName(field.code);
-    if (OPAQUE.includes(field.code) || name in tags || !keep(field)) continue;
+    if (OPAQUE.includes(field.code) || name in tags || !keep(field)) {
+      continue;
+    }
     try {
-      if (field.count > room) throw new FormatError("it is past the limit of 16 MiB for a frame's metadata");
+      if (field.count > room) {
+        throw new FormatError("it is past the limit of 16 MiB for a frame's metadata");
+      }
       tags[name] = jsonOf(ifd, field);
       room -= field.count;
     } catch (error) {
-      if (!(error instanceof FormatError) || error instanceof UnsupportedError) throw error;
+      if (!(error instanceof FormatError) || error instanceof UnsupportedError) {
+        throw error;
+      }
       warn(`tag ${name} is left out: ${error.message}`);
     }
   }
@@ -47,29 +63,42 @@ export function tagsByName(ifd: Ifd, keep: (field: Field) => boolean, warn: (mes
 
 /** The `key=value` lines of an ImageJ description. */
 export function parseImageJDescription(text: string): Record<string, string | undefined> {
-  return Object.fromEntries([...text.matchAll(/^[ \t]*(\w+)=(.*?)\r?$/gm)].map(([, key, value]) => [key, value]));
+  return Object.fromEntries(
+    [...text.matchAll(/^[ \t]*(\w+)=(.*?)\r?$/gm)].map(([, key, value]) => [key, value]),
+  );
 }
 
-/** The Info text and slice labels of tag 50839: a directory of typed blocks, with text as UTF-16 in the file's order. */
+/**
+ * The Info text and slice labels of tag 50839: a directory of typed blocks, with text as UTF-16 in
+ * the file's order.
+ */
 export function readImageJMetadata(ifd: Ifd): { info?: string; labels: string[] } {
   const field = ifd.field(TAG.IJMetadata);
   const result: { info?: string; labels: string[] } = { labels: [] };
-  if (!field) return result;
+  if (!field) {
+    return result;
+  }
   const { tiff } = ifd;
   const [directory = 0, ...lengths] = ifd.numbers(TAG.IJMetadataByteCounts);
   const data = tiff.valueOf(field);
   const fourLetters = (at: number): string =>
     Buffer.from(tiff.integer(data, at, 4).toString(16), "hex").toString("latin1");
-  if (!(directory >= 4 && directory <= data.length) || fourLetters(0) !== "IJIJ")
+  if (!(directory >= 4 && directory <= data.length) || fourLetters(0) !== "IJIJ") {
     throw new FormatError("it has no ImageJ header");
-  let [at, block] = [directory, 0];
+  }
+  let at = directory;
+  let block = 0;
   for (let entry = 4; entry + 8 <= directory; entry += 8) {
     const kind = fourLetters(entry);
     for (let left = tiff.integer(data, entry + 4, 4); left > 0 && block < lengths.length; left--) {
       const bytes = data.subarray(at, at + Math.max(0, lengths[block++] ?? 0));
       at += bytes.length;
-      if (kind === "info") result.info = decodeUtf16(bytes, tiff.littleEndian);
-      if (kind === "labl") result.labels.push(decodeUtf16(bytes, tiff.littleEndian));
+      if (kind === "info") {
+        result.info = decodeUtf16(bytes, tiff.littleEndian);
+      }
+      if (kind === "labl") {
+        result.labels.push(decodeUtf16(bytes, tiff.littleEndian));
+      }
     }
   }
   return result;

@@ -1,15 +1,26 @@
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
-import { checkShape, frameBytes, SAMPLE_BYTES, type SampleType, type Shape } from "../../model/frame.ts";
+import {
+  checkShape,
+  frameBytes,
+  SAMPLE_BYTES,
+  type SampleType,
+  type Shape,
+} from "../../model/frame.ts";
 import { cutShort } from "../bytes.ts";
 import type { Ifd } from "./file.ts";
 import { TAG } from "./tags.ts";
 
 export type Compression = "lzw" | "deflate" | "packbits";
 
-/** Where one image's pixels lie in its file, and how they are coded. Journals store this as JSON. */
+/**
+ * Where one image's pixels lie in its file, and how they are coded. Journals store this as JSON.
+ */
 export interface Page {
   shape: Shape;
-  /** Start of each strip or tile. Without `blocks`, the one place where all pixels lie, uncompressed. */
+  /**
+   * Start of each strip or tile. Without `blocks`, the one place where all pixels lie,
+   * uncompressed.
+   */
   offsets: number[];
   bigEndian?: boolean;
   blocks?: Blocks;
@@ -48,7 +59,11 @@ const REFUSED: Readonly<Record<number, string>> = {
   50001: "WebP",
   50002: "JPEG XL",
 };
-const BEST_RATIO: Readonly<Record<Compression, number>> = { lzw: 4096, deflate: 1032, packbits: 64 };
+const BEST_RATIO: Readonly<Record<Compression, number>> = {
+  lzw: 4096,
+  deflate: 1032,
+  packbits: 64,
+};
 const YCBCR = 6;
 
 /** A thumbnail, a pyramid level or a transparency mask. */
@@ -73,15 +88,22 @@ function sampleType(ifd: Ifd): { type: SampleType; bits: number } {
 
 function refuseVariants(ifd: Ifd, code: number): void {
   if (code !== 1 && !COMPRESSIONS[code]) {
-    throw new UnsupportedError(`it is a TIFF with ${REFUSED[code] ?? `type ${code}`} compression, which is not read`);
+    throw new UnsupportedError(
+      `it is a TIFF with ${REFUSED[code] ?? `type ${code}`} compression, which is not read`,
+    );
   }
-  if (ifd.number(TAG.PhotometricInterpretation) === YCBCR && ifd.numbers(TAG.YCbCrSubSampling).join() !== "1,1") {
+  if (
+    ifd.number(TAG.PhotometricInterpretation) === YCBCR &&
+    ifd.numbers(TAG.YCbCrSubSampling).join() !== "1,1"
+  ) {
     throw new UnsupportedError("it is a TIFF with subsampled colour, which is not read");
   }
-  if (ifd.number(TAG.FillOrder) === 2)
+  if (ifd.number(TAG.FillOrder) === 2) {
     throw new UnsupportedError("it is a TIFF with reversed bit order, which is not read");
-  if ((ifd.number(TAG.ImageDepth) ?? 1) > 1)
+  }
+  if ((ifd.number(TAG.ImageDepth) ?? 1) > 1) {
     throw new UnsupportedError("it is a TIFF with 3D tiles, which is not read");
+  }
 }
 
 export function rowBytes(shape: Shape, blocks: Blocks): number {
@@ -98,7 +120,12 @@ export function placeOf(
   const down = Math.ceil(shape.height / blocks.height);
   const top = (Math.floor(index / across) % down) * blocks.height;
   const rows = blocks.tiled ? blocks.height : Math.min(blocks.height, shape.height - top);
-  return { left: (index % across) * blocks.width, top, plane: Math.floor(index / (across * down)), rows };
+  return {
+    left: (index % across) * blocks.width,
+    top,
+    plane: Math.floor(index / (across * down)),
+    rows,
+  };
 }
 
 /** Checks that every pixel the IFD promises lies inside the file. */
@@ -118,17 +145,22 @@ export function describePage(ifd: Ifd): Page {
   const blocks: Blocks = {
     lengths: ifd.numbers(tiled ? TAG.TileByteCounts : TAG.StripByteCounts),
     width: tiled ? size(TAG.TileWidth) : shape.width,
-    height: tiled ? size(TAG.TileLength) : Math.min(size(TAG.RowsPerStrip) || shape.height, shape.height),
+    height: tiled
+      ? size(TAG.TileLength)
+      : Math.min(size(TAG.RowsPerStrip) || shape.height, shape.height),
     bits,
     tiled,
     planar: shape.colors > 1 && size(TAG.PlanarConfiguration) === 2,
     compression,
     // As in libtiff, a predictor belongs to LZW and Deflate. Writers leave the tag on other data.
-    predictor: compression === "lzw" || compression === "deflate" ? (ifd.number(TAG.Predictor) ?? 1) : 1,
+    predictor:
+      compression === "lzw" || compression === "deflate" ? (ifd.number(TAG.Predictor) ?? 1) : 1,
   };
   checkShape({ ...shape, width: blocks.width, height: blocks.height });
   if (![1, 2, 3].includes(blocks.predictor) || (blocks.predictor > 1 && bits % 8 !== 0)) {
-    throw new UnsupportedError(`it uses predictor ${blocks.predictor} on ${bits}-bit samples, which is not read`);
+    throw new UnsupportedError(
+      `it uses predictor ${blocks.predictor} on ${bits}-bit samples, which is not read`,
+    );
   }
 
   const wanted =
@@ -136,8 +168,9 @@ export function describePage(ifd: Ifd): Page {
     Math.ceil(shape.height / blocks.height) *
     (blocks.planar ? shape.colors : 1);
   const offsets = ifd.numbers(tiled ? TAG.TileOffsets : TAG.StripOffsets).slice(0, wanted);
-  if (offsets.length < wanted)
+  if (offsets.length < wanted) {
     throw new FormatError(`an image lists ${offsets.length} of its ${wanted} strips or tiles`);
+  }
   let contiguous = !compression && !tiled && !blocks.planar && bits % 8 === 0;
   let end = offsets[0] ?? 0;
   blocks.lengths = offsets.map((offset, index) => {
@@ -149,22 +182,34 @@ export function describePage(ifd: Ifd): Page {
       offset < 8 ||
       listed * (compression ? BEST_RATIO[compression] : 1) < plain
     ) {
-      throw new FormatError(`strip or tile ${index} of an image is missing, or too short for its pixels`);
+      throw new FormatError(
+        `strip or tile ${index} of an image is missing, or too short for its pixels`,
+      );
     }
-    if (offset + length > ifd.tiff.bytes.size) throw cutShort(ifd.tiff.bytes.size, offset + length);
+    if (offset + length > ifd.tiff.bytes.size) {
+      throw cutShort(ifd.tiff.bytes.size, offset + length);
+    }
     contiguous &&= offset === end;
     end = offset + length;
     return length;
   });
   const order = ifd.tiff.littleEndian ? {} : { bigEndian: true };
-  return contiguous ? { shape, offsets: offsets.slice(0, 1), ...order } : { shape, offsets, ...order, blocks };
+  return contiguous
+    ? { shape, offsets: offsets.slice(0, 1), ...order }
+    : { shape, offsets, ...order, blocks };
 }
 
 /** The nth plane of a stack whose planes follow each other behind one IFD. */
 export function planeBehind(page: Page, index: number, fileSize: number): Page {
-  if (index === 0) return page;
-  if (page.blocks) throw new UnsupportedError("it is a compressed stack behind one IFD, which is not read");
+  if (index === 0) {
+    return page;
+  }
+  if (page.blocks) {
+    throw new UnsupportedError("it is a compressed stack behind one IFD, which is not read");
+  }
   const start = (page.offsets[0] ?? 0) + index * frameBytes(page.shape);
-  if (start + frameBytes(page.shape) > fileSize) throw cutShort(fileSize, start + frameBytes(page.shape));
+  if (start + frameBytes(page.shape) > fileSize) {
+    throw cutShort(fileSize, start + frameBytes(page.shape));
+  }
   return { ...page, offsets: [start] };
 }

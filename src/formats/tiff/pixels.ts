@@ -3,13 +3,18 @@ import { type Bytes, readRange } from "../bytes.ts";
 import { decompress } from "./decompress.ts";
 import { type Page, placeOf, rowBytes } from "./page.ts";
 
-/** Reads a page's samples as they are stored, whatever its tags say about inverting or turning them for display. */
+/**
+ * Reads a page's samples as they are stored, whatever its tags say about inverting or turning them
+ * for display.
+ */
 export function readPixels(bytes: Bytes, page: Page, pixels: Buffer): void {
   const { shape, blocks } = page;
   const size = SAMPLE_BYTES[shape.type];
   if (!blocks) {
     bytes.readInto(pixels, page.offsets[0] ?? 0);
-    if (page.bigEndian) swap(pixels, size);
+    if (page.bigEndian) {
+      swap(pixels, size);
+    }
     return;
   }
 
@@ -20,24 +25,39 @@ export function readPixels(bytes: Bytes, page: Page, pixels: Buffer): void {
   page.offsets.forEach((offset, index) => {
     const { left, top, plane, rows } = placeOf(shape, blocks, index);
     let block: Buffer = scratch.subarray(0, rows * stride);
-    if (blocks.compression)
-      decompress(blocks.compression, readRange(bytes, offset, blocks.lengths[index] ?? 0), block, scratch.length);
-    else bytes.readInto(block, offset);
+    if (blocks.compression) {
+      decompress(
+        blocks.compression,
+        readRange(bytes, offset, blocks.lengths[index] ?? 0),
+        block,
+        scratch.length,
+      );
+    } else {
+      bytes.readInto(block, offset);
+    }
 
-    if (blocks.bits % 8 !== 0) block = unpack(block, stride, blocks.width * samples, blocks.bits, size);
-    else if (blocks.predictor === 3) undoFloatPredictor(block, stride, samples, size);
-    else if (page.bigEndian) swap(block, size);
-    if (blocks.predictor === 2) undoDifferences(block, blocks.width * samples, samples, size);
+    if (blocks.bits % 8 !== 0) {
+      block = unpack(block, stride, blocks.width * samples, blocks.bits, size);
+    } else if (blocks.predictor === 3) {
+      undoFloatPredictor(block, stride, samples, size);
+    } else if (page.bigEndian) {
+      swap(block, size);
+    }
+    if (blocks.predictor === 2) {
+      undoDifferences(block, blocks.width * samples, samples, size);
+    }
 
     const columns = Math.min(blocks.width, shape.width - left);
     for (let y = 0; y < Math.min(rows, shape.height - top); y++) {
       const from = y * blocks.width * samples * size;
       const to = ((top + y) * shape.width + left) * step + plane * size;
-      if (!blocks.planar) block.copy(pixels, to, from, from + columns * step);
-      else {
+      if (!blocks.planar) {
+        block.copy(pixels, to, from, from + columns * step);
+      } else {
         for (let x = 0; x < columns; x++) {
-          for (let byte = 0; byte < size; byte++)
+          for (let byte = 0; byte < size; byte++) {
             pixels[to + x * step + byte] = block[from + x * size + byte] as number;
+          }
         }
       }
     }
@@ -45,9 +65,13 @@ export function readPixels(bytes: Bytes, page: Page, pixels: Buffer): void {
 }
 
 function swap(samples: Buffer, size: number): void {
-  if (size === 2) samples.swap16();
-  else if (size === 4) samples.swap32();
-  else if (size === 8) samples.swap64();
+  if (size === 2) {
+    samples.swap16();
+  } else if (size === 4) {
+    samples.swap32();
+  } else if (size === 8) {
+    samples.swap64();
+  }
 }
 
 /** Widens samples of 1 to 15 bits, keeping their values. */
@@ -55,7 +79,9 @@ function unpack(block: Buffer, stride: number, perRow: number, bits: number, siz
   const wide = Buffer.alloc((block.length / stride) * perRow * size);
   for (let row = 0, to = 0; row < block.length; row += stride) {
     for (let i = 0, at = row, held = 0, pool = 0; i < perRow; i++) {
-      for (; held < bits; held += 8) pool = (pool << 8) | (block[at++] as number);
+      for (; held < bits; held += 8) {
+        pool = (pool << 8) | (block[at++] as number);
+      }
       held -= bits;
       to = wide.writeUIntLE((pool >>> held) & ((1 << bits) - 1), to, size);
     }
@@ -66,10 +92,15 @@ function unpack(block: Buffer, stride: number, perRow: number, bits: number, siz
 function undoDifferences(block: Buffer, perRow: number, samples: number, size: number): void {
   const View = { 1: Uint8Array, 2: Uint16Array, 4: Uint32Array }[size] ?? BigUint64Array;
   // Adding works the same on numbers and on the bigints of the widest view.
-  const values = new View(block.buffer as ArrayBuffer, block.byteOffset, block.length / size) as Uint32Array;
+  const values = new View(
+    block.buffer as ArrayBuffer,
+    block.byteOffset,
+    block.length / size,
+  ) as Uint32Array;
   for (let row = 0; row < values.length; row += perRow) {
-    for (let at = row + samples; at < row + perRow; at++)
+    for (let at = row + samples; at < row + perRow; at++) {
       values[at] = (values[at] as number) + (values[at - samples] as number);
+    }
   }
 }
 
@@ -81,8 +112,9 @@ function undoFloatPredictor(block: Buffer, stride: number, samples: number, size
   for (let row = 0; row < block.length; row += stride) {
     block.copy(planes, 0, row, row + stride);
     for (let i = 0; i < count; i++) {
-      for (let byte = 0; byte < size; byte++)
+      for (let byte = 0; byte < size; byte++) {
         block[row + i * size + byte] = planes[(size - 1 - byte) * count + i] as number;
+      }
     }
   }
 }

@@ -17,7 +17,8 @@ export async function* tiffStack(
 ): AsyncGenerator<Buffer> {
   const start = tiffHeader(big);
   yield start;
-  let [at, page] = [start.length, 0];
+  let at = start.length;
+  let page = 0;
   for await (const { shape, pixels } of images) {
     const header = pageHeader({
       shape,
@@ -28,6 +29,8 @@ export async function* tiffStack(
     });
     const pieces = [header, pixels, Buffer.alloc(pixels.length % 2)];
     yield* pieces;
-    for (const piece of pieces) at += piece.length;
+    for (const piece of pieces) {
+      at += piece.length;
+    }
   }
 }

@@ -78,4 +78,6 @@ export const TYPE = {
 } as const;
 
 /** Bytes per value, by field type. */
-export const TYPE_BYTES: readonly number[] = [0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8];
+export const TYPE_BYTES: readonly number[] = [
+  0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8,
+];

@@ -16,8 +16,8 @@ export interface PagePlan {
 }
 
 /**
- * The IFD and tag values of an uncompressed page. Its pixels follow directly, and the next page starts after them, at
- * the next even byte.
+ * The IFD and tag values of an uncompressed page. Its pixels follow directly, and the next page
+ * starts after them, at the next even byte.
  */
 export function pageHeader({ shape, at, big, last, description }: PagePlan): Buffer {
   const word = big ? 8 : 4;
@@ -51,7 +51,9 @@ export function pageHeader({ shape, at, big, last, description }: PagePlan): Buf
   pixelsAt[0] = at + header.length;
 
   const put = (value: number, position: number, size: number): number =>
-    size === 8 ? header.writeBigUInt64LE(BigInt(value), position) : header.writeUIntLE(value, position, size);
+    size === 8
+      ? header.writeBigUInt64LE(BigInt(value), position)
+      : header.writeUIntLE(value, position, size);
   let cursor = put(present.length, 0, big ? 8 : 2);
   for (const [code, type, values] of present) {
     const slot = put(values.length, put(type, put(code, cursor, 2), 2), word);
@@ -61,7 +63,9 @@ export function pageHeader({ shape, at, big, last, description }: PagePlan): Buf
       to = spill;
       spill += outside(type, values.length);
     }
-    for (let i = 0; i < values.length; i++) to = put(values[i] as number, to, TYPE_BYTES[type] as number);
+    for (let i = 0; i < values.length; i++) {
+      to = put(values[i] as number, to, TYPE_BYTES[type] as number);
+    }
     cursor = slot + word;
   }
   put(last ? 0 : at + header.length + frameBytes(shape) + (frameBytes(shape) % 2), cursor, word);

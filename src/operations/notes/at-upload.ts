@@ -8,11 +8,16 @@ import { checkTemplate, readTemplate } from "./template.ts";
 /** Splits `Subject/Weight=21.5 g`. */
 export function splitAssignment(text: string): [string, string] {
   const at = text.indexOf("=");
-  if (at < 1) throw new InputError(`"${text}" is not PATH=VALUE, as in 'Subject/Weight=21.5 g'.`);
+  if (at < 1) {
+    throw new InputError(`"${text}" is not PATH=VALUE, as in 'Subject/Weight=21.5 g'.`);
+  }
   return [text.slice(0, at), text.slice(at + 1)];
 }
 
-/** Each row's properties as changes. A value that cannot be read, or an error against the template, stops all rows. */
+/**
+ * Each row's properties as changes. A value that cannot be read, or an error against the template,
+ * stops all rows.
+ */
 export function describeUploads(
   rows: readonly { where?: string; properties: readonly (readonly [string, string])[] }[],
   templateFile: string | undefined,
@@ -29,12 +34,17 @@ export function describeUploads(
         const path = propertyPath(name);
         properties.set(path, readCell(cell, unit, template?.get(path)?.type));
       } catch (error) {
-        throw error instanceof InputError ? new InputError(`${prefix}${header}: ${error.message}`) : error;
+        throw error instanceof InputError
+          ? new InputError(`${prefix}${header}: ${error.message}`)
+          : error;
       }
     }
     for (const { level, message } of template ? checkTemplate(template, properties) : []) {
-      if (level === "error") errors.push(prefix + message);
-      else warn(prefix + message);
+      if (level === "error") {
+        errors.push(prefix + message);
+      } else {
+        warn(prefix + message);
+      }
     }
     return properties.size > 0
       ? [...properties].map(([name, value]): Change => ({ kind: "property", name, value }))

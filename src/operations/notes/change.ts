@@ -1,21 +1,21 @@
 // Changing a dataset's notes, and saving them beside each of its copies.
 import { randomUUID } from "node:crypto";
+import { recorded, unrecorded } from "../../archive/copy-locations.ts";
+import type { OpenDataset } from "../../archive/reader.ts";
+import { storeRevisions } from "../../archive/revisions.ts";
+import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { copiesOf } from "../../catalog/copies.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
 import { revise, revisionsOf } from "../../catalog/notes.ts";
 import type { Job } from "../../journal/job.ts";
 import { folderOf } from "../../model/dataset.ts";
 import { messageOf, UnreachableError } from "../../model/errors.ts";
+import { type Failure, failureOf } from "../../model/failure.ts";
 import type { Change, Notes } from "../../model/notes.ts";
-import { storeRevisions } from "../../stores/revisions.ts";
-import { remember } from "../cached.ts";
-import { type Choice, chooseDatasets } from "../choose-datasets.ts";
-import { recorded, unrecorded } from "../copies.ts";
-import { type Failure, failureOf } from "../outcome.ts";
-import type { Opened } from "../reader.ts";
-import type { Vault } from "../vault.ts";
+import { updateCache } from "../vault/cached.ts";
+import type { Vault } from "../vault/vault.ts";
 
-export interface Saved {
+export interface SaveResult {
   id: string;
   store: string;
   revisions: number;
@@ -23,22 +23,25 @@ export interface Saved {
 }
 
 /** For a change, which the cache cannot take. */
-export async function openToChange(vault: Vault, id: string): Promise<Opened> {
+export async function openToChange(vault: Vault, id: string): Promise<OpenDataset> {
   const catalog = await vault.catalog();
   return { catalog, dataset: await requireDataset(catalog, id) };
 }
 
-async function saveNotes(vault: Vault, { catalog, dataset }: Opened): Promise<Saved[]> {
+async function saveNotes(vault: Vault, { catalog, dataset }: OpenDataset): Promise<SaveResult[]> {
   const revisions = await revisionsOf(catalog, dataset);
   const copies = await copiesOf(catalog, dataset);
-  const places = copies.length > 0 ? copies.map((copy) => recorded(vault, copy)) : [unrecorded(vault)];
-  const saved: Saved[] = [];
+  const places =
+    copies.length > 0 ? copies.map((copy) => recorded(vault, copy)) : [unrecorded(vault)];
+  const saved: SaveResult[] = [];
   for (const place of revisions.length > 0 ? places : []) {
-    const result: Saved = { id: dataset.id, store: place.location, revisions: 0 };
+    const result: SaveResult = { id: dataset.id, store: place.location, revisions: 0 };
     try {
       const folder = folderOf(dataset);
       if (!place.copy && (await (await place.open()).list(folder)).length === 0) {
-        throw new UnreachableError(`${place.location} does not hold ${dataset.id}. Name its store with --store.`);
+        throw new UnreachableError(
+          `${place.location} does not hold ${dataset.id}. Name its store with --store.`,
+        );
       }
       result.revisions = await storeRevisions(await place.open(true), folder, revisions);
     } catch (error) {
@@ -49,33 +52,44 @@ async function saveNotes(vault: Vault, { catalog, dataset }: Opened): Promise<Sa
   return saved;
 }
 
-/** All of the changes are made or none. Those of a `job` are made once, however often it is resumed. */
+/**
+ * All of the changes are made or none. Those of a `job` are made once, however often it is resumed.
+ */
 export async function changeNotes(
   vault: Vault,
-  opened: Opened,
+  opened: OpenDataset,
   decide: (notes: Notes) => Change[],
   job?: Job,
 ): Promise<Change[]> {
   const { catalog, dataset } = opened;
-  const changes = await revise(catalog, dataset, { id: job?.token ?? randomUUID(), by: vault.author }, decide);
+  const changes = await revise(
+    catalog,
+    dataset,
+    { id: job?.token ?? randomUUID(), by: vault.author },
+    decide,
+  );
   const later = "`framevault meta sync` saves it there later.";
   try {
     for (const { store, error } of await saveNotes(vault, opened)) {
-      if (error) vault.warn(`The change is in the catalog, but not in ${store}: ${error.message} ${later}`);
+      if (error) {
+        vault.warn(`The change is in the catalog, but not in ${store}: ${error.message} ${later}`);
+      }
     }
   } catch (error) {
     vault.warn(`The change is in the catalog, but not in the store: ${messageOf(error)} ${later}`);
   }
-  await remember(vault, catalog, dataset.id, { frames: false }, job?.destination.catalog);
+  await updateCache(vault, catalog, dataset.id, { frames: false }, job?.destination.catalog);
   return changes;
 }
 
-export async function syncNotes(vault: Vault, choice: Choice): Promise<Saved[]> {
+export async function syncNotes(vault: Vault, choice: DatasetChoice): Promise<SaveResult[]> {
   const catalog = await vault.catalog();
-  const saved: Saved[] = [];
+  const saved: SaveResult[] = [];
   for (const { id } of await chooseDatasets(catalog, choice)) {
     vault.signal.throwIfAborted();
-    saved.push(...(await saveNotes(vault, { catalog, dataset: await requireDataset(catalog, id) })));
+    saved.push(
+      ...(await saveNotes(vault, { catalog, dataset: await requireDataset(catalog, id) })),
+    );
   }
   return saved;
 }

@@ -2,20 +2,25 @@
 import { resolve } from "node:path";
 import { notesOf } from "../../catalog/notes.ts";
 import { parseUserJson } from "../../formats/json.ts";
-import { notesJson, readNotesJson } from "../../formats/notes-json.ts";
-import { readOdml, writeOdml } from "../../formats/odml.ts";
-import { parseOdmlTable, readOdmlTable, writeOdmlTable } from "../../formats/odml-table.ts";
-import { readPlateMap } from "../../formats/plate-map.ts";
 import { readText } from "../../formats/text.ts";
+import { notesJson, readNotesJson } from "../../interchange/notes-json.ts";
+import { readOdml, writeOdml } from "../../interchange/odml.ts";
+import { parseOdmlTable, readOdmlTable, writeOdmlTable } from "../../interchange/odml-table.ts";
+import { readPlateMap } from "../../interchange/plate-map.ts";
 import { acquisitionOf, type Dataset } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import { isObject } from "../../model/json.ts";
 import type { Change, Notes } from "../../model/notes.ts";
-import { type Description, formatProperty, type Property, splitPath } from "../../model/property.ts";
+import {
+  type Description,
+  formatProperty,
+  type Property,
+  splitPath,
+} from "../../model/property.ts";
 import { convert, rounded } from "../../model/units.ts";
-import { someOf } from "../../model/words.ts";
-import { publishBytes } from "../publish.ts";
-import type { Vault } from "../vault.ts";
+import { publishBytes } from "../../system/publish.ts";
+import { someOf } from "../../text/words.ts";
+import type { Vault } from "../vault/vault.ts";
 import { changeNotes, openToChange } from "./change.ts";
 import { effective, readNotes, subset } from "./meta.ts";
 
@@ -25,7 +30,7 @@ export interface Conflict {
   theirs: string;
 }
 
-export interface Importing {
+export interface ImportOptions {
   /** Who wins a conflict. Without this, one stops the import. */
   winner?: "file" | "catalog";
   dryRun?: boolean;
@@ -41,10 +46,16 @@ function forImagedWells(
 ): Description {
   const imaged = new Set(acquisitionOf(dataset).positions?.map(({ well }) => well));
   const wellOf = (path: string): string => splitPath(path)[1] ?? "";
-  const others = [...new Set([...map.property.keys()].map(wellOf))].filter((well) => !imaged.has(well));
+  const others = [...new Set([...map.property.keys()].map(wellOf))].filter(
+    (well) => !imaged.has(well),
+  );
   const property = new Map([...map.property].filter(([path]) => imaged.has(wellOf(path))));
-  if (property.size === 0) throw new InputError(`${file} is a plate map, and ${dataset.id} has none of its wells.`);
-  if (others.length > 0) warn(`${dataset.id} has no images of ${someOf(others)}, so those wells are left out.`);
+  if (property.size === 0) {
+    throw new InputError(`${file} is a plate map, and ${dataset.id} has none of its wells.`);
+  }
+  if (others.length > 0) {
+    warn(`${dataset.id} has no images of ${someOf(others)}, so those wells are left out.`);
+  }
   return { ...map, property };
 }
 
@@ -56,16 +67,24 @@ function readDescription(
   name: string | undefined,
 ): Description {
   const text = readText(file, vault.warn);
-  if (/^\s*</.test(text)) return readOdml(text, file, vault.warn);
+  if (/^\s*</.test(text)) {
+    return readOdml(text, file, vault.warn);
+  }
   if (/\.json$/i.test(file) || /^\s*\{/.test(text)) {
     const document = parseUserJson(text, file);
-    if (!isObject(document)) throw new InputError(`${file} must hold one JSON object, in braces.`);
+    if (!isObject(document)) {
+      throw new InputError(`${file} must hold one JSON object, in braces.`);
+    }
     return readNotesJson(document, file);
   }
   const table = parseOdmlTable(text, file);
-  if (table) return readOdmlTable(table, file, (path) => notes.property.get(path)?.type);
+  if (table) {
+    return readOdmlTable(table, file, (path) => notes.property.get(path)?.type);
+  }
   const map = readPlateMap(text, file, name);
-  if (map) return forImagedWells(map, dataset, file, vault.warn);
+  if (map) {
+    return forImagedWells(map, dataset, file, vault.warn);
+  }
   throw new InputError(
     `${file} is not odML, JSON or a table that is known. A table needs the columns Path to Section, Property Name and Value; or a column Well; or the numbers of a plate's columns.`,
   );
@@ -78,7 +97,9 @@ function sameValues(ours: Property, theirs: Property): boolean {
   const equal = (own: unknown, other: unknown): boolean =>
     exact ? own === other : typeof own === "number" && rounded(own) === inOurs(other);
   const spread =
-    theirs.uncertainty === undefined || ours.uncertainty === undefined || equal(ours.uncertainty, theirs.uncertainty);
+    theirs.uncertainty === undefined ||
+    ours.uncertainty === undefined ||
+    equal(ours.uncertainty, theirs.uncertainty);
   return (
     spread &&
     ours.values.length === theirs.values.length &&
@@ -90,32 +111,54 @@ function sameValues(ours: Property, theirs: Property): boolean {
 function merge(
   notes: Notes,
   incoming: Description,
-  winner: Importing["winner"],
+  winner: ImportOptions["winner"],
 ): { changes: Change[]; conflicts: Conflict[] } {
   const [changes, conflicts]: [Change[], Conflict[]] = [[], []];
   for (const [name, theirs] of incoming.section) {
     const ours = notes.section.get(name);
     const extra = ours?.extra || theirs.extra ? { ...ours?.extra, ...theirs.extra } : undefined;
-    const value = { type: theirs.type ?? ours?.type, definition: theirs.definition ?? ours?.definition, extra };
-    changes.push({ kind: "section", name, value: winner === "catalog" ? { ...value, ...ours } : value });
+    const value = {
+      type: theirs.type ?? ours?.type,
+      definition: theirs.definition ?? ours?.definition,
+      extra,
+    };
+    changes.push({
+      kind: "section",
+      name,
+      value: winner === "catalog" ? { ...value, ...ours } : value,
+    });
   }
   for (const [name, theirs] of incoming.property) {
     const ours = notes.property.get(name);
     const filled = ours !== undefined && ours.values.length > 0;
     const clashes = filled && theirs.values.length > 0 && !sameValues(ours, theirs);
-    if (clashes) conflicts.push({ path: name, ours: formatProperty(ours), theirs: formatProperty(theirs) });
-    if (clashes && winner !== "file") continue;
+    if (clashes) {
+      conflicts.push({ path: name, ours: formatProperty(ours), theirs: formatProperty(theirs) });
+    }
+    if (clashes && winner !== "file") {
+      continue;
+    }
     const base =
       filled && !clashes
-        ? { ...ours, uncertainty: ours.uncertainty ?? (ours.unit === theirs.unit ? theirs.uncertainty : undefined) }
+        ? {
+            ...ours,
+            uncertainty:
+              ours.uncertainty ?? (ours.unit === theirs.unit ? theirs.uncertainty : undefined),
+          }
         : { ...theirs, unit: theirs.unit ?? (filled ? undefined : ours?.unit) };
     changes.push({
       kind: "property",
       name,
-      value: { ...base, definition: theirs.definition ?? ours?.definition, extra: theirs.extra ?? ours?.extra },
+      value: {
+        ...base,
+        definition: theirs.definition ?? ours?.definition,
+        extra: theirs.extra ?? ours?.extra,
+      },
     });
   }
-  for (const name of incoming.tag.keys()) changes.push({ kind: "tag", name, value: true });
+  for (const name of incoming.tag.keys()) {
+    changes.push({ kind: "tag", name, value: true });
+  }
   return { changes: conflicts.length > 0 && !winner ? [] : effective(notes, changes), conflicts };
 }
 
@@ -123,14 +166,18 @@ export async function importNotes(
   vault: Vault,
   id: string,
   file: string,
-  { winner, dryRun, name }: Importing,
+  { winner, dryRun, name }: ImportOptions,
 ): Promise<{ changes: Change[]; conflicts: Conflict[] }> {
   const opened = await openToChange(vault, id);
   const before = await notesOf(opened.catalog, opened.dataset);
   const incoming = readDescription(vault, file, opened.dataset, before, name);
-  if (Object.values(incoming).every(({ size }) => size === 0)) throw new InputError(`${file} holds no property.`);
+  if (Object.values(incoming).every(({ size }) => size === 0)) {
+    throw new InputError(`${file} holds no property.`);
+  }
   let result = merge(before, incoming, winner);
-  if (dryRun || result.changes.length === 0) return result;
+  if (dryRun || result.changes.length === 0) {
+    return result;
+  }
   await changeNotes(vault, opened, (notes) => {
     result = merge(notes, incoming, winner);
     return result.changes;
@@ -151,11 +198,18 @@ export async function exportNotes(
     csv: writeOdmlTable,
     json: (notes: Description) => `${JSON.stringify(notesJson(notes), null, 2)}\n`,
   };
-  const ending = /\.(odml|xml|csv|json)$/i.exec(to)?.[1]?.toLowerCase() as keyof typeof writers | undefined;
-  if (!ending)
-    throw new InputError(`${to} does not end in .odml, .xml, .csv or .json, which is how the format is chosen.`);
+  const ending = /\.(odml|xml|csv|json)$/i.exec(to)?.[1]?.toLowerCase() as
+    | keyof typeof writers
+    | undefined;
+  if (!ending) {
+    throw new InputError(
+      `${to} does not end in .odml, .xml, .csv or .json, which is how the format is chosen.`,
+    );
+  }
   const notes = subset(id, await readNotes(vault, id), only);
-  if (notes.tag.size > 0 && ending !== "json") vault.warn("Only JSON holds tags, so they are left out.");
+  if (notes.tag.size > 0 && ending !== "json") {
+    vault.warn("Only JSON holds tags, so they are left out.");
+  }
   await publishBytes(vault, resolve(to), writers[ending](notes), overwrite);
   return { path: resolve(to), properties: notes.property.size };
 }

@@ -1,19 +1,19 @@
 // Regions from GeoJSON and from ClickPoints, whose images first have to be matched to frames.
+import { frameShape, type OpenDataset } from "../../archive/reader.ts";
 import { entriesOf } from "../../catalog/datasets.ts";
-import { readGeoJson } from "../../formats/geojson.ts";
 import { parseUserJson } from "../../formats/json.ts";
 import { readText } from "../../formats/text.ts";
+import { type Marker, type ProjectImage, readClickPoints } from "../../interchange/clickpoints.ts";
+import { readGeoJson } from "../../interchange/geojson.ts";
 import { acquisitionOf, coordinateOf, eachEntry } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import { AXES, type Axis, type Coordinate, unravel } from "../../model/frame.ts";
 import { checkName } from "../../model/property.ts";
 import type { FoundRegion, Region } from "../../model/region.ts";
 import { type Axes, type Selection, select } from "../../model/selection.ts";
-import { count } from "../../model/words.ts";
 import { AXIS_WORDS, type Order, orderFor } from "../../sources/axes.ts";
-import { type Marker, type ProjectImage, readClickPoints } from "../../sources/clickpoints.ts";
-import { frameShape, type Opened } from "../reader.ts";
-import type { Vault } from "../vault.ts";
+import { count } from "../../text/words.ts";
+import type { Vault } from "../vault/vault.ts";
 import { openToChange } from "./change.ts";
 import { axesIn, checkPlaced, placeRegions } from "./regions.ts";
 
@@ -30,40 +30,66 @@ interface Mapping {
   frames: Map<unknown, Partial<Coordinate>>;
 }
 
-/** Works if every image is a file that holds one frame: a downloaded one, or one of the source's. */
-async function byName({ catalog, dataset }: Opened, images: readonly ProjectImage[]): Promise<Mapping | undefined> {
+/**
+ * Works if every image is a file that holds one frame: a downloaded one, or one of the source's.
+ */
+async function byName(
+  { catalog, dataset }: OpenDataset,
+  images: readonly ProjectImage[],
+): Promise<Mapping | undefined> {
   const stem = (path: unknown): string => String(path).replace(/^.*[\\/]|\.\w+$/g, "");
   const known = new Map<string, Coordinate | null>();
   for await (const entry of eachEntry(entriesOf(catalog, dataset, { metadata: true }))) {
     const { source_file, MicroManagerMetadata } = JSON.parse(entry.metadata_json ?? "null") ?? {};
-    const names = [entry.file_name, source_file, MicroManagerMetadata?.FileName].filter(Boolean).map(stem);
-    for (const name of new Set(names)) known.set(name, known.has(name) ? null : coordinateOf(entry));
+    const names = [entry.file_name, source_file, MicroManagerMetadata?.FileName]
+      .filter(Boolean)
+      .map(stem);
+    for (const name of new Set(names)) {
+      known.set(name, known.has(name) ? null : coordinateOf(entry));
+    }
   }
   if (
     !images.every(({ filename }) => known.get(stem(filename))) ||
     new Set(images.map(({ filename }) => filename)).size < images.length
-  )
+  ) {
     return undefined;
+  }
   return {
     how: `Its ${count(images.length, "image")} are matched to frames by their file names.`,
     frames: new Map(images.map(({ id, filename }) => [id, known.get(stem(filename)) ?? {}])),
   };
 }
 
-function byOrder(file: string, images: readonly ProjectImage[], axes: Axes, given: string | undefined): Mapping {
+function byOrder(
+  file: string,
+  images: readonly ProjectImage[],
+  axes: Axes,
+  given: string | undefined,
+): Mapping {
   const moments = [...new Set(images.map(({ order }) => order))].sort((a, b) => a - b);
   const sizes = AXES.map((axis) => `${axes[axis].size} ${AXIS_WORDS[axis]}`).join(", ");
   const fitting = AXES.filter((axis) => axes[axis].size === moments.length);
   let order: Order =
-    moments.length === 1 && fitting.includes("time") ? [["time", 1]] : fitting.map((axis) => [axis, moments.length]);
-  if (given !== undefined) order = orderFor(given, moments.length, false);
-  if (given === undefined ? order.length !== 1 : order.some(([axis, size]) => axes[axis].size !== size)) {
+    moments.length === 1 && fitting.includes("time")
+      ? [["time", 1]]
+      : fitting.map((axis) => [axis, moments.length]);
+  if (given !== undefined) {
+    order = orderFor(given, moments.length, false);
+  }
+  if (
+    given === undefined
+      ? order.length !== 1
+      : order.some(([axis, size]) => axes[axis].size !== size)
+  ) {
     throw new InputError(
       `${file} has ${count(moments.length, "image")} in its timeline, and the selected frames have ${sizes}. Say what the timeline runs along with --axes, as in t or t,z=5, or narrow the frames with -c, -z, -t and -p.`,
     );
   }
   const ranks = new Map(moments.map((moment, rank) => [moment, rank]));
-  const indices = Object.fromEntries(AXES.map((axis) => [axis, [...axes[axis].keys()]])) as Record<Axis, number[]>;
+  const indices = Object.fromEntries(AXES.map((axis) => [axis, [...axes[axis].keys()]])) as Record<
+    Axis,
+    number[]
+  >;
   const place = ({ order: moment }: ProjectImage): Partial<Coordinate> => {
     const at = unravel(ranks.get(moment) ?? 0, order);
     return Object.fromEntries(order.map(([axis]) => [axis, indices[axis][at[axis]]]));
@@ -78,38 +104,57 @@ function byOrder(file: string, images: readonly ProjectImage[], axes: Axes, give
   };
 }
 
-function placed({ label, images, ...marker }: Marker, { frames: mapping }: Mapping, file: string): FoundRegion {
+function placed(
+  { label, images, ...marker }: Marker,
+  { frames: mapping }: Mapping,
+  file: string,
+): FoundRegion {
   const where = `${file}, ${label}`;
   const places = images.map((image) => mapping.get(image));
-  if (places.includes(undefined)) throw new InputError(`${where} lies on an image that the project does not list.`);
+  if (places.includes(undefined)) {
+    throw new InputError(`${where} lies on an image that the project does not list.`);
+  }
   const isTrack = marker.shape === "track";
   // Through slices or positions a track is no path in time, and stays only as a line.
   const inTime =
-    isTrack && new Set(places.map((place) => place?.time)).size === places.length && places[0]?.time !== undefined;
-  const spanned = AXES.filter((axis) => places[0]?.[axis] !== undefined && !(inTime && axis === "time"));
-  const frames = Object.fromEntries(
-    spanned.map((axis) => [`${axis}s`, [...new Set(places.map((place) => place?.[axis] ?? 0))].sort((a, b) => a - b)]),
+    isTrack &&
+    new Set(places.map((place) => place?.time)).size === places.length &&
+    places[0]?.time !== undefined;
+  const spanned = AXES.filter(
+    (axis) => places[0]?.[axis] !== undefined && !(inTime && axis === "time"),
   );
-  const points = inTime ? marker.points.map((point, at) => [...point, places[at]?.time ?? 0]) : marker.points;
+  const frames = Object.fromEntries(
+    spanned.map((axis) => [
+      `${axis}s`,
+      [...new Set(places.map((place) => place?.[axis] ?? 0))].sort((a, b) => a - b),
+    ]),
+  );
+  const points = inTime
+    ? marker.points.map((point, at) => [...point, places[at]?.time ?? 0])
+    : marker.points;
   const shape = isTrack && !inTime ? (points.length > 1 ? "line" : "point") : marker.shape;
   return { where, name: label.replace(" ", "-"), region: { ...marker, shape, points, frames } };
 }
 
 async function fromClickPoints(
   vault: Vault,
-  opened: Opened,
+  opened: OpenDataset,
   file: string,
   axes: Axes,
   given: string | undefined,
 ): Promise<{ found: FoundRegion[]; mapping: string }> {
   const { images, markers } = readClickPoints(file, vault.warn);
   const { width, height } = frameShape(opened.dataset);
-  const misfit = images.find((image) => (image.width ?? width) !== width || (image.height ?? height) !== height);
-  if (misfit)
+  const misfit = images.find(
+    (image) => (image.width ?? width) !== width || (image.height ?? height) !== height,
+  );
+  if (misfit) {
     throw new InputError(
       `${file}: ${misfit.filename} is ${misfit.width} x ${misfit.height}, and the frames of ${opened.dataset.id} are ${width} x ${height}.`,
     );
-  const mapping = (given === undefined && (await byName(opened, images))) || byOrder(file, images, axes, given);
+  }
+  const mapping =
+    (given === undefined && (await byName(opened, images))) || byOrder(file, images, axes, given);
   return { found: markers.map((marker) => placed(marker, mapping, file)), mapping: mapping.how };
 }
 
@@ -124,10 +169,16 @@ export async function importRegions(
   const axes = select(all, options, acquisitionOf(opened.dataset), vault.warn);
   const { found, mapping } = /\.cdb$/i.test(file)
     ? await fromClickPoints(vault, opened, file, axes, options.axes)
-    : { found: readGeoJson(parseUserJson(readText(file, vault.warn), file), file), mapping: undefined };
+    : {
+        found: readGeoJson(parseUserJson(readText(file, vault.warn), file), file),
+        mapping: undefined,
+      };
   // The selection says which frames a region applies to where the file does not.
   const selected = Object.fromEntries(
-    AXES.filter((axis) => axes[axis].size < all[axis].size).map((axis) => [`${axis}s`, [...axes[axis].keys()]]),
+    AXES.filter((axis) => axes[axis].size < all[axis].size).map((axis) => [
+      `${axis}s`,
+      [...axes[axis].keys()],
+    ]),
   );
   const regions = new Map<string, Region>();
   const counts = new Map<string, number>();
@@ -135,14 +186,22 @@ export async function importRegions(
     try {
       const stem = checkName(given ?? region.type ?? region.shape, "a region");
       let name = stem;
-      while (regions.has(name) || (given === undefined && name === stem))
+      while (regions.has(name) || (given === undefined && name === stem)) {
         name = `${stem}-${counts.set(stem, (counts.get(stem) ?? Number(given !== undefined)) + 1).get(stem)}`;
-      regions.set(name, checkPlaced({ ...region, frames: { ...selected, ...region.frames } }, opened, all));
+      }
+      regions.set(
+        name,
+        checkPlaced({ ...region, frames: { ...selected, ...region.frames } }, opened, all),
+      );
     } catch (error) {
       throw error instanceof InputError ? new InputError(`${where}: ${error.message}`) : error;
     }
   }
-  if (regions.size === 0) throw new InputError(`${file} holds no region.`);
-  const changes = options.dryRun ? [] : await placeRegions(vault, opened, regions, options.overwrite ?? false);
+  if (regions.size === 0) {
+    throw new InputError(`${file} holds no region.`);
+  }
+  const changes = options.dryRun
+    ? []
+    : await placeRegions(vault, opened, regions, options.overwrite ?? false);
   return { regions: [...regions.keys()], changed: changes.length, mapping };
 }

@@ -1,30 +1,40 @@
 // Properties and tags: setting, reading, comparing and checking them.
 import { isDeepStrictEqual } from "node:util";
+import { openDataset } from "../../archive/reader.ts";
+import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { notesOf, revisionsOf } from "../../catalog/notes.ts";
 import { InputError } from "../../model/errors.ts";
 import { storableJson } from "../../model/json.ts";
 import type { Change, Notes, Revision } from "../../model/notes.ts";
-import { checkName, type Description, isUnder, type Property, propertyPath, splitPath } from "../../model/property.ts";
+import {
+  checkName,
+  type Description,
+  isUnder,
+  type Property,
+  propertyPath,
+  splitPath,
+} from "../../model/property.ts";
 import { checkType, isNumeric, readProperty } from "../../model/values.ts";
-import { nearest } from "../../model/words.ts";
-import { askCatalog } from "../cached.ts";
-import { type Choice, chooseDatasets } from "../choose-datasets.ts";
-import { openDataset } from "../reader.ts";
-import type { Vault } from "../vault.ts";
+import { nearest } from "../../text/words.ts";
+import { askCatalog } from "../vault/cached.ts";
+import type { Vault } from "../vault/vault.ts";
 import { splitAssignment } from "./at-upload.ts";
 import { changeNotes, openToChange } from "./change.ts";
-import { type Complaint, checkTemplate, type Template } from "./template.ts";
+import { checkTemplate, type Template, type Violation } from "./template.ts";
 
 /** Leaves out the changes that change nothing, so that the log holds only real ones. */
 export function effective(notes: Notes, changes: readonly Change[]): Change[] {
   return changes.filter(
-    ({ kind, name, value }) => !isDeepStrictEqual(JSON.parse(storableJson(value)), notes[kind].get(name) ?? null),
+    ({ kind, name, value }) =>
+      !isDeepStrictEqual(JSON.parse(storableJson(value)), notes[kind].get(name) ?? null),
   );
 }
 
 function nothingAt(id: string, path: string, notes: Description): InputError {
   const similar = nearest(path, [...notes.property.keys()]);
-  return new InputError(`${id} has no property or section ${path}.${similar ? ` Did you mean ${similar}?` : ""}`);
+  return new InputError(
+    `${id} has no property or section ${path}.${similar ? ` Did you mean ${similar}?` : ""}`,
+  );
 }
 
 export interface Setting {
@@ -44,9 +54,13 @@ export async function setProperties(
       const name = propertyPath(spelled);
       const before = notes.property.get(name);
       try {
-        const value = readProperty(text, type === undefined ? template?.get(name)?.type : checkType(type));
-        if (before?.unit && !value.unit && isNumeric(value.type))
+        const value = readProperty(
+          text,
+          type === undefined ? template?.get(name)?.type : checkType(type),
+        );
+        if (before?.unit && !value.unit && isNumeric(value.type)) {
           vault.warn(`${name} was in ${before.unit}, and now has no unit.`);
+        }
         return {
           kind: "property",
           name,
@@ -60,24 +74,39 @@ export async function setProperties(
   });
 }
 
-/** The properties and sections at or below any of the paths, with the sections above them. No path means all. */
+/**
+ * The properties and sections at or below any of the paths, with the sections above them. No path
+ * means all.
+ */
 export function subset(id: string, notes: Description, paths: readonly string[]): Description {
-  if (paths.length === 0) return notes;
+  if (paths.length === 0) {
+    return notes;
+  }
   const idle = paths.find(
     (path) =>
       splitPath(path).length === 0 ||
       ![...notes.property.keys(), ...notes.section.keys()].some((name) => isUnder(name, path)),
   );
-  if (idle !== undefined) throw nothingAt(id, idle, notes);
+  if (idle !== undefined) {
+    throw nothingAt(id, idle, notes);
+  }
   const below = (name: string): boolean => paths.some((path) => isUnder(name, path));
   return {
     property: new Map([...notes.property].filter(([name]) => below(name))),
-    section: new Map([...notes.section].filter(([name]) => below(name) || paths.some((path) => isUnder(path, name)))),
+    section: new Map(
+      [...notes.section].filter(
+        ([name]) => below(name) || paths.some((path) => isUnder(path, name)),
+      ),
+    ),
     tag: new Map(),
   };
 }
 
-export async function unsetProperties(vault: Vault, id: string, paths: readonly string[]): Promise<Change[]> {
+export async function unsetProperties(
+  vault: Vault,
+  id: string,
+  paths: readonly string[],
+): Promise<Change[]> {
   return changeNotes(vault, await openToChange(vault, id), (notes) => {
     const chosen = subset(id, notes, paths);
     return (["property", "section"] as const).flatMap((kind) =>
@@ -88,11 +117,20 @@ export async function unsetProperties(vault: Vault, id: string, paths: readonly 
   });
 }
 
-export async function setTags(vault: Vault, id: string, tags: readonly string[], present: boolean): Promise<Change[]> {
-  const changes = tags.map((tag): Change => ({ kind: "tag", name: checkName(tag, "a tag"), value: present || null }));
+export async function setTags(
+  vault: Vault,
+  id: string,
+  tags: readonly string[],
+  present: boolean,
+): Promise<Change[]> {
+  const changes = tags.map(
+    (tag): Change => ({ kind: "tag", name: checkName(tag, "a tag"), value: present || null }),
+  );
   return changeNotes(vault, await openToChange(vault, id), (notes) => {
     const absent = present ? undefined : changes.find(({ name }) => !notes.tag.has(name));
-    if (absent) throw new InputError(`${id} has no tag ${absent.name}.`);
+    if (absent) {
+      throw new InputError(`${id} has no tag ${absent.name}.`);
+    }
     return effective(notes, changes);
   });
 }
@@ -108,20 +146,24 @@ export async function readLog(vault: Vault, id: string): Promise<Revision[]> {
 }
 
 /** The properties of each chosen dataset, by its ID. */
-export function propertiesOf(vault: Vault, choice: Choice): Promise<Map<string, Map<string, Property>>> {
+export function propertiesOf(
+  vault: Vault,
+  choice: DatasetChoice,
+): Promise<Map<string, Map<string, Property>>> {
   return askCatalog(vault, async (catalog) => {
     const all = new Map<string, Map<string, Property>>();
-    for (const dataset of await chooseDatasets(catalog, choice))
+    for (const dataset of await chooseDatasets(catalog, choice)) {
       all.set(dataset.id, (await notesOf(catalog, dataset)).property);
+    }
     return all;
   });
 }
 
 export async function checkDatasets(
   vault: Vault,
-  choice: Choice,
+  choice: DatasetChoice,
   template: Template,
-): Promise<{ id: string; complaints: Complaint[] }[]> {
+): Promise<{ id: string; complaints: Violation[] }[]> {
   return [...(await propertiesOf(vault, choice))].map(([id, properties]) => ({
     id,
     complaints: checkTemplate(template, properties),

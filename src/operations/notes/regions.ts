@@ -1,8 +1,9 @@
 // Adding, listing and removing regions.
 import { resolve } from "node:path";
+import { frameShape, type OpenDataset } from "../../archive/reader.ts";
 import { entriesOf } from "../../catalog/datasets.ts";
 import { csvLine } from "../../formats/csv.ts";
-import { writeGeoJson } from "../../formats/geojson.ts";
+import { writeGeoJson } from "../../interchange/geojson.ts";
 import { type Acquisition, acquisitionOf } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import { AXES } from "../../model/frame.ts";
@@ -10,15 +11,21 @@ import { numberFrom } from "../../model/json.ts";
 import type { Change } from "../../model/notes.ts";
 import { checkName } from "../../model/property.ts";
 import { checkRegion, REGION_AXES, type Region } from "../../model/region.ts";
-import { type Axes, axesOf, type Scale, type Selection, select, stepsFrom } from "../../model/selection.ts";
-import { someOf } from "../../model/words.ts";
-import { publishBytes } from "../publish.ts";
-import { frameShape, type Opened } from "../reader.ts";
-import type { Vault } from "../vault.ts";
+import {
+  type Axes,
+  axesOf,
+  type Scale,
+  type Selection,
+  select,
+  stepsFrom,
+} from "../../model/selection.ts";
+import { publishBytes } from "../../system/publish.ts";
+import { someOf } from "../../text/words.ts";
+import type { Vault } from "../vault/vault.ts";
 import { changeNotes, openToChange } from "./change.ts";
 import { effective, readNotes } from "./meta.ts";
 
-export interface Drawing extends Selection {
+export interface RegionSpec extends Selection {
   shape: Region["shape"];
   /** Numbers, each in pixels or with a unit, apart by commas or spaces. */
   numbers: string;
@@ -26,20 +33,30 @@ export interface Drawing extends Selection {
   overwrite?: boolean;
 }
 
-export function axesIn({ catalog, dataset }: Opened): Promise<Axes> {
+export function axesIn({ catalog, dataset }: OpenDataset): Promise<Axes> {
   frameShape(dataset);
   return axesOf(entriesOf(catalog, dataset), acquisitionOf(dataset));
 }
 
 /** Throws unless the region lies on frames that the dataset has. */
-export function checkPlaced(region: Region, { dataset }: Opened, axes: Axes): Region {
+export function checkPlaced(region: Region, { dataset }: OpenDataset, axes: Axes): Region {
   checkRegion(region, frameShape(dataset));
   for (const axis of AXES) {
-    const onTrack = axis === "time" && region.shape === "track" ? region.points.map(([, , time = 0]) => time) : [];
-    const absent = [...(region.frames[`${axis}s`] ?? []), ...onTrack].find((index) => !axes[axis].has(index));
-    if (absent !== undefined)
-      throw new InputError(`The ${region.shape} lies at ${axis} ${absent}, which ${dataset.id} does not have.`);
-    if (new Set(onTrack).size < onTrack.length) throw new InputError("The track has two points at one time.");
+    const onTrack =
+      axis === "time" && region.shape === "track"
+        ? region.points.map(([, , time = 0]) => time)
+        : [];
+    const absent = [...(region.frames[`${axis}s`] ?? []), ...onTrack].find(
+      (index) => !axes[axis].has(index),
+    );
+    if (absent !== undefined) {
+      throw new InputError(
+        `The ${region.shape} lies at ${axis} ${absent}, which ${dataset.id} does not have.`,
+      );
+    }
+    if (new Set(onTrack).size < onTrack.length) {
+      throw new InputError("The track has two points at one time.");
+    }
   }
   return region.shape === "track"
     ? { ...region, points: region.points.toSorted(([, , a = 0], [, , b = 0]) => a - b) }
@@ -49,7 +66,7 @@ export function checkPlaced(region: Region, { dataset }: Opened, axes: Axes): Re
 /** A name that is taken by another region needs `overwrite`. */
 export function placeRegions(
   vault: Vault,
-  opened: Opened,
+  opened: OpenDataset,
   regions: ReadonlyMap<string, Region>,
   overwrite: boolean,
 ): Promise<Change[]> {
@@ -59,14 +76,17 @@ export function placeRegions(
       [...regions].map(([name, value]): Change => ({ kind: "region", name, value })),
     );
     const taken = changes.map(({ name }) => name).filter((name) => notes.region.has(name));
-    if (taken.length > 0 && !overwrite)
-      throw new InputError(`${opened.dataset.id} has another region called ${someOf(taken)}. --overwrite replaces it.`);
+    if (taken.length > 0 && !overwrite) {
+      throw new InputError(
+        `${opened.dataset.id} has another region called ${someOf(taken)}. --overwrite replaces it.`,
+      );
+    }
     return changes;
   });
 }
 
 function geometryFrom(
-  { shape, numbers }: Drawing,
+  { shape, numbers }: RegionSpec,
   acquisition: Acquisition,
   firstTime: number,
 ): Pick<Region, "points" | "size" | "angle"> {
@@ -88,22 +108,36 @@ function geometryFrom(
       steps === undefined
         ? numberFrom(term.replace(isAngle ? /(°|deg)$/ : /px$/, ""))
         : steps + (at % width === 2 ? firstTime : 0);
-    if (value === undefined) throw new InputError(`${term} is not a number of pixels, or a length such as 12um.`);
+    if (value === undefined) {
+      throw new InputError(`${term} is not a number of pixels, or a length such as 12um.`);
+    }
     return value;
   });
-  if (shape !== "rectangle" && shape !== "ellipse")
+  if (shape !== "rectangle" && shape !== "ellipse") {
     return { points: [...Map.groupBy(values, (_value, at) => Math.floor(at / width)).values()] };
+  }
   const [x = 0, y = 0, across = 0, down = 0, angle] = values;
-  if (values.length < 4 || values.length > (shape === "ellipse" ? 5 : 4))
-    throw new InputError(`A ${shape} takes x,y,width,height${shape === "ellipse" ? " and an optional angle" : ""}.`);
+  if (values.length < 4 || values.length > (shape === "ellipse" ? 5 : 4)) {
+    throw new InputError(
+      `A ${shape} takes x,y,width,height${shape === "ellipse" ? " and an optional angle" : ""}.`,
+    );
+  }
   return { points: [[x, y]], size: [across, down], angle };
 }
 
-export async function addRegion(vault: Vault, id: string, spelled: string, drawing: Drawing): Promise<Region> {
+export async function addRegion(
+  vault: Vault,
+  id: string,
+  spelled: string,
+  drawing: RegionSpec,
+): Promise<Region> {
   const opened = await openToChange(vault, id);
-  const [axes, acquisition] = [await axesIn(opened), acquisitionOf(opened.dataset)];
+  const axes = await axesIn(opened);
+  const acquisition = acquisitionOf(opened.dataset);
   const chosen = select(axes, drawing, acquisition, vault.warn);
-  const narrowed = AXES.filter((axis) => drawing[`${axis}s`] ?? (axis === "position" && drawing.wells));
+  const narrowed = AXES.filter(
+    (axis) => drawing[`${axis}s`] ?? (axis === "position" && drawing.wells),
+  );
   const frames = Object.fromEntries(narrowed.map((axis) => [`${axis}s`, [...chosen[axis].keys()]]));
   const [firstTime = 0] = axes.time.keys();
   const type = drawing.type === undefined ? undefined : checkName(drawing.type, "a type");
@@ -112,14 +146,25 @@ export async function addRegion(vault: Vault, id: string, spelled: string, drawi
     opened,
     axes,
   );
-  await placeRegions(vault, opened, new Map([[checkName(spelled, "a region"), region]]), drawing.overwrite ?? false);
+  await placeRegions(
+    vault,
+    opened,
+    new Map([[checkName(spelled, "a region"), region]]),
+    drawing.overwrite ?? false,
+  );
   return region;
 }
 
-export async function removeRegions(vault: Vault, id: string, names: readonly string[]): Promise<Change[]> {
+export async function removeRegions(
+  vault: Vault,
+  id: string,
+  names: readonly string[],
+): Promise<Change[]> {
   return changeNotes(vault, await openToChange(vault, id), ({ region }) => {
     const absent = names.filter((name) => !region.has(name));
-    if (absent.length > 0) throw new InputError(`${id} has no region ${someOf(absent)}.`);
+    if (absent.length > 0) {
+      throw new InputError(`${id} has no region ${someOf(absent)}.`);
+    }
     return names.map((name) => ({ kind: "region", name, value: null }));
   });
 }
@@ -143,7 +188,20 @@ function regionsCsv(regions: ReadonlyMap<string, Region>): string {
     ]),
   );
   return [
-    ["name", "type", "shape", "point", "x", "y", "time", "width", "height", "angle", ...REGION_AXES, "text"],
+    [
+      "name",
+      "type",
+      "shape",
+      "point",
+      "x",
+      "y",
+      "time",
+      "width",
+      "height",
+      "angle",
+      ...REGION_AXES,
+      "text",
+    ],
     ...rows,
   ]
     .map(csvLine)
@@ -156,9 +214,17 @@ export async function exportRegions(
   to: string,
   overwrite: boolean,
 ): Promise<{ path: string; regions: number }> {
-  if (!/\.(geojson|json|csv)$/i.test(to))
-    throw new InputError(`${to} does not end in .geojson or .csv, which is how the format is chosen.`);
+  if (!/\.(geojson|json|csv)$/i.test(to)) {
+    throw new InputError(
+      `${to} does not end in .geojson or .csv, which is how the format is chosen.`,
+    );
+  }
   const regions = (await readNotes(vault, id)).region;
-  await publishBytes(vault, resolve(to), /\.csv$/i.test(to) ? regionsCsv(regions) : writeGeoJson(regions), overwrite);
+  await publishBytes(
+    vault,
+    resolve(to),
+    /\.csv$/i.test(to) ? regionsCsv(regions) : writeGeoJson(regions),
+    overwrite,
+  );
   return { path: resolve(to), regions: regions.size };
 }

@@ -5,7 +5,7 @@ import { isObject, type Json } from "../../model/json.ts";
 import { formatProperty, type Property, propertyPath } from "../../model/property.ts";
 import { convert } from "../../model/units.ts";
 import { checkType, isNumeric } from "../../model/values.ts";
-import { nearest, suggest } from "../../model/words.ts";
+import { nearest, suggest } from "../../text/words.ts";
 
 export interface Rule {
   /** Its absence is an error, where it would else be a warning. True by default. */
@@ -18,7 +18,7 @@ export interface Rule {
 
 export type Template = ReadonlyMap<string, Rule>;
 
-export interface Complaint {
+export interface Violation {
   level: "error" | "warning";
   path: string;
   message: string;
@@ -27,15 +27,23 @@ export interface Complaint {
 const RULE_KEYS = ["required", "type", "unit", "values", "definition"];
 
 function ruleFrom(given: Json | undefined): Rule {
-  if (!isObject(given)) throw new InputError('It needs an object such as {"type": "float", "unit": "g"}.');
+  if (!isObject(given)) {
+    throw new InputError('It needs an object such as {"type": "float", "unit": "g"}.');
+  }
   const rule = Object.fromEntries(
     Object.entries(given).map(([key, value]) => [key.trim().toLowerCase(), value ?? undefined]),
   );
   const unknown = Object.keys(rule).find((key) => !RULE_KEYS.includes(key));
-  if (unknown) throw new InputError(`There is no key ${unknown}. ${suggest(unknown, RULE_KEYS)}`);
+  if (unknown) {
+    throw new InputError(`There is no key ${unknown}. ${suggest(unknown, RULE_KEYS)}`);
+  }
   const { required = true, type, unit, values } = rule;
-  if (typeof required !== "boolean") throw new InputError("required must be true or false.");
-  if (values !== undefined && !Array.isArray(values)) throw new InputError("values must be a list.");
+  if (typeof required !== "boolean") {
+    throw new InputError("required must be true or false.");
+  }
+  if (values !== undefined && !Array.isArray(values)) {
+    throw new InputError("values must be a list.");
+  }
   return {
     required,
     type: type ? checkType(String(type)) : undefined,
@@ -49,7 +57,9 @@ export function readTemplate(file: string, warn: (message: string) => void): Tem
     try {
       return [propertyPath(path), ruleFrom(rule)];
     } catch (error) {
-      throw error instanceof InputError ? new InputError(`${file}, ${path}: ${error.message}`) : error;
+      throw error instanceof InputError
+        ? new InputError(`${file}, ${path}: ${error.message}`)
+        : error;
     }
   });
   return new Map(rules);
@@ -62,18 +72,26 @@ function faultOf(property: Property, { type, unit, values }: Rule): string | und
     type === property.type ||
     (type === "float" && isNumeric(property.type)) ||
     (textual.includes(type) && textual.includes(property.type));
-  if (!fits) return `is of the type ${property.type}, not ${type}`;
-  if (unit && convert(1, property.unit ?? "", unit) === undefined)
+  if (!fits) {
+    return `is of the type ${property.type}, not ${type}`;
+  }
+  if (unit && convert(1, property.unit ?? "", unit) === undefined) {
     return `${property.unit ? `is in ${property.unit}` : "has no unit"}, and needs ${unit} or a unit of its kind`;
+  }
   const allowed = !values || property.values.every((value) => values.includes(String(value)));
   return allowed ? undefined : `is ${formatProperty(property)}, not one of ${values.join(", ")}`;
 }
 
-export function checkTemplate(template: Template, properties: ReadonlyMap<string, Property>): Complaint[] {
+export function checkTemplate(
+  template: Template,
+  properties: ReadonlyMap<string, Property>,
+): Violation[] {
   const strangers = new Map(
-    [...properties.keys()].filter((path) => !template.has(path)).map((path) => [path.toLowerCase(), path]),
+    [...properties.keys()]
+      .filter((path) => !template.has(path))
+      .map((path) => [path.toLowerCase(), path]),
   );
-  return [...template].flatMap(([path, rule]): Complaint[] => {
+  return [...template].flatMap(([path, rule]): Violation[] => {
     const property = properties.get(path);
     if (property && property.values.length > 0) {
       const fault = faultOf(property, rule);

@@ -8,16 +8,16 @@ import { chunkOf, type ZarrOptions, zarrLayout } from "../../formats/ome-zarr.ts
 import { needsBigTiff, tiffStack } from "../../formats/tiff/stack.ts";
 import { InputError } from "../../model/errors.ts";
 import { type Coordinate, describeCoordinate } from "../../model/frame.ts";
-import { inLanes } from "../../model/lanes.ts";
 import { blank, cutOut, halved, scatter, wholeOf } from "../../model/pixels.ts";
-import type { Cropped } from "../../model/selection.ts";
-import { syncFolder, writeSynced } from "../../stores/durable.ts";
-import { checkTarget, publish, publishBytes } from "../publish.ts";
-import type { Vault } from "../vault.ts";
-import { Cut } from "./cut.ts";
+import type { CropSelection } from "../../model/selection.ts";
+import { forEachConcurrent } from "../../system/concurrency.ts";
+import { syncFolder, writeSynced } from "../../system/durable.ts";
+import { checkTarget, publish, publishBytes } from "../../system/publish.ts";
+import type { Vault } from "../vault/vault.ts";
+import { DatasetView } from "./dataset-view.ts";
 import { checkOrder, dimensionsOf } from "./dimensions.ts";
 
-export interface Exporting extends Cropped {
+export interface ExportOptions extends CropSelection {
   overwrite?: boolean;
   allowMissing?: boolean;
   zarrVersion?: ZarrOptions["version"];
@@ -26,7 +26,7 @@ export interface Exporting extends Cropped {
   order?: string;
 }
 
-export interface Exported {
+export interface ExportResult {
   id: string;
   path: string;
   frames: number;
@@ -34,10 +34,13 @@ export interface Exported {
   missing: Coordinate[];
 }
 
-const CHUNK_LANES = 12;
+const CHUNK_CONCURRENCY = 12;
 
 /** What a file says of where it came from. */
-export function provenanceOf({ outline, box }: Cut, missing: readonly Coordinate[]): object {
+export function provenanceOf(
+  { outline, box }: DatasetView,
+  missing: readonly Coordinate[],
+): object {
   const { name: id, description, channels, slices, times, positions } = outline;
   return {
     id,
@@ -52,63 +55,80 @@ export function provenanceOf({ outline, box }: Cut, missing: readonly Coordinate
 }
 
 async function writeOmeTiff(
-  cut: Cut,
+  view: DatasetView,
   draft: string,
-  { bigTiff = false }: Exporting,
+  { bigTiff = false }: ExportOptions,
   missing: Coordinate[],
 ): Promise<void> {
-  const { outline } = cut;
-  const places = cut.places(["position", "time", "slice", "channel"]);
-  // Readers differ on planes that have no page, so a missing frame gets one, and the description says so.
+  const { outline } = view;
+  const places = view.places(["position", "time", "slice", "channel"]);
+  // Readers differ on planes that have no page, so a missing frame gets one, and the description
+  // says so.
   const gaps =
-    missing.length > 0 && `Not recorded, and filled with zeros: ${missing.map(describeCoordinate).join("; ")}.`;
-  const xml = omeXml({ ...outline, description: [outline.description, gaps].filter(Boolean).join("\n") }, true);
+    missing.length > 0 &&
+    `Not recorded, and filled with zeros: ${missing.map(describeCoordinate).join("; ")}.`;
+  const xml = omeXml(
+    { ...outline, description: [outline.description, gaps].filter(Boolean).join("\n") },
+    true,
+  );
   const big = bigTiff || needsBigTiff(outline.shape, places.length, xml);
-  await writeSynced(draft, "wx", tiffStack(cut.stream("export", places), places.length, big, xml));
+  await writeSynced(draft, "wx", tiffStack(view.stream("export", places), places.length, big, xml));
 }
 
-async function writeNpy(cut: Cut, draft: string, { order }: Exporting): Promise<void> {
-  const { shape } = cut.outline;
-  const sizes = dimensionsOf(cut, checkOrder(order)).map(({ indices }) => indices.length);
-  // In Fortran's order imagingDB's axes run as ours do, so frames still follow each other and only each is transposed.
+async function writeNpy(view: DatasetView, draft: string, { order }: ExportOptions): Promise<void> {
+  const { shape } = view.outline;
+  const sizes = dimensionsOf(view, checkOrder(order)).map(({ indices }) => indices.length);
+  // In Fortran's order imagingDB's axes run as ours do, so frames still follow each other and only
+  // each is transposed.
   const fortran = checkOrder(order) === "XYGZCTP";
   async function* pieces(): AsyncGenerator<Buffer> {
     yield npyHeader(shape.type, sizes, fortran);
     const turned = fortran ? blank(shape).pixels : undefined;
-    for await (const frame of cut.stream("export", cut.places())) {
-      if (turned) scatter(frame, turned, 0, { y: 1, x: shape.height, color: shape.width * shape.height });
+    for await (const frame of view.stream("export", view.places())) {
+      if (turned) {
+        scatter(frame, turned, 0, { y: 1, x: shape.height, color: shape.width * shape.height });
+      }
       yield turned ?? frame.pixels;
     }
   }
   await writeSynced(draft, "wx", pieces());
 }
 
-async function writeZarr(cut: Cut, draft: string, options: Exporting, missing: Coordinate[]): Promise<void> {
-  const { outline, reader } = cut;
+async function writeZarr(
+  view: DatasetView,
+  draft: string,
+  options: ExportOptions,
+  missing: Coordinate[],
+): Promise<void> {
+  const { outline, reader } = view;
   const { zarrVersion: version = "0.4" } = options;
   const layout = zarrLayout(outline, {
     version,
     gzip: true,
     asPlate: Boolean(options.wells),
-    windows: await cut.windows(),
-    provenance: provenanceOf(cut, missing),
+    windows: await view.windows(),
+    provenance: provenanceOf(view, missing),
   });
   const folders = new Map<string, Promise<unknown>>();
   const put = async (path: string, bytes: Buffer): Promise<void> => {
     const folder = dirname(join(draft, path));
-    if (!folders.has(folder)) folders.set(folder, mkdir(folder, { recursive: true }));
+    if (!folders.has(folder)) {
+      folders.set(folder, mkdir(folder, { recursive: true }));
+    }
     await folders.get(folder);
     await writeSynced(join(draft, path), "wx", [bytes]);
   };
-  const rank = (indices: readonly number[]): Map<number, number> => new Map(indices.map((index, at) => [index, at]));
+  const rank = (indices: readonly number[]): Map<number, number> =>
+    new Map(indices.map((index, at) => [index, at]));
   const [channels, positions] = [outline.channels, outline.positions].map((items) =>
     rank(items.map(({ index }) => index)),
   );
-  const [slices, times] = [rank(outline.slices), rank(outline.times)];
+  const slices = rank(outline.slices);
+  const times = rank(outline.times);
   async function* chunks(): AsyncGenerator<[string, Buffer]> {
-    for await (const frame of cut.stream(
+    for await (const frame of view.stream(
       "export",
-      cut.places().filter((place) => cut.has(place)),
+      view.places().filter((place) => view.has(place)),
     )) {
       const { coordinate, shape } = frame;
       for (let sample = 0; sample < shape.colors; sample++) {
@@ -119,11 +139,17 @@ async function writeZarr(cut: Cut, draft: string, options: Exporting, missing: C
         ];
         let plane = shape.colors > 1 ? cutOut(frame, wholeOf(shape), 1, sample) : frame;
         for (const [index, level] of layout.levels.entries()) {
-          if (index > 0) plane = halved(plane);
+          if (index > 0) {
+            plane = halved(plane);
+          }
           for (let row = 0; row * level.chunkHeight < level.height; row++) {
             for (let column = 0; column * level.chunkWidth < level.width; column++) {
               yield [
-                layout.chunkPath(positions?.get(coordinate.position) ?? 0, index, [...at, row, column]),
+                layout.chunkPath(positions?.get(coordinate.position) ?? 0, index, [
+                  ...at,
+                  row,
+                  column,
+                ]),
                 chunkOf(plane, level, row, column),
               ];
             }
@@ -132,40 +158,60 @@ async function writeZarr(cut: Cut, draft: string, options: Exporting, missing: C
       }
     }
   }
-  await inLanes(chunks(), CHUNK_LANES, reader.vault.signal, async ([path, chunk]) =>
+  await forEachConcurrent(chunks(), CHUNK_CONCURRENCY, reader.vault.signal, async ([path, chunk]) =>
     put(path, await promisify(gzip)(chunk, { level: 1, chunkSize: 2 ** 18 })),
   );
-  for (const [path, text] of layout.documents) await put(path, Buffer.from(text));
+  for (const [path, text] of layout.documents) {
+    await put(path, Buffer.from(text));
+  }
   // Iterating a map visits the keys that are added meanwhile, so this climbs to the top.
-  for (const folder of folders.keys()) if (folder !== draft) folders.set(dirname(folder), Promise.resolve());
-  await inLanes(folders.keys(), CHUNK_LANES, reader.vault.signal, syncFolder);
+  for (const folder of folders.keys()) {
+    if (folder !== draft) {
+      folders.set(dirname(folder), Promise.resolve());
+    }
+  }
+  await forEachConcurrent(folders.keys(), CHUNK_CONCURRENCY, reader.vault.signal, syncFolder);
 }
 
-export async function exportDataset(vault: Vault, id: string, to: string, options: Exporting = {}): Promise<Exported> {
+export async function exportDataset(
+  vault: Vault,
+  id: string,
+  to: string,
+  options: ExportOptions = {},
+): Promise<ExportResult> {
   const { overwrite = false, allowMissing = false } = options;
   const path = resolve(to);
   const format = /\.(ome\.(?:tiff?|btf)|zarr|npy)$/i.exec(path)?.[1]?.toLowerCase();
-  if (!format)
-    throw new InputError(`${to} does not end in .ome.tif, .zarr or .npy, which is how the format is chosen.`);
+  if (!format) {
+    throw new InputError(
+      `${to} does not end in .ome.tif, .zarr or .npy, which is how the format is chosen.`,
+    );
+  }
   const misplaced =
-    (options.order && format !== "npy" && "--order") || (options.zarrVersion && format !== "zarr" && "--zarr-version");
-  if (misplaced) throw new InputError(`${misplaced} does not apply to ${to}.`);
+    (options.order && format !== "npy" && "--order") ||
+    (options.zarrVersion && format !== "zarr" && "--zarr-version");
+  if (misplaced) {
+    throw new InputError(`${misplaced} does not apply to ${to}.`);
+  }
   const order = checkOrder(options.order);
-  const cut = await Cut.open(vault, id, options);
-  const { type } = cut.outline.shape;
-  if (format.startsWith("ome") && !omeType(type))
+  const view = await DatasetView.open(vault, id, options);
+  const { type } = view.outline.shape;
+  if (format.startsWith("ome") && !omeType(type)) {
     throw new InputError(`OME-TIFF cannot hold ${type}. Export to .zarr or .npy.`);
-  const missing = cut.missing(allowMissing, "--allow-missing");
+  }
+  const missing = view.missing(allowMissing, "--allow-missing");
   if (format === "npy") {
     // A .npy has no room for calibration or names, so they go beside it.
-    const beside = { ...provenanceOf(cut, missing), type, dimensions: dimensionsOf(cut, order) };
+    const beside = { ...provenanceOf(view, missing), type, dimensions: dimensionsOf(view, order) };
     checkTarget(`${path}.json`, overwrite);
     await publish(vault, path, overwrite, async (draft) => {
-      await writeNpy(cut, draft, options);
+      await writeNpy(view, draft, options);
       await publishBytes(vault, `${path}.json`, JSON.stringify(beside), overwrite);
     });
-  } else if (format === "zarr")
-    await publish(vault, path, overwrite, (draft) => writeZarr(cut, draft, options, missing));
-  else await publish(vault, path, overwrite, (draft) => writeOmeTiff(cut, draft, options, missing));
-  return { id, path, frames: cut.size, missing };
+  } else if (format === "zarr") {
+    await publish(vault, path, overwrite, (draft) => writeZarr(view, draft, options, missing));
+  } else {
+    await publish(vault, path, overwrite, (draft) => writeOmeTiff(view, draft, options, missing));
+  }
+  return { id, path, frames: view.size, missing };
 }

@@ -2,9 +2,9 @@ import type { Stack, StackOptions } from "../../api.d.ts";
 import { InputError } from "../../model/errors.ts";
 import { frameBytes } from "../../model/frame.ts";
 import { samplesOf, scatter } from "../../model/pixels.ts";
-import { byteSize } from "../../model/words.ts";
-import type { Vault } from "../vault.ts";
-import { Cut } from "./cut.ts";
+import { byteSize } from "../../text/words.ts";
+import type { Vault } from "../vault/vault.ts";
+import { DatasetView } from "./dataset-view.ts";
 import { checkOrder, dimensionsOf } from "./dimensions.ts";
 
 const DEFAULT_MOST_BYTES = 4 * 2 ** 30;
@@ -12,25 +12,30 @@ const DEFAULT_MOST_BYTES = 4 * 2 ** 30;
 export async function readStack(vault: Vault, id: string, options: StackOptions): Promise<Stack> {
   const { maxBytes = DEFAULT_MOST_BYTES, allowMissing = false } = options;
   const order = checkOrder(options.order);
-  const cut = await Cut.open(vault, id, options);
-  const { shape } = cut.outline;
-  const size = cut.places().length * frameBytes(shape);
-  if (size > maxBytes)
+  const view = await DatasetView.open(vault, id, options);
+  const { shape } = view.outline;
+  const size = view.places().length * frameBytes(shape);
+  if (size > maxBytes) {
     throw new InputError(
       `The stack would take ${byteSize(size)}. Narrow the selection, raise maxBytes, or use frames().`,
     );
-  const missing = cut.missing(allowMissing, "allowMissing");
-  const dimensions = dimensionsOf(cut, order);
+  }
+  const missing = view.missing(allowMissing, "allowMissing");
+  const dimensions = dimensionsOf(view, order);
   const sizes = dimensions.map(({ indices }) => indices.length);
   const strides = new Map(
-    dimensions.map(({ name }, at) => [name, sizes.slice(at + 1).reduce((product, length) => product * length, 1)]),
+    dimensions.map(({ name }, at) => [
+      name,
+      sizes.slice(at + 1).reduce((product, length) => product * length, 1),
+    ]),
   );
   const strideOf = (name: "x" | "y" | "color"): number => strides.get(name) ?? 0;
   const bytes = new Uint8Array(size);
   let at = 0;
-  for await (const frame of cut.stream("read", cut.places())) {
-    if (order === "PTCZYX") bytes.set(frame.pixels, at++ * frame.pixels.length);
-    else {
+  for await (const frame of view.stream("read", view.places())) {
+    if (order === "PTCZYX") {
+      bytes.set(frame.pixels, at++ * frame.pixels.length);
+    } else {
       const start = dimensions.reduce(
         (sum, { name, indices }) =>
           name in frame.coordinate
@@ -38,8 +43,18 @@ export async function readStack(vault: Vault, id: string, options: StackOptions)
             : sum,
         0,
       );
-      scatter(frame, bytes, start, { x: strideOf("x"), y: strideOf("y"), color: strideOf("color") });
+      scatter(frame, bytes, start, {
+        x: strideOf("x"),
+        y: strideOf("y"),
+        color: strideOf("color"),
+      });
     }
   }
-  return { data: samplesOf(bytes, shape.type), type: shape.type, shape: sizes, dimensions, missing };
+  return {
+    data: samplesOf(bytes, shape.type),
+    type: shape.type,
+    shape: sizes,
+    dimensions,
+    missing,
+  };
 }

@@ -1,17 +1,17 @@
 // Making a dataset's ID ours in the store.
 import { hostname } from "node:os";
-import { sha256 } from "../../formats/checksum.ts";
+import { type Claim, dataFiles, readClaim, writeClaim } from "../../archive/claim.ts";
+import { type Manifest, readManifest } from "../../archive/manifest.ts";
 import type { Job, Plan } from "../../journal/job.ts";
 import { InputError, UnreachableError } from "../../model/errors.ts";
-import { isLitter } from "../../sources/survey.ts";
-import { type Claim, dataFiles, readClaim, stakeClaim } from "../../stores/claim.ts";
-import { type Manifest, readManifest } from "../../stores/manifest.ts";
+import { isJunk } from "../../sources/file-tree.ts";
 import type { Store } from "../../stores/store.ts";
-import type { Vault } from "../vault.ts";
+import { sha256 } from "../../system/checksum.ts";
+import type { Vault } from "../vault/vault.ts";
 import { folderOfJob } from "./job-places.ts";
 
 /** The ID belongs to other data. */
-export class TakenError extends InputError {}
+export class IdTakenError extends InputError {}
 
 export function ownerOf(vault: Vault): string {
   return sha256(`${hostname()} ${vault.home}`).slice(0, 16);
@@ -20,7 +20,9 @@ export function ownerOf(vault: Vault): string {
 /** Throws if another writer has taken the folder over. */
 export async function checkClaim(store: Store, job: Job): Promise<void> {
   const claim = await readClaim(store, folderOfJob(job));
-  if (claim?.token === job.token) return;
+  if (claim?.token === job.token) {
+    return;
+  }
   const what = claim ? `${claim.host} has taken over` : "Something has removed this PC's claim on";
   throw new InputError(
     `${what} ${job.id} in ${store.location}. Run \`framevault cancel ${job.id}\`, then upload under another ID.`,
@@ -38,8 +40,9 @@ export async function validManifest(
 }
 
 /**
- * Claims the job's folder, or gives the manifest of the finished upload that is in it. `catalogSaysFree` is needed to
- * take a folder over, since imagingDB's committed datasets look like unfinished ones.
+ * Claims the job's folder, or gives the manifest of the finished upload that is in it.
+ * `catalogSaysFree` is needed to take a folder over, since imagingDB's committed datasets look like
+ * unfinished ones.
  */
 export async function claimFolder(
   vault: Vault,
@@ -50,50 +53,70 @@ export async function claimFolder(
 ): Promise<Manifest | undefined> {
   const { journal } = vault;
   const folder = folderOfJob(job);
-  const mine: Claim = { token: job.token, host: hostname(), owner: ownerOf(vault), fingerprint: plan.fingerprint };
+  const mine: Claim = {
+    token: job.token,
+    host: hostname(),
+    owner: ownerOf(vault),
+    fingerprint: plan.fingerprint,
+  };
   const allowTakeOver = (whose: string): void => {
     if (!job.request.overwrite || job.request.project !== undefined) {
-      throw new TakenError(
+      throw new IdTakenError(
         `${store.location} already has files for ${job.id}, ${whose}. Choose another ID, or add --overwrite if that upload was abandoned.`,
       );
     }
-    if (!catalogSaysFree)
+    if (!catalogSaysFree) {
       throw new UnreachableError(
         `--overwrite has to ask the catalog about ${job.id} first, and the catalog is out of reach.`,
       );
+    }
   };
 
   let claim = await readClaim(store, folder);
   if (claim?.token !== job.token) {
     const sealed = await validManifest(store, folder, claim);
-    if (sealed) return sealed;
+    if (sealed) {
+      return sealed;
+    }
   }
   if (!claim) {
-    const occupied = [...dataFiles(await store.list(folder), folder).keys()].some((name) => !isLitter(name));
-    if (occupied) allowTakeOver("which another program left there");
+    const occupied = [...dataFiles(await store.list(folder), folder).keys()].some(
+      (name) => !isJunk(name),
+    );
+    if (occupied) {
+      allowTakeOver("which another program left there");
+    }
     // The journal hears of the claim first, so that `cancel` can always find it.
     journal.update(job, { storeId: store.id, tookOver: occupied });
-    claim = await stakeClaim(store, folder, mine, { replace: false });
+    claim = await writeClaim(store, folder, mine, { replace: false });
   }
-  if (claim.token !== job.token && claim.owner === mine.owner && claim.fingerprint === mine.fingerprint) {
+  if (
+    claim.token !== job.token &&
+    claim.owner === mine.owner &&
+    claim.fingerprint === mine.fingerprint
+  ) {
     journal.update(job, { storeId: store.id, token: claim.token });
   } else if (claim.token !== job.token) {
-    if (job.state !== "claimed") journal.update(job, { storeId: null });
+    if (job.state !== "claimed") {
+      journal.update(job, { storeId: null });
+    }
     allowTakeOver(`from an upload that ${claim.host} began`);
     journal.unmarkDone(
       job,
       [...journal.done(job)].map(({ file_name }) => file_name),
     );
     journal.update(job, { storeId: store.id, tookOver: true });
-    await stakeClaim(store, folder, mine, { replace: true });
+    await writeClaim(store, folder, mine, { replace: true });
     // The other writer may have finished in the instant before. Its work then stands.
     const sealed = await validManifest(store, folder, claim);
     if (sealed) {
-      await stakeClaim(store, folder, claim, { replace: true });
+      await writeClaim(store, folder, claim, { replace: true });
       journal.update(job, { storeId: null, tookOver: false, state: "planned" });
       return sealed;
     }
   }
-  if (job.state !== "claimed") journal.update(job, { state: "claimed" });
+  if (job.state !== "claimed") {
+    journal.update(job, { state: "claimed" });
+  }
   return undefined;
 }

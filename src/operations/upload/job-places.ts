@@ -1,11 +1,11 @@
 // A job's store, folder, catalog and lock.
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Job } from "../../journal/job.ts";
-import { tryLock } from "../../journal/lock.ts";
 import { storageDir } from "../../model/dataset.ts";
 import { UnreachableError } from "../../model/errors.ts";
 import type { Store } from "../../stores/store.ts";
-import type { Vault } from "../vault.ts";
+import { tryLock } from "../../system/lock.ts";
+import type { Vault } from "../vault/vault.ts";
 
 export function folderOfJob(job: Job): string {
   return storageDir(job.id, !job.request.source.asFile);
@@ -17,14 +17,20 @@ export function catalogOf(vault: Vault, job: Job): Promise<Catalog> {
 
 export async function storeOf(vault: Vault, job: Job): Promise<Store> {
   const { destination } = job;
-  const store = await vault.store(destination.store ?? vault.defaultStore, { write: true, destination });
+  const store = await vault.store(destination.store ?? vault.defaultStore, {
+    write: true,
+    destination,
+  });
   if (job.storeId !== null && job.storeId !== store.id) {
     throw new UnreachableError(
       `${store.location} is not the store in which the upload of ${job.id} began. Mount that one there.`,
     );
   }
-  // The permission to start a store is used up, or a later `resume` would write into a bare mount point.
-  if (destination.newStore) vault.journal.update(job, { destination: { ...destination, newStore: undefined } });
+  // The permission to start a store is used up, or a later `resume` would write into a bare mount
+  // point.
+  if (destination.newStore) {
+    vault.journal.update(job, { destination: { ...destination, newStore: undefined } });
+  }
   return store;
 }
 

@@ -1,30 +1,40 @@
 // Reading a job's source into the journal, and making sure that it stays what it was.
 import { statfs } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
+import { hashFile, localFile } from "../../archive/large-file.ts";
 import type { Job, Plan } from "../../journal/job.ts";
 import { type Dataset, type EntryPages, eachEntry } from "../../model/dataset.ts";
-import { codeOf, FormatError, InputError, UnreachableError, UnsupportedError } from "../../model/errors.ts";
-import { inLanes } from "../../model/lanes.ts";
-import { someOf } from "../../model/words.ts";
+import {
+  codeOf,
+  FormatError,
+  InputError,
+  UnreachableError,
+  UnsupportedError,
+} from "../../model/errors.ts";
+import { unreadable } from "../../sources/file-tree.ts";
 import { currentState } from "../../sources/fingerprint.ts";
 import { AS_FILE_HINT } from "../../sources/foreign.ts";
 import { planSource } from "../../sources/plan.ts";
-import { unreadable } from "../../sources/survey.ts";
-import { hashFile, localFile } from "../../stores/large.ts";
-import { Watchdog } from "../../stores/watchdog.ts";
+import { forEachConcurrent } from "../../system/concurrency.ts";
+import { Watchdog } from "../../system/watchdog.ts";
+import { someOf } from "../../text/words.ts";
 import type { Origin } from "../../workers/tasks.ts";
-import type { Vault } from "../vault.ts";
+import type { Vault } from "../vault/vault.ts";
 import { isSealed } from "./renew.ts";
 
 const SETTLE_MS = 2000;
-export const HASH_LANES = 16;
+export const HASH_CONCURRENCY = 16;
 
 /** Names the source's file in an error from reading it. */
 export function blameSource(file: string, error: unknown): unknown {
-  if (error instanceof UnsupportedError)
+  if (error instanceof UnsupportedError) {
     return new InputError(`Cannot split ${file}: ${error.message}. ${AS_FILE_HINT}.`);
-  if (error instanceof FormatError)
-    return new InputError(`${file} is damaged: ${error.message}. --salvage stores the frames that are whole.`);
+  }
+  if (error instanceof FormatError) {
+    return new InputError(
+      `${file} is damaged: ${error.message}. --salvage stores the frames that are whole.`,
+    );
+  }
   return codeOf(error).startsWith("E") ? unreadable(file, error) : error;
 }
 
@@ -42,25 +52,45 @@ export function sourceChecksum(
   return checksum.catch((error: unknown) => Promise.reject(blameSource(file, error)));
 }
 
-/** Whether the job's source holds exactly these entries. One without a checksum proves nothing, so it does not match. */
-async function holdsExactly(vault: Vault, job: Job, plan: Plan, entries: EntryPages): Promise<boolean> {
-  let [same, seen] = [true, 0];
+/**
+ * Whether the job's source holds exactly these entries. One without a checksum proves nothing, so
+ * it does not match.
+ */
+async function holdsExactly(
+  vault: Vault,
+  job: Job,
+  plan: Plan,
+  entries: EntryPages,
+): Promise<boolean> {
+  let same = true;
+  let seen = 0;
   // A stored job is committed as it was read, and its source may be gone.
   const stored = isSealed(job)
     ? new Map(vault.journal.done(job).map(({ file_name, sha256 }) => [file_name, sha256]))
     : undefined;
   async function* untilDifferent(): ReturnType<typeof eachEntry> {
     for await (const entry of eachEntry(entries)) {
-      if (!same) return;
+      if (!same) {
+        return;
+      }
       yield entry;
     }
   }
-  await inLanes(untilDifferent(), HASH_LANES, vault.signal, async ({ file_name, sha256 }) => {
-    seen++;
-    const planned = vault.journal.planned(job, file_name);
-    if (!planned || sha256 !== (stored?.get(file_name) ?? (await sourceChecksum(vault, plan, planned.origin))))
-      same = false;
-  });
+  await forEachConcurrent(
+    untilDifferent(),
+    HASH_CONCURRENCY,
+    vault.signal,
+    async ({ file_name, sha256 }) => {
+      seen++;
+      const planned = vault.journal.planned(job, file_name);
+      if (
+        !planned ||
+        sha256 !== (stored?.get(file_name) ?? (await sourceChecksum(vault, plan, planned.origin)))
+      ) {
+        same = false;
+      }
+    },
+  );
   return same && seen === job.totalFiles;
 }
 
@@ -81,10 +111,17 @@ export async function isSameData(
 /** The stored files that are not what the source holds now. */
 export async function staleFiles(vault: Vault, job: Job, plan: Plan): Promise<string[]> {
   const stale: string[] = [];
-  await inLanes(vault.journal.done(job), HASH_LANES, vault.signal, async ({ file_name, sha256 }) => {
-    const planned = vault.journal.planned(job, file_name);
-    if (!planned || sha256 !== (await sourceChecksum(vault, plan, planned.origin))) stale.push(file_name);
-  });
+  await forEachConcurrent(
+    vault.journal.done(job),
+    HASH_CONCURRENCY,
+    vault.signal,
+    async ({ file_name, sha256 }) => {
+      const planned = vault.journal.planned(job, file_name);
+      if (!planned || sha256 !== (await sourceChecksum(vault, plan, planned.origin))) {
+        stale.push(file_name);
+      }
+    },
+  );
   return stale;
 }
 
@@ -100,9 +137,15 @@ async function dropStale(vault: Vault, job: Job, plan: Plan): Promise<void> {
   vault.journal.unmarkDone(job, stale);
 }
 
-/** A source is read with calls that hold this thread, so a mount that hangs has to be found out before. */
+/**
+ * A source is read with calls that hold this thread, so a mount that hangs has to be found out
+ * before.
+ */
 async function checkAnswers(path: string): Promise<void> {
-  const watchdog = new Watchdog(path, () => new UnreachableError(`The source ${path} does not answer.`));
+  const watchdog = new Watchdog(
+    path,
+    () => new UnreachableError(`The source ${path} does not answer.`),
+  );
   await watchdog.watch(() => statfs(path).catch(() => {}));
 }
 
@@ -113,14 +156,20 @@ export async function currentPlan(vault: Vault, job: Job): Promise<Plan> {
   const known = journal.plan(job);
   await checkAnswers(source.path);
   // This also throws if the source is gone, and does so while the old plan is still there.
-  if (currentState(source, known?.files ?? []).fingerprint === known?.fingerprint) return known;
+  if (currentState(source, known?.files ?? []).fingerprint === known?.fingerprint) {
+    return known;
+  }
   journal.dropPlan(job);
   const { plan, warnings } = await planSource(source, {
     signal,
     onEntries: (entries) => journal.addFrames(job, entries),
   });
-  for (const warning of warnings) vault.warn(warning);
-  if (job.state === "claimed") await dropStale(vault, job, plan);
+  for (const warning of warnings) {
+    vault.warn(warning);
+  }
+  if (job.state === "claimed") {
+    await dropStale(vault, job, plan);
+  }
   journal.savePlan(job, plan, { totalFiles: plan.frames?.nbr_frames ?? 1 });
   return plan;
 }

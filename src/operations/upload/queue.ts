@@ -3,66 +3,91 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { findDataset } from "../../catalog/datasets.ts";
 import type { Job } from "../../journal/job.ts";
 import { InputError, kindOf, VaultError } from "../../model/errors.ts";
-import { backOff } from "../../model/lanes.ts";
-import { timeSpan } from "../../model/words.ts";
-import { type Failure, failureOf } from "../outcome.ts";
-import type { Vault } from "../vault.ts";
+import { type Failure, failureOf } from "../../model/failure.ts";
+import { backOff } from "../../system/concurrency.ts";
+import { timeSpan } from "../../text/words.ts";
+import type { Vault } from "../vault/vault.ts";
 import { cancelJob } from "./cancel.ts";
 import { catalogOf, lockJob } from "./job-places.ts";
-import { type Ending, runJob } from "./run-job.ts";
+import { runJob, type UploadStatus } from "./run-job.ts";
 
-export interface Uploaded {
+export interface UploadResult {
   /** Null if it was ours to make, and the source was refused first. */
   id: string | null;
   source: string;
-  /** A "queued" or "interrupted" upload waits for `resume`. So does a "failed" one if `kept` is set. */
-  status: Ending | "queued" | "interrupted" | "failed" | "busy" | "cancelled";
+  /**
+   * A "queued" or "interrupted" upload waits for `resume`. So does a "failed" one if `kept` is set.
+   */
+  status: UploadStatus | "queued" | "interrupted" | "failed" | "busy" | "cancelled";
   /** How many frames the source has, or 1 for a file. Zero if it was not read. */
   files: number;
   kept?: boolean;
   error?: Failure;
 }
 
-export interface Working {
+export interface QueueOptions {
   wait?: boolean;
-  /** The jobs that this command added. One of them that is refused before it wrote anything leaves no trace. */
+  /**
+   * The jobs that this command added. One of them that is refused before it wrote anything leaves
+   * no trace.
+   */
   fresh?: ReadonlySet<number>;
   /** Applied to a job once its lock is held. */
   refresh?: (job: Job) => Promise<void>;
-  onOutcome?: (outcome: Uploaded) => void;
+  onOutcome?: (outcome: UploadResult) => void;
 }
 
-async function endedElsewhere(vault: Vault, job: Job): Promise<Uploaded["status"]> {
+async function endedElsewhere(vault: Vault, job: Job): Promise<UploadResult["status"]> {
   const catalog = await catalogOf(vault, job);
   await catalog.refresh();
-  if (await findDataset(catalog, job.id)) return "already_uploaded";
+  if (await findDataset(catalog, job.id)) {
+    return "already_uploaded";
+  }
   throw new VaultError(
     `Another framevault on this PC has ended the upload of ${job.id}, and it is not in ${catalog.label}.`,
   );
 }
 
-/** Whatever the earlier `cancel` knew is old by now, so the store and the catalog are asked again. */
-async function finishCancelling(vault: Vault, job: Job): Promise<Uploaded["status"]> {
-  return (await cancelJob(vault, job, false)).status === "committed" ? "already_uploaded" : "cancelled";
+/**
+ * Whatever the earlier `cancel` knew is old by now, so the store and the catalog are asked again.
+ */
+async function finishCancelling(vault: Vault, job: Job): Promise<UploadResult["status"]> {
+  return (await cancelJob(vault, job, false)).status === "committed"
+    ? "already_uploaded"
+    : "cancelled";
 }
 
-async function attempt(vault: Vault, queued: Job, { fresh, refresh }: Working): Promise<Uploaded> {
+async function attempt(
+  vault: Vault,
+  queued: Job,
+  { fresh, refresh }: QueueOptions,
+): Promise<UploadResult> {
   const { journal } = vault;
   let job: Job | undefined;
-  const outcome = (status: Uploaded["status"], more?: Partial<Uploaded>): Uploaded => {
+  const outcome = (status: UploadResult["status"], more?: Partial<UploadResult>): UploadResult => {
     const { id, request, totalFiles } = job ?? queued;
     return { id, source: request.source.path, status, files: totalFiles, ...more };
   };
-  if (vault.signal.aborted) return outcome("interrupted", { error: failureOf(vault.signal.reason) });
+  if (vault.signal.aborted) {
+    return outcome("interrupted", { error: failureOf(vault.signal.reason) });
+  }
   const lock = lockJob(vault, queued);
-  if (!lock) return outcome("busy");
+  if (!lock) {
+    return outcome("busy");
+  }
   try {
     job = journal.reload(queued);
-    if (!job) return outcome(await endedElsewhere(vault, queued));
-    if (job.state === "cancelling" && refresh)
-      throw new InputError(`${job.id} is half cancelled. Run \`framevault cancel ${job.id}\` first.`);
+    if (!job) {
+      return outcome(await endedElsewhere(vault, queued));
+    }
+    if (job.state === "cancelling" && refresh) {
+      throw new InputError(
+        `${job.id} is half cancelled. Run \`framevault cancel ${job.id}\` first.`,
+      );
+    }
     await refresh?.(job);
-    const status = job.state === "cancelling" ? await finishCancelling(vault, job) : await runJob(vault, job);
+    const status =
+      job.state === "cancelling" ? await finishCancelling(vault, job) : await runJob(vault, job);
     journal.remove(job);
     return outcome(status);
   } catch (cause) {
@@ -72,12 +97,18 @@ async function attempt(vault: Vault, queued: Job, { fresh, refresh }: Working): 
       job?.storeId === null &&
       (fresh?.has(job.key) || (job.state === "new" && refresh));
     try {
-      if (job && traceless) journal.remove(job);
-      else if (job) journal.update(job, { lastError: error.message });
+      if (job && traceless) {
+        journal.remove(job);
+      } else if (job) {
+        journal.update(job, { lastError: error.message });
+      }
     } catch {
-      // The disk that holds the journal may be the very trouble, and the first error is the one to tell.
+      // The disk that holds the journal may be the very trouble, and the first error is the one to
+      // tell.
     }
-    if (error.kind === "interrupted") return outcome("interrupted", { error });
+    if (error.kind === "interrupted") {
+      return outcome("interrupted", { error });
+    }
     return error.kind === "unreachable"
       ? outcome("queued", { error })
       : outcome("failed", {
@@ -91,27 +122,48 @@ async function attempt(vault: Vault, queued: Job, { fresh, refresh }: Working): 
 }
 
 /** Runs the jobs in order, past those that fail. */
-export async function work(vault: Vault, jobs: readonly Job[], working: Working): Promise<Uploaded[]> {
-  const outcomes = new Map<Job, Uploaded>();
-  const waits = ({ status }: Uploaded): boolean => Boolean(working.wait) && (status === "queued" || status === "busy");
+export async function work(
+  vault: Vault,
+  jobs: readonly Job[],
+  options: QueueOptions,
+): Promise<UploadResult[]> {
+  const outcomes = new Map<Job, UploadResult>();
+  const waits = ({ status }: UploadResult): boolean =>
+    Boolean(options.wait) && (status === "queued" || status === "busy");
   for (let round = 0, left = jobs; left.length > 0; round++) {
     for (const job of left) {
-      const outcome = await attempt(vault, job, working);
+      const outcome = await attempt(vault, job, options);
       outcomes.set(job, outcome);
       // An ID that was ours to make is known only now.
       job.id = outcome.id ?? job.id;
-      if (!waits(outcome)) working.onOutcome?.(outcome);
+      if (!waits(outcome)) {
+        options.onOutcome?.(outcome);
+      }
     }
-    left = left.filter((job) => waits(outcomes.get(job) as Uploaded));
+    left = left.filter((job) => waits(outcomes.get(job) as UploadResult));
     // A child cannot be helped by waiting once its parent has failed for good.
-    const failed = new Set([...outcomes.values()].filter(({ status }) => status === "failed").map(({ id }) => id));
-    for (const job of left) if (failed.has(job.request.parent ?? "")) failed.add(job.id);
-    for (const job of left) if (failed.has(job.id)) working.onOutcome?.(outcomes.get(job) as Uploaded);
+    const failed = new Set(
+      [...outcomes.values()].filter(({ status }) => status === "failed").map(({ id }) => id),
+    );
+    for (const job of left) {
+      if (failed.has(job.request.parent ?? "")) {
+        failed.add(job.id);
+      }
+    }
+    for (const job of left) {
+      if (failed.has(job.id)) {
+        options.onOutcome?.(outcomes.get(job) as UploadResult);
+      }
+    }
     left = left.filter((job) => !failed.has(job.id));
     const [first] = left;
-    if (!first) break;
+    if (!first) {
+      break;
+    }
     const pause = backOff(round, 1000, 120_000);
-    const why = outcomes.get(first)?.error?.message ?? `Another framevault on this PC is uploading ${first.id}.`;
+    const why =
+      outcomes.get(first)?.error?.message ??
+      `Another framevault on this PC is uploading ${first.id}.`;
     vault.warn(`${why} Trying again in ${timeSpan(pause)}.`);
     await sleep(pause, undefined, { signal: vault.signal }).catch(
       (error: unknown) => kindOf(error) === "interrupted" || Promise.reject(error),
@@ -131,16 +183,27 @@ export function parentsFirst<Item>(
   const ordered = new Set<Item>();
   for (const item of items) {
     const line: Item[] = [];
-    for (let next: Item | undefined = item; next && !ordered.has(next); next = byId.get(parentOf(next) ?? "")) {
-      if (line.includes(next)) throw new InputError(`${idOf(next)} would be its own ancestor.`);
+    for (
+      let next: Item | undefined = item;
+      next && !ordered.has(next);
+      next = byId.get(parentOf(next) ?? "")
+    ) {
+      if (line.includes(next)) {
+        throw new InputError(`${idOf(next)} would be its own ancestor.`);
+      }
       line.push(next);
     }
-    for (const member of line.reverse()) ordered.add(member);
+    for (const member of line.reverse()) {
+      ordered.add(member);
+    }
   }
   return [...ordered];
 }
 
-export function resume(vault: Vault, working: Pick<Working, "wait" | "onOutcome">): Promise<Uploaded[]> {
+export function resume(
+  vault: Vault,
+  options: Pick<QueueOptions, "wait" | "onOutcome">,
+): Promise<UploadResult[]> {
   return work(
     vault,
     parentsFirst(
@@ -148,7 +211,7 @@ export function resume(vault: Vault, working: Pick<Working, "wait" | "onOutcome"
       (job) => job.id,
       (job) => job.request.parent,
     ),
-    working,
+    options,
   );
 }
 
@@ -180,9 +243,16 @@ export function status(vault: Vault): JobStatus[] {
     lock?.release();
     const { files, bytes } = vault.journal.progress(job);
     return {
-      ...{ id: job.id, source: job.request.source.path, store: job.destination.store ?? vault.defaultStore },
-      ...{ state: STATES[job.state], running: !lock, files_done: files, files: job.totalFiles, bytes_stored: bytes },
-      ...{ created_at: job.createdAt, last_error: job.lastError },
+      id: job.id,
+      source: job.request.source.path,
+      store: job.destination.store ?? vault.defaultStore,
+      state: STATES[job.state],
+      running: !lock,
+      files_done: files,
+      files: job.totalFiles,
+      bytes_stored: bytes,
+      created_at: job.createdAt,
+      last_error: job.lastError,
     };
   });
 }

@@ -3,10 +3,10 @@ import { existsSync } from "node:fs";
 import type { Destination, Job, JobRequest } from "../../journal/job.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Source } from "../../model/source.ts";
+import { isS3, parseS3, s3Id } from "../../model/store-location.ts";
 import { currentState } from "../../sources/fingerprint.ts";
 import { readIdentity } from "../../stores/identity.ts";
-import { isS3, parseS3, s3Id } from "../../stores/location.ts";
-import type { Vault } from "../vault.ts";
+import type { Vault } from "../vault/vault.ts";
 import { staleFiles } from "./plan-job.ts";
 
 export function isSealed({ state }: Job): boolean {
@@ -17,11 +17,16 @@ export function isSealed({ state }: Job): boolean {
 export function isUnchanged(vault: Vault, job: Job, source: Source = job.request.source): boolean {
   const plan = vault.journal.plan(job);
   return (
-    existsSync(source.path) && plan !== undefined && currentState(source, plan.files).fingerprint === plan.fingerprint
+    existsSync(source.path) &&
+    plan !== undefined &&
+    currentState(source, plan.files).fingerprint === plan.fingerprint
   );
 }
 
-/** A stored job is committed without a look at its source, so it must not stand in for files that have changed since. */
+/**
+ * A stored job is committed without a look at its source, so it must not stand in for files that
+ * have changed since.
+ */
 export function isOutdated(vault: Vault, job: Job, source: Source): boolean {
   return isSealed(job) && existsSync(source.path) && !isUnchanged(vault, job, source);
 }
@@ -33,8 +38,14 @@ async function isRewritten(vault: Vault, job: Job, source: Source): Promise<bool
 }
 
 /** Brings the job in line with the command, or says why that cannot be. */
-export async function renew(vault: Vault, job: Job, request: JobRequest, destination: Destination): Promise<void> {
-  const [before, now] = [job.request.source, request.source];
+export async function renew(
+  vault: Vault,
+  job: Job,
+  request: JobRequest,
+  destination: Destination,
+): Promise<void> {
+  const before = job.request.source;
+  const now = request.source;
   const drop = `drop it with \`framevault cancel ${job.id}\``;
   const finish = `Finish it with \`framevault resume\`, or ${drop}.`;
   if (isOutdated(vault, job, now) || (await isRewritten(vault, job, now))) {
@@ -42,9 +53,18 @@ export async function renew(vault: Vault, job: Job, request: JobRequest, destina
       `${job.id} is stored as ${before.path} was earlier, and waits for its commit. ${now.path} as it is now is not uploaded. ${finish}`,
     );
   }
-  if (JSON.stringify([request, destination]) === JSON.stringify([job.request, job.destination])) return;
-  if (before.path !== now.path && job.state !== "new" && existsSync(before.path) && !request.overwrite) {
-    throw new InputError(`This PC has an unfinished upload of ${before.path} under ${job.id}. ${finish}`);
+  if (JSON.stringify([request, destination]) === JSON.stringify([job.request, job.destination])) {
+    return;
+  }
+  if (
+    before.path !== now.path &&
+    job.state !== "new" &&
+    existsSync(before.path) &&
+    !request.overwrite
+  ) {
+    throw new InputError(
+      `This PC has an unfinished upload of ${before.path} under ${job.id}. ${finish}`,
+    );
   }
   if (job.storeId !== null) {
     if (Boolean(before.asFile) !== Boolean(now.asFile)) {
@@ -52,20 +72,32 @@ export async function renew(vault: Vault, job: Job, request: JobRequest, destina
         `The upload of ${job.id} began ${before.asFile ? "with" : "without"} --as-file. Go on that way, or ${drop}.`,
       );
     }
-    const [store, target] = [job.destination.store ?? vault.defaultStore, destination.store ?? vault.defaultStore];
-    if (store !== target && (isS3(target) ? s3Id(parseS3(target)) : await readIdentity(target)) !== job.storeId) {
-      throw new InputError(`The upload of ${job.id} began in ${store}, not in ${target}. ${finish}`);
+    const store = job.destination.store ?? vault.defaultStore;
+    const target = destination.store ?? vault.defaultStore;
+    if (
+      store !== target &&
+      (isS3(target) ? s3Id(parseS3(target)) : await readIdentity(target)) !== job.storeId
+    ) {
+      throw new InputError(
+        `The upload of ${job.id} began in ${store}, not in ${target}. ${finish}`,
+      );
     }
   }
   const redescribed = (["description", "microscope", "parent"] as const).some(
     (key) => request[key] !== job.request[key],
   );
-  if (!isSealed(job)) vault.journal.update(job, { request, destination });
+  if (!isSealed(job)) {
+    vault.journal.update(job, { request, destination });
+  }
   // The manifest has to be written again, which is safe only while no commit has been tried.
-  else if (redescribed && job.state === "stored" && existsSync(now.path))
+  else if (redescribed && job.state === "stored" && existsSync(now.path)) {
     vault.journal.update(job, { request, destination, state: "claimed" });
-  else {
-    if (redescribed) vault.warn(`${job.id} is stored with its earlier description, microscope and parent, which stay.`);
+  } else {
+    if (redescribed) {
+      vault.warn(
+        `${job.id} is stored with its earlier description, microscope and parent, which stay.`,
+      );
+    }
     vault.journal.update(job, { request: { ...job.request, notes: request.notes }, destination });
   }
 }

@@ -1,5 +1,11 @@
 // Checking one copy of one dataset, and remembering it in the catalog.
 
+import { checkEntry } from "../../archive/check-file.ts";
+import { dataFiles, readClaim } from "../../archive/claim.ts";
+import type { CopyLocation } from "../../archive/copy-locations.ts";
+import { placeIn } from "../../archive/copy-locations.ts";
+import { frameShape, type OpenDataset } from "../../archive/reader.ts";
+import { tokenOf } from "../../archive/send-copy.ts";
 import type { Check, CheckHistory, Findings, Level } from "../../catalog/checks.ts";
 import { damagedPlaces, knownDamage, LEVELS, placeChecksAt } from "../../catalog/checks.ts";
 import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
@@ -9,18 +15,12 @@ import { recordCheck } from "../../catalog/record-check.ts";
 import { type Entry, folderOf } from "../../model/dataset.ts";
 import { InputError, kindOf } from "../../model/errors.ts";
 import { frameBytes } from "../../model/frame.ts";
-import { inLanes } from "../../model/lanes.ts";
-import { textOrder } from "../../model/words.ts";
-import { isLitter } from "../../sources/survey.ts";
-import { dataFiles, readClaim } from "../../stores/claim.ts";
+import { isJunk } from "../../sources/file-tree.ts";
 import type { Store, StorePlace } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
-import type { Whereabouts } from "../copies.ts";
-import { placeIn } from "../copies.ts";
-import { frameShape, type Opened } from "../reader.ts";
-import { tokenOf } from "../send-copy.ts";
-import type { Vault } from "../vault.ts";
-import { checkEntry } from "./check-files.ts";
+import { forEachConcurrent } from "../../system/concurrency.ts";
+import { textOrder } from "../../text/words.ts";
+import type { Vault } from "../vault/vault.ts";
 import { checkRecords } from "./check-records.ts";
 import { type CopyReport, isDamage, type Problem } from "./problems.ts";
 import { repairCopy } from "./repair.ts";
@@ -50,7 +50,7 @@ const LEARN_EVERY = 2000;
 
 async function sweepFiles(
   vault: Vault,
-  opened: Opened,
+  opened: OpenDataset,
   store: Store,
   copy: Copy | undefined,
   check: CopyCheck,
@@ -64,19 +64,28 @@ async function sweepFiles(
   const learnt: Entry[] = [];
   const learn = async (): Promise<void> => {
     const files = learnt.splice(0);
-    if (check.record) sweep.copyKey = await recordCopy(catalog, dataset, place, [files], copy);
+    if (check.record) {
+      sweep.copyKey = await recordCopy(catalog, dataset, place, [files], copy);
+    }
   };
   const isFile = !dataset.frames;
   const done = after ? [...present.keys()].filter((name) => name <= after).length : 0;
   const totalBytes = isFile ? present.get(dataset.file?.file_name ?? "")?.size : undefined;
-  const meter = vault.meter("verify", dataset.id, { files: dataset.frames?.nbr_frames ?? 1, done, bytes: totalBytes });
+  const meter = vault.meter("verify", dataset.id, {
+    files: dataset.frames?.nbr_frames ?? 1,
+    done,
+    bytes: totalBytes,
+  });
   const onBytes = (bytes: number): void => {
     report.bytes += bytes;
     meter.add(0, bytes);
-    // A checksum cannot be taken up again halfway, so a large file is given up whole, unless the run began with it.
-    if (isFile && !check.isFirst && Date.now() > check.deadline) throw new OutOfTime();
+    // A checksum cannot be taken up again halfway, so a large file is given up whole, unless the
+    // run began with it.
+    if (isFile && !check.isFirst && Date.now() > check.deadline) {
+      throw new OutOfTime();
+    }
   };
-  const checking = { vault, dataset, store, level: check.level, signal: vault.signal, onBytes };
+  const options = { vault, dataset, store, level: check.level, signal: vault.signal, onBytes };
   let last = after;
   async function* due(): AsyncGenerator<Entry> {
     for await (const page of entriesOf(catalog, dataset, { copy: copy?.key, after })) {
@@ -88,42 +97,66 @@ async function sweepFiles(
         last = entry.file_name;
         yield entry;
       }
-      if (learnt.length >= LEARN_EVERY) await learn();
+      if (learnt.length >= LEARN_EVERY) {
+        await learn();
+      }
     }
   }
-  const lanes = isFile
+  const parallel = isFile
     ? 1
-    : vault.pool.lanesFor(store.readLocally ? 1 : frameBytes(frameShape(dataset)), store.concurrency);
+    : vault.pool.concurrencyFor(
+        store.readLocally ? 1 : frameBytes(frameShape(dataset)),
+        store.concurrency,
+      );
   await meter.during(() =>
-    inLanes(due(), lanes, vault.signal, async (entry) => {
-      const { problem, seen } = await checkEntry(checking, entry, present.get(entry.file_name));
+    forEachConcurrent(due(), parallel, vault.signal, async (entry) => {
+      const { problem, seen } = await checkEntry(options, entry, present.get(entry.file_name));
       present.delete(entry.file_name);
-      if (problem) report.problems.push(problem);
-      if (problem && isDamage(problem)) sweep.bad.set(entry.file_name, entry);
-      if (seen && entry.file_sha256 === null) learnt.push({ ...entry, ...seen });
+      if (problem) {
+        report.problems.push(problem);
+      }
+      if (problem && isDamage(problem)) {
+        sweep.bad.set(entry.file_name, entry);
+      }
+      if (seen && entry.file_sha256 === null) {
+        learnt.push({ ...entry, ...seen });
+      }
       report.files++;
       meter.add(1, 0);
     }),
   );
   // Where not one good file was found, the dataset may simply be in another store.
   const found = report.problems.filter(isDamage).length < report.files;
-  const isNew = sweep.copyKey === undefined || (place.bucket !== copy?.bucket && catalog.canWrite("places"));
-  if (learnt.length > 0 || (isNew && found)) await learn();
+  const isNew =
+    sweep.copyKey === undefined || (place.bucket !== copy?.bucket && catalog.canWrite("places"));
+  if (learnt.length > 0 || (isNew && found)) {
+    await learn();
+  }
   return sweep;
 }
 
 class OutOfTime extends Error {}
 
 function findingsOf(problems: readonly Problem[], before: Findings | null | undefined): Findings {
-  const has = (...kinds: Problem["kind"][]): boolean => problems.some(({ kind }) => kinds.includes(kind));
-  if (before === "damaged" || problems.some(isDamage)) return "damaged";
-  if (before === "incomplete" || has("archived", "denied")) return "incomplete";
+  const has = (...kinds: Problem["kind"][]): boolean =>
+    problems.some(({ kind }) => kinds.includes(kind));
+  if (before === "damaged" || problems.some(isDamage)) {
+    return "damaged";
+  }
+  if (before === "incomplete" || has("archived", "denied")) {
+    return "incomplete";
+  }
   return before === "unverifiable" || has("unverifiable") ? "unverifiable" : "ok";
 }
 
 /** The check of this level that stopped on time at this place. */
-export function pausedCheck(copy: Copy | undefined, place: StorePlace | undefined, level: Level): Check | undefined {
-  const checks = copy && place && copy.placeChecks.length > 0 ? placeChecksAt(copy, place) : copy?.checks;
+export function pausedCheck(
+  copy: Copy | undefined,
+  place: StorePlace | undefined,
+  level: Level,
+): Check | undefined {
+  const checks =
+    copy && place && copy.placeChecks.length > 0 ? placeChecksAt(copy, place) : copy?.checks;
   return checks?.find((check) => check.level === level && check.resume_after !== null);
 }
 
@@ -134,7 +167,10 @@ function conclude(report: CopyReport, findings: Findings, paused: boolean): void
       ? ""
       : " An earlier part of this check found that; verify it by its ID to see which.";
     report.status = "damaged";
-    report.error = { kind: "damaged", message: `The copy of ${id} in ${store} has damaged or missing files.${when}` };
+    report.error = {
+      kind: "damaged",
+      message: `The copy of ${id} in ${store} has damaged or missing files.${when}`,
+    };
   } else if (problems.some(({ kind }) => kind === "denied")) {
     report.status = "failed";
     report.error = { kind: "failed", message: `This user may not read all of ${id} in ${store}.` };
@@ -151,13 +187,23 @@ function conclude(report: CopyReport, findings: Findings, paused: boolean): void
       message: `An earlier part of this check could not read all of ${id} in ${store}. Verify it by its ID to see why.`,
     };
   } else if (findings !== "incomplete" && !paused) {
-    report.status = findings === "ok" && problems.some(({ repaired_from }) => repaired_from) ? "repaired" : findings;
+    report.status =
+      findings === "ok" && problems.some(({ repaired_from }) => repaired_from)
+        ? "repaired"
+        : findings;
   }
 }
 
-function warnOfDamageElsewhere(vault: Vault, { id, store }: CopyReport, copy: Copy, history: CheckHistory): void {
+function warnOfDamageElsewhere(
+  vault: Vault,
+  { id, store }: CopyReport,
+  copy: Copy,
+  history: CheckHistory,
+): void {
   const [damage] = damagedPlaces(history);
-  const where = damage ? [damage.location, damage.host].filter(Boolean).join(" on ") : copy.location;
+  const where = damage
+    ? [damage.location, damage.host].filter(Boolean).join(" on ")
+    : copy.location;
   vault.warn(
     `${id} passes in ${store}, but the damage that was found in ${where} stands. Run \`framevault verify --repair\` there, or \`framevault catalog retire\` if that place is gone.`,
   );
@@ -165,8 +211,8 @@ function warnOfDamageElsewhere(vault: Vault, { id, store }: CopyReport, copy: Co
 
 async function examine(
   vault: Vault,
-  opened: Opened,
-  where: Whereabouts,
+  opened: OpenDataset,
+  where: CopyLocation,
   store: Store,
   check: CopyCheck,
   report: CopyReport,
@@ -177,26 +223,45 @@ async function examine(
   const folder = folderOf(dataset);
   const claim = copy ? undefined : await readClaim(store, folder);
   if (claim?.token && claim.token !== tokenOf(dataset)) {
-    throw new InputError(`${store.location} holds another upload under ${dataset.id}, which ${claim.host} began.`);
+    throw new InputError(
+      `${store.location} holds another upload under ${dataset.id}, which ${claim.host} began.`,
+    );
   }
   const listing = await store.list(folder);
   const present = dataFiles(listing, folder);
   const paused = pausedCheck(copy, store.place, level);
   // A repair has to meet the damage again that the earlier run found.
-  const earlier = check.resume && !(check.repair && paused?.resume_outcome === "damaged") ? paused : undefined;
+  const earlier =
+    check.resume && !(check.repair && paused?.resume_outcome === "damaged") ? paused : undefined;
   const after = earlier?.resume_after ?? "";
-  const sweep = await sweepFiles(vault, opened, store, copy, check, after, report, present).catch((error: unknown) =>
-    error instanceof OutOfTime ? undefined : Promise.reject(error),
+  const sweep = await sweepFiles(vault, opened, store, copy, check, after, report, present).catch(
+    (error: unknown) => (error instanceof OutOfTime ? undefined : Promise.reject(error)),
   );
   report.status = "paused";
-  if (!sweep) return { findings: "ok" };
+  if (!sweep) {
+    return { findings: "ok" };
+  }
 
   if (sweep.pausedAfter === undefined) {
-    if (after)
-      for await (const page of entriesOf(catalog, dataset)) for (const { file_name } of page) present.delete(file_name);
-    for (const file of present.keys()) if (!isLitter(file)) report.problems.push({ file, kind: "unexpected" });
+    if (after) {
+      for await (const page of entriesOf(catalog, dataset)) {
+        for (const { file_name } of page) {
+          present.delete(file_name);
+        }
+      }
+    }
+    for (const file of present.keys()) {
+      if (!isJunk(file)) {
+        report.problems.push({ file, kind: "unexpected" });
+      }
+    }
     report.problems.push(
-      ...(await checkRecords(opened, { store, level, listing, hasManifest: copy?.has_manifest ?? false })),
+      ...(await checkRecords(opened, {
+        store,
+        level,
+        listing,
+        hasManifest: copy?.has_manifest ?? false,
+      })),
     );
   }
   report.problems.sort((a, b) => textOrder(a.file, b.file));
@@ -212,8 +277,8 @@ async function examine(
 
 export async function checkCopy(
   vault: Vault,
-  opened: Opened,
-  where: Whereabouts,
+  opened: OpenDataset,
+  where: CopyLocation,
   check: CopyCheck,
   report: CopyReport,
 ): Promise<void> {
@@ -228,7 +293,8 @@ export async function checkCopy(
   const result = { store, level: check.level, startedAt: await catalog.now() };
   const { copyKey, ...found } = await examine(vault, opened, where, store, check, report).catch(
     async (error: unknown) => {
-      // Damage that was seen before the failure still counts. And a copy that keeps failing must not always be first.
+      // Damage that was seen before the failure still counts. And a copy that keeps failing must
+      // not always be first.
       const damaged = kindOf(error) === "damaged" || report.problems.some(isDamage);
       const earlier = pausedCheck(where.copy, store.place, check.level);
       if (check.record && where.copy && (damaged || (!vault.signal.aborted && !earlier))) {
@@ -240,13 +306,21 @@ export async function checkCopy(
       throw error;
     },
   );
-  if (!check.record || copyKey === undefined) return;
+  if (!check.record || copyKey === undefined) {
+    return;
+  }
   const history = await recordCheck(catalog, dataset, copyKey, {
     ...result,
     ...found,
     repaired: report.status === "repaired",
   });
   const damage = report.error || report.status === "paused" ? undefined : knownDamage(history);
-  if (history && where.copy && damage && LEVELS.indexOf(damage.level) <= LEVELS.indexOf(check.level))
+  if (
+    history &&
+    where.copy &&
+    damage &&
+    LEVELS.indexOf(damage.level) <= LEVELS.indexOf(check.level)
+  ) {
     warnOfDamageElsewhere(vault, report, where.copy, history);
+  }
 }

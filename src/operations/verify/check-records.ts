@@ -1,12 +1,12 @@
 // Checking what we keep beside the data: the manifest and the notes.
+import { manifestKey, pageKey, readManifest, readPage } from "../../archive/manifest.ts";
+import type { OpenDataset } from "../../archive/reader.ts";
+import { readRevision, revisionKey } from "../../archive/revisions.ts";
 import type { Level } from "../../catalog/checks.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
 import { folderOf } from "../../model/dataset.ts";
 import { DamageError } from "../../model/errors.ts";
-import { manifestKey, pageKey, readManifest, readPage } from "../../stores/manifest.ts";
-import { readRevision, revisionKey } from "../../stores/revisions.ts";
 import { ArchivedError, type Store, type StoredFile } from "../../stores/store.ts";
-import type { Opened } from "../reader.ts";
 import type { Problem } from "./problems.ts";
 
 export interface Records {
@@ -17,21 +17,33 @@ export interface Records {
 }
 
 export async function checkRecords(
-  { catalog, dataset }: Opened,
+  { catalog, dataset }: OpenDataset,
   { store, level, listing, hasManifest }: Records,
 ): Promise<Problem[]> {
   const folder = folderOf(dataset);
-  const sizes = new Map(listing.filter(({ key }) => key.includes("/.framevault/")).map(({ key, size }) => [key, size]));
+  const sizes = new Map(
+    listing.filter(({ key }) => key.includes("/.framevault/")).map(({ key, size }) => [key, size]),
+  );
   const problems: Problem[] = [];
   const report = (key: string, kind: Problem["kind"], detail?: string): undefined =>
     void problems.push({ file: key.slice(folder.length + 1), kind, detail });
-  async function check<T>(key: string, ifAbsent: Problem["kind"], read: () => Promise<T>): Promise<T | undefined> {
-    if (!sizes.has(key) && !(await store.stat(key))) return report(key, ifAbsent);
+  async function check<T>(
+    key: string,
+    ifAbsent: Problem["kind"],
+    read: () => Promise<T>,
+  ): Promise<T | undefined> {
+    if (!sizes.has(key) && !(await store.stat(key))) {
+      return report(key, ifAbsent);
+    }
     try {
       return level === "quick" ? undefined : await read();
     } catch (error) {
-      if (error instanceof ArchivedError) return report(key, "archived");
-      if (error instanceof DamageError) return report(key, "damaged", "it does not match its checksum");
+      if (error instanceof ArchivedError) {
+        return report(key, "archived");
+      }
+      if (error instanceof DamageError) {
+        return report(key, "damaged", "it does not match its checksum");
+      }
       throw error;
     }
   }
@@ -39,11 +51,15 @@ export async function checkRecords(
   const manifest = hasManifest
     ? await check(manifestKey(folder), "missing", () => readManifest(store, folder))
     : undefined;
-  if (manifest && (manifest.dataset.id !== dataset.id || manifest.dataset.upload?.token !== dataset.upload?.token)) {
+  if (
+    manifest &&
+    (manifest.dataset.id !== dataset.id || manifest.dataset.upload?.token !== dataset.upload?.token)
+  ) {
     report(manifestKey(folder), "damaged", "it describes another upload");
   } else if (manifest) {
-    for (const page of manifest.pages)
+    for (const page of manifest.pages) {
       await check(pageKey(folder, page.name), "missing", () => readPage(store, manifest, page));
+    }
   }
   for (const revision of await revisionsOf(catalog, dataset)) {
     const key = revisionKey(folder, revision);

@@ -1,12 +1,16 @@
 // A run's result for Prometheus' textfile collector.
-import { writeWhole } from "../../stores/durable.ts";
-import { writing } from "../destination.ts";
+import { writing } from "../../system/destination.ts";
+import { writeWhole } from "../../system/durable.ts";
 import { PROBLEM_KINDS } from "./problems.ts";
-import type { Verified } from "./verify.ts";
+import type { VerifyResult } from "./verify.ts";
 
 const STATUSES = ["ok", "repaired", "unverifiable", "paused", "damaged", "unreachable", "failed"];
 
-function gauge(name: string, help: string, samples: number | readonly (readonly [string, number])[]): string {
+function gauge(
+  name: string,
+  help: string,
+  samples: number | readonly (readonly [string, number])[],
+): string {
   const full = `framevault_verify_${name}`;
   const lines =
     typeof samples === "number"
@@ -15,10 +19,13 @@ function gauge(name: string, help: string, samples: number | readonly (readonly 
   return [`# HELP ${full} ${help}`, `# TYPE ${full} gauge`, ...lines, ""].join("\n");
 }
 
-/** `result` is undefined for a run that failed as a whole. The file is replaced in one step, as the collector needs. */
+/**
+ * `result` is undefined for a run that failed as a whole. The file is replaced in one step, as the
+ * collector needs.
+ */
 export function writeMetrics(
   path: string,
-  result: Verified | undefined,
+  result: VerifyResult | undefined,
   exitCode: number,
   startedMs: number,
 ): Promise<void> {
@@ -29,17 +36,25 @@ export function writeMetrics(
   ];
   if (result) {
     const { copies, oldest_check } = result;
-    const problems = copies.flatMap((copy) => copy.problems).filter(({ repaired_from }) => !repaired_from);
+    const problems = copies
+      .flatMap((copy) => copy.problems)
+      .filter(({ repaired_from }) => !repaired_from);
     gauges.push(
       gauge(
         "copies",
         "Copies that it checked, by result.",
-        STATUSES.map((status) => [`status="${status}"`, copies.filter((copy) => copy.status === status).length]),
+        STATUSES.map((status) => [
+          `status="${status}"`,
+          copies.filter((copy) => copy.status === status).length,
+        ]),
       ),
       gauge(
         "problems",
         "Files that it left with a problem.",
-        PROBLEM_KINDS.map((kind) => [`kind="${kind}"`, problems.filter((problem) => problem.kind === kind).length]),
+        PROBLEM_KINDS.map((kind) => [
+          `kind="${kind}"`,
+          problems.filter((problem) => problem.kind === kind).length,
+        ]),
       ),
       gauge(
         "files",
@@ -51,11 +66,23 @@ export function writeMetrics(
         "Bytes that it read.",
         copies.reduce((sum, { bytes }) => sum + bytes, 0),
       ),
-      gauge("postponed_copies", "Copies that are due and were left for another run.", result.postponed),
-      gauge("never_checked_copies", "Copies that no run has checked to the end.", result.never_checked),
-      gauge("known_damaged_copies", "Copies whose last check, in any run, found damage.", result.known_damaged),
+      gauge(
+        "postponed_copies",
+        "Copies that are due and were left for another run.",
+        result.postponed,
+      ),
+      gauge(
+        "never_checked_copies",
+        "Copies that no run has checked to the end.",
+        result.never_checked,
+      ),
+      gauge(
+        "known_damaged_copies",
+        "Copies whose last check, in any run, found damage.",
+        result.known_damaged,
+      ),
     );
-    if (oldest_check)
+    if (oldest_check) {
       gauges.push(
         gauge(
           "oldest_check_timestamp_seconds",
@@ -63,6 +90,7 @@ export function writeMetrics(
           Math.floor(Date.parse(oldest_check) / 1000),
         ),
       );
+    }
   }
   return writing(path, () => writeWhole(path, [Buffer.from(gauges.join(""))]));
 }

@@ -1,5 +1,5 @@
 import type { Level } from "../../catalog/checks.ts";
-import type { Failure } from "../outcome.ts";
+import type { Failure } from "../../model/failure.ts";
 
 export const PROBLEM_KINDS = [
   "missing",
@@ -32,7 +32,10 @@ export interface CopyReport {
   files: number;
   bytes: number;
   problems: Problem[];
-  /** Set where the cache was to be bypassed and the system did not allow it, so some bytes may have come from memory. */
+  /**
+   * Set where the cache was to be bypassed and the system did not allow it, so some bytes may have
+   * come from memory.
+   */
   from_cache?: true;
   error?: Failure;
 }

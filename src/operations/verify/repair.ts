@@ -1,37 +1,50 @@
 // Replacing bad files from a copy that passes its checksum, or else from the source.
+import { checkEntry } from "../../archive/check-file.ts";
+import { setAside } from "../../archive/claim.ts";
+import { type CopyLocation, findCopyIn, isCopyIn, placeIn } from "../../archive/copy-locations.ts";
+import { localFile } from "../../archive/large-file.ts";
+import { DatasetReader, frameShape, type OpenDataset } from "../../archive/reader.ts";
+import { revisionKey, writeRevision } from "../../archive/revisions.ts";
+import {
+  copyWholeFile,
+  type StoredChecksum,
+  sendChecked,
+  writeManifest,
+} from "../../archive/send-copy.ts";
 import { copiesOf, recordCopy } from "../../catalog/copies.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
 import { type Entry, folderOf, keyOf, OUR_FOLDER } from "../../model/dataset.ts";
 import { DamageError, messageOf } from "../../model/errors.ts";
 import { frameBytes } from "../../model/frame.ts";
-import { inLanes } from "../../model/lanes.ts";
-import { setAside } from "../../stores/claim.ts";
-import { localFile } from "../../stores/large.ts";
-import { revisionKey, writeRevision } from "../../stores/revisions.ts";
 import { BadSectorError, type Store } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
-import { findCopyIn, isCopyIn, placeIn, type Whereabouts } from "../copies.ts";
-import { frameShape, type Opened, Reader } from "../reader.ts";
-import { copyWholeFile, type Sent, sendChecked, writeManifest } from "../send-copy.ts";
-import type { Vault } from "../vault.ts";
-import { checkEntry } from "./check-files.ts";
-import { type Original, readOriginal, sourceOf } from "./original.ts";
+import { forEachConcurrent } from "../../system/concurrency.ts";
+import type { Vault } from "../vault/vault.ts";
 import { isDamage, type Problem } from "./problems.ts";
+import { type Original, readOriginal, sourceOf } from "./rescan.ts";
 
 interface Repair {
-  reader: Reader;
+  reader: DatasetReader;
   store: Store;
   original(): Promise<Original>;
 }
 
-type Mended = Sent & { from: string };
+type RepairedFile = StoredChecksum & { from: string };
 
-async function fromCopy({ reader, store }: Repair, entry: Entry, before: () => Promise<void>): Promise<Mended> {
-  if (!reader.dataset.frames) return copyWholeFile(reader, entry, store, { before });
+async function fromCopy(
+  { reader, store }: Repair,
+  entry: Entry,
+  before: () => Promise<void>,
+): Promise<RepairedFile> {
+  if (!reader.dataset.frames) {
+    return copyWholeFile(reader, entry, store, { before });
+  }
   const { bytes, size, fileSha256, from } = await reader.frame(entry, "stored", true);
-  // Without a checksum of the pixels, only the very bytes that were here before are known to be right.
-  if (entry.sha256 === null && fileSha256 !== entry.file_sha256)
+  // Without a checksum of the pixels, only the very bytes that were here before are known to be
+  // right.
+  if (entry.sha256 === null && fileSha256 !== entry.file_sha256) {
     throw new DamageError(`The copy in ${from} has other bytes.`);
+  }
   await before();
   await store.put(keyOf(reader.dataset, entry.file_name), bytes, { replace: true });
   return { size, file_sha256: fileSha256, from };
@@ -41,32 +54,46 @@ async function fromSource(
   { reader, store, original }: Repair,
   entry: Entry,
   before: () => Promise<void>,
-): Promise<Mended> {
+): Promise<RepairedFile> {
   const { vault, dataset } = reader;
   const { path, origins, plan } = await original();
-  const [key, origin] = [keyOf(dataset, entry.file_name), origins.get(entry.file_name)];
+  const key = keyOf(dataset, entry.file_name);
+  const origin = origins.get(entry.file_name);
   if (origin === null) {
-    const from = { file: localFile(path, plan.bytes), label: path, checksum: entry.sha256 ?? entry.file_sha256 };
+    const from = {
+      file: localFile(path, plan.bytes),
+      label: path,
+      checksum: entry.sha256 ?? entry.file_sha256,
+    };
     return { ...(await sendChecked(vault, from, store, key, { before })), from: path };
   }
-  const frame = origin === undefined ? undefined : await vault.pool.run("encode", JSON.parse(origin));
-  if (!frame || frame.sha256 !== entry.sha256) throw new DamageError(`${path} no longer holds that frame.`);
+  const frame =
+    origin === undefined ? undefined : await vault.pool.run("encode", JSON.parse(origin));
+  if (!frame || frame.sha256 !== entry.sha256) {
+    throw new DamageError(`${path} no longer holds that frame.`);
+  }
   await before();
   await store.put(key, frame.bytes, { replace: true });
   return { size: frame.bytes.length, file_sha256: frame.fileSha256, from: path };
 }
 
-async function mend(repair: Repair, entry: Entry, problem: Problem): Promise<Sent | undefined> {
+async function repairFile(
+  repair: Repair,
+  entry: Entry,
+  problem: Problem,
+): Promise<StoredChecksum | undefined> {
   const { reader, store } = repair;
   const { vault, dataset } = reader;
   const key = keyOf(dataset, entry.file_name);
   const reasons: string[] = [];
   const before = async (): Promise<void> => {
-    problem.set_aside ??= await setAside(store, folderOf(dataset), key, vault.signal).catch((error: unknown) =>
-      error instanceof BadSectorError ? undefined : Promise.reject(error),
+    problem.set_aside ??= await setAside(store, folderOf(dataset), key, vault.signal).catch(
+      (error: unknown) => (error instanceof BadSectorError ? undefined : Promise.reject(error)),
     );
   };
-  if ((entry.sha256 ?? entry.file_sha256) === null) reasons.push("Without a checksum, no replacement can be trusted.");
+  if ((entry.sha256 ?? entry.file_sha256) === null) {
+    reasons.push("Without a checksum, no replacement can be trusted.");
+  }
   for (const fetch of reasons.length > 0 ? [] : [fromCopy, fromSource]) {
     try {
       const { from, ...sent } = await fetch(repair, entry, before);
@@ -76,7 +103,9 @@ async function mend(repair: Repair, entry: Entry, problem: Problem): Promise<Sen
         { ...entry, ...sent },
         undefined,
       );
-      if (!verdict.seen) throw new DamageError("The new file did not read back as it was written.");
+      if (!verdict.seen) {
+        throw new DamageError("The new file did not read back as it was written.");
+      }
       problem.repaired_from = from;
       return sent;
     } catch (error) {
@@ -88,54 +117,76 @@ async function mend(repair: Repair, entry: Entry, problem: Problem): Promise<Sen
   return undefined;
 }
 
-/** Marks the problems that it cures. Gives the copy's key in the catalog, if it recorded anything. */
+/**
+ * Marks the problems that it cures. Gives the copy's key in the catalog, if it recorded anything.
+ */
 export async function repairCopy(
   vault: Vault,
-  opened: Opened,
-  where: Whereabouts,
+  opened: OpenDataset,
+  where: CopyLocation,
   problems: readonly Problem[],
   bad: ReadonlyMap<string, Entry>,
 ): Promise<number | undefined> {
   const { catalog, dataset } = opened;
   const folder = folderOf(dataset);
   const store = await where.open(true);
-  const reader = await Reader.open(vault, opened, ({ copy, location }) =>
+  const reader = await DatasetReader.open(vault, opened, ({ copy, location }) =>
     copy ? isCopyIn(store, copy) : location === store.location,
   );
   let original: Promise<Original> | undefined;
   const repair: Repair = {
-    ...{ reader, store },
+    reader,
+    store,
     original() {
-      original ??= (async () => readOriginal(vault, dataset, sourceOf(dataset, vault.options.sourcePath)))();
+      original ??= (async () =>
+        readOriginal(vault, dataset, sourceOf(dataset, vault.options.sourcePath)))();
       return original;
     },
   };
 
-  const changed = new Map<string, Entry & Sent>();
-  const lanes = dataset.frames ? vault.pool.lanesFor(2 * frameBytes(frameShape(dataset)), 8) : 1;
-  await inLanes(problems.filter(isDamage), lanes, vault.signal, async (problem) => {
+  const changed = new Map<string, Entry & StoredChecksum>();
+  const parallel = dataset.frames
+    ? vault.pool.concurrencyFor(2 * frameBytes(frameShape(dataset)), 8)
+    : 1;
+  await forEachConcurrent(problems.filter(isDamage), parallel, vault.signal, async (problem) => {
     const entry = bad.get(problem.file);
-    const sent = entry && (await mend(repair, entry, problem));
-    if (sent && sent.file_sha256 !== entry.file_sha256) changed.set(problem.file, { ...entry, ...sent });
+    const sent = entry && (await repairFile(repair, entry, problem));
+    if (sent && sent.file_sha256 !== entry.file_sha256) {
+      changed.set(problem.file, { ...entry, ...sent });
+    }
   });
 
   const ours = problems.filter(
-    (problem) => problem.file.startsWith(`${OUR_FOLDER}/`) && (isDamage(problem) || problem.kind === "unsaved"),
+    (problem) =>
+      problem.file.startsWith(`${OUR_FOLDER}/`) &&
+      (isDamage(problem) || problem.kind === "unsaved"),
   );
-  for (const problem of ours)
+  for (const problem of ours) {
     problem.set_aside = await setAside(store, folder, `${folder}/${problem.file}`, vault.signal);
+  }
   for (const revision of await revisionsOf(catalog, dataset)) {
-    if (ours.some(({ file }) => `${folder}/${file}` === revisionKey(folder, revision)))
+    if (ours.some(({ file }) => `${folder}/${file}` === revisionKey(folder, revision))) {
       await writeRevision(store, folder, revision);
+    }
   }
   const copies = await copiesOf(catalog, dataset);
   const copy = await findCopyIn(vault, store, copies);
-  if (copy?.has_manifest && (changed.size > 0 || ours.some(({ file }) => !file.includes("/notes/")))) {
-    const sums = [...changed].map(([name, { size, file_sha256 }]): [string, Sent] => [name, { size, file_sha256 }]);
+  if (
+    copy?.has_manifest &&
+    (changed.size > 0 || ours.some(({ file }) => !file.includes("/notes/")))
+  ) {
+    const sums = [...changed].map(([name, { size, file_sha256 }]): [string, StoredChecksum] => [
+      name,
+      { size, file_sha256 },
+    ]);
     await writeManifest(vault, opened, store, copy.key, new Map(sums));
   }
   await store.flush();
-  for (const problem of ours) problem.repaired_from = "the catalog";
+  for (const problem of ours) {
+    problem.repaired_from = "the catalog";
+  }
   const place = placeIn(store, false, copy, copies);
-  return changed.size > 0 ? recordCopy(catalog, dataset, place, [[...changed.values()]], copy) : undefined;
+  return changed.size > 0
+    ? recordCopy(catalog, dataset, place, [[...changed.values()]], copy)
+    : undefined;
 }

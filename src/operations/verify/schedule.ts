@@ -1,16 +1,16 @@
 // Which copies a run has to check, and in which order.
 
+import { findCopyIn, recorded } from "../../archive/copy-locations.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level } from "../../catalog/checks.ts";
 import { checksAt, knownDamage, lastCheck, placeChecksAt } from "../../catalog/checks.ts";
+import type { DatasetChoice } from "../../catalog/choose-datasets.ts";
+import { chooseDatasets } from "../../catalog/choose-datasets.ts";
 import type { Copy } from "../../catalog/copies.ts";
 import { copiesByDataset } from "../../catalog/copies.ts";
-import { textOrder } from "../../model/words.ts";
 import type { StorePlace } from "../../stores/store.ts";
-import type { Choice } from "../choose-datasets.ts";
-import { chooseDatasets } from "../choose-datasets.ts";
-import { findCopyIn, recorded } from "../copies.ts";
-import type { Vault } from "../vault.ts";
+import { textOrder } from "../../text/words.ts";
+import type { Vault } from "../vault/vault.ts";
 import { pausedCheck } from "./check-copy.ts";
 
 export interface Target {
@@ -28,7 +28,9 @@ export interface Schedule {
 }
 
 async function locate(vault: Vault, targets: readonly Target[]): Promise<void> {
-  const byStore = Map.groupBy(targets, ({ copy }) => JSON.stringify([copy?.store_id, copy?.location, copy?.bucket]));
+  const byStore = Map.groupBy(targets, ({ copy }) =>
+    JSON.stringify([copy?.store_id, copy?.location, copy?.bucket]),
+  );
   for (const group of byStore.values()) {
     const copy = group[0]?.copy;
     const store =
@@ -36,26 +38,41 @@ async function locate(vault: Vault, targets: readonly Target[]): Promise<void> {
       (await recorded(vault, copy)
         .open()
         .catch(() => undefined));
-    for (const target of group) target.place = store?.place;
+    for (const target of group) {
+      target.place = store?.place;
+    }
   }
 }
 
-export async function targetsOf(vault: Vault, catalog: Catalog, choice: Choice): Promise<Target[]> {
+export async function targetsOf(
+  vault: Vault,
+  catalog: Catalog,
+  choice: DatasetChoice,
+): Promise<Target[]> {
   const datasets = await chooseDatasets(catalog, choice);
   const copies = await copiesByDataset(
     catalog,
     datasets.map(({ key }) => key),
   );
-  const only = vault.options.storeGiven ? await vault.store(vault.locationOf(), { write: false }) : undefined;
+  const only = vault.options.storeGiven
+    ? await vault.store(vault.locationOf(), { write: false })
+    : undefined;
   const targets: Target[] = [];
   for (const dataset of datasets) {
     const all = copies.get(dataset.key) ?? [];
-    // A copy that is recorded at this address has to be reported, even if the address now leads elsewhere.
+    // A copy that is recorded at this address has to be reported, even if the address now leads
+    // elsewhere.
     const own =
-      only && ((await findCopyIn(vault, only, all)) ?? all.find(({ location }) => location === only.location));
+      only &&
+      ((await findCopyIn(vault, only, all)) ??
+        all.find(({ location }) => location === only.location));
     const here = all.filter((copy) => !only || copy === own);
-    for (const copy of here) targets.push({ ...dataset, copy });
-    if (here.length === 0 && (all.length === 0 || choice.ids?.length)) targets.push(dataset);
+    for (const copy of here) {
+      targets.push({ ...dataset, copy });
+    }
+    if (here.length === 0 && (all.length === 0 || choice.ids?.length)) {
+      targets.push(dataset);
+    }
   }
   await locate(vault, targets);
   return targets;
@@ -67,18 +84,27 @@ export function checkedAt({ copy, place }: Target, level: Level): string | undef
 
 export function isDue(target: Target, { level, freshSince }: Schedule): boolean {
   const last = checkedAt(target, level);
-  if (freshSince === undefined || last === undefined || last <= freshSince) return true;
+  if (freshSince === undefined || last === undefined || last <= freshSince) {
+    return true;
+  }
   return Boolean(knownDamage(target.copy) ?? pausedCheck(target.copy, target.place, level));
 }
 
-/** A check that is halfway comes first, and then the copy that has waited longest since it was last tried. */
+/**
+ * A check that is halfway comes first, and then the copy that has waited longest since it was last
+ * tried.
+ */
 export function inTurn(targets: readonly Target[], level: Level): Target[] {
   const turnOf = (target: Target): string => {
     const { copy, place } = target;
     const paused = pausedCheck(copy, place, level);
-    if (paused && paused.resume_outcome !== "incomplete") return "";
+    if (paused && paused.resume_outcome !== "incomplete") {
+      return "";
+    }
     const tried =
-      copy && place && placeChecksAt(copy, place).find((check) => check.level === level && check.tried_at)?.tried_at;
+      copy &&
+      place &&
+      placeChecksAt(copy, place).find((check) => check.level === level && check.tried_at)?.tried_at;
     return [checkedAt(target, level) ?? "0", tried ?? "0"].sort()[1] as string;
   };
   const turns = new Map(targets.map((target) => [target, turnOf(target)]));

@@ -1,19 +1,21 @@
-// Whether the original files can go: is everything in them held, and by how many copies that pass right now?
+// Whether the original files can go: is everything in them held, and by how many copies that pass
+// right now?
 import { entriesOf, requireDataset } from "../../catalog/datasets.ts";
 import { eachEntry } from "../../model/dataset.ts";
-import { inLanes } from "../../model/lanes.ts";
-import { count, someOf } from "../../model/words.ts";
+import type { Failure } from "../../model/failure.ts";
 import type { Store } from "../../stores/store.ts";
 import { instanceOf } from "../../stores/store.ts";
-import type { Failure } from "../outcome.ts";
-import { HASH_LANES, sourceChecksum } from "../upload/plan-job.ts";
-import type { Vault } from "../vault.ts";
-import { readOriginal, sourceOf } from "./original.ts";
+import { forEachConcurrent } from "../../system/concurrency.ts";
+import { count, someOf } from "../../text/words.ts";
+import { HASH_CONCURRENCY, sourceChecksum } from "../upload/plan-job.ts";
+import type { Vault } from "../vault/vault.ts";
 import type { CopyReport } from "./problems.ts";
-import { type Verifying, verify } from "./verify.ts";
+import { readOriginal, sourceOf } from "./rescan.ts";
+import { type VerifyOptions, verify } from "./verify.ts";
 
 // Micro-Manager writes these beside every acquisition. They are named, but do not fail the check.
-const SIDECAR = /(_MMStack.*_metadata\.txt|(^|\/)((display_and_)?comments\.txt|DisplaySettings\.json))$/;
+const SIDECAR =
+  /(_MMStack.*_metadata\.txt|(^|\/)((display_and_)?comments\.txt|DisplaySettings\.json))$/;
 
 export interface SourceReport {
   id: string;
@@ -36,27 +38,46 @@ export interface SourceReport {
 export async function verifySource(
   vault: Vault,
   id: string,
-  options: Pick<Verifying, "repair" | "onReport">,
+  options: Pick<VerifyOptions, "repair" | "onReport">,
 ): Promise<SourceReport> {
   const catalog = await vault.catalog();
   const dataset = await requireDataset(catalog, id);
   // All of the source counts, also the positions that the upload left out.
-  const source = { ...sourceOf(dataset, vault.options.sourcePath), positions: undefined, schema: undefined };
+  const source = {
+    ...sourceOf(dataset, vault.options.sourcePath),
+    positions: undefined,
+    schema: undefined,
+  };
   const { origins, plan, leftOut } = await readOriginal(vault, dataset, source);
   const unmatched = new Set(origins.keys());
   const meter = vault.meter("read source", id, { files: origins.size });
   await meter.during(() =>
-    inLanes(eachEntry(entriesOf(catalog, dataset)), HASH_LANES, vault.signal, async ({ file_name, sha256 }) => {
-      const origin = origins.get(file_name);
-      if (origin === undefined) return;
-      if (sha256 === (await sourceChecksum(vault, plan, origin))) unmatched.delete(file_name);
-      meter.add(1, plan.bytes / origins.size);
-    }),
+    forEachConcurrent(
+      eachEntry(entriesOf(catalog, dataset)),
+      HASH_CONCURRENCY,
+      vault.signal,
+      async ({ file_name, sha256 }) => {
+        const origin = origins.get(file_name);
+        if (origin === undefined) {
+          return;
+        }
+        if (sha256 === (await sourceChecksum(vault, plan, origin))) {
+          unmatched.delete(file_name);
+        }
+        meter.add(1, plan.bytes / origins.size);
+      },
+    ),
   );
   // Earlier releases could record one store under several addresses.
   const stores = new Set<string>();
   const onVerified = (store: Store): void => void stores.add(instanceOf(store));
-  const { copies } = await verify(vault, { ...options, ids: [id], level: "deep", uncached: true, onVerified });
+  const { copies } = await verify(vault, {
+    ...options,
+    ids: [id],
+    level: "deep",
+    uncached: true,
+    onVerified,
+  });
   const verified = stores.size;
   for (const { store } of copies.filter(({ from_cache }) => from_cache)) {
     vault.warn(
@@ -64,17 +85,29 @@ export async function verifySource(
     );
   }
   const not_held = [...unmatched].sort();
-  const not_stored = [...leftOut, ...((plan.metadata.framevault as { damage?: string[] }).damage ?? [])];
+  const not_stored = [
+    ...leftOut,
+    ...((plan.metadata.framevault as { damage?: string[] }).damage ?? []),
+  ];
   const own = not_stored.filter((name) => !SIDECAR.test(name));
   const frames_held = not_held.length === 0 && verified > 0;
   const message = `${id} does not hold ${count(not_held.length, dataset.frames ? "frame" : "file")} of ${source.path}: ${someOf(not_held, 4)}.`;
-  const lacking: Failure | undefined = not_held.length > 0 ? { kind: "damaged", message } : undefined;
+  const lacking: Failure | undefined =
+    not_held.length > 0 ? { kind: "damaged", message } : undefined;
   return {
-    ...{ id, source: source.path, files: origins.size, not_held, not_stored, verified_copies: verified, frames_held },
+    id,
+    source: source.path,
+    files: origins.size,
+    not_held,
+    not_stored,
+    verified_copies: verified,
+    frames_held,
     everything_held: frames_held && not_stored.length === 0,
     copies,
     error:
       lacking ??
-      (frames_held && own.length > 0 ? { kind: "failed", message: `Not stored: ${someOf(own)}.` } : undefined),
+      (frames_held && own.length > 0
+        ? { kind: "failed", message: `Not stored: ${someOf(own)}.` }
+        : undefined),
   };
 }

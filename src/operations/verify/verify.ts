@@ -1,23 +1,23 @@
 // A run of checks over many copies.
 
+import { type CopyLocation, recorded, unrecorded } from "../../archive/copy-locations.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level } from "../../catalog/checks.ts";
 import { knownDamage } from "../../catalog/checks.ts";
+import type { DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { copiesOf } from "../../catalog/copies.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
-import { sha256 } from "../../formats/checksum.ts";
-import { tryLock } from "../../journal/lock.ts";
 import { VaultError } from "../../model/errors.ts";
+import { failureOf } from "../../model/failure.ts";
 import type { Store } from "../../stores/store.ts";
-import type { Choice } from "../choose-datasets.ts";
-import { recorded, unrecorded, type Whereabouts } from "../copies.ts";
-import { failureOf } from "../outcome.ts";
-import type { Vault } from "../vault.ts";
+import { sha256 } from "../../system/checksum.ts";
+import { tryLock } from "../../system/lock.ts";
+import type { Vault } from "../vault/vault.ts";
 import { checkCopy } from "./check-copy.ts";
 import type { CopyReport } from "./problems.ts";
 import { checkedAt, inTurn, isDue, targetsOf } from "./schedule.ts";
 
-export interface Verifying extends Choice {
+export interface VerifyOptions extends DatasetChoice {
   level?: Level;
   repair?: boolean;
   /** Leave out copies that were checked this recently. */
@@ -30,7 +30,7 @@ export interface Verifying extends Choice {
   onReport?: (report: CopyReport) => void;
 }
 
-export interface Verified {
+export interface VerifyResult {
   copies: CopyReport[];
   /** Copies that were checked recently enough. */
   not_due: number;
@@ -47,42 +47,60 @@ async function mayRecord(vault: Vault, catalog: Catalog, needed: boolean): Promi
     (await catalog.driver.rights()).can_record &&
     (await catalog.prepare().then(
       () => true,
-      (error: unknown) => (error instanceof VaultError && error.kind === "failed" ? false : Promise.reject(error)),
+      (error: unknown) =>
+        error instanceof VaultError && error.kind === "failed" ? false : Promise.reject(error),
     ));
-  if (!allowed && needed) vault.warn(`This role may not write to ${catalog.label}, so this run is not remembered.`);
+  if (!allowed && needed) {
+    vault.warn(`This role may not write to ${catalog.label}, so this run is not remembered.`);
+  }
   return allowed;
 }
 
-export async function verify(vault: Vault, options: Verifying = {}): Promise<Verified> {
+export async function verify(vault: Vault, options: VerifyOptions = {}): Promise<VerifyResult> {
   const { level = "bytes", repair = false, uncached = false, olderThanMs, maxTimeMs } = options;
   const deadline = Date.now() + (maxTimeMs ?? Number.POSITIVE_INFINITY);
-  if (level !== "quick") vault.pool.warm();
+  if (level !== "quick") {
+    vault.pool.warm();
+  }
   const catalog = await vault.catalog();
   const targets = await targetsOf(vault, catalog, options);
-  if (targets.length === 0 && !options.shard)
+  if (targets.length === 0 && !options.shard) {
     vault.warn(`Nothing is checked, as ${catalog.label} has no copy that matches.`);
+  }
   const resume = olderThanMs !== undefined || maxTimeMs !== undefined;
   const record = targets.length > 0 && (await mayRecord(vault, catalog, resume));
-  if (repair && targets.length > 0 && !record)
-    throw new VaultError(`--repair records what it does, and this role may not write to ${catalog.label}.`);
+  if (repair && targets.length > 0 && !record) {
+    throw new VaultError(
+      `--repair records what it does, and this role may not write to ${catalog.label}.`,
+    );
+  }
   const freshSince =
     olderThanMs === undefined
       ? undefined
       : new Date(Math.max(0, Date.parse(await catalog.now()) - olderThanMs)).toISOString();
   const schedule = { level, freshSince };
-  const due = (resume ? inTurn(targets, level) : targets).filter((target) => isDue(target, schedule));
+  const due = (resume ? inTurn(targets, level) : targets).filter((target) =>
+    isDue(target, schedule),
+  );
 
   const copies: CopyReport[] = [];
   let isFirst = true;
   for (const target of due) {
-    if ((!isFirst && Date.now() > deadline) || vault.signal.aborted) break;
+    if ((!isFirst && Date.now() > deadline) || vault.signal.aborted) {
+      break;
+    }
     // Overlapping runs from cron share the work. A person who asks for everything gets everything.
     const shares = olderThanMs !== undefined || repair;
     const lock = shares
-      ? tryLock(vault.home, `verify-${sha256(`${catalog.label} ${target.id} ${target.copy?.key}`).slice(0, 16)}`)
+      ? tryLock(
+          vault.home,
+          `verify-${sha256(`${catalog.label} ${target.id} ${target.copy?.key}`).slice(0, 16)}`,
+        )
       : undefined;
-    if (olderThanMs !== undefined && !lock) continue;
-    let where: Whereabouts = target.copy ? recorded(vault, target.copy) : unrecorded(vault);
+    if (olderThanMs !== undefined && !lock) {
+      continue;
+    }
+    let where: CopyLocation = target.copy ? recorded(vault, target.copy) : unrecorded(vault);
     const report: CopyReport = {
       id: target.id,
       store: where.location,
@@ -93,14 +111,21 @@ export async function verify(vault: Vault, options: Verifying = {}): Promise<Ver
       problems: [],
     };
     try {
-      if (shares && !lock)
+      if (shares && !lock) {
         throw new VaultError(
           `Another framevault on this PC is at work on this copy of ${target.id}. Try again when it has ended.`,
         );
+      }
       const dataset = await requireDataset(catalog, target.id);
-      const current = target.copy && (await copiesOf(catalog, dataset)).find(({ key }) => key === target.copy?.key);
-      if (current && !isDue({ ...target, copy: current }, schedule)) continue;
-      if (current) where = recorded(vault, current);
+      const current =
+        target.copy &&
+        (await copiesOf(catalog, dataset)).find(({ key }) => key === target.copy?.key);
+      if (current && !isDue({ ...target, copy: current }, schedule)) {
+        continue;
+      }
+      if (current) {
+        where = recorded(vault, current);
+      }
       await checkCopy(
         vault,
         { catalog, dataset },
@@ -108,7 +133,9 @@ export async function verify(vault: Vault, options: Verifying = {}): Promise<Ver
         { level, record, repair, resume, deadline, isFirst, uncached },
         report,
       );
-      if (report.status === "ok" || report.status === "repaired") options.onVerified?.(await where.open());
+      if (report.status === "ok" || report.status === "repaired") {
+        options.onVerified?.(await where.open());
+      }
     } catch (error) {
       vault.signal.throwIfAborted();
       report.error = failureOf(error);

@@ -25,7 +25,10 @@ export function adler32(seed: u32, start: usize, length: usize): u32 {
       const high = v128.load8x8_u(at, 8);
       carried = i32x4.add(carried, sums);
       sums = i32x4.add(sums, i32x4.dot_i16x8_s(i16x8.add(low, high), ones));
-      weighted = i32x4.add(weighted, i32x4.add(i32x4.dot_i16x8_s(low, early), i32x4.dot_i16x8_s(high, late)));
+      weighted = i32x4.add(
+        weighted,
+        i32x4.add(i32x4.dot_i16x8_s(low, early), i32x4.dot_i16x8_s(high, late)),
+      );
     }
     b = (b + a * run + 16 * total(carried) + total(weighted)) % MODULUS;
     a = (a + total(sums)) % MODULUS;

@@ -1,10 +1,21 @@
-// Deflate with Huffman codes and no matches. Camera noise leaves nothing to match, so this is as small as zlib.
-import { addTo, assignCodes, COUNTS, chooseLengths, countBytes, END_OF_BLOCK, HEADER_ORDER } from "./huffman";
+// Deflate with Huffman codes and no matches. Camera noise leaves nothing to match, so this is as
+// small as zlib.
+import {
+  addTo,
+  assignCodes,
+  COUNTS,
+  chooseLengths,
+  countBytes,
+  END_OF_BLOCK,
+  HEADER_ORDER,
+} from "./huffman";
 
-// Two codes and their length fit an entry of PAIRS. Four, and seven waiting bits, fit one 64-bit store.
+// Two codes and their length fit an entry of PAIRS. Four, and seven waiting bits, fit one 64-bit
+// store.
 const LONGEST_CODE: u32 = 13;
 const SYMBOLS: usize = 257;
-// Two unused distance codes follow the literals' lengths, as in zlib's output; some decoders insist on them.
+// Two unused distance codes follow the literals' lengths, as in zlib's output; some decoders insist
+// on them.
 const LISTED: usize = SYMBOLS + 2;
 const SAMPLE_FROM: usize = 32768;
 // Below this many bytes, filling PAIRS takes longer than it saves.
@@ -40,11 +51,16 @@ function putSymbol(codes: usize, lengths: usize, symbol: usize): void {
 
 function countLiterals(start: usize, length: usize): void {
   memory.fill(COUNTS, 0, SYMBOLS * 4);
-  if (length < SAMPLE_FROM) countBytes(start, length);
-  else {
-    for (let at: usize = 0; at + 64 <= length; at += 706) countBytes(start + at, 64);
+  if (length < SAMPLE_FROM) {
+    countBytes(start, length);
+  } else {
+    for (let at: usize = 0; at + 64 <= length; at += 706) {
+      countBytes(start + at, 64);
+    }
     // A byte that the sample missed still needs a code.
-    for (let at = COUNTS; at < COUNTS + 1024; at += 4) store<u32>(at, load<u32>(at) * 2 + 1);
+    for (let at = COUNTS; at < COUNTS + 1024; at += 4) {
+      store<u32>(at, load<u32>(at) * 2 + 1);
+    }
   }
   addTo(COUNTS, END_OF_BLOCK, 1);
 }
@@ -56,14 +72,20 @@ function tokenise(): usize {
   for (let at: usize = 0; at < LISTED; tokens++) {
     const length = <u32>load<u8>(LENGTHS + at);
     let run: u32 = 1;
-    while (at + run < LISTED && run < 138 && load<u8>(LENGTHS + at + run) === length) run++;
+    while (at + run < LISTED && run < 138 && load<u8>(LENGTHS + at + run) === length) {
+      run++;
+    }
     let token = length;
-    if (length === 0 && run >= 11) token = 18 | ((run - 11) << 8);
-    else if (length === 0 && run >= 3) token = 17 | ((run - 3) << 8);
-    else if (run >= 3 && at > 0 && load<u8>(LENGTHS + at - 1) === length) {
+    if (length === 0 && run >= 11) {
+      token = 18 | ((run - 11) << 8);
+    } else if (length === 0 && run >= 3) {
+      token = 17 | ((run - 3) << 8);
+    } else if (run >= 3 && at > 0 && load<u8>(LENGTHS + at - 1) === length) {
       run = min<u32>(run, 6);
       token = 16 | ((run - 3) << 8);
-    } else run = 1;
+    } else {
+      run = 1;
+    }
     store<u16>(TOKENS + (tokens << 1), token);
     addTo(COUNTS, token & 255, 1);
     at += run;
@@ -80,12 +102,16 @@ function putHeader(): void {
   put(0, 5);
   put(1, 5);
   put(19 - 4, 4);
-  for (let i: usize = 0; i < 19; i++) put(load<u8>(HEADER_LENGTHS + load<u8>(HEADER_ORDER + i)), 3);
+  for (let i: usize = 0; i < 19; i++) {
+    put(load<u8>(HEADER_LENGTHS + load<u8>(HEADER_ORDER + i)), 3);
+  }
   for (let i: usize = 0; i < tokens; i++) {
     const token = <u32>load<u16>(TOKENS + (i << 1));
     const symbol = token & 255;
     putSymbol(HEADER_CODES, HEADER_LENGTHS, symbol);
-    if (symbol >= 16) put(token >> 8, symbol === 16 ? 2 : symbol === 17 ? 3 : 7);
+    if (symbol >= 16) {
+      put(token >> 8, symbol === 16 ? 2 : symbol === 17 ? 3 : 7);
+    }
   }
 }
 
@@ -115,7 +141,9 @@ function putLiterals(start: usize, end: usize): void {
   cursor = out;
   waiting = bits;
   waitingBits = count;
-  for (; at < end; at++) putSymbol(CODES, LENGTHS, load<u8>(at));
+  for (; at < end; at++) {
+    putSymbol(CODES, LENGTHS, load<u8>(at));
+  }
 }
 
 function fillPairs(): void {
@@ -139,11 +167,14 @@ function fillPairs(): void {
 }
 
 function joined(first: usize, code: v128, length: v128): v128 {
-  return i32x4.add(i32x4.add(v128.load(first, AS_FIRST), length), i32x4.mul(v128.load(first, ROOM_AFTER), code));
+  return i32x4.add(
+    i32x4.add(v128.load(first, AS_FIRST), length),
+    i32x4.mul(v128.load(first, ROOM_AFTER), code),
+  );
 }
 
-// A line starts with its filter byte, so in 16-bit data each pair ends in a high byte. Those have few values, which
-// keeps the entries that are used close together.
+// A line starts with its filter byte, so in 16-bit data each pair ends in a high byte. Those have
+// few values, which keeps the entries that are used close together.
 function putPairs(start: usize, end: usize): void {
   let out = cursor;
   let bits = waiting;
@@ -178,14 +209,22 @@ function putPairs(start: usize, end: usize): void {
   cursor = out;
   waiting = bits;
   waitingBits = <u32>count;
-  for (; at < end; at++) putSymbol(CODES, LENGTHS, load<u8>(at));
+  for (; at < end; at++) {
+    putSymbol(CODES, LENGTHS, load<u8>(at));
+  }
 }
 
 /**
- * Writes one block, then an empty stored one that brings the stream to a byte boundary. Returns the bytes written,
- * which are at most twice `length` and 512.
+ * Writes one block, then an empty stored one that brings the stream to a byte boundary. Returns the
+ * bytes written, which are at most twice `length` and 512.
  */
-export function deflateLiterals(out: usize, start: usize, length: usize, line: usize, last: bool): usize {
+export function deflateLiterals(
+  out: usize,
+  start: usize,
+  length: usize,
+  line: usize,
+  last: bool,
+): usize {
   countLiterals(start, length);
   chooseLengths(LENGTHS, SYMBOLS, LONGEST_CODE);
   assignCodes(CODES, LENGTHS, SYMBOLS);
@@ -193,10 +232,13 @@ export function deflateLiterals(out: usize, start: usize, length: usize, line: u
   waiting = 0;
   waitingBits = 0;
   putHeader();
-  if (length < PAIRS_FROM || line < 128) putLiterals(start, start + length);
-  else {
+  if (length < PAIRS_FROM || line < 128) {
+    putLiterals(start, start + length);
+  } else {
     fillPairs();
-    for (let at = start; at < start + length; at += line) putPairs(at, at + line);
+    for (let at = start; at < start + length; at += line) {
+      putPairs(at, at + line);
+    }
   }
   putSymbol(CODES, LENGTHS, END_OF_BLOCK);
   put(last ? 1 : 0, 3);
@@ -205,7 +247,10 @@ export function deflateLiterals(out: usize, start: usize, length: usize, line: u
   return cursor - out;
 }
 
-/** The share of sampled places where eight bytes repeat the eight before: how much matches could save. */
+/**
+ * The share of sampled places where eight bytes repeat the eight before: how much matches could
+ * save.
+ */
 export function repeatShare(start: usize, length: usize): f32 {
   let places: u32 = 0;
   let repeats: u32 = 0;

@@ -1,5 +1,6 @@
-// PNG's five row filters. They work byte by byte, so they commute with the swap between our little-endian samples
-// and PNG's big-endian ones: pixels are filtered as they are, and the residuals are swapped.
+// PNG's five row filters. They work byte by byte, so they commute with the swap between our
+// little-endian samples and PNG's big-endian ones: pixels are filtered as they are, and the
+// residuals are swapped.
 import { COUNTS, countBytes } from "./huffman";
 
 const NONE = 0;
@@ -27,11 +28,19 @@ function paeth(left: v128, up: v128, corner: v128): v128 {
 }
 
 function predict(filter: i32, left: v128, up: v128, corner: v128): v128 {
-  if (filter === SUB) return left;
-  if (filter === UP) return up;
+  if (filter === SUB) {
+    return left;
+  }
+  if (filter === UP) {
+    return up;
+  }
   // avgr rounds up and PNG rounds down; on complements the two agree.
-  if (filter === AVERAGE) return v128.not(i8x16.avgr_u(v128.not(left), v128.not(up)));
-  if (filter === PAETH) return inline.always(paeth(left, up, corner));
+  if (filter === AVERAGE) {
+    return v128.not(i8x16.avgr_u(v128.not(left), v128.not(up)));
+  }
+  if (filter === PAETH) {
+    return inline.always(paeth(left, up, corner));
+  }
   return i8x16.splat(0);
 }
 
@@ -39,28 +48,59 @@ function swapped(v: v128): v128 {
   return v128.or(i16x8.shl(v, 8), i16x8.shr_u(v, 8));
 }
 
-function filterWith(filter: i32, out: usize, row: usize, above: usize, stride: usize, step: usize, wide: bool): void {
+function filterWith(
+  filter: i32,
+  out: usize,
+  row: usize,
+  above: usize,
+  stride: usize,
+  step: usize,
+  wide: bool,
+): void {
   // The first pixel has nothing to its left.
-  let inside = i8x16.ge_u(i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15), i8x16.splat(<i8>step));
+  let inside = i8x16.ge_u(
+    i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15),
+    i8x16.splat(<i8>step),
+  );
   for (let x: usize = 0; x < stride; x += 16) {
     const left = v128.and(v128.load(row + x - step), inside);
     const corner = v128.and(v128.load(above + x - step), inside);
-    const residual = i8x16.sub(v128.load(row + x), inline.always(predict(filter, left, v128.load(above + x), corner)));
+    const residual = i8x16.sub(
+      v128.load(row + x),
+      inline.always(predict(filter, left, v128.load(above + x), corner)),
+    );
     v128.store(out + x, wide ? inline.always(swapped(residual)) : residual);
     inside = i8x16.splat(-1);
   }
 }
 
 // One inlined loop per filter, so that no loop branches on it.
-function filterRow(filter: i32, out: usize, row: usize, above: usize, stride: usize, step: usize, wide: bool): void {
-  if (filter === NONE) inline.always(filterWith(NONE, out, row, above, stride, step, wide));
-  else if (filter === SUB) inline.always(filterWith(SUB, out, row, above, stride, step, wide));
-  else if (filter === UP) inline.always(filterWith(UP, out, row, above, stride, step, wide));
-  else if (filter === AVERAGE) inline.always(filterWith(AVERAGE, out, row, above, stride, step, wide));
-  else inline.always(filterWith(PAETH, out, row, above, stride, step, wide));
+function filterRow(
+  filter: i32,
+  out: usize,
+  row: usize,
+  above: usize,
+  stride: usize,
+  step: usize,
+  wide: bool,
+): void {
+  if (filter === NONE) {
+    inline.always(filterWith(NONE, out, row, above, stride, step, wide));
+  } else if (filter === SUB) {
+    inline.always(filterWith(SUB, out, row, above, stride, step, wide));
+  } else if (filter === UP) {
+    inline.always(filterWith(UP, out, row, above, stride, step, wide));
+  } else if (filter === AVERAGE) {
+    inline.always(filterWith(AVERAGE, out, row, above, stride, step, wide));
+  } else {
+    inline.always(filterWith(PAETH, out, row, above, stride, step, wide));
+  }
 }
 
-/** Writes scanlines, each led by its filter byte. The row before `pixels` must be readable: zeros above the first. */
+/**
+ * Writes scanlines, each led by its filter byte. The row before `pixels` must be readable: zeros
+ * above the first.
+ */
 export function filterRows(
   filter: i32,
   out: usize,
@@ -79,7 +119,13 @@ export function filterRows(
 }
 
 /** The filter whose residuals have the least entropy on a few of the rows. */
-export function chooseFilter(scratch: usize, pixels: usize, rows: usize, stride: usize, step: usize): i32 {
+export function chooseFilter(
+  scratch: usize,
+  pixels: usize,
+  rows: usize,
+  stride: usize,
+  step: usize,
+): i32 {
   const samples = min(rows, (4095 + stride) / stride);
   let best = NONE;
   let bestScore: f32 = -1;
@@ -94,10 +140,14 @@ export function chooseFilter(scratch: usize, pixels: usize, rows: usize, stride:
     let score: f32 = 0;
     for (let bin: usize = 0; bin < 1024; bin += 4) {
       const count = <f32>load<u32>(COUNTS + bin);
-      if (count > 1) score += count * Mathf.log2(count);
+      if (count > 1) {
+        score += count * Mathf.log2(count);
+      }
     }
     // Paeth is slow to undo, so it has to win clearly.
-    if (filter === PAETH) score -= <f32>(samples * stride) * 0.03;
+    if (filter === PAETH) {
+      score -= <f32>(samples * stride) * 0.03;
+    }
     if (score > bestScore) {
       bestScore = score;
       best = filter;
@@ -109,11 +159,16 @@ export function chooseFilter(scratch: usize, pixels: usize, rows: usize, stride:
 export function swapBytes(start: usize, length: usize): void {
   let at = start;
   const end = start + length;
-  for (; at + 16 <= end; at += 16) v128.store(at, inline.always(swapped(v128.load(at))));
-  for (; at < end; at += 2) store<u16>(at, bswap<u16>(load<u16>(at)));
+  for (; at + 16 <= end; at += 16) {
+    v128.store(at, inline.always(swapped(v128.load(at))));
+  }
+  for (; at < end; at += 2) {
+    store<u16>(at, bswap<u16>(load<u16>(at)));
+  }
 }
 
-// One pixel a turn, since each depends on the one before. Every store overshoots, and the next one covers it.
+// One pixel a turn, since each depends on the one before. Every store overshoots, and the next one
+// covers it.
 function unfilterWith(filter: i32, row: usize, line: usize, stride: usize, step: usize): void {
   const above = row - stride;
   let left = i8x16.splat(0);
@@ -126,17 +181,22 @@ function unfilterWith(filter: i32, row: usize, line: usize, stride: usize, step:
   }
 }
 
-// Average is the usual filter of camera frames. Carrying the complement halves the chain from pixel to pixel.
+// Average is the usual filter of camera frames. Carrying the complement halves the chain from pixel
+// to pixel.
 function unfilterAverage(row: usize, line: usize, stride: usize, step: usize): void {
   const above = row - stride;
   let notLeft = i8x16.splat(-1);
   for (let x: usize = 0; x < stride; x += step) {
-    notLeft = i8x16.sub(i8x16.avgr_u(notLeft, v128.not(v128.load64_zero(above + x))), v128.load64_zero(line + x));
+    notLeft = i8x16.sub(
+      i8x16.avgr_u(notLeft, v128.not(v128.load64_zero(above + x))),
+      v128.load64_zero(line + x),
+    );
     v128.store64_lane(row + x, v128.not(notLeft), 0);
   }
 }
 
-// Four rows of 16-bit grey at once. Each waits only for the pixel above it, so their chains overlap.
+// Four rows of 16-bit grey at once. Each waits only for the pixel above it, so their chains
+// overlap.
 function unfilterFourAverages(row: usize, line: usize, stride: usize): void {
   const next = stride + 1;
   let a = i8x16.splat(-1);
@@ -158,32 +218,56 @@ function unfilterFourAverages(row: usize, line: usize, stride: usize): void {
 }
 
 function allAverage(lines: usize, rows: usize, stride: usize): bool {
-  for (let y: usize = 0; y < rows; y++) if (load<u8>(lines + y * (stride + 1)) !== AVERAGE) return false;
+  for (let y: usize = 0; y < rows; y++) {
+    if (load<u8>(lines + y * (stride + 1)) !== AVERAGE) {
+      return false;
+    }
+  }
   return true;
 }
 
-/** The inverse of filterRows. It spoils `lines`, and returns false at a filter byte that PNG does not define. */
-export function unfilterRows(pixels: usize, lines: usize, rows: usize, stride: usize, step: usize, wide: bool): bool {
+/**
+ * The inverse of filterRows. It spoils `lines`, and returns false at a filter byte that PNG does
+ * not define.
+ */
+export function unfilterRows(
+  pixels: usize,
+  lines: usize,
+  rows: usize,
+  stride: usize,
+  step: usize,
+  wide: bool,
+): bool {
   for (let y: usize = 0; y < rows; y++) {
     const line = lines + y * (stride + 1) + 1;
     const row = pixels + y * stride;
     const filter = <i32>load<u8>(line - 1);
     if (wide && step === 2 && y + 4 <= rows && allAverage(line - 1, 4, stride)) {
-      for (let more: usize = 0; more < 4; more++) swapBytes(line + more * (stride + 1), stride);
+      for (let more: usize = 0; more < 4; more++) {
+        swapBytes(line + more * (stride + 1), stride);
+      }
       unfilterFourAverages(row, line, stride);
       y += 3;
       continue;
     }
-    if (wide) swapBytes(line, stride);
-    if (filter === NONE) memory.copy(row, line, stride);
-    else if (filter === SUB) inline.always(unfilterWith(SUB, row, line, stride, step));
-    else if (filter === UP) {
+    if (wide) {
+      swapBytes(line, stride);
+    }
+    if (filter === NONE) {
+      memory.copy(row, line, stride);
+    } else if (filter === SUB) {
+      inline.always(unfilterWith(SUB, row, line, stride, step));
+    } else if (filter === UP) {
       for (let x: usize = 0; x < stride; x += 16) {
         v128.store(row + x, i8x16.add(v128.load(line + x), v128.load(row - stride + x)));
       }
-    } else if (filter === AVERAGE) unfilterAverage(row, line, stride, step);
-    else if (filter === PAETH) inline.always(unfilterWith(PAETH, row, line, stride, step));
-    else return false;
+    } else if (filter === AVERAGE) {
+      unfilterAverage(row, line, stride, step);
+    } else if (filter === PAETH) {
+      inline.always(unfilterWith(PAETH, row, line, stride, step));
+    } else {
+      return false;
+    }
   }
   return true;
 }

@@ -1,5 +1,5 @@
-// The PNG kernel, in AssemblyScript. It allocates nothing: the caller lays buffers out above heapBase(), and leaves
-// 64 spare bytes on both sides of each, because vector loops overshoot.
+// The PNG kernel, in AssemblyScript. It allocates nothing: the caller lays buffers out above
+// heapBase(), and leaves 64 spare bytes on both sides of each, because vector loops overshoot.
 export { adler32 } from "./adler";
 export { deflateLiterals, repeatShare } from "./deflate";
 export { chooseFilter, filterRows, swapBytes, unfilterRows } from "./filters";

@@ -1,11 +1,13 @@
-// Decodes what deflateLiterals writes, three bands at a time: one band's table look-ups wait for each other, and the
-// other two fill those gaps. Anything else in the input makes a lane fail, and the caller turns to zlib.
+// Decodes what deflateLiterals writes, three bands at a time: one band's table look-ups wait for
+// each other, and the other two fill those gaps. Anything else in the input makes a lane fail, and
+// the caller turns to zlib.
 import { assignCodes, END_OF_BLOCK, HEADER_ORDER } from "./huffman";
 
 const TABLE_BITS: u32 = 11;
 const TABLE_SIZE: u32 = 1 << TABLE_BITS;
 
-// A lane's fields. Input positions count bits from address 0, so the input must lie in the first 512 MiB.
+// A lane's fields. Input positions count bits from address 0, so the input must lie in the first
+// 512 MiB.
 const POSITION: usize = 0;
 const INPUT_END: usize = 4;
 const OUTPUT: usize = 8;
@@ -14,7 +16,10 @@ const OUTPUT_END: usize = 12;
 const PER_LENGTH: usize = 16;
 /** u16 symbols in the order of their codes. */
 const IN_ORDER: usize = 64;
-/** u32 per TABLE_BITS of input: bits used | one or two bytes << 8 | how many << 24. Zero where the slow way is needed. */
+/**
+ * u32 per TABLE_BITS of input: bits used | one or two bytes << 8 | how many << 24. Zero where the
+ * slow way is needed.
+ */
 const TABLE: usize = 1024;
 const LANE_SIZE: usize = 1024 + 4 * 2048;
 
@@ -51,14 +56,19 @@ function orderSymbols(lane: usize, symbols: usize): void {
   }
   for (let symbol: usize = 0; symbol < symbols; symbol++) {
     const at = (<usize>load<u8>(LENGTHS + symbol)) << 1;
-    if (at === 0) continue;
+    if (at === 0) {
+      continue;
+    }
     const place = <usize>load<u16>(at, STARTS);
     store<u16>(at, place + 1, STARTS);
     store<u16>(lane + (place << 1), symbol, IN_ORDER);
   }
 }
 
-/** Decodes one symbol bit by bit, as symbol << 4 | length. The code is complete, so one always matches. */
+/**
+ * Decodes one symbol bit by bit, as symbol << 4 | length. The code is complete, so one always
+ * matches.
+ */
 function slowSymbol(lane: usize, position: u32): u32 {
   let bits = <u32>peek(position);
   let rank: u32 = 0;
@@ -67,7 +77,9 @@ function slowSymbol(lane: usize, position: u32): u32 {
   for (; length < 16; length++) {
     rank = (rank << 1) | (bits & 1);
     const count = <u32>load<u16>(lane + (length << 1), PER_LENGTH);
-    if (rank < count) break;
+    if (rank < count) {
+      break;
+    }
     rank -= count;
     passed += count;
     bits >>= 1;
@@ -82,17 +94,25 @@ function takeSymbol(lane: usize): u32 {
 }
 
 function readLengths(lane: usize): bool {
-  if (take(lane, 3) !== 0b100 || take(lane, 5) !== 0) return false;
+  if (take(lane, 3) !== 0b100 || take(lane, 5) !== 0) {
+    return false;
+  }
   const listed = take(lane, 5) + 258;
   const headerLengths = take(lane, 4) + 4;
   memory.fill(LENGTHS, 0, 19);
-  for (let i: u32 = 0; i < headerLengths; i++) store<u8>(LENGTHS + load<u8>(HEADER_ORDER + i), take(lane, 3));
-  if (!assignCodes(CODES, LENGTHS, 19)) return false;
+  for (let i: u32 = 0; i < headerLengths; i++) {
+    store<u8>(LENGTHS + load<u8>(HEADER_ORDER + i), take(lane, 3));
+  }
+  if (!assignCodes(CODES, LENGTHS, 19)) {
+    return false;
+  }
   orderSymbols(lane, 19);
   let at: u32 = 0;
   while (at < listed) {
     const symbol = takeSymbol(lane);
-    if (symbol === 16 && at === 0) return false;
+    if (symbol === 16 && at === 0) {
+      return false;
+    }
     const length = symbol < 16 ? symbol : symbol === 16 ? <u32>load<u8>(LENGTHS + at - 1) : 0;
     const run = symbol < 16 ? 1 : symbol === 18 ? 11 + take(lane, 7) : 3 + take(lane, symbol - 14);
     memory.fill(LENGTHS + at, <u8>length, run);
@@ -105,7 +125,9 @@ function fillTable(table: usize): void {
   memory.fill(SINGLES, 0, TABLE_SIZE * 4);
   for (let symbol: u32 = 0; symbol < 256; symbol++) {
     const length = <u32>load<u8>(symbol, LENGTHS);
-    if (length === 0 || length > TABLE_BITS) continue;
+    if (length === 0 || length > TABLE_BITS) {
+      continue;
+    }
     for (let at = load<u32>(symbol << 2, CODES); at < TABLE_SIZE; at += 1 << length) {
       store<u32>(at << 2, length | (symbol << 8) | (1 << 24), SINGLES);
     }
@@ -119,13 +141,21 @@ function fillTable(table: usize): void {
 }
 
 /** Reads the band's header. False if it is not one of ours. */
-export function beginLane(index: usize, input: u32, inputLength: u32, output: u32, outputLength: u32): bool {
+export function beginLane(
+  index: usize,
+  input: u32,
+  inputLength: u32,
+  output: u32,
+  outputLength: u32,
+): bool {
   const lane = LANES + index * LANE_SIZE;
   store<u32>(lane, input << 3, POSITION);
   store<u32>(lane, (input + inputLength) << 3, INPUT_END);
   store<u32>(lane, output, OUTPUT);
   store<u32>(lane, output + outputLength, OUTPUT_END);
-  if (!readLengths(lane)) return false;
+  if (!readLengths(lane)) {
+    return false;
+  }
   orderSymbols(lane, 257);
   fillTable(lane + TABLE);
   return true;
@@ -135,8 +165,13 @@ export function beginLane(index: usize, input: u32, inputLength: u32, output: u3
 function safeRounds(lane: usize): u32 {
   const position = load<u32>(lane, POSITION);
   const end = load<u32>(lane, INPUT_END);
-  if (position >= end) return 0;
-  return min((end - position) / ROUND_BITS, (load<u32>(lane, OUTPUT_END) - load<u32>(lane, OUTPUT)) / ROUND_BYTES);
+  if (position >= end) {
+    return 0;
+  }
+  return min(
+    (end - position) / ROUND_BITS,
+    (load<u32>(lane, OUTPUT_END) - load<u32>(lane, OUTPUT)) / ROUND_BYTES,
+  );
 }
 
 /** One literal the slow way. Anything else spoils the lane, by leaving it no input. */
@@ -145,7 +180,9 @@ function slowLiteral(lane: usize): void {
   const output = load<u32>(lane, OUTPUT);
   store<u8>(output, symbol);
   store<u32>(lane, output + 1, OUTPUT);
-  if (symbol > 255) store<u32>(lane, 0, INPUT_END);
+  if (symbol > 255) {
+    store<u32>(lane, 0, INPUT_END);
+  }
 }
 
 function slot(bits: u64): usize {
@@ -157,7 +194,10 @@ function emit(output: u32, entry: u32): u32 {
   return output + (entry >> 24);
 }
 
-/** Five look-ups. An entry of zero uses no bits and emits nothing, so the lane stands still until the round ends. */
+/**
+ * Five look-ups. An entry of zero uses no bits and emits nothing, so the lane stands still until
+ * the round ends.
+ */
 function round(lane: usize): void {
   const position = load<u32>(lane, POSITION);
   let bits = inline.always(peek(position));
@@ -171,8 +211,14 @@ function round(lane: usize): void {
   bits >>= d;
   const e = load<u32>(lane + inline.always(slot(bits)), TABLE);
   store<u32>(lane, position + ((a + b + c + d + e) & 255), POSITION);
-  store<u32>(lane, inline.always(emit(emit(emit(emit(emit(load<u32>(lane, OUTPUT), a), b), c), d), e)), OUTPUT);
-  if (e === 0) slowLiteral(lane);
+  store<u32>(
+    lane,
+    inline.always(emit(emit(emit(emit(emit(load<u32>(lane, OUTPUT), a), b), c), d), e)),
+    OUTPUT,
+  );
+  if (e === 0) {
+    slowLiteral(lane);
+  }
 }
 
 /** Advances all three lanes until one of them nears its end. */
@@ -181,7 +227,9 @@ export function runLanes(): void {
   const third = second + LANE_SIZE;
   while (true) {
     let rounds = min(safeRounds(LANES), min(safeRounds(second), safeRounds(third)));
-    if (rounds === 0) return;
+    if (rounds === 0) {
+      return;
+    }
     for (; rounds > 0; rounds--) {
       inline.always(round(LANES));
       inline.always(round(second));
@@ -190,15 +238,24 @@ export function runLanes(): void {
   }
 }
 
-/** Decodes the rest of a lane. True if the band filled its output exactly and ended where its input does. */
+/**
+ * Decodes the rest of a lane. True if the band filled its output exactly and ended where its input
+ * does.
+ */
 export function finishLane(index: usize, last: bool): bool {
   const lane = LANES + index * LANE_SIZE;
   for (let rounds = safeRounds(lane); rounds > 0; rounds = safeRounds(lane)) {
-    for (; rounds > 0; rounds--) inline.always(round(lane));
+    for (; rounds > 0; rounds--) {
+      inline.always(round(lane));
+    }
   }
   const end = load<u32>(lane, INPUT_END);
-  while (load<u32>(lane, OUTPUT) < load<u32>(lane, OUTPUT_END) && load<u32>(lane, POSITION) < end) slowLiteral(lane);
-  if (takeSymbol(lane) !== END_OF_BLOCK || take(lane, 3) !== <u32>last) return false;
+  while (load<u32>(lane, OUTPUT) < load<u32>(lane, OUTPUT_END) && load<u32>(lane, POSITION) < end) {
+    slowLiteral(lane);
+  }
+  if (takeSymbol(lane) !== END_OF_BLOCK || take(lane, 3) !== <u32>last) {
+    return false;
+  }
   take(lane, -load<u32>(lane, POSITION) & 7);
   return take(lane, 16) === 0 && take(lane, 16) === 0xffff && load<u32>(lane, POSITION) === end;
 }

@@ -1,0 +1,105 @@
+// Checking the data files of one copy.
+import type { Level } from "../catalog/checks.ts";
+import type { CatalogedDataset } from "../catalog/datasets.ts";
+import { type Entry, keyOf } from "../model/dataset.ts";
+import type { Vault } from "../operations/vault/vault.ts";
+import type { Problem } from "../operations/verify/problems.ts";
+import {
+  ArchivedError,
+  BadSectorError,
+  DeniedError,
+  type Store,
+  type StoredFile,
+} from "../stores/store.ts";
+import { inspect } from "./inspect.ts";
+import { hashFile, storedFile, type TransferOptions } from "./large-file.ts";
+import { expectationOf } from "./reader.ts";
+
+export interface FileCheckOptions extends TransferOptions {
+  vault: Vault;
+  dataset: CatalogedDataset;
+  store: Store;
+  level: Level;
+}
+
+export interface Verdict {
+  problem?: Problem;
+  /** The bytes' size and checksum, where they were read and nothing speaks against them. */
+  seen?: { size: number; file_sha256: string };
+}
+
+async function readWholeFile(
+  { store, signal, onBytes }: FileCheckOptions,
+  entry: Entry,
+  { key, size }: StoredFile,
+): Promise<{ fileSha256: string; size: number; fault?: string }> {
+  const wanted = entry.sha256 ?? entry.file_sha256;
+  for (let reads = 1; ; reads++) {
+    const fileSha256 = await hashFile(storedFile(store, key, size), { signal, onBytes });
+    if (wanted === null || fileSha256 === wanted) {
+      return { fileSha256, size };
+    }
+    if (reads === 2) {
+      return { fileSha256, size, fault: "its bytes do not match their checksum" };
+    }
+  }
+}
+
+/** `listed` is what the store's listing has under the entry's name. */
+export async function checkEntry(
+  options: FileCheckOptions,
+  entry: Entry,
+  listed: StoredFile | undefined,
+): Promise<Verdict> {
+  const { vault, dataset, store, level } = options;
+  const key = keyOf(dataset, entry.file_name);
+  const problem = (kind: Problem["kind"], detail?: string): Verdict => ({
+    problem: { file: entry.file_name, kind, detail },
+  });
+  const fits = (size: number): boolean =>
+    entry.size === null ? size > 0 || !dataset.frames : size === entry.size;
+  // A listing can lag or be wrong, so the file itself is asked before it is blamed.
+  const file = listed && fits(listed.size) ? listed : await store.stat(key);
+  if (!file) {
+    return problem("missing");
+  }
+  if (!fits(file.size)) {
+    return problem(
+      "damaged",
+      `it has ${file.size} bytes${entry.size === null ? "" : `, not ${entry.size}`}`,
+    );
+  }
+  const unproven =
+    entry.sha256 === null ? problem("unverifiable", "the catalog has no checksum of it") : {};
+  if (level === "quick") {
+    return unproven;
+  }
+  try {
+    const found = dataset.frames
+      ? await inspect(vault, store, key, {
+          ...expectationOf(dataset, entry),
+          deep: level === "deep",
+        })
+      : await readWholeFile(options, entry, file);
+    if (!found) {
+      return problem("missing");
+    }
+    if (dataset.frames) {
+      options.onBytes?.(found.size);
+    }
+    return found.fault
+      ? problem("damaged", found.fault)
+      : { ...unproven, seen: { size: found.size, file_sha256: found.fileSha256 } };
+  } catch (error) {
+    if (error instanceof ArchivedError) {
+      return problem("archived", "it is in cold storage, and has to be restored to be read");
+    }
+    if (error instanceof BadSectorError) {
+      return problem("damaged", "the disk cannot read it");
+    }
+    if (error instanceof DeniedError) {
+      return problem("denied", "this user may not read it");
+    }
+    throw error;
+  }
+}

@@ -1,0 +1,163 @@
+// Regions as GeoJSON in pixels, as QuPath and napari use it.
+import { isDeepStrictEqual } from "node:util";
+import { InputError } from "../model/errors.ts";
+import { isObject, type Json, type JsonObject, numberFrom, textFrom } from "../model/json.ts";
+import { type FoundRegion, REGION_AXES, REGION_SHAPES, type Region } from "../model/region.ts";
+
+const ELLIPSE_CORNERS = 64;
+
+function geometryOf({ shape, points, size: [width, height] = [0, 0], angle = 0 }: Region): {
+  type: string;
+  coordinates: unknown;
+} {
+  const flat = points.map((point) => point.slice(0, 2));
+  const [x = 0, y = 0] = flat[0] ?? [];
+  if (shape === "point" || (shape === "track" && flat.length === 1)) {
+    return { type: "Point", coordinates: [x, y] };
+  }
+  if (shape === "line" || shape === "track") {
+    return { type: "LineString", coordinates: flat };
+  }
+  const turn = (angle * Math.PI) / 180;
+  const onEllipse = (_: unknown, corner: number): number[] => {
+    const u = (width / 2) * Math.cos((2 * Math.PI * corner) / ELLIPSE_CORNERS);
+    const v = (height / 2) * Math.sin((2 * Math.PI * corner) / ELLIPSE_CORNERS);
+    return [
+      x + u * Math.cos(turn) - v * Math.sin(turn),
+      y + u * Math.sin(turn) + v * Math.cos(turn),
+    ].map((value) => Math.round(value * 1000) / 1000 + 0);
+  };
+  const corners = [
+    [x, y],
+    [x + width, y],
+    [x + width, y + height],
+    [x, y + height],
+  ];
+  const ring =
+    shape === "polygon"
+      ? flat
+      : shape === "rectangle"
+        ? corners
+        : Array.from({ length: ELLIPSE_CORNERS }, onEllipse);
+  return { type: "Polygon", coordinates: [[...ring, ring[0]]] };
+}
+
+export function writeGeoJson(regions: ReadonlyMap<string, Region>): string {
+  const features = [...regions].map(([name, region]) => {
+    const { type, text, ...exact } = region;
+    // GeoJSON has no ellipse, track or frame, so those travel beside the geometry.
+    return JSON.stringify({
+      type: "Feature",
+      geometry: geometryOf(region),
+      properties: { name, type, text, classification: type && { name: type }, framevault: exact },
+    });
+  });
+  return `{"type": "FeatureCollection", "features": [\n${features.join(",\n")}\n]}\n`;
+}
+
+function listOf(value: Json | undefined): Json[] {
+  if (!Array.isArray(value)) {
+    throw new InputError("Its coordinates are not lists of numbers.");
+  }
+  return value;
+}
+
+function numbersIn(value: Json | undefined): number[] {
+  return listOf(value).map((item) => numberFrom(item) ?? Number.NaN);
+}
+
+function shapesOf(geometry: Json | undefined): Pick<Region, "shape" | "points">[] {
+  const { type, coordinates, geometries } = isObject(geometry) ? geometry : ({} as JsonObject);
+  const pointsIn = (list: Json | undefined): number[][] =>
+    listOf(list).map((point) => numbersIn(point).slice(0, 2));
+  if (type === "GeometryCollection") {
+    return listOf(geometries).flatMap(shapesOf);
+  }
+  if (typeof type === "string" && type.startsWith("Multi")) {
+    return listOf(coordinates).flatMap((part) =>
+      shapesOf({ type: type.slice(5), coordinates: part }),
+    );
+  }
+  if (type === "Point") {
+    return [{ shape: "point", points: pointsIn([coordinates ?? null]) }];
+  }
+  if (type === "LineString") {
+    return [{ shape: "line", points: pointsIn(coordinates) }];
+  }
+  if (type !== "Polygon") {
+    throw new InputError(
+      `Its geometry is ${textFrom(type) ?? "missing"}, which is no point, line or polygon.`,
+    );
+  }
+  if (listOf(coordinates).length > 1) {
+    throw new InputError("It is a polygon with holes, which a region cannot have.");
+  }
+  const ring = pointsIn(listOf(coordinates)[0]);
+  return [
+    {
+      shape: "polygon",
+      points: isDeepStrictEqual(ring[0], ring.at(-1)) ? ring.slice(0, -1) : ring,
+    },
+  ];
+}
+
+function regionsOf(feature: JsonObject): Omit<FoundRegion, "where">[] {
+  const geometry = feature.type === "Feature" ? feature.geometry : feature;
+  const { name, type, text, classification, framevault } = isObject(feature.properties)
+    ? feature.properties
+    : ({} as JsonObject);
+  const own = isObject(framevault) ? framevault : {};
+  const plane = isObject(geometry) && isObject(geometry.plane) ? geometry.plane : undefined;
+  // QuPath names the plane unless it is the first, and gives -1 for all channels.
+  const fromPlane = {
+    channels: Number(plane?.c) >= 0 ? [plane?.c ?? 0] : undefined,
+    slices: plane && [plane.z ?? 0],
+    times: plane && [plane.t ?? 0],
+  };
+  const given: JsonObject = isObject(own.frames) ? own.frames : fromPlane;
+  const frames = Object.fromEntries(
+    REGION_AXES.filter((axis) => given[axis]).map((axis) => [axis, numbersIn(given[axis])]),
+  );
+  const common = {
+    type:
+      textFrom(type) ?? textFrom(isObject(classification) ? classification.name : classification),
+    text: textFrom(text),
+    frames,
+  };
+  const shape = REGION_SHAPES.find((known) => known === own.shape);
+  const size = own.size ? (numbersIn(own.size) as [number, number]) : undefined;
+  const exact: Region | undefined = shape && {
+    shape,
+    points: listOf(own.points).map(numbersIn),
+    size,
+    angle: typeof own.angle === "number" ? own.angle : undefined,
+    ...common,
+  };
+  // If another program has moved the geometry, that is what counts.
+  const untouched =
+    exact &&
+    isObject(geometry) &&
+    isDeepStrictEqual(geometryOf(exact).coordinates, geometry.coordinates);
+  const regions = untouched
+    ? [exact]
+    : shapesOf(geometry).map((outline) => ({ ...outline, ...common }));
+  return regions.map((region) => ({ name: textFrom(name), region }));
+}
+
+export function readGeoJson(document: Json, file: string): FoundRegion[] {
+  const features =
+    isObject(document) && document.type === "FeatureCollection"
+      ? document.features
+      : [document].flat();
+  if (!Array.isArray(features)) {
+    throw new InputError(`${file} is a FeatureCollection without features.`);
+  }
+  return features.flatMap((feature, index) => {
+    const where = `${file}, feature ${index + 1}`;
+    try {
+      return regionsOf(isObject(feature) ? feature : {}).map((found) => ({ ...found, where }));
+    } catch (error) {
+      throw error instanceof InputError ? new InputError(`${where}: ${error.message}`) : error;
+    }
+  });
+}

@@ -1,0 +1,183 @@
+// Restoring catalog rows from what a store says about itself.
+import { readClaim } from "../../archive/claim.ts";
+import { findCopyIn, placeIn } from "../../archive/copy-locations.ts";
+import {
+  confirmManifest,
+  type Manifest,
+  manifestEntries,
+  readManifest,
+} from "../../archive/manifest.ts";
+import { readRevision, revisionKeys } from "../../archive/revisions.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { commitDataset } from "../../catalog/commit.ts";
+import { copiesOf, recordCopy } from "../../catalog/copies.ts";
+import { findDataset, requireDataset } from "../../catalog/datasets.ts";
+import { addRevisions } from "../../catalog/notes.ts";
+import { folderOf, isPlainName } from "../../model/dataset.ts";
+import { DamageError, InputError, UnreachableError } from "../../model/errors.ts";
+import { type Failure, failureOf } from "../../model/failure.ts";
+import type { Revision } from "../../model/notes.ts";
+import { ArchivedError, type Store } from "../../stores/store.ts";
+import type { Vault } from "../vault/vault.ts";
+
+export interface RebuildResult {
+  id: string;
+  /**
+   * "no_manifest" is a folder of imagingDB's or of an unfinished upload, which the catalog does not
+   * have.
+   */
+  status: "restored" | "copy_recorded" | "present" | "no_manifest" | "failed";
+  /** Revisions of its notes that the catalog lacked. */
+  revisions: number;
+  error?: Failure;
+}
+
+export interface RebuildOptions {
+  /** Restore a dataset without its parent where that is neither in the store nor in the catalog. */
+  orphans?: boolean;
+  onResult?: (result: RebuildResult) => void;
+}
+
+async function trustedManifest(store: Store, folder: string): Promise<Manifest | undefined> {
+  const manifest = await readManifest(store, folder);
+  if (!manifest) {
+    return undefined;
+  }
+  if (folderOf(manifest.dataset) !== folder) {
+    throw new DamageError(
+      `${folder} in ${store.location} holds the manifest of ${manifest.dataset.id}.`,
+    );
+  }
+  const claim = await readClaim(store, folder);
+  return !claim?.token || claim.token === manifest.token ? manifest : undefined;
+}
+
+async function restoreRows(
+  vault: Vault,
+  catalog: Catalog,
+  store: Store,
+  manifest: Manifest,
+): Promise<RebuildResult["status"]> {
+  const existing = await commitDataset(catalog, {
+    dataset: manifest.dataset,
+    entries: manifestEntries(store, manifest),
+    place: placeIn(store, true),
+    confirm: () => confirmManifest(store, manifest),
+  });
+  if (!existing) {
+    return "restored";
+  }
+  if (existing.upload?.token !== manifest.dataset.upload?.token) {
+    throw new InputError(
+      `${catalog.label} has another dataset under ${existing.id} than ${store.location} has.`,
+    );
+  }
+  const copies = await copiesOf(catalog, existing);
+  if (await findCopyIn(vault, store, copies)) {
+    return "present";
+  }
+  await recordCopy(
+    catalog,
+    existing,
+    placeIn(store, true, undefined, copies),
+    manifestEntries(store, manifest),
+  );
+  return "copy_recorded";
+}
+
+async function restoreNotes(
+  catalog: Catalog,
+  store: Store,
+  folder: string,
+  result: RebuildResult,
+): Promise<void> {
+  const revisions: Revision[] = [];
+  for (const key of await revisionKeys(store, folder)) {
+    try {
+      const revision = await readRevision(store, key);
+      if (revision) {
+        revisions.push(revision);
+      }
+    } catch (error) {
+      if (!(error instanceof DamageError)) {
+        throw error;
+      }
+      result.error = failureOf(error);
+    }
+  }
+  if (revisions.length > 0) {
+    result.revisions = await addRevisions(
+      catalog,
+      await requireDataset(catalog, result.id),
+      revisions,
+    );
+  }
+}
+
+export async function rebuild(
+  vault: Vault,
+  { orphans = false, onResult }: RebuildOptions,
+): Promise<RebuildResult[]> {
+  const store = await vault.store(vault.locationOf(), { write: false });
+  const catalog = await vault.catalog({ create: true });
+  await catalog.prepare();
+  const folders: [string, string][] = [];
+  for (const top of ["raw_frames", "raw_files"]) {
+    for (const id of (await store.folders(top)).filter(isPlainName).sort()) {
+      folders.push([id, `${top}/${id}`]);
+    }
+  }
+  const byId = Map.groupBy(folders, ([id]) => id);
+  const results = new Map<string, RebuildResult>();
+
+  async function restore(id: string, folder: string): Promise<void> {
+    if (results.has(folder)) {
+      return;
+    }
+    await new Promise(setImmediate);
+    vault.signal.throwIfAborted();
+    const result: RebuildResult = { id, status: "failed", revisions: 0 };
+    results.set(folder, result);
+    try {
+      const manifest = await trustedManifest(store, folder);
+      const parent = manifest?.dataset.parent;
+      for (const relative of byId.get(parent ?? "") ?? []) {
+        await restore(...relative);
+      }
+      if (
+        manifest &&
+        parent &&
+        !(await findDataset(catalog, parent)) &&
+        !(await findDataset(catalog, id))
+      ) {
+        if (!orphans) {
+          throw new InputError(
+            `The parent ${parent} of ${id} is missing. Rebuild from the store that has it first, or add --orphans to do without.`,
+          );
+        }
+        manifest.dataset.parent = null;
+      }
+      if (manifest) {
+        result.status = await restoreRows(vault, catalog, store, manifest);
+      } else {
+        result.status = (await findDataset(catalog, id)) ? "present" : "no_manifest";
+      }
+      if (result.status !== "no_manifest") {
+        await restoreNotes(catalog, store, folder, result);
+      }
+    } catch (error) {
+      if (
+        vault.signal.aborted ||
+        (error instanceof UnreachableError && !(error instanceof ArchivedError))
+      ) {
+        throw error;
+      }
+      result.error = failureOf(error);
+    }
+    onResult?.(result);
+  }
+  for (const [id, folder] of folders) {
+    await restore(id, folder);
+  }
+  return [...results.values()];
+}

@@ -1,0 +1,108 @@
+// Fetching a dataset that is one file, which may be larger than memory and may take several tries.
+import { createHash } from "node:crypto";
+import { rm, stat } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import {
+  hashFile,
+  localFile,
+  partsOf,
+  type Readable,
+  storedFile,
+} from "../../archive/large-file.ts";
+import type { DatasetReader } from "../../archive/reader.ts";
+import { type Entry, keyOf } from "../../model/dataset.ts";
+import { DamageError } from "../../model/errors.ts";
+import { sha256 } from "../../system/checksum.ts";
+import { writing } from "../../system/destination.ts";
+import { ifAbsent, renamePatiently, writeSynced } from "../../system/durable.ts";
+
+async function sizeOf(path: string): Promise<number | undefined> {
+  return (await writing(path, () => stat(path).catch(ifAbsent)))?.size;
+}
+
+/** Goes on from the end of the partial file, and gives the checksum of the whole. */
+async function extend(
+  reader: DatasetReader,
+  file: Readable,
+  partial: string,
+  held: number,
+): Promise<string> {
+  const { vault, dataset } = reader;
+  const hash = createHash("sha256");
+  const meter = vault.meter("download", dataset.id, { files: 1, bytes: file.size });
+  return meter.during(async () => {
+    await writing(partial, () => writeSynced(partial, held > 0 ? "r+" : "w", []));
+    for await (const part of partsOf(localFile(partial, held))) {
+      vault.signal.throwIfAborted();
+      hash.update(part);
+      meter.add(0, part.length);
+    }
+    let at = held;
+    for await (const part of partsOf(file, held)) {
+      vault.signal.throwIfAborted();
+      hash.update(part);
+      await writing(partial, () => writeSynced(partial, "r+", [part], at));
+      at += part.length;
+      meter.add(0, part.length);
+    }
+    return hash.digest("hex");
+  });
+}
+
+export async function fetchFile(
+  reader: DatasetReader,
+  entry: Entry,
+  path: string,
+  overwrite: boolean,
+): Promise<"fetched" | "kept" | "differs"> {
+  const { vault, dataset } = reader;
+  const key = keyOf(dataset, entry.file_name);
+  const wanted = entry.sha256 ?? entry.file_sha256;
+  const size = await sizeOf(path);
+  const there =
+    size === undefined
+      ? undefined
+      : await writing(path, () => hashFile(localFile(path, size), vault));
+  if (there !== undefined && there === wanted) {
+    return "kept";
+  }
+  if (there !== undefined && wanted !== null && !overwrite) {
+    return "differs";
+  }
+  if (entry.sha256 === null) {
+    vault.warn(`${dataset.id} has no checksum in the catalog. It cannot be verified.`);
+  }
+
+  const partial = join(
+    dirname(path),
+    `.framevault-${sha256(`${key} ${wanted}`).slice(0, 16)}.part`,
+  );
+  const got = await reader.fromAnyCopy(entry.file_name, async (store) => {
+    const stored = await store.stat(key);
+    if (!stored) {
+      throw new DamageError(`${key} in ${store.location} is missing.`);
+    }
+    for (let freshTries = 0; freshTries < 2; ) {
+      // Without a checksum nothing would show that the two halves do not belong together.
+      const held = wanted === null ? 0 : ((await sizeOf(partial)) ?? 0);
+      const from = held <= stored.size ? held : 0;
+      const checksum = await extend(reader, storedFile(store, key, stored.size), partial, from);
+      if (checksum === wanted || (wanted === null && (await sizeOf(partial)) === stored.size)) {
+        return checksum;
+      }
+      await rm(partial, { force: true });
+      if (from === 0) {
+        freshTries++;
+      }
+    }
+    throw new DamageError(
+      `${key} in ${store.location} is damaged: its bytes do not match their checksum.`,
+    );
+  });
+  if (there === got || (there !== undefined && !overwrite)) {
+    await rm(partial, { force: true });
+    return there === got ? "kept" : "differs";
+  }
+  await writing(path, () => renamePatiently(partial, path));
+  return "fetched";
+}

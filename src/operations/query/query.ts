@@ -1,0 +1,109 @@
+// Questions that the catalog alone answers.
+import { type OpenDataset, openDataset } from "../../archive/reader.ts";
+import type { Level, Outcome } from "../../catalog/checks.ts";
+import { knownDamage, lastCheck } from "../../catalog/checks.ts";
+import { type Copy, copiesOf } from "../../catalog/copies.ts";
+import { entriesOf } from "../../catalog/datasets.ts";
+import { notesOf } from "../../catalog/notes.ts";
+import { type DatasetRow, type Filter, search } from "../../catalog/search.ts";
+import { type Acquisition, acquisitionOf, type Dataset } from "../../model/dataset.ts";
+import type { Property } from "../../model/property.ts";
+import type { Region } from "../../model/region.ts";
+import { axesOf } from "../../model/selection.ts";
+import { askCatalog } from "../vault/cached.ts";
+import type { Vault } from "../vault/vault.ts";
+
+export async function query(vault: Vault, filter: Filter): Promise<DatasetRow[]> {
+  const rows = await askCatalog(vault, (catalog) => search(catalog, filter, vault.warn));
+  return rows.map(({ key: _key, ...listed }) => listed);
+}
+
+export interface CopyState {
+  location: string;
+  store_id: string;
+  /** Damage stays the verdict until a check that is as thorough finds none. */
+  last_check: { at: string; level: Level; outcome: Outcome } | null;
+}
+
+export interface DatasetDescription extends Omit<Dataset, "upload"> {
+  acquisition: Acquisition;
+  channels: { index: number; name: string | null }[];
+  file_name: string | null;
+  uploaded: { at: string; host: string; source: string } | null;
+  children: string[];
+  copies: CopyState[];
+  properties: Record<string, Property>;
+  tags: string[];
+  regions: Record<string, Region>;
+}
+
+function stateOf(copy: Copy): CopyState {
+  const {
+    checked_at: at,
+    level = "quick",
+    outcome,
+  } = knownDamage(copy) ?? lastCheck(copy.checks) ?? {};
+  return {
+    location: copy.location,
+    store_id: copy.store_id,
+    last_check: at && outcome ? { at, level, outcome } : null,
+  };
+}
+
+export async function describe({ catalog, dataset }: OpenDataset): Promise<DatasetDescription> {
+  const {
+    id,
+    description,
+    microscope,
+    date_time,
+    parent,
+    storage_dir,
+    metadata_json,
+    frames,
+    upload,
+  } = dataset;
+  const acquisition = acquisitionOf(dataset);
+  let channels: DatasetDescription["channels"] = acquisition.channels ?? [];
+  if (
+    frames &&
+    channels.length < frames.nbr_channels &&
+    (await catalog.run("hasFrames", [dataset.frames_key])).length > 0
+  ) {
+    channels = [...(await axesOf(entriesOf(catalog, dataset), acquisition)).channel].map(
+      ([index, name]) => ({
+        index,
+        name,
+      }),
+    );
+  }
+  const notes = await notesOf(catalog, dataset);
+  return {
+    id,
+    description,
+    microscope,
+    date_time,
+    parent,
+    storage_dir,
+    frames,
+    acquisition,
+    channels,
+    file_name: dataset.file?.file_name ?? null,
+    uploaded: upload && {
+      at: upload.uploaded_at,
+      host: upload.host,
+      source: String(upload.source.path),
+    },
+    children: (await catalog.run<{ id: string }>("children", [dataset.key])).map(
+      (child) => child.id,
+    ),
+    copies: (await copiesOf(catalog, dataset)).map(stateOf),
+    properties: Object.fromEntries(notes.property),
+    tags: [...notes.tag.keys()].sort(),
+    regions: Object.fromEntries(notes.region),
+    metadata_json,
+  };
+}
+
+export async function show(vault: Vault, id: string): Promise<DatasetDescription> {
+  return describe(await openDataset(vault, id));
+}

@@ -1,0 +1,282 @@
+// Keeping a second copy.
+import { hostname } from "node:os";
+import { checkEntry } from "../../archive/check-file.ts";
+import { dataFiles, readClaim, writeClaim } from "../../archive/claim.ts";
+import { findCopyIn, placeIn } from "../../archive/copy-locations.ts";
+import { manifestKey } from "../../archive/manifest.ts";
+import { DatasetReader, frameShape, type OpenDataset } from "../../archive/reader.ts";
+import { storeRevisions } from "../../archive/revisions.ts";
+import {
+  copyWholeFile,
+  type StoredChecksum,
+  tokenOf,
+  writeManifest,
+} from "../../archive/send-copy.ts";
+import { knownDamage } from "../../catalog/checks.ts";
+import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
+import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
+import { entriesOf, fileEntry, requireDataset } from "../../catalog/datasets.ts";
+import { revisionsOf } from "../../catalog/notes.ts";
+import { type Entry, eachEntry, folderOf, keyOf } from "../../model/dataset.ts";
+import { DamageError, InputError, VaultError } from "../../model/errors.ts";
+import { type Failure, failureOf } from "../../model/failure.ts";
+import { frameBytes } from "../../model/frame.ts";
+import type { Store, StoredFile } from "../../stores/store.ts";
+import { instanceOf } from "../../stores/store.ts";
+import { uncached } from "../../stores/views.ts";
+import { md5 } from "../../system/checksum.ts";
+import { forEachConcurrent } from "../../system/concurrency.ts";
+import { count } from "../../text/words.ts";
+import type { Vault } from "../vault/vault.ts";
+
+export interface ReplicateResult {
+  id: string;
+  store: string;
+  status: "copied" | "up_to_date" | "failed";
+  /** Files that this run sent, and their bytes. */
+  files: number;
+  bytes: number;
+  error?: Failure;
+}
+
+async function claimFor({ dataset }: OpenDataset, target: Store): Promise<void> {
+  const folder = folderOf(dataset);
+  const mine = { token: tokenOf(dataset), host: hostname(), owner: "", fingerprint: "" };
+  const claim =
+    (await readClaim(target, folder)) ??
+    (await writeClaim(target, folder, mine, { replace: false }));
+  if (claim.token !== mine.token) {
+    throw new InputError(
+      `${target.location} holds another upload under ${dataset.id}, which ${claim.host} began.`,
+    );
+  }
+}
+
+/** A file that is there already is kept if it is right. If it is not, it is not ours to replace. */
+async function adopt(
+  reader: DatasetReader,
+  target: Store,
+  entry: Entry,
+  there: StoredFile | undefined,
+): Promise<StoredChecksum> {
+  const { vault, dataset } = reader;
+  const options = { vault, dataset, store: target, level: "bytes" as const, signal: vault.signal };
+  const byBytes =
+    entry.file_sha256 !== null && there?.size === entry.size
+      ? await checkEntry(options, entry, there)
+      : undefined;
+  const bare = entry.sha256 === null ? entry : { ...entry, size: null, file_sha256: null };
+  const { seen } = byBytes?.seen ? byBytes : await checkEntry(options, bare, there);
+  if (seen) {
+    return seen;
+  }
+  throw new DamageError(
+    `${target.location} has a damaged ${entry.file_name} already; \`framevault verify ${dataset.id} --repair --store\` with that store replaces it.`,
+  );
+}
+
+async function copyEntry(
+  reader: DatasetReader,
+  target: Store,
+  entry: Entry,
+  there: StoredFile | undefined,
+  onSent: (bytes: number) => void,
+): Promise<StoredChecksum> {
+  const { vault, dataset } = reader;
+  if (there && !(there.etag && dataset.frames)) {
+    return adopt(reader, target, entry, there);
+  }
+  let sent: StoredChecksum;
+  if (dataset.frames) {
+    const { bytes, size, fileSha256 } = await reader.frame(entry, "stored");
+    const same = there?.etag !== undefined && there.etag === md5(bytes);
+    const written =
+      !there && (await target.put(keyOf(dataset, entry.file_name), bytes, { replace: false }));
+    vault.pool.recycle(bytes);
+    if (!same && !written) {
+      return adopt(reader, target, entry, there);
+    }
+    if (written) {
+      onSent(size);
+    }
+    sent = { size, file_sha256: fileSha256 };
+  } else {
+    const { size, file_sha256 } = await copyWholeFile(reader, entry, target, { onBytes: onSent });
+    sent = { size, file_sha256 };
+  }
+  // S3 has checked a digest of what it got. A folder checks nothing, so the file is read back.
+  const options = {
+    vault,
+    dataset,
+    store: uncached(target),
+    level: "bytes" as const,
+    signal: vault.signal,
+  };
+  if (
+    target.kind === "folder" &&
+    !(await checkEntry(options, { ...entry, ...sent }, undefined)).seen
+  ) {
+    throw new DamageError(
+      `${entry.file_name} did not read back from ${target.location} as it was written.`,
+    );
+  }
+  return sent;
+}
+
+/**
+ * The files that a recorded copy has at their recorded size. Whether they are whole is for `verify`
+ * to say.
+ */
+async function settled(
+  { catalog, dataset }: OpenDataset,
+  copy: Copy | undefined,
+  present: Map<string, StoredFile>,
+): Promise<Set<string>> {
+  const names = new Set<string>();
+  for await (const { file_name, size } of eachEntry(
+    copy ? entriesOf(catalog, dataset, { copy: copy.key }) : [],
+  )) {
+    if (present.get(file_name)?.size === size) {
+      names.add(file_name);
+    }
+  }
+  return names;
+}
+
+/**
+ * imagingDB's datasets have no recorded copy. If the new one were their first, nothing would check
+ * the original any more.
+ */
+async function recordOriginal(
+  vault: Vault,
+  { catalog, dataset }: OpenDataset,
+  target: Store,
+): Promise<void> {
+  const store = await vault.store(vault.locationOf(), { write: false }).catch(() => undefined);
+  if (
+    !store ||
+    store.location === target.location ||
+    instanceOf(store) === instanceOf(target) ||
+    dataFiles(await store.list(folderOf(dataset)), folderOf(dataset)).size === 0
+  ) {
+    return;
+  }
+  await recordCopy(catalog, dataset, placeIn(store, false), []);
+}
+
+async function replicateOne(
+  vault: Vault,
+  opened: OpenDataset,
+  target: Store,
+  result: ReplicateResult,
+): Promise<void> {
+  const { catalog, dataset } = opened;
+  const folder = folderOf(dataset);
+  if ((await copiesOf(catalog, dataset)).length === 0) {
+    await recordOriginal(vault, opened, target);
+  }
+  const copies = await copiesOf(catalog, dataset);
+  const copy = await findCopyIn(vault, target, copies);
+  const listing = await target.list(folder);
+  const present = dataFiles(listing, folder);
+  const done = await settled(opened, copy, present);
+  const total = dataset.frames?.nbr_frames ?? 1;
+  const complete = done.size >= total && listing.some(({ key }) => key === manifestKey(folder));
+  if (!complete) {
+    const reader = await DatasetReader.open(vault, opened, (place) =>
+      place.copy ? place.copy.key === copy?.key : place.location === target.location,
+    );
+    const concurrency = present.size >= total ? 8 : await reader.connect();
+    await claimFor(opened, target);
+    await target.sweep(folder, { keepParts: true });
+    const sums = new Map<string, StoredChecksum>();
+    const damage: string[] = [];
+    const meter = vault.meter("replicate", dataset.id, { files: total, done: done.size });
+    const parallel = dataset.frames
+      ? vault.pool.concurrencyFor(
+          frameBytes(frameShape(dataset)),
+          Math.max(concurrency, target.concurrency),
+        )
+      : 1;
+    const step = async (entry: Entry): Promise<void> => {
+      if (done.has(entry.file_name)) {
+        return;
+      }
+      let bytes = 0;
+      const onSent = (more: number): void => {
+        bytes += more;
+        meter.add(0, more);
+      };
+      await copyEntry(reader, target, entry, present.get(entry.file_name), onSent).then(
+        (sent) => sums.set(entry.file_name, sent),
+        (error: unknown) =>
+          error instanceof DamageError ? damage.push(error.message) : Promise.reject(error),
+      );
+      result.files += Number(bytes > 0);
+      result.bytes += bytes;
+      meter.add(1, 0);
+    };
+    await meter.during(() =>
+      forEachConcurrent(eachEntry(reader.entries()), parallel, vault.signal, step),
+    );
+    await target.flush();
+    if (damage.length > 0) {
+      throw new DamageError(
+        `${count(damage.length, "file")} of ${dataset.id} could not be copied, so the copy is not recorded. ${damage.sort().slice(0, 5).join(" ")}`,
+      );
+    }
+    await writeManifest(vault, opened, target, copy?.key, sums);
+    const place = placeIn(target, true, copy, copies);
+    const pages = Map.groupBy(
+      [...sums].map(([name, sent]) => ({ ...fileEntry(name, null), ...sent })),
+      (_entry, index) => Math.floor(index / 5000),
+    );
+    await recordCopy(catalog, dataset, place, pages.values(), copy);
+  }
+  const notes = await storeRevisions(target, folder, await revisionsOf(catalog, dataset));
+  if (knownDamage(copy)) {
+    throw new DamageError(
+      `The last check found ${dataset.id} damaged in ${target.location}. Run \`framevault verify ${dataset.id} --repair\`.`,
+    );
+  }
+  result.status = complete && notes === 0 ? "up_to_date" : "copied";
+}
+
+export async function replicate(
+  vault: Vault,
+  to: string,
+  options: DatasetChoice & { onResult?: (result: ReplicateResult) => void },
+): Promise<ReplicateResult[]> {
+  const catalog = await vault.catalog();
+  const datasets = await chooseDatasets(catalog, options);
+  if (!(await catalog.driver.rights()).can_record) {
+    throw new VaultError(
+      `A copy has to be recorded, and this role may not write to ${catalog.label}.`,
+    );
+  }
+  const target = await vault.store(vault.locationOf(to), { write: true });
+  const results: ReplicateResult[] = [];
+  for (const { id } of datasets) {
+    const result: ReplicateResult = {
+      id,
+      store: target.location,
+      status: "failed",
+      files: 0,
+      bytes: 0,
+    };
+    try {
+      await replicateOne(
+        vault,
+        { catalog, dataset: await requireDataset(catalog, id) },
+        target,
+        result,
+      );
+    } catch (error) {
+      result.error = failureOf(error);
+    }
+    vault.signal.throwIfAborted();
+    results.push(result);
+    options.onResult?.(result);
+  }
+  return results;
+}

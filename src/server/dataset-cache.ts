@@ -1,0 +1,81 @@
+// What the server keeps between requests.
+import { type ZarrLayout, zarrLayout } from "../formats/ome-zarr.ts";
+import { AXES, type Coordinate, describeCoordinate, type Image } from "../model/frame.ts";
+import { halved } from "../model/pixels.ts";
+import { DatasetView } from "../operations/pixels/dataset-view.ts";
+import { provenanceOf } from "../operations/pixels/export.ts";
+import { picture } from "../operations/pixels/preview.ts";
+import type { Vault } from "../operations/vault/vault.ts";
+import { Cache } from "./cache.ts";
+import { HttpError } from "./reply.ts";
+
+// Pixels never change. Opening a dataset again only finds copies that are new or back within reach.
+const REOPEN_MS = 60_000;
+const THUMBNAIL_SIDE = 192;
+const GONE = 410;
+
+export class DatasetCache {
+  readonly vault: Vault;
+  readonly #views = new Cache<DatasetView>({
+    size: 300_000,
+    ageMs: REOPEN_MS,
+    sizeOf: (view) => view.size + 1000,
+  });
+  readonly #layouts = new Cache<ZarrLayout>({
+    size: 5000,
+    sizeOf: ({ images }) => Math.min(5000, images.length + 100),
+  });
+  readonly #thumbnails = new Cache<Buffer>({ size: 32 * 2 ** 20, sizeOf: (png) => png.length });
+  readonly #frames: Cache<Image>;
+
+  constructor(vault: Vault, cacheBytes: number) {
+    this.vault = vault;
+    this.#frames = new Cache({ size: cacheBytes, sizeOf: ({ pixels }) => pixels.length + 1024 });
+  }
+
+  view(id: string): Promise<DatasetView> {
+    return this.#views.get(id, () => DatasetView.open(this.vault, id));
+  }
+
+  /** Each level halves the one before. */
+  frame(view: DatasetView, coordinate: Coordinate, level = 0): Promise<Image> {
+    const { name } = view.outline;
+    return this.#frames.get(
+      JSON.stringify([name, level, AXES.map((axis) => coordinate[axis])]),
+      async () => {
+        const image =
+          level > 0
+            ? halved(await this.frame(view, coordinate, level - 1))
+            : await view.read(coordinate);
+        // Not 404, which Zarr readers take for a chunk of zeros.
+        if (!image) {
+          throw new HttpError(GONE, `${name} has no frame at ${describeCoordinate(coordinate)}.`);
+        }
+        return image;
+      },
+    );
+  }
+
+  layout(view: DatasetView): Promise<ZarrLayout> {
+    return this.#layouts.get(view.outline.name, async () => {
+      const provenance = provenanceOf(
+        view,
+        view.places().filter((place) => !view.has(place)),
+      );
+      return zarrLayout(view.outline, {
+        version: "0.4",
+        gzip: false,
+        windows: await view.windows(),
+        provenance,
+      });
+    });
+  }
+
+  thumbnail(id: string): Promise<Buffer> {
+    return this.#thumbnails.get(
+      id,
+      async () =>
+        (await picture(await this.view(id), { size: THUMBNAIL_SIDE, scaleBar: false })).png,
+    );
+  }
+}

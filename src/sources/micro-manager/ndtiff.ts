@@ -1,0 +1,155 @@
+// NDTiff, as Pycro-Manager and Micro-Magellan write it. Frames lie on named axes, whose values can
+// be text.
+import { existsSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { readRange, withBytes } from "../../formats/bytes.ts";
+import { parseDeviceJson } from "../../formats/json.ts";
+import type { Tiff } from "../../formats/tiff/file.ts";
+import type { Page } from "../../formats/tiff/page.ts";
+import { FormatError } from "../../model/errors.ts";
+import { isObject, type JsonObject, textFrom } from "../../model/json.ts";
+import { count, someOf } from "../../text/words.ts";
+import { indices } from "../numbering.ts";
+import type { Frames, ScanContext } from "../scan-context.ts";
+import { frameJson, headerSummary, labelIn, learnFrame, learnSummary } from "./metadata.ts";
+
+const MARK = 483729;
+const RECORD_TAIL = 32;
+const LONGEST_TEXT = 2 ** 16;
+
+export function isNdTiff(tiff: Tiff): boolean {
+  return tiff.integer(readRange(tiff.bytes, 8, 4), 0, 4) === MARK;
+}
+
+/** NDTiff.index: for each file, the axes of the frame at each pixel offset. */
+function readIndex(path: string): Map<string, Map<number, JsonObject>> {
+  const files = new Map<string, Map<number, JsonObject>>();
+  withBytes(path, (bytes) => {
+    let at = 0;
+    const text = (): string => {
+      const length = readRange(bytes, at, 4).readUInt32LE();
+      if (length > LONGEST_TEXT) {
+        throw new FormatError("an entry is garbled");
+      }
+      at += 4 + length;
+      return readRange(bytes, at - length, length).toString();
+    };
+    // The file is allocated ahead, and its unused end is zeros.
+    for (
+      let axes = bytes.size > 0 ? text() : "";
+      axes !== "";
+      axes = at < bytes.size ? text() : ""
+    ) {
+      const name = text();
+      files.set(
+        name,
+        (files.get(name) ?? new Map()).set(
+          readRange(bytes, at, RECORD_TAIL).readUInt32LE(),
+          parseDeviceJson(axes),
+        ),
+      );
+      at += RECORD_TAIL;
+    }
+  });
+  return files;
+}
+
+/**
+ * The values on our four axes. Axes that we lack, such as a tile's row and column, tell positions
+ * apart.
+ */
+function valuesOf({ channel, z, time, position, ...rest }: JsonObject): string[] {
+  const further = Object.entries(rest).map(([name, value]) => `${name} ${value}`);
+  const place = [...(position === undefined ? [] : [position]), ...further.sort()].join(", ");
+  return [String(channel ?? ""), String(z ?? ""), String(time ?? ""), place];
+}
+
+export function* readNdTiff(context: ScanContext): Frames {
+  const { tiffs, isFolder } = context.tree;
+  context.learn({ layout: "NDTiff" });
+  const files = tiffs.filter((file) => !/^Downsampled_x\d+$/.test(basename(dirname(file))));
+  const folder = dirname(files[0] ?? context.source.path);
+  const indexPath = join(folder, "NDTiff.index");
+  if (existsSync(indexPath)) {
+    context.use(indexPath);
+  }
+  const index = existsSync(indexPath)
+    ? context.optional(indexPath, "the index", () => readIndex(indexPath))
+    : undefined;
+  const names = files.map((file) => basename(file));
+  const absent = [...(index?.keys() ?? [])].filter((name) => !names.includes(name));
+  // If none of the names fits, the files were renamed.
+  if (
+    isFolder &&
+    absent.length > 0 &&
+    (absent.length < (index?.size ?? 0) || absent.length > files.length)
+  ) {
+    context.damaged(`${indexPath} lists files that are missing: ${someOf(absent, 3)}`);
+  }
+
+  function* framesIn(
+    file: string,
+    tiff: Tiff,
+  ): Generator<{ page: Page; json: JsonObject; values: string[] }> {
+    const listed = index?.get(basename(file));
+    let found = 0;
+    for (const ifd of tiff.ifds()) {
+      found++;
+      const page = context.pageOf(file, ifd);
+      if (!page) {
+        continue;
+      }
+      const json = context.optional(file, "a frame's metadata", () => frameJson(ifd)) ?? {};
+      const axes = listed?.get(page.offsets[0] ?? 0) ?? json.Axes ?? json.AxesPositions;
+      if (isObject(axes)) {
+        yield { page, json, values: valuesOf(axes) };
+      } else {
+        context.damaged(
+          `${file} is damaged: neither page ${found} nor NDTiff.index says where that frame belongs`,
+        );
+      }
+    }
+    if (listed && found < listed.size) {
+      context.damaged(
+        `${file} holds ${count(found, "frame")}, and ${indexPath} lists ${listed.size}`,
+      );
+    }
+  }
+
+  // Indices depend on every value of an axis, since z can be negative and names are sorted. Hence
+  // two passes.
+  const seen = [0, 1, 2, 3].map(() => new Set<string>());
+  for (const file of files) {
+    for (const { values } of context.inTiff(file, (tiff) => framesIn(file, tiff))) {
+      for (const [axis, value] of values.entries()) {
+        seen[axis]?.add(value);
+      }
+      yield undefined;
+    }
+  }
+  const numbering = seen.map((values) => indices(values));
+  const isName = (value: string): boolean => !/^-?\d*$/.test(value);
+  for (const file of files) {
+    yield* context.inTiff(file, function* (tiff): Frames {
+      const summary = context.optional(file, "its summary", () => headerSummary(tiff));
+      context.metadata.Summary ??= summary;
+      learnSummary(context, summary ?? {}, false);
+      for (const { page, json, values } of framesIn(file, tiff)) {
+        const [channel = 0, slice = 0, time = 0, position = 0] = values.map((value, axis) =>
+          numbering[axis]?.get(value),
+        );
+        const [channelValue = "", , , place = ""] = values;
+        learnFrame(context, json);
+        context.label(position, isName(place) ? place : labelIn(json));
+        const channelName = isName(channelValue) ? channelValue : (textFrom(json.Channel) ?? null);
+        yield {
+          coordinate: { channel, slice, time, position },
+          file,
+          page,
+          channelName,
+          metadata: { MicroManagerMetadata: json },
+        };
+      }
+    });
+  }
+}

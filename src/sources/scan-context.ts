@@ -1,0 +1,176 @@
+import { openBytes } from "../formats/bytes.ts";
+import { type Ifd, Tiff } from "../formats/tiff/file.ts";
+import { describePage, type Page } from "../formats/tiff/page.ts";
+import type { Acquisition } from "../model/dataset.ts";
+import { codeOf, FormatError, InputError, UnsupportedError } from "../model/errors.ts";
+import type { Coordinate } from "../model/frame.ts";
+import type { JsonObject } from "../model/json.ts";
+import type { Source } from "../model/source.ts";
+import { normalWell } from "../model/well.ts";
+import { type FileTree, unreadable } from "./file-tree.ts";
+import { type Stamp, stampOf } from "./fingerprint.ts";
+import { AS_FILE_HINT, foreignKind } from "./foreign.ts";
+
+export interface Frame {
+  coordinate: Coordinate;
+  file: string;
+  page: Page;
+  channelName: string | null;
+  metadata: JsonObject;
+  /** The page's floats are whole numbers, to be stored as uint16. */
+  toUint16?: boolean;
+}
+
+/**
+ * A layout's reader. It yields undefined during long work without a frame, so that signals are
+ * heard.
+ */
+export type Frames = Generator<Frame | undefined, void>;
+
+const MOST_MESSAGES = 20;
+
+/**
+ * One pass over a source: what its reader learns besides the frames, and how it deals with faults.
+ */
+export class ScanContext {
+  readonly source: Source;
+  readonly tree: FileTree;
+  /** The source's own metadata, for the dataset's JSON. */
+  readonly metadata: JsonObject = {};
+  readonly facts: Acquisition = {};
+  readonly labels = new Map<number, { label: string; well?: string }>();
+  /** Every file that was read, as it was just before. */
+  readonly stamps = new Map<string, Stamp>();
+  readonly warnings: string[] = [];
+  readonly damage: string[] = [];
+  /** Images inside the files that do not become frames. */
+  readonly omissions: string[] = [];
+  readonly #damageSeen = new Set<string>();
+
+  constructor(source: Source, tree: FileTree) {
+    this.source = source;
+    this.tree = tree;
+  }
+
+  use(file: string): void {
+    if (!this.stamps.has(file)) {
+      this.stamps.set(file, stampOf(file));
+    }
+  }
+
+  /** Fills in the facts that are not known yet. */
+  learn(facts: Acquisition): void {
+    const known = this.facts as Record<string, unknown>;
+    for (const [name, value] of Object.entries(facts)) {
+      if (value !== undefined) {
+        known[name] ??= value;
+      }
+    }
+  }
+
+  label(position: number, label: string | undefined, well?: string): void {
+    if (!label || this.labels.has(position)) {
+      return;
+    }
+    // Micro-Manager's plate tool writes A1-Site_0.
+    this.labels.set(position, {
+      label,
+      well: well ?? normalWell(/^(\w+)-Site_\d+$/.exec(label)?.[1]),
+    });
+  }
+
+  warn(message: string): void {
+    if (this.warnings.length < MOST_MESSAGES && !this.warnings.includes(message)) {
+      this.warnings.push(message);
+    }
+  }
+
+  omit(message: string): void {
+    this.omissions.push(message);
+  }
+
+  /** Frames are lost. That ends the upload, unless the user asked for what is left. */
+  damaged(message: string): void {
+    if (!this.source.salvage) {
+      throw new InputError(`${message}. --salvage stores the frames that are whole.`);
+    }
+    if (this.#damageSeen.size < this.#damageSeen.add(message).size) {
+      this.damage.push(message);
+    }
+  }
+
+  /** Sorts an error from reading a file's structure or pixels. It returns only when salvaging. */
+  fault(file: string, error: unknown): undefined {
+    if (error instanceof UnsupportedError) {
+      throw new InputError(`Cannot split ${file}: ${error.message}. ${AS_FILE_HINT}.`, {
+        cause: error,
+      });
+    }
+    if (!(error instanceof FormatError)) {
+      throw codeOf(error).startsWith("E") ? unreadable(file, error) : error;
+    }
+    if (
+      !this.tree.isFolder &&
+      file === this.source.path &&
+      /^it is (not a TIFF|empty)$/.test(error.message)
+    ) {
+      const kind = foreignKind(file);
+      throw new InputError(
+        `Cannot split ${file}: ${kind ? `it is ${kind}, not a TIFF` : error.message}. ${AS_FILE_HINT}.`,
+      );
+    }
+    this.damaged(`${file} is damaged: ${error.message}`);
+    return undefined;
+  }
+
+  /** Reads metadata that the pixels can do without. */
+  optional<T>(file: string, what: string, read: () => T): T | undefined {
+    try {
+      return read();
+    } catch (error) {
+      if (!(error instanceof FormatError) || error instanceof UnsupportedError) {
+        return this.fault(file, error);
+      }
+      this.warn(`${file}: ${what} is left out: ${error.message}.`);
+      return undefined;
+    }
+  }
+
+  pageOf(file: string, ifd: Ifd): Page | undefined {
+    try {
+      return describePage(ifd);
+    } catch (error) {
+      return this.fault(file, error);
+    }
+  }
+
+  *inTiff<T>(file: string, read: (tiff: Tiff) => Iterable<T>): Generator<T, void> {
+    this.use(file);
+    try {
+      const bytes = openBytes(file);
+      try {
+        yield* read(new Tiff(bytes));
+      } finally {
+        bytes.close();
+      }
+    } catch (error) {
+      this.fault(file, error);
+    }
+  }
+
+  /** A look at a file that does not count as reading it. Its faults show when it is read. */
+  peek<T>(file: string, look: (tiff: Tiff) => T): T | undefined {
+    let bytes: ReturnType<typeof openBytes> | undefined;
+    try {
+      bytes = openBytes(file);
+      return look(new Tiff(bytes));
+    } catch (error) {
+      if (error instanceof FormatError || codeOf(error).startsWith("E")) {
+        return undefined;
+      }
+      throw error;
+    } finally {
+      bytes?.close();
+    }
+  }
+}

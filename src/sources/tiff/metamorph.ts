@@ -1,0 +1,101 @@
+// MetaMorph's two ways to describe an image: the UIC tags of an STK, and MetaSeries XML.
+import { readRange } from "../../formats/bytes.ts";
+import { decodeNarrow } from "../../formats/text.ts";
+import type { Ifd } from "../../formats/tiff/file.ts";
+import { TAG } from "../../formats/tiff/tags.ts";
+import type { Acquisition } from "../../model/dataset.ts";
+import type { Axis } from "../../model/frame.ts";
+import { numberFrom } from "../../model/json.ts";
+import { clockTime } from "../../model/time.ts";
+import { calibration } from "../../model/units.ts";
+
+const UIC1 = { calibrated: 3, pixelWidth: 4, pixelHeight: 5, unit: 6 };
+const PLANE_RECORD = 24;
+const JULIAN_DAY_OF_1970 = 2440587;
+const DAY_MS = 86_400_000;
+
+/** The calibration in UIC1, a list of ID and value pairs whose larger values are offsets. */
+export function readUic1(ifd: Ifd): Acquisition & { unit?: string } {
+  const { tiff } = ifd;
+  const field = ifd.field(TAG.UIC1tag);
+  if (!field || field.count > 1024) {
+    return {};
+  }
+  const long = (position: number): number => tiff.integer(readRange(tiff.bytes, position, 4), 0, 4);
+  const start = tiff.offsetOf(field);
+  const values = new Map(
+    Array.from({ length: field.count }, (_, i) => [long(start + 8 * i), long(start + 8 * i + 4)]),
+  );
+  const unitAt = values.get(UIC1.unit);
+  if (!values.get(UIC1.calibrated) || !unitAt) {
+    return {};
+  }
+  const unit = decodeNarrow(readRange(tiff.bytes, unitAt + 4, Math.min(long(unitAt), 32))).replace(
+    /\0.*/s,
+    "",
+  );
+  const length = (at: number | undefined): number | undefined =>
+    at ? calibration(long(at) / long(at + 4), unit, "um") : undefined;
+  return {
+    unit,
+    pixel_size_um: length(values.get(UIC1.pixelWidth)),
+    pixel_height_um: length(values.get(UIC1.pixelHeight)),
+  };
+}
+
+/**
+ * UIC2 has a record per plane: the z distance as a fraction, then the day and the millisecond it
+ * was taken.
+ */
+export function readUic2(ifd: Ifd, unit = "um"): { facts: Acquisition; axis?: Axis } {
+  const { tiff } = ifd;
+  const field = ifd.field(TAG.UIC2tag);
+  if (!field || field.count < 1) {
+    return { facts: {} };
+  }
+  const record = (plane: number): { distance: number; ms: number } => {
+    const bytes = readRange(tiff.bytes, tiff.offsetOf(field) + plane * PLANE_RECORD, 16);
+    const [numerator = 0, denominator = 1, day = 0, ms = 0] = [0, 4, 8, 12].map(
+      (at) => tiff.integer(bytes, at, 4) | 0,
+    );
+    return {
+      distance: Math.abs(numerator / denominator) || 0,
+      ms: (day - JULIAN_DAY_OF_1970) * DAY_MS + ms,
+    };
+  };
+  const first = record(0);
+  const acquired_at =
+    first.ms > 0 && first.ms < 2 ** 43 ? clockTime(new Date(first.ms).toISOString()) : undefined;
+  if (field.count === 1) {
+    return { facts: { acquired_at } };
+  }
+  if (first.distance > 0) {
+    return {
+      axis: "slice",
+      facts: { acquired_at, z_step_um: calibration(first.distance, unit, "um") },
+    };
+  }
+  return { facts: { acquired_at } };
+}
+
+export function readMetaSeries(
+  description: string,
+): { facts: Acquisition; channelName?: string } | undefined {
+  if (!/^\s*<MetaData>/.test(description)) {
+    return undefined;
+  }
+  const property = (id: string): string | undefined =>
+    new RegExp(`id="${id}" type="\\w+" value="([^"&]*)"`).exec(description)?.[1];
+  const unit =
+    property("spatial-calibration-state") === "on"
+      ? property("spatial-calibration-units")
+      : undefined;
+  return {
+    facts: {
+      acquired_at: clockTime(property("acquisition-time-local")),
+      pixel_size_um: calibration(numberFrom(property("spatial-calibration-x")), unit, "um"),
+      pixel_height_um: calibration(numberFrom(property("spatial-calibration-y")), unit, "um"),
+    },
+    channelName: property("_IllumSetting_") || undefined,
+  };
+}

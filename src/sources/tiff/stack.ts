@@ -1,0 +1,113 @@
+// One TIFF on its own: OME-TIFF, an ImageJ stack, an STK or plain pages.
+
+import type { Ifd, Tiff } from "../../formats/tiff/file.ts";
+import { resolution } from "../../formats/tiff/metadata.ts";
+import { TAG } from "../../formats/tiff/tags.ts";
+import { type Axis, unravel } from "../../model/frame.ts";
+import { clockTime } from "../../model/time.ts";
+import { calibration } from "../../model/units.ts";
+import { AXIS_WORDS, type Order } from "../axes.ts";
+import { describesFile, omeOf, readOme } from "../ome-tiff/ome-tiff.ts";
+import type { Frames, ScanContext } from "../scan-context.ts";
+import { imageJProperties, readImageJHeader } from "./imagej.ts";
+import { readMetaSeries, readUic1, readUic2 } from "./metamorph.ts";
+import { descriptionsOf, frameTags, imageJHeader, planesOf } from "./planes.ts";
+import { readShaped } from "./shaped.ts";
+
+const CENTIMETRE = 3;
+// Writers that know nothing of the optics put a screen's or a printer's resolution here.
+const COARSEST_PIXEL_UM = 20;
+
+export interface StackOptions {
+  /** What the pages run along if the file does not say. */
+  assume: Axis;
+  /** Takes the pages as they come, numbered from `first`, whatever the file says. */
+  given?: { order: Order; first: number };
+  /** Added to the positions of the file's series. */
+  firstPosition?: number;
+}
+
+function readPlainTags(context: ScanContext, ifd: Ifd): void {
+  const pixel = (tag: number): number | undefined => {
+    const size =
+      ifd.number(TAG.ResolutionUnit) === CENTIMETRE
+        ? calibration(1 / resolution(ifd, tag), "cm", "um")
+        : undefined;
+    return size !== undefined && size < COARSEST_PIXEL_UM ? size : undefined;
+  };
+  context.learn({ acquired_at: clockTime(ifd.texts(TAG.DateTime)[0]) });
+  if (!context.facts.pixel_size_um) {
+    context.learn({
+      pixel_size_um: pixel(TAG.XResolution),
+      pixel_height_um: pixel(TAG.YResolution),
+    });
+  }
+}
+
+function readStk(context: ScanContext, ifd: Ifd, planes: number): Order | undefined {
+  const { unit, ...calibrated } = readUic1(ifd);
+  const { facts, axis } = readUic2(ifd, unit);
+  const isStack = (ifd.field(TAG.UIC2tag)?.count ?? 0) > 1;
+  context.learn({ ...calibrated, ...facts, layout: isStack ? "MetaMorph STK" : undefined });
+  return axis && [[axis, planes]];
+}
+
+function* readPages(
+  context: ScanContext,
+  file: string,
+  tiff: Tiff,
+  { assume, given, firstPosition = 0 }: StackOptions,
+): Frames {
+  const descriptions = descriptionsOf(context, file, tiff);
+  const ome = omeOf(context, file, tiff, descriptions);
+  if (ome && !given && describesFile(context, file, tiff, ome)) {
+    return yield* readOme(context, file, ome, firstPosition);
+  }
+
+  const first = tiff.first();
+  const planes = planesOf(context, file, tiff, descriptions);
+  const header = imageJHeader(descriptions);
+  const { info, labels } = imageJProperties(context, file, first);
+  const metaSeries = readMetaSeries(descriptions[0] ?? "");
+  context.metadata.IJMetadata ??= info;
+  context.learn(metaSeries?.facts ?? {});
+  let order = header && readImageJHeader(context, file, first, header, planes.count);
+  order ??= context.optional(file, "its MetaMorph metadata", () =>
+    readStk(context, first, planes.count),
+  );
+  const shape = descriptions[0]?.startsWith("{") ? context.pageOf(file, first)?.shape : undefined;
+  const shaped = shape && readShaped(descriptions, shape);
+  if (shaped?.images === planes.count) {
+    order ??= shaped.order;
+  }
+  if (given && planes.count > 1 && (order || ome)) {
+    context.warn(
+      "The source describes its own axes, and the axes that are given take their place.",
+    );
+  }
+  context.optional(file, "its date and resolution", () => readPlainTags(context, first));
+  if (!order && !given && planes.count > 1) {
+    context.warn(
+      `The pages of a file do not say what they are, and are taken as ${AXIS_WORDS[assume]}. --axes overrides that.`,
+    );
+  }
+  for (const { index, page, ifd } of planes.each()) {
+    const coordinate = given
+      ? unravel(given.first + index, given.order)
+      : unravel(index, order ?? [[assume, planes.count]]);
+    coordinate.position += firstPosition;
+    const metadata = { ...frameTags(context, file, ifd), Label: labels[index] || undefined };
+    yield { coordinate, file, page, channelName: metaSeries?.channelName ?? null, metadata };
+  }
+}
+
+export function readStack(context: ScanContext, file: string, options: StackOptions): Frames {
+  return context.inTiff(file, (tiff) => readPages(context, file, tiff, options));
+}
+
+export function countPlanes(context: ScanContext, file: string): number {
+  const [planes = 0] = context.inTiff(file, (tiff) => [
+    planesOf(context, file, tiff, descriptionsOf(context, file, tiff)).count,
+  ]);
+  return planes;
+}

@@ -1,0 +1,48 @@
+// Writing into a user's folder without harming what is there.
+
+import { mkdir } from "node:fs/promises";
+import { LocalError } from "../archive/reader.ts";
+import { causeOf, codeOf, InputError } from "../model/errors.ts";
+import { sha256 } from "./checksum.ts";
+import { type Lock, tryLock } from "./lock.ts";
+
+/** Windows forbids some characters and the names of devices. The rest of a name stays as it is. */
+export function localName(name: string, platform = process.platform): string {
+  if (platform !== "win32") {
+    return name;
+  }
+  const plain = name.replace(
+    /[<>:"|?*]|[^ -\uffff]|[. ]$/g,
+    (char) => `%${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`,
+  );
+  return /^(CON|PRN|AUX|NUL|COM[\d¹²³]|LPT[\d¹²³]) *(\.|$)/i.test(plain) ? `_${plain}` : plain;
+}
+
+/** Names the file in a system error from writing it. */
+export async function writing<T>(path: string, write: () => Promise<T>): Promise<T> {
+  try {
+    return await write();
+  } catch (cause) {
+    if (!/^(E[A-Z]+|UNKNOWN)$/.test(codeOf(cause))) {
+      throw cause;
+    }
+    const Kind = ["EEXIST", "ENOTDIR", "EISDIR"].includes(codeOf(cause)) ? InputError : LocalError;
+    throw new Kind(`Cannot write ${path}: ${causeOf(cause)}.`, { cause });
+  }
+}
+
+export async function makeFolder(path: string): Promise<void> {
+  await writing(path, () => mkdir(path, { recursive: true }));
+}
+
+/**
+ * Undefined if another process on this PC is writing there. A home that cannot be written is no
+ * reason to stop.
+ */
+export function lockPath({ home }: { home: string }, path: string): Lock | undefined {
+  try {
+    return tryLock(home, `path-${sha256(path).slice(0, 16)}`);
+  } catch {
+    return { release() {} };
+  }
+}

@@ -1,0 +1,94 @@
+// Reading a file from its disk or server, and not from this PC's memory of it.
+
+import { constants } from "node:fs";
+import { open } from "node:fs/promises";
+import { codeOf } from "../model/errors.ts";
+import type { Range } from "../stores/store.ts";
+import { readLocal } from "./local-file.ts";
+
+// libuv's flag for FILE_FLAG_NO_BUFFERING, which Node passes on and does not name.
+const WINDOWS_DIRECT = 0x02000000;
+const DIRECT: number | undefined =
+  process.platform === "win32" ? WINDOWS_DIRECT : constants.O_DIRECT;
+const SECTOR = 4096;
+const SLOT_BYTES = 2 * 2 ** 20;
+const SLOTS = 8;
+
+let freeSlots: Buffer[] | undefined;
+const waiting: ((slot: Buffer) => void)[] = [];
+
+/** Direct reads need aligned memory, and only WebAssembly's is known to be. */
+function alignedSlots(): Buffer[] {
+  const pages = (SLOTS * SLOT_BYTES) / 2 ** 16;
+  const { buffer } = new WebAssembly.Memory({ initial: pages, maximum: pages });
+  return Array.from({ length: SLOTS }, (_, index) =>
+    Buffer.from(buffer, index * SLOT_BYTES, SLOT_BYTES),
+  );
+}
+
+async function withSlot<T>(use: (slot: Buffer) => Promise<T>): Promise<T> {
+  freeSlots ??= alignedSlots();
+  const slot = freeSlots.pop() ?? (await new Promise<Buffer>((resolve) => waiting.push(resolve)));
+  try {
+    return await use(slot);
+  } finally {
+    const next = waiting.shift();
+    if (next) {
+      next(slot);
+    } else {
+      freeSlots.push(slot);
+    }
+  }
+}
+
+async function readDirect(path: string, flag: number, range: Range | undefined): Promise<Buffer> {
+  const file = await open(path, constants.O_RDONLY | flag);
+  try {
+    const { size } = await file.stat();
+    const start = range?.start ?? 0;
+    const bytes = Buffer.allocUnsafeSlow(
+      Math.max(0, Math.min(range?.length ?? size, size - start)),
+    );
+    return await withSlot(async (slot) => {
+      let done = 0;
+      while (done < bytes.length) {
+        const skip = (start + done) % SECTOR;
+        const length = Math.min(
+          SLOT_BYTES,
+          Math.ceil((skip + bytes.length - done) / SECTOR) * SECTOR,
+        );
+        const { bytesRead } = await file.read(slot, 0, length, start + done - skip);
+        if (bytesRead <= skip) {
+          break;
+        }
+        done += slot.copy(bytes, done, skip, bytesRead);
+      }
+      return bytes.subarray(0, done);
+    });
+  } finally {
+    await file.close();
+  }
+}
+
+/**
+ * Like `readLocal`. Where the system cannot bypass its cache, `onCached` is called and the cache is
+ * used.
+ */
+export async function readUncached(
+  path: string,
+  range: Range | undefined,
+  onCached: () => void,
+): Promise<Buffer> {
+  try {
+    if (DIRECT !== undefined) {
+      return await readDirect(path, DIRECT, range);
+    }
+  } catch (error) {
+    if (!["EINVAL", "ENOTSUP"].includes(codeOf(error))) {
+      throw error;
+    }
+  }
+  const bytes = await readLocal(path, range);
+  onCached();
+  return bytes;
+}
