@@ -13,7 +13,7 @@ const require = createRequire(import.meta.url);
 const APART = [
   "@aws-sdk/client-s3",
   "pg-promise",
-  "yargs",
+
   "ajv",
   "ajv-draft-04",
   "ajv/dist/2019.js",
@@ -27,6 +27,8 @@ export function bundle(folder, platform) {
     ...common,
     platform: "node",
     format: "cjs",
+    // jsonc-parser's other build finds its parts at run time, which a bundle cannot follow.
+    mainFields: ["module", "main"],
     target: "node22",
     minifyWhitespace: true,
     minifySyntax: true,
@@ -48,8 +50,12 @@ export function bundle(folder, platform) {
     },
     outExtension: { ".js": ".cjs" },
     loader: { ".sql": "text", ".wasm": "binary" },
-    alias: { "framevault:build": "./bin/build-facts.js" },
-    external: APART,
+    alias: {
+      "framevault:build": "./bin/build-facts.js",
+      cliui: "./bin/lazy/cliui.js",
+      "string-width": "./bin/lazy/string-width.js",
+    },
+    external: [...APART, "framevault-layout"],
     supported: { "dynamic-import": false },
   });
   buildSync({
@@ -63,6 +69,16 @@ export function bundle(folder, platform) {
     footer: {
       js: "if(module.exports.__esModule&&module.exports.default)module.exports=module.exports.default;",
     },
+  });
+  buildSync({
+    ...forNode,
+    stdin: {
+      contents:
+        'export { default as cliui } from "cliui"; export { default as stringWidth } from "string-width";',
+      resolveDir: dirname(require.resolve("yargs")),
+    },
+    outdir: undefined,
+    outfile: join(folder, "node_modules/framevault-layout/index.js"),
   });
   buildSync({
     ...common,

@@ -126,8 +126,12 @@ export interface CopyCheck {
   id: string;
   store: string;
   status: "ok" | "repaired" | "unverifiable" | "paused" | "damaged" | "unreachable" | "failed";
+  level: "quick" | "bytes" | "deep";
   files: number;
+  bytes: number;
   problems: { file: string; kind: string; detail?: string }[];
+  /** Set where a check was to bypass this PC's cache and could not. */
+  from_cache?: true;
   error?: { kind: VaultError["kind"]; message: string };
 }
 

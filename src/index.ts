@@ -42,7 +42,7 @@ async function uploadOne(
     vault.warn,
   );
   const request = {
-    source: { ...source, salvage, path: resolve(path), origin: path },
+    source: { ...source, salvage, path: resolve(path), givenPath: path },
     project: id === undefined ? project : undefined,
   };
   const [outcome] = await upload(

@@ -27,13 +27,13 @@ select plan from plans where job = $1
 -- name: savePlan
 insert or replace into plans (job, plan) values ($1, $2)
 
--- name: addFrame
-insert into frames (job, file_name, channel_idx, slice_idx, time_idx, pos_idx, channel_name, origin, metadata_json)
-values ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+-- name: addFile
+insert into files (job, file_name, kind, ref, channel_idx, slice_idx, time_idx, pos_idx, channel_name, metadata_json)
+values ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
 
 -- name: pending
 -- In the order of the source, which a disk reads fastest.
-select f.rowid as key, f.file_name, f.origin from frames f not indexed
+select f.rowid as key, f.file_name, f.kind, f.ref from files f not indexed
 where f.rowid > $2 and f.job = $1
   and not exists (select 1 from done d where d.job = $1 and d.file_name = f.file_name)
 order by f.rowid
@@ -41,13 +41,13 @@ limit 1000
 
 -- name: texts
 select rowid as key, file_name || coalesce(channel_name, '') || coalesce(metadata_json, '') as text
-from frames not indexed
+from files not indexed
 where rowid > $2 and job = $1
 order by rowid
 limit 100
 
 -- name: planned
-select origin from frames where job = $1 and file_name = $2
+select file_name, kind, ref from files where job = $1 and file_name = $2
 
 -- name: markDone
 insert or replace into done (job, file_name, sha256, size, file_sha256, adopted) values ($1, $2, $3, $4, $5, $6)
@@ -65,9 +65,9 @@ select file_name, size from done where job = $1 and file_name > $2 order by file
 select count(*) as files, coalesce(sum(size), 0) as bytes from done where job = $1
 
 -- name: entries
-select f.channel_idx, f.slice_idx, f.time_idx, f.pos_idx, f.channel_name, f.file_name, d.sha256, f.metadata_json,
+select f.kind, f.channel_idx, f.slice_idx, f.time_idx, f.pos_idx, f.channel_name, f.file_name, d.sha256, f.metadata_json,
        d.size, d.file_sha256
-from frames f join done d on d.job = f.job and d.file_name = f.file_name
+from files f join done d on d.job = f.job and d.file_name = f.file_name
 where f.job = $1 and f.file_name > $2
 order by f.file_name
 
@@ -77,8 +77,8 @@ select 1 from receipts where job = $1 and receipt = $2
 -- name: addReceipt
 insert or ignore into receipts (job, receipt) values ($1, $2)
 
--- name: dropFrames
-delete from frames where job = $1
+-- name: dropFiles
+delete from files where job = $1
 
 -- name: dropPlan
 delete from plans where job = $1
@@ -98,5 +98,5 @@ select 1 from jobs where key <> $1 limit 1
 -- name: clearDone
 delete from done
 
--- name: clearFrames
-delete from frames
+-- name: clearFiles
+delete from files

@@ -1,9 +1,7 @@
 // Checking the data files of one copy.
 import type { Level } from "../catalog/checks.ts";
 import type { CatalogedDataset } from "../catalog/datasets.ts";
-import { type Entry, keyOf } from "../model/dataset.ts";
-import type { Vault } from "../operations/vault/vault.ts";
-import type { Problem } from "../operations/verify/problems.ts";
+import { type Entry, isFrame, keyOf } from "../model/dataset.ts";
 import {
   ArchivedError,
   BadSectorError,
@@ -11,12 +9,14 @@ import {
   type Store,
   type StoredFile,
 } from "../stores/store.ts";
+import type { WorkerPool } from "../workers/pool.ts";
 import { inspect } from "./inspect.ts";
 import { hashFile, storedFile, type TransferOptions } from "./large-file.ts";
+import type { Problem } from "./problem.ts";
 import { expectationOf } from "./reader.ts";
 
 export interface FileCheckOptions extends TransferOptions {
-  vault: Vault;
+  pool: WorkerPool;
   dataset: CatalogedDataset;
   store: Store;
   level: Level;
@@ -51,13 +51,13 @@ export async function checkEntry(
   entry: Entry,
   listed: StoredFile | undefined,
 ): Promise<Verdict> {
-  const { vault, dataset, store, level } = options;
+  const { pool, dataset, store, level } = options;
   const key = keyOf(dataset, entry.file_name);
   const problem = (kind: Problem["kind"], detail?: string): Verdict => ({
     problem: { file: entry.file_name, kind, detail },
   });
   const fits = (size: number): boolean =>
-    entry.size === null ? size > 0 || !dataset.frames : size === entry.size;
+    entry.size === null ? size > 0 || !isFrame(entry) : size === entry.size;
   // A listing can lag or be wrong, so the file itself is asked before it is blamed.
   const file = listed && fits(listed.size) ? listed : await store.stat(key);
   if (!file) {
@@ -75,8 +75,8 @@ export async function checkEntry(
     return unproven;
   }
   try {
-    const found = dataset.frames
-      ? await inspect(vault, store, key, {
+    const found = isFrame(entry)
+      ? await inspect(pool, store, key, {
           ...expectationOf(dataset, entry),
           deep: level === "deep",
         })
@@ -84,7 +84,7 @@ export async function checkEntry(
     if (!found) {
       return problem("missing");
     }
-    if (dataset.frames) {
+    if (isFrame(entry)) {
       options.onBytes?.(found.size);
     }
     return found.fault

@@ -1,12 +1,10 @@
-import type { Done } from "../journal/job.ts";
-
 const EVERY_MS = 1000;
 
 /**
  * Gathers finished files, and records them about once a second, each only after the store has made
  * it durable.
  */
-export class Checkpoints {
+export class Checkpoints<Done> {
   readonly #steps: { flush(): Promise<void>; record(files: Done[]): void };
   readonly #timer: NodeJS.Timeout;
   #gathered: Done[] = [];

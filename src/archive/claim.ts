@@ -1,8 +1,9 @@
 // Who may write into a dataset's folder, and what becomes of files that are in the way.
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import * as v from "valibot";
 import { OUR_FOLDER } from "../model/dataset.ts";
-import { DamageError } from "../model/errors.ts";
+import { DamageError, InputError } from "../model/errors.ts";
 import type { Store, StoredFile } from "../stores/store.ts";
 import { sendFile, storedFile } from "./large-file.ts";
 import { encodeRecord, readRecord } from "./record.ts";
@@ -15,6 +16,13 @@ export interface Claim {
   fingerprint: string;
 }
 
+const CLAIM = v.object({
+  token: v.string(),
+  host: v.string(),
+  owner: v.string(),
+  fingerprint: v.string(),
+});
+
 const UNREADABLE: Claim = { token: "", host: "an unknown PC", owner: "", fingerprint: "" };
 
 export function claimKey(folder: string): string {
@@ -25,7 +33,7 @@ export function claimKey(folder: string): string {
 export async function readClaim(store: Store, folder: string): Promise<Claim | undefined> {
   for (let tries = 1; ; tries++) {
     try {
-      return await readRecord<Claim>(store, claimKey(folder));
+      return await readRecord(store, claimKey(folder), CLAIM);
     } catch (error) {
       if (!(error instanceof DamageError)) {
         throw error;
@@ -51,6 +59,21 @@ export async function writeClaim(
   const won = await (replace ? store.put(key, bytes, { replace }) : store.claim(key, bytes));
   await store.flush();
   return won ? claim : ((await readClaim(store, folder)) ?? UNREADABLE);
+}
+
+/** Throws if another writer has taken the folder over. */
+export async function checkClaim(
+  store: Store,
+  { id, folder, token }: { id: string; folder: string; token: string },
+): Promise<void> {
+  const claim = await readClaim(store, folder);
+  if (claim?.token === token) {
+    return;
+  }
+  const what = claim ? `${claim.host} has taken over` : "Something has removed this PC's claim on";
+  throw new InputError(
+    `${what} ${id} in ${store.location}. Run \`framevault cancel ${id}\`, then upload under another ID.`,
+  );
 }
 
 /** The files of a folder that are not our records, by their names below it. */

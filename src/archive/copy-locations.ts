@@ -3,11 +3,11 @@
 import type { Copy, Place } from "../catalog/copies.ts";
 import { UnreachableError } from "../model/errors.ts";
 import { formatS3, isS3, parseS3, s3Id } from "../model/store-location.ts";
-import type { Vault } from "../operations/vault/vault.ts";
 import { pathId } from "../stores/folder/open.ts";
 import { IDENTITY_KEY, identityFile } from "../stores/identity.ts";
 import type { Store } from "../stores/store.ts";
 import { instanceOf } from "../stores/store.ts";
+import type { StoreRegistry } from "./store-registry.ts";
 
 /** A place to look for a dataset. Without `copy`, nothing says that it is there. */
 export interface CopyLocation {
@@ -68,7 +68,7 @@ function mayLeadTo(location: string, copy: Copy): boolean {
  * another address.
  */
 export async function findCopyIn(
-  vault: Vault,
+  stores: StoreRegistry,
   store: Store,
   copies: readonly Copy[],
 ): Promise<Copy | undefined> {
@@ -82,7 +82,7 @@ export async function findCopyIn(
         ? copy.bucket === undefined && isSamePrefix(store.location, copy.location)
         : copy.store_id === pathId(copy.location);
     const other = isCandidate
-      ? await vault.store(copy.location, { write: false }).catch(() => undefined)
+      ? await stores.open(copy.location, { write: false }).catch(() => undefined)
       : undefined;
     if (other && instanceOf(other) === instanceOf(store)) {
       return copy;
@@ -102,11 +102,11 @@ function replacedStore(store: Store, copy: Copy): UnreachableError {
   );
 }
 
-async function openCopy(vault: Vault, copy: Copy, write: boolean): Promise<Store> {
-  const named = Object.keys(vault.options.stores ?? {}).map((name) => vault.locationOf(name));
+async function openCopy(stores: StoreRegistry, copy: Copy, write: boolean): Promise<Store> {
+  const named = Object.keys(stores.settings.stores ?? {}).map((name) => stores.locationOf(name));
   const known = [
-    vault.locationOf(),
-    ...vault.memory.locationsOf(copy.store_id),
+    stores.locationOf(),
+    ...stores.memory.locationsOf(copy.store_id),
     copy.location,
     ...named,
   ];
@@ -114,9 +114,9 @@ async function openCopy(vault: Vault, copy: Copy, write: boolean): Promise<Store
   let failure: unknown;
   for (const location of new Set(plausible)) {
     try {
-      const store = await vault.store(location, { write: false });
+      const store = await stores.open(location, { write: false });
       if (isCopyIn(store, copy)) {
-        return write ? await vault.store(location, { write }) : store;
+        return write ? await stores.open(location, { write }) : store;
       }
       if (location === copy.location) {
         failure = replacedStore(store, copy);
@@ -130,25 +130,28 @@ async function openCopy(vault: Vault, copy: Copy, write: boolean): Promise<Store
   throw failure ?? new UnreachableError(`The store ${copy.location} is out of reach.`);
 }
 
-export function recorded(vault: Vault, copy: Copy): CopyLocation {
-  return { copy, location: copy.location, open: (write = false) => openCopy(vault, copy, write) };
+export function recorded(stores: StoreRegistry, copy: Copy): CopyLocation {
+  return { copy, location: copy.location, open: (write = false) => openCopy(stores, copy, write) };
 }
 
-export function unrecorded(vault: Vault, location = vault.locationOf()): CopyLocation {
-  return { location, open: (write = false) => vault.store(location, { write }) };
+export function unrecorded(stores: StoreRegistry, location = stores.locationOf()): CopyLocation {
+  return { location, open: (write = false) => stores.open(location, { write }) };
 }
 
 /**
  * The places to read from, best first: this command's store, then folders, which cost nothing to
  * read.
  */
-export async function placesToRead(vault: Vault, copies: readonly Copy[]): Promise<CopyLocation[]> {
-  const location = vault.locationOf();
-  const { storeGiven } = vault.options;
+export async function placesToRead(
+  stores: StoreRegistry,
+  copies: readonly Copy[],
+): Promise<CopyLocation[]> {
+  const location = stores.locationOf();
+  const { storeGiven } = stores.settings;
   const store = storeGiven
-    ? await vault.store(location, { write: false }).catch(() => undefined)
+    ? await stores.open(location, { write: false }).catch(() => undefined)
     : undefined;
-  const id = isS3(location) ? s3Id(parseS3(location)) : vault.memory.idAt(location);
+  const id = isS3(location) ? s3Id(parseS3(location)) : stores.memory.idAt(location);
   const own = copies.find((copy) =>
     store ? isCopyIn(store, copy) : copy.store_id === id || copy.location === location,
   );
@@ -156,9 +159,9 @@ export async function placesToRead(vault: Vault, copies: readonly Copy[]): Promi
     .filter((copy) => copy !== own)
     .sort((a, b) => Number(isS3(a.location)) - Number(isS3(b.location)));
   const first = own
-    ? [recorded(vault, own)]
+    ? [recorded(stores, own)]
     : storeGiven || copies.length === 0
-      ? [unrecorded(vault)]
+      ? [unrecorded(stores)]
       : [];
-  return [...first, ...others.map((copy) => recorded(vault, copy))];
+  return [...first, ...others.map((copy) => recorded(stores, copy))];
 }

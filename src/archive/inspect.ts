@@ -1,6 +1,6 @@
 // Reading one stored frame and checking it.
-import type { Vault } from "../operations/vault/vault.ts";
 import type { Store } from "../stores/store.ts";
+import type { WorkerPool } from "../workers/pool.ts";
 import type { Inspection, InspectResult } from "../workers/tasks.ts";
 
 export type Expectation = Omit<Inspection, "file">;
@@ -10,29 +10,27 @@ export type Found = InspectResult & { bytes?: Buffer };
  * Undefined if the file is missing. Pass the result's bytes to `pool.recycle` when they are used.
  */
 export async function inspectOnce(
-  vault: Vault,
+  pool: WorkerPool,
   store: Store,
   key: string,
   expected: Expectation,
 ): Promise<Found | undefined> {
   if (store.readLocally) {
-    return store.readLocally(key, (path) =>
-      vault.pool.run("inspect", { ...expected, file: { path } }),
-    );
+    return store.readLocally(key, (path) => pool.run("inspect", { ...expected, file: { path } }));
   }
   const bytes = await store.get(key);
-  return bytes && vault.pool.run("inspect", { ...expected, file: { bytes } }, bytes);
+  return bytes && pool.run("inspect", { ...expected, file: { bytes } }, bytes);
 }
 
 /**
  * Reads a second time before it calls a file damaged, since the fault may have happened on the way.
  */
 export async function inspect(
-  vault: Vault,
+  pool: WorkerPool,
   store: Store,
   key: string,
   expected: Expectation,
 ): Promise<Found | undefined> {
-  const found = await inspectOnce(vault, store, key, expected);
-  return found?.fault ? inspectOnce(vault, store, key, expected) : found;
+  const found = await inspectOnce(pool, store, key, expected);
+  return found?.fault ? inspectOnce(pool, store, key, expected) : found;
 }

@@ -1,7 +1,8 @@
 // Files that do not fit in memory, moved a part at a time.
 import { createHash } from "node:crypto";
-import { PART_BYTES, type Range, type Receipts, type Store } from "../stores/store.ts";
+import { PART_BYTES, type Receipts, type Store } from "../stores/store.ts";
 import { forEachConcurrent, mapInOrder } from "../system/concurrency.ts";
+import type { ByteRange } from "../system/local-file.ts";
 import { readLocal } from "../system/local-file.ts";
 
 const IN_FLIGHT_BYTES = 32 * 2 ** 20;
@@ -9,7 +10,7 @@ const IN_FLIGHT_BYTES = 32 * 2 ** 20;
 /** A file to read by ranges. `into` is a buffer that the reader may use. */
 export interface Readable {
   size: number;
-  read(range: Range, into: Buffer): Promise<Buffer>;
+  read(range: ByteRange, into: Buffer): Promise<Buffer>;
 }
 
 export function localFile(path: string, size: number): Readable {

@@ -3,17 +3,23 @@
 
 import { promisify } from "node:util";
 import { gunzip, gzip } from "node:zlib";
+import * as v from "valibot";
+import type { FrameSummary } from "../model/dataset.ts";
 import {
   type Dataset,
   type Entry,
   type EntryPages,
   folderOf,
+  isPlainName,
   OUR_FOLDER,
 } from "../model/dataset.ts";
 import { DamageError, UnreachableError } from "../model/errors.ts";
+import { isObject } from "../model/json.ts";
+import { COUNT, JSON_OBJECT, NULLABLE_TEXT, validateJson } from "../model/validate.ts";
 import type { Store } from "../stores/store.ts";
 import { sha256 } from "../system/checksum.ts";
 import { forEachConcurrent } from "../system/concurrency.ts";
+import type { Claim } from "./claim.ts";
 import { encodeRecord, readRecord } from "./record.ts";
 
 export interface Manifest {
@@ -22,6 +28,57 @@ export interface Manifest {
   dataset: Dataset;
   pages: { name: string; sha256: string; size: number; entries: number }[];
 }
+
+const MANIFEST = v.object({
+  token: v.string(),
+  dataset: v.object({
+    id: v.string(),
+    description: NULLABLE_TEXT,
+    microscope: NULLABLE_TEXT,
+    date_time: NULLABLE_TEXT,
+    parent: NULLABLE_TEXT,
+    storage_dir: v.string(),
+    // imagingDB's rows can hold any JSON here, and nulls in their summary.
+    metadata_json: v.custom<Dataset["metadata_json"]>((value) => value !== undefined),
+    frames: v.nullable(v.custom<FrameSummary>(isObject)),
+    upload: v.nullable(
+      v.object({
+        token: v.string(),
+        fingerprint: v.string(),
+        source: JSON_OBJECT,
+        host: v.string(),
+        uploaded_at: v.string(),
+      }),
+    ),
+  }),
+  pages: v.array(
+    v.object({
+      name: v.pipe(v.string(), v.check(isPlainName)),
+      sha256: v.string(),
+      size: COUNT,
+      entries: COUNT,
+    }),
+  ),
+});
+
+const STORED = {
+  file_name: v.string(),
+  sha256: NULLABLE_TEXT,
+  size: v.nullable(COUNT),
+  file_sha256: NULLABLE_TEXT,
+};
+// The first release wrote no kind, since a dataset's files are all of one.
+const FILE_ENTRY = v.object({ ...STORED, kind: v.optional(v.literal("file"), "file") });
+const FRAME_ENTRY = v.object({
+  ...STORED,
+  kind: v.optional(v.literal("frame"), "frame"),
+  channel_idx: v.number(),
+  slice_idx: v.number(),
+  time_idx: v.number(),
+  pos_idx: v.number(),
+  channel_name: NULLABLE_TEXT,
+  metadata_json: NULLABLE_TEXT,
+});
 
 const PAGE_CONCURRENCY = 4;
 
@@ -38,7 +95,7 @@ export function isPageKey(key: string): boolean {
 }
 
 export function readManifest(store: Store, folder: string): Promise<Manifest | undefined> {
-  return readRecord<Manifest>(store, manifestKey(folder));
+  return readRecord(store, manifestKey(folder), MANIFEST);
 }
 
 /**
@@ -54,15 +111,19 @@ export async function confirmManifest(store: Store, { dataset, token }: Manifest
   );
 }
 
-/** Left by a PC that commits another's upload, perhaps to a catalog that the other cannot ask. */
-export function adoptionKey(folder: string): string {
-  return `${folder}/${OUR_FOLDER}/adopted.json`;
+/** A manifest counts unless the folder was taken from its writer before it was written. */
+export async function validManifest(
+  store: Store,
+  folder: string,
+  claim: Claim | undefined,
+): Promise<Manifest | undefined> {
+  const manifest = await readManifest(store, folder);
+  return !claim?.token || manifest?.token === claim.token ? manifest : undefined;
 }
 
 /** Writes the pages durably, and gives the head that `sealManifest` makes them count with. */
 export async function draftManifest(
   store: Store,
-  token: string,
   source: Dataset,
   entries: EntryPages,
   signal: AbortSignal,
@@ -102,20 +163,21 @@ export async function draftManifest(
     await store.put(pageKey(folderOf(dataset), name), bytes, { replace: true });
   });
   await store.flush();
-  return { token, dataset, pages };
+  return { token: tokenOf(dataset), dataset, pages };
 }
 
-/** False if there is a manifest already and `replace` is not set. */
-export async function sealManifest(
-  store: Store,
-  manifest: Manifest,
-  { replace }: { replace: boolean },
-): Promise<boolean> {
-  const key = manifestKey(folderOf(manifest.dataset));
-  const bytes = encodeRecord(manifest);
-  const written = await (replace ? store.put(key, bytes, { replace }) : store.claim(key, bytes));
+export async function sealManifest(store: Store, manifest: Manifest): Promise<void> {
+  await store.put(manifestKey(folderOf(manifest.dataset)), encodeRecord(manifest), {
+    replace: true,
+  });
   await store.flush();
-  return written;
+}
+
+/**
+ * Every copy of a dataset is claimed under one token. imagingDB's datasets have none of their own.
+ */
+export function tokenOf({ id, upload }: Dataset): string {
+  return upload?.token ?? `imagingdb ${id}`;
 }
 
 export async function readPage(
@@ -140,9 +202,14 @@ export async function readPage(
 export async function* manifestEntries(store: Store, manifest: Manifest): AsyncGenerator<Entry[]> {
   for (const page of manifest.pages) {
     const text = (await promisify(gunzip)(await readPage(store, manifest, page))).toString();
+    const schema = manifest.dataset.frames ? FRAME_ENTRY : FILE_ENTRY;
+    const fail = (fault: string): Error =>
+      new DamageError(
+        `${page.name} of ${manifest.dataset.id} in ${store.location} is damaged: ${fault}.`,
+      );
     yield text
       .split("\n")
       .filter(Boolean)
-      .map((line) => JSON.parse(line));
+      .map((line) => validateJson(schema, line, fail));
   }
 }

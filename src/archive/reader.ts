@@ -1,12 +1,14 @@
 // The one path by which stored bytes reach anybody: checked, and from another copy where one fails.
 import type { Catalog } from "../catalog/catalog.ts";
 import { copiesOf } from "../catalog/copies.ts";
+import type { OpenDataset } from "../catalog/datasets.ts";
 import {
   type CatalogedDataset,
   entriesOf,
-  requireDataset,
+  frameEntriesOf,
   withChecksums,
 } from "../catalog/datasets.ts";
+import type { Dataset, FrameEntry } from "../model/dataset.ts";
 import {
   type Acquisition,
   acquisitionOf,
@@ -19,29 +21,19 @@ import {
   DamageError,
   InputError,
   kindOf,
+  LocalError,
   messageOf,
   UnreachableError,
   VaultError,
 } from "../model/errors.ts";
 import type { Shape } from "../model/frame.ts";
-import { askCatalog } from "../operations/vault/cached.ts";
-import type { Vault } from "../operations/vault/vault.ts";
+import { frameBytes } from "../model/frame.ts";
 import { ArchivedError, type Store } from "../stores/store.ts";
+import type { WorkerPool } from "../workers/pool.ts";
 import type { Inspection } from "../workers/tasks.ts";
 import { type CopyLocation, placesToRead } from "./copy-locations.ts";
 import { type Expectation, type Found, inspect } from "./inspect.ts";
-
-export interface OpenDataset {
-  catalog: Catalog;
-  dataset: CatalogedDataset;
-}
-
-export function openDataset(vault: Vault, id: string): Promise<OpenDataset> {
-  return askCatalog(vault, async (catalog) => ({
-    catalog,
-    dataset: await requireDataset(catalog, id),
-  }));
-}
+import type { ArchiveAccess } from "./store-registry.ts";
 
 export function frameShape(dataset: CatalogedDataset): Shape {
   if (!dataset.frames) {
@@ -50,6 +42,18 @@ export function frameShape(dataset: CatalogedDataset): Shape {
     );
   }
   return shapeOf(dataset.frames);
+}
+
+/**
+ * How many of a dataset's files to have under way. A plain file is moved in parts, side by side,
+ * already.
+ */
+export function concurrencyFor(
+  pool: WorkerPool,
+  { frames }: Pick<Dataset, "frames">,
+  requests: number,
+): number {
+  return frames ? pool.concurrencyFor(frameBytes(shapeOf(frames)), requests) : 1;
 }
 
 export function expectationOf(
@@ -65,7 +69,7 @@ export function expectationOf(
 }
 
 export class DatasetReader {
-  readonly vault: Vault;
+  readonly archive: ArchiveAccess;
   readonly catalog: Catalog;
   readonly dataset: CatalogedDataset;
   readonly acquisition: Acquisition;
@@ -76,8 +80,12 @@ export class DatasetReader {
   /** The copy whose checksums `entries` fills in. */
   #main: CopyLocation | undefined;
 
-  private constructor(vault: Vault, { catalog, dataset }: OpenDataset, places: CopyLocation[]) {
-    this.vault = vault;
+  private constructor(
+    archive: ArchiveAccess,
+    { catalog, dataset }: OpenDataset,
+    places: CopyLocation[],
+  ) {
+    this.archive = archive;
     this.catalog = catalog;
     this.dataset = dataset;
     this.acquisition = acquisitionOf(dataset);
@@ -85,7 +93,7 @@ export class DatasetReader {
   }
 
   static async open(
-    vault: Vault,
+    archive: ArchiveAccess,
     opened: OpenDataset,
     skip?: (place: CopyLocation) => boolean,
   ): Promise<DatasetReader> {
@@ -100,9 +108,9 @@ export class DatasetReader {
         `The catalog is out of reach, and the cache has ${dataset.id} without its frames.`,
       );
     }
-    const places = await placesToRead(vault, await copiesOf(catalog, dataset));
+    const places = await placesToRead(archive.stores, await copiesOf(catalog, dataset));
     return new DatasetReader(
-      vault,
+      archive,
       opened,
       places.filter((place) => !skip?.(place)),
     );
@@ -124,14 +132,14 @@ export class DatasetReader {
         }
         const result = await read(await (this.#stores.get(place) as Promise<Store>), place);
         for (const failure of failures) {
-          this.vault.warn(
+          this.archive.warn(
             `${messageOf(failure)} The copy in ${place.location} is used ${kindOf(failure) === "damaged" ? `for ${what}` : "instead"}.`,
           );
         }
         return result;
       } catch (error) {
         if (
-          this.vault.signal.aborted ||
+          this.archive.signal.aborted ||
           error instanceof InputError ||
           error instanceof LocalError
         ) {
@@ -169,6 +177,10 @@ export class DatasetReader {
     return entriesOf(this.catalog, this.dataset, { metadata, copy: this.#main?.copy?.key });
   }
 
+  frameEntries(): AsyncGenerator<FrameEntry[]> {
+    return frameEntriesOf(this.catalog, this.dataset, { copy: this.#main?.copy?.key });
+  }
+
   /** The entry with the checksum that the bytes in this copy have. */
   async entryIn(place: CopyLocation, entry: Entry): Promise<Entry> {
     if (place === this.#main) {
@@ -186,12 +198,12 @@ export class DatasetReader {
   ): Promise<Found & { bytes: Buffer; from: string }> {
     const key = keyOf(this.dataset, entry.file_name);
     if (entry.sha256 === null) {
-      this.vault.warn(
+      this.archive.warn(
         `${this.dataset.id} has frames without a checksum in the catalog. They cannot be verified.`,
       );
     }
     return this.fromAnyCopy(entry.file_name, async (store, place) => {
-      const found = await inspect(this.vault, store, key, {
+      const found = await inspect(this.archive.pool, store, key, {
         ...expectationOf(this.dataset, await this.entryIn(place, entry)),
         want,
         deep,
@@ -205,6 +217,3 @@ export class DatasetReader {
     });
   }
 }
-
-/** A failure on the receiving side, which another copy would not cure. */
-export class LocalError extends VaultError {}

@@ -1,7 +1,9 @@
 // The small JSON files that we keep in a dataset's folder. Each carries its format and a checksum
 // of itself.
+import type { GenericSchema, InferOutput } from "valibot";
 import { DamageError, VaultError } from "../model/errors.ts";
 import { isObject } from "../model/json.ts";
+import { validate } from "../model/validate.ts";
 import type { Store } from "../stores/store.ts";
 import { sha256 } from "../system/checksum.ts";
 
@@ -29,7 +31,11 @@ function formatOf(bytes: Buffer): number {
 }
 
 /** Undefined if there is no such file. */
-export async function readRecord<Content>(store: Store, key: string): Promise<Content | undefined> {
+export async function readRecord<Schema extends GenericSchema>(
+  store: Store,
+  key: string,
+  schema: Schema,
+): Promise<InferOutput<Schema> | undefined> {
   // A second read tells a fault on the way from one in the store.
   for (let reads = 1; ; reads++) {
     const bytes = await store.get(key);
@@ -46,7 +52,11 @@ export async function readRecord<Content>(store: Store, key: string): Promise<Co
       );
     }
     if (record) {
-      return record as Content;
+      return validate(
+        schema,
+        record,
+        (fault) => new DamageError(`${key} in ${store.location} is damaged: ${fault}.`),
+      );
     }
     if (reads === 2) {
       throw new DamageError(`${key} in ${store.location} does not match its checksum.`);

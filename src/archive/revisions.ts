@@ -1,8 +1,20 @@
 // A dataset's notes in its folder, one file per revision, so that they outlive the catalog.
+import * as v from "valibot";
 import { OUR_FOLDER } from "../model/dataset.ts";
 import type { Revision } from "../model/notes.ts";
+import { CHANGE, COUNT } from "../model/validate.ts";
 import type { Store } from "../stores/store.ts";
 import { encodeRecord, readRecord } from "./record.ts";
+
+const REVISION_RECORD = v.object({
+  revision: v.object({
+    id: v.string(),
+    serial: COUNT,
+    at: v.string(),
+    by: v.string(),
+    changes: v.array(CHANGE),
+  }),
+});
 
 function notesFolder(folder: string): string {
   return `${folder}/${OUR_FOLDER}/notes`;
@@ -19,7 +31,7 @@ export async function revisionKeys(store: Store, folder: string): Promise<string
 }
 
 export async function readRevision(store: Store, key: string): Promise<Revision | undefined> {
-  return (await readRecord<{ revision: Revision }>(store, key))?.revision;
+  return (await readRecord(store, key, REVISION_RECORD))?.revision;
 }
 
 export async function writeRevision(

@@ -1,21 +1,19 @@
 // Writing a dataset's files and records into a store from elsewhere, as replication and repair both
 // do.
+import type { OpenDataset } from "../catalog/datasets.ts";
 import { entriesOf } from "../catalog/datasets.ts";
-import { type Dataset, type Entry, folderOf, keyOf } from "../model/dataset.ts";
-import { DamageError } from "../model/errors.ts";
-import type { Vault } from "../operations/vault/vault.ts";
+import { type Entry, folderOf, keyOf } from "../model/dataset.ts";
+import { DamageError, LocalError } from "../model/errors.ts";
 import type { Store } from "../stores/store.ts";
+import type { TransferOptions } from "./large-file.ts";
 import { type Readable, sendFile, storedFile } from "./large-file.ts";
 import { draftManifest, sealManifest } from "./manifest.ts";
-import { type DatasetReader, LocalError, type OpenDataset } from "./reader.ts";
+import type { DatasetReader } from "./reader.ts";
 
 export type StoredChecksum = { size: number; file_sha256: string };
 
-/**
- * Every copy of a dataset is claimed under one token. imagingDB's datasets have none of their own.
- */
-export function tokenOf({ id, upload }: Dataset): string {
-  return upload?.token ?? `imagingdb ${id}`;
+export interface SendSteps extends TransferOptions {
+  before?: () => Promise<unknown>;
 }
 
 /**
@@ -23,11 +21,10 @@ export function tokenOf({ id, upload }: Dataset): string {
  * its name.
  */
 export async function sendChecked(
-  vault: Vault,
   from: { file: Readable; label: string; checksum: string | null },
   to: Store,
   key: string,
-  steps: { before?: () => Promise<unknown>; onBytes?: (bytes: number) => void },
+  steps: SendSteps,
 ): Promise<StoredChecksum> {
   const approve = async (sha256: string): Promise<void> => {
     if (from.checksum !== null && sha256 !== from.checksum) {
@@ -37,7 +34,7 @@ export async function sendChecked(
   };
   const send = (): Promise<string> =>
     sendFile(to, key, from.file, {
-      signal: vault.signal,
+      signal: steps.signal,
       writer: "copy",
       onBytes: steps.onBytes,
       approve,
@@ -54,7 +51,7 @@ export function copyWholeFile(
   reader: DatasetReader,
   entry: Entry,
   to: Store,
-  steps: Parameters<typeof sendChecked>[4],
+  steps: SendSteps,
 ): Promise<StoredChecksum & { from: string }> {
   const key = keyOf(reader.dataset, entry.file_name);
   return reader
@@ -74,13 +71,7 @@ export function copyWholeFile(
         });
       try {
         return {
-          ...(await sendChecked(
-            reader.vault,
-            { file: { ...source, read }, label, checksum },
-            to,
-            key,
-            steps,
-          )),
+          ...(await sendChecked({ file: { ...source, read }, label, checksum }, to, key, steps)),
           from: store.location,
         };
       } catch (error) {
@@ -97,23 +88,19 @@ export function copyWholeFile(
  * the recorded ones.
  */
 export async function writeManifest(
-  vault: Vault,
   { catalog, dataset }: OpenDataset,
   store: Store,
-  copyKey: number | undefined,
-  changed: ReadonlyMap<string, StoredChecksum> = new Map(),
+  {
+    copyKey,
+    changed,
+    signal,
+  }: { copyKey?: number; changed: ReadonlyMap<string, StoredChecksum>; signal: AbortSignal },
 ): Promise<void> {
   async function* entries(): AsyncGenerator<Entry[]> {
     for await (const page of entriesOf(catalog, dataset, { metadata: true, copy: copyKey })) {
       yield page.map((entry) => ({ ...entry, ...changed.get(entry.file_name) }));
     }
   }
-  await sealManifest(
-    store,
-    await draftManifest(store, tokenOf(dataset), dataset, entries(), vault.signal),
-    {
-      replace: true,
-    },
-  );
+  await sealManifest(store, await draftManifest(store, dataset, entries(), signal));
   await store.sweep(folderOf(dataset), { keepParts: false });
 }

@@ -1,5 +1,4 @@
 // This PC's copy of a PostgreSQL catalog. It is an embedded catalog that may forget.
-import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { sha256 } from "../system/checksum.ts";
 import type { PostgresAddress } from "./address.ts";
@@ -15,10 +14,7 @@ export function cacheFile(home: string, { host, port, database }: PostgresAddres
   );
 }
 
-export async function openCache(file: string, create: boolean): Promise<Catalog | undefined> {
-  if (!create && !existsSync(file)) {
-    return undefined;
-  }
+export async function openCache(file: string, create: boolean): Promise<Catalog> {
   const cache = await Catalog.open(openEmbedded(file, true));
   cache.isCache = true;
   if (create) {

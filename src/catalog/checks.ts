@@ -1,7 +1,7 @@
 // What the checks of a copy have found. A verdict holds only for the place that was read.
 
-import type { StorePlace } from "../stores/store.ts";
-import { isSamePlace } from "../stores/store.ts";
+import type { StorePlace } from "../model/store-place.ts";
+import { isSamePlace } from "../model/store-place.ts";
 import { textOrder } from "../text/words.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Session } from "./driver.ts";

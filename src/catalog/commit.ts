@@ -1,4 +1,4 @@
-import { type Dataset, type Entry, type EntryPages, eachEntry } from "../model/dataset.ts";
+import { type Dataset, type Entry, type EntryPages, eachEntry, isFrame } from "../model/dataset.ts";
 import { InputError, VaultError } from "../model/errors.ts";
 import { storableJson } from "../model/json.ts";
 import type { Catalog } from "./catalog.ts";
@@ -30,17 +30,19 @@ export function addFrames(
 ): Promise<void> {
   return session.insertMany(
     FRAMES,
-    entries.map((e) => [
-      framesKey,
-      e.channel_idx,
-      e.slice_idx,
-      e.time_idx,
-      e.pos_idx,
-      e.channel_name,
-      e.file_name,
-      e.sha256,
-      e.metadata_json,
-    ]),
+    entries
+      .filter(isFrame)
+      .map((e) => [
+        framesKey,
+        e.channel_idx,
+        e.slice_idx,
+        e.time_idx,
+        e.pos_idx,
+        e.channel_name,
+        e.file_name,
+        e.sha256,
+        e.metadata_json,
+      ]),
   );
 }
 

@@ -1,6 +1,14 @@
 // Reading one dataset's rows.
 
-import type { Dataset, Entry, FrameSummary, Upload } from "../model/dataset.ts";
+import type {
+  Dataset,
+  Entry,
+  FileEntry,
+  FrameEntry,
+  FrameSummary,
+  Upload,
+} from "../model/dataset.ts";
+import { fileEntry } from "../model/dataset.ts";
 import { checkId } from "../model/dataset-id.ts";
 import { DamageError, InputError } from "../model/errors.ts";
 import { isObject, type Json, textFrom } from "../model/json.ts";
@@ -11,13 +19,22 @@ import type { Session } from "./driver.ts";
 export interface CatalogedDataset extends Dataset {
   key: number;
   frames_key: number | null;
-  /** The one entry of a file dataset. */
-  file?: Entry;
+  /** The files that are stored as they are. */
+  files: FileEntry[];
+}
+
+export interface OpenDataset {
+  catalog: Catalog;
+  dataset: CatalogedDataset;
+}
+
+export function fileCount({ frames, files }: CatalogedDataset): number {
+  return (frames?.nbr_frames ?? 0) + files.length;
 }
 
 type JoinedRow = Omit<
   CatalogedDataset,
-  "frames" | "upload" | "file" | "metadata_json" | "storage_dir"
+  "frames" | "upload" | "files" | "metadata_json" | "storage_dir"
 > &
   FrameSummary & {
     storage_dir: string | null;
@@ -25,11 +42,6 @@ type JoinedRow = Omit<
     file_name: string | null;
     sha256: string | null;
   };
-
-export function fileEntry(file_name: string, sha256: string | null): Entry {
-  const nowhere = { channel_idx: 0, slice_idx: 0, time_idx: 0, pos_idx: 0, channel_name: null };
-  return { ...nowhere, file_name, sha256, metadata_json: null, size: null, file_sha256: null };
-}
 
 export async function findDataset(
   catalog: Catalog,
@@ -59,8 +71,8 @@ export async function findDataset(
       ? await catalog.run<Omit<Upload, "source"> & { source: string }>("upload", [key], session)
       : [];
   const metadata: Json = JSON.parse(metadata_json ?? "null");
-  // Old rows lack the file's name, and their origin may be a Windows path.
-  const origin = isObject(metadata) ? textFrom(metadata.file_origin) : undefined;
+  // Old rows lack the file's name, and their source may be a Windows path.
+  const sourcePath = isObject(metadata) ? textFrom(metadata.file_origin) : undefined;
   return {
     id,
     description,
@@ -73,10 +85,10 @@ export async function findDataset(
     metadata_json: metadata as Dataset["metadata_json"],
     frames: frames_key === null ? null : summary,
     upload: upload ? { ...upload, source: JSON.parse(upload.source) } : null,
-    file:
+    files:
       frames_key === null
-        ? fileEntry(file_name || origin?.split(/[\\/]/).at(-1) || "", sha256 || null)
-        : undefined,
+        ? [fileEntry(file_name || sourcePath?.split(/[\\/]/).at(-1) || "", sha256 || null)]
+        : [],
   };
 }
 
@@ -108,22 +120,34 @@ export interface EntryOptions {
 const PAGE = { entries: 5000, bytes: 2 * 2 ** 20 };
 const LAST_KEY = 2 ** 31 - 1;
 
-/**
- * A dataset's entries in the order of their names. It throws at the end if frame rows are missing.
- */
 export async function* entriesOf(
   catalog: Catalog,
   dataset: CatalogedDataset,
   options: EntryOptions = {},
 ): AsyncGenerator<Entry[]> {
+  yield* frameEntriesOf(catalog, dataset, options);
+  if (dataset.files.length > 0) {
+    yield await withChecksums(
+      catalog,
+      options.copy,
+      dataset.files.map((file) => ({ ...file })),
+    );
+  }
+}
+
+/** A dataset's frames in the order of their names. It throws at the end if rows are missing. */
+export async function* frameEntriesOf(
+  catalog: Catalog,
+  dataset: CatalogedDataset,
+  options: EntryOptions = {},
+): AsyncGenerator<FrameEntry[]> {
   const { copy, metadata = false, after = "" } = options;
-  if (dataset.file) {
-    yield await withChecksums(catalog, copy, [{ ...dataset.file }]);
+  if (!dataset.frames) {
     return;
   }
   let total = 0;
   for (let cursor = [after, after ? LAST_KEY : 0], limit = metadata ? 64 : PAGE.entries; ; ) {
-    const rows = await catalog.run<Entry & { key?: number }>("frames", [
+    const rows = await catalog.run<FrameEntry & { key?: number }>("frames", [
       dataset.frames_key,
       ...cursor,
       limit,
@@ -139,6 +163,7 @@ export async function* entriesOf(
     for (const row of rows) {
       bytes += row.metadata_json?.length ?? 0;
       Object.assign(row, {
+        kind: "frame",
         key: undefined,
         sha256: row.sha256 || null,
         size: null,
@@ -151,7 +176,7 @@ export async function* entriesOf(
     }
     limit = Math.min(PAGE.entries, Math.ceil((rows.length * PAGE.bytes) / bytes));
   }
-  const listed = dataset.frames?.nbr_frames ?? 0;
+  const listed = dataset.frames.nbr_frames;
   if (!after && total < listed) {
     throw new FramesLackingError(
       `${catalog.label} has rows for ${total} of the ${listed} frames of ${dataset.id}.`,
@@ -165,11 +190,11 @@ export class FramesLackingError extends DamageError {}
  * Fills in what is recorded of these entries in one copy. They have to be in the order of their
  * names.
  */
-export async function withChecksums(
+export async function withChecksums<Item extends Entry>(
   catalog: Catalog,
   copy: number | undefined,
-  entries: Entry[],
-): Promise<Entry[]> {
+  entries: Item[],
+): Promise<Item[]> {
   if (copy === undefined) {
     return entries;
   }

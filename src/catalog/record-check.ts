@@ -1,7 +1,7 @@
 // Recording one check of a copy, so that it can never hide damage that it did not look at.
 
-import type { Store } from "../stores/store.ts";
-import { isSamePlace } from "../stores/store.ts";
+import type { StorePlace } from "../model/store-place.ts";
+import { isSamePlace } from "../model/store-place.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Check, CheckHistory, Findings, Level, PlaceCheck } from "./checks.ts";
 import { damagedPlaces, damageIn, LEVELS, lastCheck, saveCheck } from "./checks.ts";
@@ -9,7 +9,7 @@ import type { Copy } from "./copies.ts";
 import { copiesOf } from "./copies.ts";
 
 export interface CheckResult {
-  store: Pick<Store, "place" | "location" | "fullLocation">;
+  store: { place: StorePlace; location: string; fullLocation: string };
   level: Level;
   /** By the catalog's clock. An all-clear says nothing about what happened after this. */
   startedAt: string;

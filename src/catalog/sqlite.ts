@@ -1,5 +1,6 @@
 import { accessSync, constants, existsSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
+import pLimit from "p-limit";
 import shared from "../../sql/catalog/queries.sql";
 import own from "../../sql/catalog/sqlite/queries.sql";
 import { type Condition, matches } from "../model/condition.ts";
@@ -92,7 +93,7 @@ export function openEmbedded(file: string, createFolder: boolean): Driver {
       }),
   };
   // One connection can hold one transaction, so those of this process take turns.
-  let turn: Promise<unknown> = Promise.resolve();
+  const inTurn = pLimit(1);
   return {
     ...session,
     dialect: "sqlite",
@@ -101,7 +102,7 @@ export function openEmbedded(file: string, createFolder: boolean): Driver {
     encoding: "UTF8",
     sql,
     transaction(_lock, work) {
-      const result = turn.then(async () => {
+      return inTurn(async () => {
         await session.script("begin immediate");
         try {
           const value = await work(session);
@@ -113,8 +114,6 @@ export function openEmbedded(file: string, createFolder: boolean): Driver {
           }
         }
       });
-      turn = result.catch(() => {});
-      return result;
     },
     matchesPattern: (column, pattern) => `matches_pattern(${column}, ${pattern})`,
     matchesJson: (column, condition, bind) =>

@@ -4,13 +4,13 @@ import { version } from "framevault:build";
 import { codeOf, VaultError } from "../model/errors.ts";
 import { failureOf } from "../model/failure.ts";
 import { hasStuckCalls } from "../system/watchdog.ts";
-import { Call } from "./call.ts";
 import { EXIT_CODES, type Result } from "./command.ts";
 import { COMMANDS } from "./commands/all.ts";
 import { listenForInterrupts } from "./interrupts.ts";
 import { Output } from "./output.ts";
-import { parse } from "./parse.ts";
 import { exitWithoutWaiting, restartIfLimited } from "./process.ts";
+import { parseCommandLine } from "./program.ts";
+import { Session } from "./session.ts";
 
 // Each durable write waits for the disk in one of these threads, and four would leave the encoders
 // idle.
@@ -47,21 +47,20 @@ function unexpected(cause: unknown): Result {
 }
 
 async function run(signal: AbortSignal): Promise<Result> {
-  const parsed = parse(COMMANDS, argv);
-  if (!("command" in parsed)) {
-    const help =
-      "help" in parsed
-        ? await (await import("./help.ts")).helpFor(COMMANDS, parsed.help)
-        : undefined;
+  const invocation = await parseCommandLine(COMMANDS, argv);
+  if (!("command" in invocation)) {
+    const help = "help" in invocation ? invocation.help : undefined;
     out.line(help ?? version);
     return { json: { version, help } };
   }
-  const call = new Call(parsed.args, out, signal);
-  [out.json, out.quiet] = [call.flag("json"), call.flag("quiet")];
+  const { command, args } = invocation;
+  const session = new Session(args, out, signal);
+  out.json = args.json === true;
+  out.quiet = args.quiet === true;
   try {
-    return await parsed.command.run(call);
+    return await command.run(args, session);
   } finally {
-    await call.close();
+    await session.close();
   }
 }
 

@@ -1,4 +1,5 @@
-import { FormatError, InputError, messageOf } from "../model/errors.ts";
+import { getNodeValue, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
+import { FormatError, InputError } from "../model/errors.ts";
 import { isObject, type Json, type JsonObject } from "../model/json.ts";
 import { readText } from "./text.ts";
 
@@ -60,39 +61,47 @@ export function parseDeviceJson(text: string): JsonObject {
   return value;
 }
 
+function hintFor(error: ParseError, text: string): string {
+  const code = printParseErrorCode(error.error);
+  if (code === "InvalidEscapeCharacter" || code === "InvalidUnicode") {
+    return " Write each backslash of a Windows path twice, or use /.";
+  }
+  return /[“”]|[{,]\s*'/.test(text) ? ' JSON needs straight double quotes (").' : "";
+}
+
 /**
  * JSON as people write it, with comments and trailing commas. Errors never quote the file: it may
  * hold a password.
  */
 export function parseUserJson(text: string, path: string): Json {
-  const blank = (found: string): string =>
-    found.startsWith('"') ? found : found.replace(/[^\n]/g, " ");
-  const plain = replaceOutsideStrings(
-    replaceOutsideStrings(text, /\/\/.*|\/\*[\s\S]*?(?:\*\/|$)|\u00a0|\cZ/, blank),
-    /,(?=\s*[}\]])/,
-    blank,
+  // Word processors put in no-break spaces, and old editors end a file with Ctrl-Z.
+  const plain = replaceOutsideStrings(text, /\/\/.*|\u00a0|\cZ/, (found) =>
+    found.length > 1 ? found : " ",
   );
+  const errors: ParseError[] = [];
+  let value: Json | undefined;
   try {
-    const value: Json = JSON.parse(plain);
+    const tree = parseTree(plain, errors, { allowTrailingComma: true, allowEmptyContent: true });
+    // The library's objects have no prototype, which keeps a key such as __proto__ as data.
+    value = tree && errors.length === 0 ? structuredClone(getNodeValue(tree)) : undefined;
     checkDepth(value);
-    return value;
   } catch (cause) {
-    if (cause instanceof FormatError) {
-      throw new InputError(`Cannot read ${path}: ${cause.message}.`);
+    if (!(cause instanceof FormatError || cause instanceof RangeError)) {
+      throw cause;
     }
-    if (plain.trim() === "") {
-      throw new InputError(`${path} is empty.`);
-    }
-    const position = /position (\d+)/.exec(messageOf(cause))?.[1];
-    const line = position ? ` at line ${plain.slice(0, Number(position)).split("\n").length}` : "";
-    let hint = "";
-    if (/escape/.test(messageOf(cause))) {
-      hint = " Write each backslash of a Windows path twice, or use /.";
-    } else if (/[“”]|[{,]\s*'/.test(plain)) {
-      hint = ' JSON needs straight double quotes (").';
-    }
-    throw new InputError(`${path} is not valid JSON${line}.${hint}`);
+    throw new InputError(
+      `Cannot read ${path}: it nests deeper than the limit of ${DEEPEST} levels.`,
+    );
   }
+  const [error] = errors;
+  if (error) {
+    const line = plain.slice(0, error.offset).split("\n").length;
+    throw new InputError(`${path} is not valid JSON at line ${line}.${hintFor(error, plain)}`);
+  }
+  if (value === undefined) {
+    throw new InputError(`${path} is empty.`);
+  }
+  return value;
 }
 
 export function readJsonObject(path: string, warn?: (message: string) => void): JsonObject {

@@ -15,7 +15,7 @@ export interface BatchRow {
   where: string;
   id: string;
   /** As written. */
-  origin: string;
+  givenPath: string;
   path: string;
   description?: string;
   parent?: string;
@@ -92,18 +92,18 @@ export function readBatch(path: string, warn: (message: string) => void): BatchR
   const keys = table.header.map(columnKey);
   return table.rows.map(({ number, cells }) => {
     const where = `${path}, row ${number}`;
-    const [id = "", origin = "", description, parent = "", positions = ""] = COLUMNS.map(
+    const [id = "", givenPath = "", description, parent = "", positions = ""] = COLUMNS.map(
       (column) => cells[keys.indexOf(column)],
     );
     try {
-      if (!id || !origin) {
+      if (!id || !givenPath) {
         throw new InputError(`Its ${id ? "file_name" : "dataset_id"} is empty.`);
       }
       return {
         where,
         id,
-        origin,
-        path: locate(origin, path),
+        givenPath,
+        path: locate(givenPath, path),
         description: description?.replace(/\r\n?/g, "\n") || undefined,
         parent: /^(|none|nan|null|n\/?a|#n\/a|-)$/i.test(parent) ? undefined : parent,
         positions: parsePositions(positions),

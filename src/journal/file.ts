@@ -2,11 +2,12 @@ import { existsSync, mkdirSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import type { Statement } from "better-sqlite3";
 import tables from "../../sql/journal/001-tables.sql";
+import typedFiles from "../../sql/journal/002-typed-files.sql";
 import queries from "../../sql/journal/queries.sql";
 import { causeOf, codeOf, VaultError } from "../model/errors.ts";
 import { namedQueries, numbered, openSqlite, type Sqlite, type Value } from "../system/sqlite.ts";
 
-const MIGRATIONS = [tables];
+const MIGRATIONS = [tables, typedFiles];
 // 64 MiB.
 const KEPT_PAGES = 16_384;
 const sql = namedQueries(queries);
@@ -126,6 +127,20 @@ export class JournalFile {
   all<Row>(name: string, ...values: Value[]): Row[] {
     return this.guarded(() => this.statement(name).all(numbered(values)) as Row[]);
   }
+
+  /** The rows of a query that takes a job's key and the last value of `column` that it gave. */
+  *paged<Row>(name: string, key: number, column: keyof Row, first: Value): Generator<Row> {
+    for (let rows = this.all<Row>(name, key, first); rows.length > 0; ) {
+      yield* rows;
+      rows = this.all<Row>(name, key, (rows.at(-1) as Row)[column] as Value);
+    }
+  }
+
+  /** Makes the error for a row that is not what this version writes. */
+  readonly invalid = (fault: string): Error =>
+    new VaultError(
+      `The journal ${this.file} has a row in which ${fault}. Move the file aside, and run each unfinished upload's command again.`,
+    );
 
   checkIntegrity(): void {
     const verdict = this.guarded(() => this.#database.pragma("quick_check", { simple: true }));

@@ -1,5 +1,5 @@
-import type { Entry, FrameSummary } from "../model/dataset.ts";
-import type { JsonObject } from "../model/json.ts";
+import { storageDir } from "../model/dataset.ts";
+import type { Destination } from "../model/destination.ts";
 import type { Change } from "../model/notes.ts";
 import type { Source } from "../model/source.ts";
 
@@ -22,25 +22,6 @@ export interface JobRequest {
   notes?: Change[];
 }
 
-/**
- * How to find a catalog again: the path of a login file, a URL without its password, a file, or
- * none for the default.
- */
-export interface CatalogPlace {
-  login?: string;
-  url?: string;
-  file?: string;
-}
-
-export interface Destination {
-  catalog: CatalogPlace;
-  /** Undefined for the default store. */
-  store?: string;
-  /** What the environment said about S3, for a `resume` from cron, whose environment is bare. */
-  s3?: { endpoint?: string; region?: string; profile?: string };
-  newStore?: boolean;
-}
-
 export interface Job {
   readonly key: number;
   readonly createdAt: string;
@@ -57,25 +38,19 @@ export interface Job {
   lastError: string | null;
 }
 
-export interface Plan {
-  fingerprint: string;
-  files: string[];
-  bytes: number;
-  frames: FrameSummary | null;
-  metadata: JsonObject;
-  /** When it was acquired, or else when its oldest file was written. */
-  time: string;
-}
-
-/** `origin` is JSON that says where a frame's pixels are. */
-export type PlannedEntry = Omit<Entry, "sha256" | "size" | "file_sha256"> & {
-  origin: string | null;
-};
-
-export interface Done {
+export interface StoredResult {
   file_name: string;
   sha256: string;
   size: number;
   file_sha256: string;
+  /** The file was in the store before this job, so cancelling leaves it. */
   adopted: boolean;
+}
+
+export function isSealed({ state }: Job): boolean {
+  return state === "stored" || state === "committing";
+}
+
+export function folderOfJob(job: Job): string {
+  return storageDir(job.id, !job.request.source.asFile);
 }

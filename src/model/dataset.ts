@@ -35,30 +35,49 @@ export interface Dataset {
   parent: string | null;
   storage_dir: string;
   metadata_json: JsonObject | null;
-  /** Null for a dataset that is one file, stored as it is. */
+  /** Null for a dataset without frames. */
   frames: FrameSummary | null;
   upload: Upload | null;
 }
 
-/** One stored file of a dataset. The one entry of a file dataset has zeros for indices. */
-export interface Entry {
-  channel_idx: number;
-  slice_idx: number;
-  time_idx: number;
-  pos_idx: number;
-  channel_name: string | null;
+interface StoredEntry {
   file_name: string;
-  /** Of a frame's pixels, or of a file dataset's bytes. Old imagingDB rows lack it. */
+  /** Of a frame's pixels, or of a plain file's bytes. Old imagingDB rows lack it. */
   sha256: string | null;
-  /** JSON text. Null unless it was asked for. */
-  metadata_json: string | null;
   /** Size and checksum of the bytes in one copy, where they are recorded. */
   size: number | null;
   file_sha256: string | null;
 }
 
+export interface FrameEntry extends StoredEntry {
+  kind: "frame";
+  channel_idx: number;
+  slice_idx: number;
+  time_idx: number;
+  pos_idx: number;
+  channel_name: string | null;
+  /** JSON text. Null unless it was asked for. */
+  metadata_json: string | null;
+}
+
+/** A file that is stored as it is. */
+export interface FileEntry extends StoredEntry {
+  kind: "file";
+}
+
+/** A dataset is a list of these. */
+export type Entry = FrameEntry | FileEntry;
+
+export function isFrame(entry: Entry): entry is FrameEntry {
+  return entry.kind === "frame";
+}
+
+export function fileEntry(file_name: string, sha256: string | null): FileEntry {
+  return { kind: "file", file_name, sha256, size: null, file_sha256: null };
+}
+
 /** Entries come in pages, in the order of their names, so that no dataset has to fit in memory. */
-export type EntryPages = AsyncIterable<Entry[]> | Iterable<Entry[]>;
+export type EntryPages<Item extends Entry = Entry> = AsyncIterable<Item[]> | Iterable<Item[]>;
 
 /**
  * What we record of every acquisition, whatever its layout, under `framevault` in the dataset's
@@ -97,7 +116,7 @@ export function shapeOf(frames: FrameSummary): Shape {
   };
 }
 
-export function coordinateOf(entry: Entry): Coordinate {
+export function coordinateOf(entry: FrameEntry): Coordinate {
   return {
     channel: entry.channel_idx,
     slice: entry.slice_idx,
@@ -138,7 +157,9 @@ export function keyOf(dataset: Pick<Dataset, "id" | "storage_dir">, name: string
   return `${folderOf(dataset)}/${name}`;
 }
 
-export async function* eachEntry(pages: EntryPages): AsyncGenerator<Entry> {
+export async function* eachEntry<Item extends Entry>(
+  pages: EntryPages<Item>,
+): AsyncGenerator<Item> {
   for await (const page of pages) {
     yield* page;
   }

@@ -30,6 +30,9 @@ export class InterruptedError extends VaultError {
   override readonly kind = "interrupted";
 }
 
+/** A failure on the receiving side, which another copy would not cure. */
+export class LocalError extends VaultError {}
+
 /**
  * Bytes break their format. The message is a clause; the caller knows whose bytes they are, and
  * says so.
@@ -40,6 +43,9 @@ export class FormatError extends Error {}
  * Bytes are in a variant of their format, or of a size, that we do not read. They are not damaged.
  */
 export class UnsupportedError extends FormatError {}
+
+/** Bytes do not even begin as their format does. */
+export class SignatureError extends FormatError {}
 
 export function kindOf(error: unknown): ErrorKind {
   if (error instanceof VaultError) {

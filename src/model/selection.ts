@@ -1,5 +1,6 @@
 import { someOf } from "../text/words.ts";
-import { type Acquisition, coordinateOf, type Entry, type EntryPages } from "./dataset.ts";
+import type { FrameEntry } from "./dataset.ts";
+import { type Acquisition, coordinateOf, type EntryPages } from "./dataset.ts";
 import { InputError } from "./errors.ts";
 import { AXES, type Axis } from "./frame.ts";
 import { convert, rounded } from "./units.ts";
@@ -32,7 +33,10 @@ export interface CropSelection extends Selection {
 /** The indices along each axis, in order, and the names of those that have one. */
 export type Axes = Record<Axis, Map<number, string | null>>;
 
-export async function axesOf(pages: EntryPages, acquisition: Acquisition): Promise<Axes> {
+export async function axesOf(
+  pages: EntryPages<FrameEntry>,
+  acquisition: Acquisition,
+): Promise<Axes> {
   const labels = new Map(acquisition.positions?.map(({ index, label }) => [index, label]));
   const axes: Axes = { channel: new Map(), slice: new Map(), time: new Map(), position: new Map() };
   for await (const page of pages) {
@@ -66,7 +70,7 @@ export function isSelective(selection: Selection): boolean {
   ].some(Boolean);
 }
 
-export function includes(axes: Axes, entry: Entry): boolean {
+export function includes(axes: Axes, entry: FrameEntry): boolean {
   const coordinate = coordinateOf(entry);
   return AXES.every((axis) => axes[axis].has(coordinate[axis]));
 }

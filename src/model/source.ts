@@ -25,7 +25,7 @@ export interface Source extends SourceOptions {
   /** Absolute. */
   path: string;
   /** As the user wrote it, which is what imagingDB records. */
-  origin: string;
+  givenPath: string;
   /**
    * It is read again for a dataset that was made from it, so what an upload would refuse today does
    * not matter.

@@ -10,7 +10,8 @@ import type { ImageLayout } from "../model/outline.ts";
 import { blank, cutOut, numbersOf, wholeOf } from "../model/pixels.ts";
 import { query } from "../operations/query/query.ts";
 import { byteSize, someOf } from "../text/words.ts";
-import { BINARY, json, type Parameters, type Reply, type Route } from "./reply.ts";
+import { BINARY, json, type QueryParameters, type Reply } from "./reply.ts";
+import type { Route } from "./route.ts";
 
 const LARGEST_CUTOUT = 64 * 2 ** 20;
 const DEEPEST_CUTOUT = 4096;
@@ -42,7 +43,10 @@ function channelNames({ channels }: ImageLayout): string[] {
   );
 }
 
-function channelOf(outline: ImageLayout, parameters: Parameters): { index: number; name: string } {
+function channelOf(
+  outline: ImageLayout,
+  parameters: QueryParameters,
+): { index: number; name: string } {
   const wanted = parameters.text("channel");
   const names = channelNames(outline);
   const at = names.includes(wanted)

@@ -6,7 +6,8 @@ import { DatasetView } from "../operations/pixels/dataset-view.ts";
 import { provenanceOf } from "../operations/pixels/export.ts";
 import { picture } from "../operations/pixels/preview.ts";
 import type { Vault } from "../operations/vault/vault.ts";
-import { Cache } from "./cache.ts";
+import type { SharedCache } from "./cache.ts";
+import { sharedCache } from "./cache.ts";
 import { HttpError } from "./reply.ts";
 
 // Pixels never change. Opening a dataset again only finds copies that are new or back within reach.
@@ -16,21 +17,27 @@ const GONE = 410;
 
 export class DatasetCache {
   readonly vault: Vault;
-  readonly #views = new Cache<DatasetView>({
-    size: 300_000,
-    ageMs: REOPEN_MS,
-    sizeOf: (view) => view.size + 1000,
+  readonly #views = sharedCache<DatasetView>({
+    maxSize: 300_000,
+    ttl: REOPEN_MS,
+    sizeCalculation: (view) => view.size + 1000,
   });
-  readonly #layouts = new Cache<ZarrLayout>({
-    size: 5000,
-    sizeOf: ({ images }) => Math.min(5000, images.length + 100),
+  readonly #layouts = sharedCache<ZarrLayout>({
+    maxSize: 5000,
+    sizeCalculation: ({ images }) => Math.min(5000, images.length + 100),
   });
-  readonly #thumbnails = new Cache<Buffer>({ size: 32 * 2 ** 20, sizeOf: (png) => png.length });
-  readonly #frames: Cache<Image>;
+  readonly #thumbnails = sharedCache<Buffer>({
+    maxSize: 32 * 2 ** 20,
+    sizeCalculation: (png) => png.length,
+  });
+  readonly #frames: SharedCache<Image>;
 
   constructor(vault: Vault, cacheBytes: number) {
     this.vault = vault;
-    this.#frames = new Cache({ size: cacheBytes, sizeOf: ({ pixels }) => pixels.length + 1024 });
+    this.#frames = sharedCache({
+      maxSize: Math.max(1, cacheBytes),
+      sizeCalculation: ({ pixels }) => pixels.length + 1024,
+    });
   }
 
   view(id: string): Promise<DatasetView> {

@@ -9,8 +9,9 @@ import { LARGEST_INDEX } from "../model/frame.ts";
 import type { ImageLayout } from "../model/outline.ts";
 import { isPlainNumber, numbersOf } from "../model/pixels.ts";
 import { type DatasetDescription, query, show } from "../operations/query/query.ts";
-import { status } from "../operations/upload/queue.ts";
-import { BINARY, json, type Route } from "./reply.ts";
+import { status } from "../operations/upload/status.ts";
+import { BINARY, json } from "./reply.ts";
+import type { Route } from "./route.ts";
 
 export interface Results {
   total: number;

@@ -1,6 +1,5 @@
 // What a route gets, and what it gives.
 import { InputError } from "../model/errors.ts";
-import type { DatasetCache } from "./dataset-cache.ts";
 
 export interface Reply {
   type: string;
@@ -25,7 +24,7 @@ export function json(value: unknown, status?: number): Reply {
 }
 
 /** A request's query. A parameter that is wrong is an InputError, which is answered with 400. */
-export class Parameters {
+export class QueryParameters {
   readonly #query: URLSearchParams;
 
   constructor(query: URLSearchParams) {
@@ -71,5 +70,3 @@ export class Parameters {
     return word;
   }
 }
-
-export type Route = (datasetCache: DatasetCache, parameters: Parameters) => Promise<Reply>;

@@ -16,7 +16,7 @@ import { BUTTERFLY_ROUTES } from "./butterfly-routes.ts";
 import { DatasetCache } from "./dataset-cache.ts";
 import { type Access, COOKIE, checkAccess, checkHost, checkToken, corsHeaders } from "./guard.ts";
 import { PAGE_ROUTES } from "./page-routes.ts";
-import { HttpError, json, Parameters, type Reply } from "./reply.ts";
+import { HttpError, json, QueryParameters, type Reply } from "./reply.ts";
 import { zarrReply } from "./zarr-route.ts";
 
 export interface ServeOptions extends Access {
@@ -91,7 +91,7 @@ async function route(
   if (!answer) {
     throw new HttpError(404, "There is nothing at this address.");
   }
-  return answer(datasetCache, new Parameters(url.searchParams));
+  return answer(datasetCache, new QueryParameters(url.searchParams));
 }
 
 function refusal(vault: Vault, error: unknown): Reply {

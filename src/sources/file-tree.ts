@@ -1,12 +1,14 @@
 // Which files a source has, before any of them is read.
 import { readdirSync, realpathSync, statSync } from "node:fs";
-import { dirname, join, relative } from "node:path";
+import { basename, dirname, join, relative, sep } from "node:path";
 import { causeOf, InputError } from "../model/errors.ts";
 import { naturalOrder } from "../text/words.ts";
 
 const JUNK =
   /^(\._.*|\.DS_Store|Thumbs\.db|ehthumbs\.db|desktop\.ini|__MACOSX|@eaDir|\.Trash.*|\$RECYCLE\.BIN|~\$.*)$/i;
-const TIFF_NAME = /\.(tiff?|stk|btf|tf2|tf8)$/i;
+// Subfolders that instruments make inside one acquisition.
+const PART =
+  /^((TimePoint|ZStep|Well|Pos|Site|Field|Channel|ch|[twzsp])[_ -]?\d+|(Well[_ -]?)?A?[A-Z]\d{1,3}|r\d+c\d+|Full resolution|Downsampled_x\d+)$/i;
 const MOST_FILES = 2 ** 22;
 
 export interface FileTree {
@@ -14,8 +16,9 @@ export interface FileTree {
   root: string;
   isFolder: boolean;
   /** Absolute paths, in natural order. */
-  tiffs: string[];
-  others: string[];
+  files: string[];
+  /** Those of the files that are pipes, sockets or devices. */
+  special: Set<string>;
 }
 
 /** What operating systems and file servers leave in folders. */
@@ -46,15 +49,9 @@ export function isFolder(path: string): boolean {
 
 export function listFiles(path: string): FileTree {
   if (!isFolder(path)) {
-    const companion = /\.companion\.ome$/i.test(path);
-    return {
-      root: dirname(path),
-      isFolder: false,
-      tiffs: companion ? [] : [path],
-      others: companion ? [path] : [],
-    };
+    return { root: dirname(path), isFolder: false, files: [path], special: new Set() };
   }
-  const found: FileTree = { root: path, isFolder: true, tiffs: [], others: [] };
+  const found: FileTree = { root: path, isFolder: true, files: [], special: new Set() };
   const visited = new Set<string>();
   const visit = (folder: string): void => {
     try {
@@ -70,24 +67,35 @@ export function listFiles(path: string): FileTree {
         const kind = entry.isSymbolicLink() ? statSync(file, { throwIfNoEntry: false }) : entry;
         if (kind?.isDirectory()) {
           visit(file);
+          continue;
         }
-        // A dangling link counts as a TIFF, so that reading it says what is wrong.
-        else {
-          (TIFF_NAME.test(entry.name) && (kind?.isFile() ?? true)
-            ? found.tiffs
-            : found.others
-          ).push(file);
+        // A dangling link counts as a file, so that reading it says what is wrong.
+        found.files.push(file);
+        if (kind && !kind.isFile()) {
+          found.special.add(file);
         }
       }
     } catch (cause) {
       throw cause instanceof InputError ? cause : unreadable(folder, cause);
     }
-    if (found.tiffs.length + found.others.length > MOST_FILES) {
+    if (found.files.length > MOST_FILES) {
       throw new InputError(`${path} holds more than the limit of ${MOST_FILES} files.`);
     }
   };
   visit(path);
-  found.tiffs.sort(naturalOrder);
-  found.others.sort(naturalOrder);
+  found.files.sort(naturalOrder);
   return found;
+}
+
+export function isInside(path: string, top: string): boolean {
+  return path === top || path.startsWith(top + sep);
+}
+
+/** The folder of the acquisition that a file belongs to. */
+export function acquisitionFolder({ root }: FileTree, file: string): string {
+  let folder = dirname(file);
+  while (folder !== root && PART.test(basename(folder))) {
+    folder = dirname(folder);
+  }
+  return folder;
 }

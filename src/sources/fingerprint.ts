@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import { statSync } from "node:fs";
 import type { Source } from "../model/source.ts";
 import { type FileTree, listFiles, unreadable } from "./file-tree.ts";
+import { tiffsIn } from "./tiff/names.ts";
 
 export interface Stamp {
   size: number;
@@ -23,13 +24,13 @@ export function stampOf(path: string): Stamp {
 /** Covers how the source is read, which TIFFs it has, and the state of every file that was read. */
 export function fingerprint(
   source: Source,
-  { tiffs }: FileTree,
+  tree: FileTree,
   stamps: Iterable<readonly [string, Stamp]>,
 ): string {
   const { path, asFile, format, nameParser, schema, positions, axes, pattern, salvage } = source;
   const options = [path, !!asFile, format, nameParser, schema, positions, axes, pattern, !!salvage];
   const hash = createHash("sha256").update(JSON.stringify(options));
-  for (const tiff of tiffs) {
+  for (const tiff of tiffsIn(tree)) {
     hash.update(`${tiff}\0`);
   }
   for (const [file, { size, mtimeMs, ctimeMs }] of stamps) {

@@ -3,13 +3,13 @@ import { InputError } from "../model/errors.ts";
 import {
   AXES,
   type Axis,
-  type Coordinate,
   describeCoordinate,
   describeShape,
   LARGEST_INDEX,
   type Shape,
   sameShape,
 } from "../model/frame.ts";
+import type { ScannedFrame } from "./reader.ts";
 
 const MOST_FRAMES = 2 ** 23;
 
@@ -21,11 +21,16 @@ export class FrameStats {
     time: new Set(),
     position: new Set(),
   };
+  readonly channelNames = new Map<number, Set<string>>();
   /** The file of each frame, by its coordinate. */
   readonly #files = new Map<string, string>();
   #first: { shape: Shape; file: string } | undefined;
 
-  add(file: string, coordinate: Coordinate, shape: Shape): void {
+  add({ ref: { file }, coordinate, shape, channelName }: ScannedFrame): void {
+    if (channelName) {
+      const names = this.channelNames.get(coordinate.channel) ?? new Set();
+      this.channelNames.set(coordinate.channel, names.add(channelName));
+    }
     for (const axis of AXES) {
       const index = coordinate[axis];
       if (!Number.isInteger(index) || index < 0 || index > LARGEST_INDEX) {

@@ -1,31 +1,19 @@
-import { openBytes } from "../formats/bytes.ts";
-import { type Ifd, Tiff } from "../formats/tiff/file.ts";
-import { describePage, type Page } from "../formats/tiff/page.ts";
+import type { Bytes } from "../formats/bytes.ts";
+import { openBytes, withBytes } from "../formats/bytes.ts";
 import type { Acquisition } from "../model/dataset.ts";
-import { codeOf, FormatError, InputError, UnsupportedError } from "../model/errors.ts";
-import type { Coordinate } from "../model/frame.ts";
+import {
+  codeOf,
+  FormatError,
+  InputError,
+  SignatureError,
+  UnsupportedError,
+} from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import type { Source } from "../model/source.ts";
 import { normalWell } from "../model/well.ts";
 import { type FileTree, unreadable } from "./file-tree.ts";
 import { type Stamp, stampOf } from "./fingerprint.ts";
 import { AS_FILE_HINT, foreignKind } from "./foreign.ts";
-
-export interface Frame {
-  coordinate: Coordinate;
-  file: string;
-  page: Page;
-  channelName: string | null;
-  metadata: JsonObject;
-  /** The page's floats are whole numbers, to be stored as uint16. */
-  toUint16?: boolean;
-}
-
-/**
- * A layout's reader. It yields undefined during long work without a frame, so that signals are
- * heard.
- */
-export type Frames = Generator<Frame | undefined, void>;
 
 const MOST_MESSAGES = 20;
 
@@ -52,10 +40,10 @@ export class ScanContext {
     this.tree = tree;
   }
 
-  use(file: string): void {
-    if (!this.stamps.has(file)) {
-      this.stamps.set(file, stampOf(file));
-    }
+  use(file: string): Stamp {
+    const stamp = this.stamps.get(file) ?? stampOf(file);
+    this.stamps.set(file, stamp);
+    return stamp;
   }
 
   /** Fills in the facts that are not known yet. */
@@ -109,11 +97,7 @@ export class ScanContext {
     if (!(error instanceof FormatError)) {
       throw codeOf(error).startsWith("E") ? unreadable(file, error) : error;
     }
-    if (
-      !this.tree.isFolder &&
-      file === this.source.path &&
-      /^it is (not a TIFF|empty)$/.test(error.message)
-    ) {
+    if (!this.tree.isFolder && file === this.source.path && error instanceof SignatureError) {
       const kind = foreignKind(file);
       throw new InputError(
         `Cannot split ${file}: ${kind ? `it is ${kind}, not a TIFF` : error.message}. ${AS_FILE_HINT}.`,
@@ -136,20 +120,13 @@ export class ScanContext {
     }
   }
 
-  pageOf(file: string, ifd: Ifd): Page | undefined {
-    try {
-      return describePage(ifd);
-    } catch (error) {
-      return this.fault(file, error);
-    }
-  }
-
-  *inTiff<T>(file: string, read: (tiff: Tiff) => Iterable<T>): Generator<T, void> {
+  /** Reads a file of the source, and sorts whatever goes wrong with it. */
+  *inFile<T>(file: string, read: (bytes: Bytes) => Iterable<T>): Generator<T, void> {
     this.use(file);
     try {
       const bytes = openBytes(file);
       try {
-        yield* read(new Tiff(bytes));
+        yield* read(bytes);
       } finally {
         bytes.close();
       }
@@ -157,20 +134,16 @@ export class ScanContext {
       this.fault(file, error);
     }
   }
+}
 
-  /** A look at a file that does not count as reading it. Its faults show when it is read. */
-  peek<T>(file: string, look: (tiff: Tiff) => T): T | undefined {
-    let bytes: ReturnType<typeof openBytes> | undefined;
-    try {
-      bytes = openBytes(file);
-      return look(new Tiff(bytes));
-    } catch (error) {
-      if (error instanceof FormatError || codeOf(error).startsWith("E")) {
-        return undefined;
-      }
-      throw error;
-    } finally {
-      bytes?.close();
+/** A look at a file that does not count as reading it. Its faults show when it is read. */
+export function peekFile<T>(file: string, look: (bytes: Bytes) => T): T | undefined {
+  try {
+    return withBytes(file, look);
+  } catch (error) {
+    if (error instanceof FormatError || codeOf(error).startsWith("E")) {
+      return undefined;
     }
+    throw error;
   }
 }

@@ -1,4 +1,6 @@
 import { DamageError, UnreachableError, VaultError } from "../model/errors.ts";
+import type { StorePlace } from "../model/store-place.ts";
+import type { ByteRange } from "../system/local-file.ts";
 
 export interface StoredFile {
   key: string;
@@ -7,11 +9,6 @@ export interface StoredFile {
   etag?: string;
   /** By the server's clock, where its listings give that. */
   modifiedMs?: number;
-}
-
-export interface Range {
-  start: number;
-  length: number;
 }
 
 /** A large file on its way in. It appears under its key only at `finish`. */
@@ -27,20 +24,6 @@ export interface Parts {
 export interface Receipts {
   has(receipt: string): boolean;
   add(receipt: string): void;
-}
-
-/** Where a store was reached. A mirror has the identity of its original, and another place. */
-export interface StorePlace {
-  /** A folder's path, or a bucket's address with its endpoint. */
-  address: string;
-  /** The PC that has the path. Empty for S3. */
-  host: string;
-  /** When the identity file was last changed there, which copying does not preserve. */
-  stamp: string;
-}
-
-export function isSamePlace(a: StorePlace, b: StorePlace): boolean {
-  return a.address === b.address && (a.stamp === b.stamp || a.host === b.host);
 }
 
 /** Equal for two stores that hold one set of files, however each was reached. */
@@ -70,7 +53,7 @@ export interface Store {
    * Undefined if there is no such file. With `onCached` the read goes past this PC's cache, and
    * that is called where the system does not allow it.
    */
-  get(key: string, range?: Range, onCached?: () => void): Promise<Buffer | undefined>;
+  get(key: string, range?: ByteRange, onCached?: () => void): Promise<Buffer | undefined>;
   stat(key: string): Promise<StoredFile | undefined>;
   /** Everything below a folder, in any order. */
   list(folder: string): Promise<StoredFile[]>;

@@ -1,8 +1,7 @@
 // Writing into a user's folder without harming what is there.
 
 import { mkdir } from "node:fs/promises";
-import { LocalError } from "../archive/reader.ts";
-import { causeOf, codeOf, InputError } from "../model/errors.ts";
+import { causeOf, codeOf, InputError, LocalError } from "../model/errors.ts";
 import { sha256 } from "./checksum.ts";
 import { type Lock, tryLock } from "./lock.ts";
 

@@ -1,10 +1,14 @@
 import { statSync } from "node:fs";
 import { access, open, stat } from "node:fs/promises";
-import type { Range } from "../stores/store.ts";
 import { ifAbsent } from "./durable.ts";
 
+export interface ByteRange {
+  start: number;
+  length: number;
+}
+
 /** Reads a range of a file, or all of it. The result is shorter where the file ends early. */
-export async function readLocal(path: string, range?: Range, into?: Buffer): Promise<Buffer> {
+export async function readLocal(path: string, range?: ByteRange, into?: Buffer): Promise<Buffer> {
   const file = await open(path, "r");
   try {
     const { start, length } = range ?? { start: 0, length: (await file.stat()).size };

@@ -3,7 +3,6 @@ import { existsSync, statSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { InputError, VaultError } from "../model/errors.ts";
-import type { Vault } from "../operations/vault/vault.ts";
 import { sha256 } from "./checksum.ts";
 import { lockPath, makeFolder, writing } from "./destination.ts";
 import { renamePatiently, syncFolder, writeSynced } from "./durable.ts";
@@ -23,7 +22,7 @@ export function checkTarget(path: string, overwrite: boolean): void {
 
 /** `write` makes a durable file or folder at the path that it is given. */
 export async function publish(
-  vault: Vault,
+  home: string,
   path: string,
   overwrite: boolean,
   write: (draft: string) => Promise<void>,
@@ -32,7 +31,7 @@ export async function publish(
   await makeFolder(dirname(path));
   // The same name each time, so that a second run clears what a killed one left.
   const draft = join(dirname(path), `.framevault-${sha256(basename(path)).slice(0, 16)}.part`);
-  const lock = lockPath(vault, draft);
+  const lock = lockPath({ home }, draft);
   if (!lock) {
     throw new VaultError(`Another framevault on this PC is writing ${path}.`);
   }
@@ -59,12 +58,12 @@ export async function publish(
 }
 
 export function publishBytes(
-  vault: Vault,
+  home: string,
   path: string,
   content: Buffer | string,
   overwrite: boolean,
 ): Promise<void> {
-  return publish(vault, path, overwrite, (draft) =>
+  return publish(home, path, overwrite, (draft) =>
     writeSynced(draft, "wx", [Buffer.from(content)]),
   );
 }

@@ -2,8 +2,9 @@
 
 import { constants } from "node:fs";
 import { open } from "node:fs/promises";
+import pLimit from "p-limit";
 import { codeOf } from "../model/errors.ts";
-import type { Range } from "../stores/store.ts";
+import type { ByteRange } from "./local-file.ts";
 import { readLocal } from "./local-file.ts";
 
 // libuv's flag for FILE_FLAG_NO_BUFFERING, which Node passes on and does not name.
@@ -15,7 +16,7 @@ const SLOT_BYTES = 2 * 2 ** 20;
 const SLOTS = 8;
 
 let freeSlots: Buffer[] | undefined;
-const waiting: ((slot: Buffer) => void)[] = [];
+const limit = pLimit(SLOTS);
 
 /** Direct reads need aligned memory, and only WebAssembly's is known to be. */
 function alignedSlots(): Buffer[] {
@@ -26,22 +27,23 @@ function alignedSlots(): Buffer[] {
   );
 }
 
-async function withSlot<T>(use: (slot: Buffer) => Promise<T>): Promise<T> {
-  freeSlots ??= alignedSlots();
-  const slot = freeSlots.pop() ?? (await new Promise<Buffer>((resolve) => waiting.push(resolve)));
-  try {
-    return await use(slot);
-  } finally {
-    const next = waiting.shift();
-    if (next) {
-      next(slot);
-    } else {
+function withSlot<T>(use: (slot: Buffer) => Promise<T>): Promise<T> {
+  return limit(async () => {
+    freeSlots ??= alignedSlots();
+    const slot = freeSlots.pop() as Buffer;
+    try {
+      return await use(slot);
+    } finally {
       freeSlots.push(slot);
     }
-  }
+  });
 }
 
-async function readDirect(path: string, flag: number, range: Range | undefined): Promise<Buffer> {
+async function readDirect(
+  path: string,
+  flag: number,
+  range: ByteRange | undefined,
+): Promise<Buffer> {
   const file = await open(path, constants.O_RDONLY | flag);
   try {
     const { size } = await file.stat();
@@ -76,7 +78,7 @@ async function readDirect(path: string, flag: number, range: Range | undefined):
  */
 export async function readUncached(
   path: string,
-  range: Range | undefined,
+  range: ByteRange | undefined,
   onCached: () => void,
 ): Promise<Buffer> {
   try {

@@ -1,7 +1,7 @@
 // The search, its results, and this PC's queue.
 import type { DatasetRow } from "../catalog/search.ts";
 import { messageOf } from "../model/errors.ts";
-import type { JobStatus } from "../operations/upload/queue.ts";
+import type { JobStatus } from "../operations/upload/status.ts";
 import type { Results } from "../server/page-routes.ts";
 import { count } from "../text/words.ts";
 import { ask, fill, find, make } from "./dom.ts";

@@ -45,7 +45,11 @@ export async function fetchPlane(
   let plane = kept.get(key);
   if (!plane) {
     const response = await ask("frame", parameters);
-    const shape: Shape = JSON.parse(response.headers.get("X-Shape") ?? "");
+    const header = response.headers.get("X-Shape");
+    if (header === null) {
+      throw new Error("The server sent a frame without its shape.");
+    }
+    const shape: Shape = JSON.parse(header);
     const values = new ARRAYS[shape.type as keyof typeof ARRAYS](await response.arrayBuffer());
     plane = { shape, values, sorted: sortedSample([values]) };
   }

@@ -18,7 +18,7 @@ export interface TaskRequest {
 export interface TaskReply {
   id: number;
   result?: object;
-  error?: { message: string; code: string; kind: "format" | "unsupported" | "other" };
+  error?: { message: string; code: string; kind: "format" | "unsupported" | "failed" | "other" };
   carrier?: ArrayBuffer;
   /** How much of the carrier is the result's bytes. */
   length?: number;
@@ -39,7 +39,12 @@ interface Thread {
 const DEFAULT_MOST_THREADS = 8;
 const IN_FLIGHT_BYTES = 64 * 2 ** 20;
 
-const ERROR_CLASSES = { format: FormatError, unsupported: UnsupportedError, other: Error };
+const ERROR_CLASSES = {
+  format: FormatError,
+  unsupported: UnsupportedError,
+  failed: VaultError,
+  other: Error,
+};
 
 /**
  * Threads that start when there is work for them. Callers bound the work under way, with

@@ -2,20 +2,12 @@
 
 import { withBytes } from "../formats/bytes.ts";
 import { decodeFrame, encodeFrame, swapRedAndBlue } from "../formats/stored-frame.ts";
-import type { Page } from "../formats/tiff/page.ts";
-import { readPixels } from "../formats/tiff/pixels.ts";
 import { FormatError } from "../model/errors.ts";
 import { describeShape, frameBytes, type Image, type Shape, sameShape } from "../model/frame.ts";
+import type { SourceFrame } from "../model/pixel-ref.ts";
+import { readSourceFrame } from "../sources/decode.ts";
 import { sha256 } from "../system/checksum.ts";
 import { fileSizes } from "../system/local-file.ts";
-
-/** Where a frame's pixels are in the source. */
-export interface Origin {
-  file: string;
-  page: Page;
-  /** The page's floats are whole numbers, to be stored as uint16. */
-  toUint16?: boolean;
-}
 
 /** A stored file: its bytes, or the path to read them from. */
 export type Stored = { path: string } | { bytes: Uint8Array };
@@ -49,33 +41,6 @@ function scratchOf(size: number): Buffer {
     scratch = Buffer.allocUnsafeSlow(size + (size >> 3));
   }
   return scratch.subarray(0, size);
-}
-
-function rawPixels({ file, page }: Origin): Buffer {
-  const pixels = scratchOf(frameBytes(page.shape));
-  withBytes(file, (bytes) => readPixels(bytes, page, pixels));
-  return pixels;
-}
-
-function floatsOf(origin: Origin): Float32Array {
-  const raw = rawPixels(origin);
-  return new Float32Array(raw.buffer, raw.byteOffset, raw.length / 4);
-}
-
-function storedShape({ page, toUint16 }: Origin): Shape {
-  return toUint16 ? { ...page.shape, type: "uint16" } : page.shape;
-}
-
-function converted(origin: Origin): Uint8Array {
-  return new Uint8Array(new Uint16Array(floatsOf(origin)).buffer);
-}
-
-function readFrame(origin: Origin, pixels: Buffer): void {
-  if (origin.toUint16) {
-    pixels.set(converted(origin));
-  } else {
-    withBytes(origin.file, (bytes) => readPixels(bytes, origin.page, pixels));
-  }
 }
 
 function bytesOf(file: Stored): Buffer {
@@ -116,17 +81,19 @@ function trueImage(
 }
 
 export const tasks = {
-  encode(origin: Origin): { sha256: string; fileSha256: string; bytes: Uint8Array } {
+  encode(frame: SourceFrame): { sha256: string; fileSha256: string; bytes: Uint8Array } {
     let checksum = "";
-    const bytes = encodeFrame(storedShape(origin), (pixels) => {
-      readFrame(origin, pixels);
+    const bytes = encodeFrame(frame.shape, (pixels) => {
+      readSourceFrame(frame, pixels);
       checksum = sha256(pixels);
     });
     return { sha256: checksum, fileSha256: sha256(bytes), bytes };
   },
 
-  hashPixels(origin: Origin): { sha256: string } {
-    return { sha256: sha256(origin.toUint16 ? converted(origin) : rawPixels(origin)) };
+  hashPixels(frame: SourceFrame): { sha256: string } {
+    const pixels = scratchOf(frameBytes(frame.shape));
+    readSourceFrame(frame, pixels);
+    return { sha256: sha256(pixels) };
   },
 
   measure({ folder, names }: { folder: string; names: string[] }): { sizes: number[] } {

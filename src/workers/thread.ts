@@ -1,6 +1,6 @@
 // A worker thread's entry point.
 import { parentPort } from "node:worker_threads";
-import { codeOf, FormatError, messageOf, UnsupportedError } from "../model/errors.ts";
+import { codeOf, FormatError, messageOf, UnsupportedError, VaultError } from "../model/errors.ts";
 import type { TaskReply, TaskRequest } from "./pool.ts";
 import { tasks } from "./tasks.ts";
 
@@ -11,6 +11,9 @@ import { tasks } from "./tasks.ts";
 function classOf(error: unknown): NonNullable<TaskReply["error"]>["kind"] {
   if (error instanceof UnsupportedError) {
     return "unsupported";
+  }
+  if (error instanceof VaultError) {
+    return "failed";
   }
   return error instanceof FormatError ? "format" : "other";
 }

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { COMMANDS } from "../../src/cli/commands/all.ts";
-import { parse } from "../../src/cli/parse.ts";
+import { parseCommandLine } from "../../src/cli/program.ts";
 import { KEY_NAMES } from "../../src/settings/keys.ts";
 import { flipBit, ID, Lab, labWith, ROOT } from "../support/lab.ts";
 import { unique } from "../support/servers.ts";
@@ -102,14 +102,14 @@ test("the manual's roles may do what it says, and no more", async () => {
   assert.deepEqual(await lab.hashes(ID), hashes);
 });
 
-test("every command line in the manual parses, every link leads somewhere, and every setting is listed", () => {
+test("every command line in the manual parses, every link leads somewhere, and every setting is listed", async () => {
   for (const page of PAGES) {
     for (const [, line] of read(page).matchAll(
       /^(?: {4}.*?|ExecStart=\S*?|)framevault(?:\.exe)? ([a-z]+(?: .*)?)$/gm,
     )) {
       if (!/^(moves|works)/.test(line)) {
         assert.ok(
-          parse(COMMANDS, shellWords(line.replace(/^([^"]*)"$/, "$1"))).command,
+          (await parseCommandLine(COMMANDS, shellWords(line.replace(/^([^"]*)"$/, "$1")))).command,
           `${page}: ${line}`,
         );
       }

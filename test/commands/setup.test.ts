@@ -2,8 +2,7 @@ import assert from "node:assert/strict";
 import { execFileSync, spawnSync } from "node:child_process";
 import { statSync } from "node:fs";
 import { COMMANDS } from "../../src/cli/commands/all.ts";
-import { helpFor } from "../../src/cli/help.ts";
-import { parse } from "../../src/cli/parse.ts";
+import { parseCommandLine } from "../../src/cli/program.ts";
 import { ID, Lab, labWith } from "../support/lab.ts";
 import { freePort, until } from "../support/net.ts";
 import { FORTY } from "../support/network.ts";
@@ -125,11 +124,15 @@ test("every command's help has examples, and every example parses", async () => 
   for (const command of COMMANDS) {
     const words = command.usage.replace(/ [<[].*/, "").split(" ");
     assert.match(
-      await helpFor(COMMANDS, words),
+      (await parseCommandLine(COMMANDS, [...words, "--help"])).help,
       new RegExp(`Examples:\n  # .*\n  framevault ${words.join(" ")}`),
     );
     for (const [line] of command.examples) {
-      assert.equal(parse(COMMANDS, shellWords(line.replace(/ >>.*/, ""))).command, command, line);
+      assert.equal(
+        (await parseCommandLine(COMMANDS, shellWords(line.replace(/ >>.*/, "")))).command,
+        command,
+        line,
+      );
     }
   }
 });
@@ -147,12 +150,40 @@ test("a mistyped command or flag gets a suggestion, in JSON too", async () => {
     exit_code: 2,
     error: { kind: "input", message: "Give one dataset's ID. `framevault query` lists them." },
   });
-  assert.equal(
-    parse(COMMANDS, ["--store", "s", "upload", "--description", "-80 freezer", "a"]).args
-      .description,
-    "-80 freezer",
-  );
 });
+
+for (const [line, wanted] of [
+  [
+    ["--store", "s", "upload", "--description", "-80 freezer", "a"],
+    { store: "s", description: "-80 freezer", path: "a" },
+  ],
+  [["--json", "-q", "roi", "--quiet", "list", "ID"], { json: true, quiet: true, dataset: "ID" }],
+  [
+    ["upload", "--positions", "1", "2", "--", "-odd.tif"],
+    { positions: ["1", "2"], path: "-odd.tif" },
+  ],
+  [
+    ["meta", "tag", "ID", "007", "-5", "'quoted'", "help"],
+    { tags: ["007", "-5", "'quoted'", "help"] },
+  ],
+  [["config", "set", "store", ""], { key: "store", value: "" }],
+  [
+    ["download", "1e3", "--dest=a", "--no_metadata", "-z", "0-2", "4"],
+    { dataset: "1e3", metadata: false, download: true, slices: ["0-2", "4"] },
+  ],
+  [
+    ["verify", "--project", "LAB", "--max_time", "2h"],
+    { ids: undefined, "project-id": "LAB", "max-time": 7_200_000 },
+  ],
+]) {
+  test(`the words of "${line.join(" ")}" arrive as they were typed`, async () => {
+    const { args } = await parseCommandLine(COMMANDS, line);
+    assert.deepEqual(
+      Object.fromEntries(Object.keys(wanted).map((name) => [name, args[name]])),
+      wanted,
+    );
+  });
+}
 
 test("--help and --version load neither the AWS SDK nor pg-promise, which a command that needs one does", async () => {
   const lab = await labWith("PostgreSQL");

@@ -4,7 +4,7 @@ import { get } from "node:http";
 import { join } from "node:path";
 import { decode } from "tiff";
 import * as zarr from "zarrita";
-import { Cache } from "../../src/server/cache.ts";
+import { sharedCache } from "../../src/server/cache.ts";
 import { bytesOf, decodeFrame, hashOf, nameOf, sha256, tiffBytes } from "../support/images.ts";
 import { flipBit, frameKey, ID, ID2, ID3, Lab, ROOT } from "../support/lab.ts";
 import { lacksPython, python } from "../support/programs.ts";
@@ -195,7 +195,7 @@ test("any other address needs a token", async () => {
 });
 
 test("the cache drops what was used longest ago, and keeps no failure", async () => {
-  const cache = new Cache({ size: 2, sizeOf: () => 1 });
+  const cache = sharedCache({ maxSize: 2, sizeCalculation: () => 1 });
   const computed = [];
   for (const key of "abacab") {
     await cache.get(key, async () => computed.push(key));

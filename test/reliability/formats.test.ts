@@ -68,12 +68,12 @@ test("a store of format 1 rebuilds its catalog", async () => {
 test("a journal or a manifest of a newer format is refused, and not touched", async () => {
   const lab = restored();
   const journal = new Database(lab.path("home/journal.sqlite"));
-  journal.pragma("user_version = 2");
+  journal.pragma("user_version = 99");
   journal.close();
   const manifest = `home/store/${frameKey(ID, ".framevault/manifest.json")}`;
   lab.write(manifest, '{"format": 2}');
   const before = lab.read("home/journal.sqlite");
-  await lab.fails("resume", /has format 2.*Upgrade/, 1);
+  await lab.fails("resume", /has format 99.*Upgrade/, 1);
   await lab.fails(`verify ${ID} --repair`, /has format 2.*Upgrade/, 1);
   assert.deepEqual(
     [lab.read("home/journal.sqlite"), String(lab.read(manifest))],

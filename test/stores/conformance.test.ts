@@ -169,7 +169,7 @@ test("a large folder is measured on the worker threads, to the same result", asy
   }
   const vault = new Vault({ home: lab.home });
   defer(() => vault.close());
-  const listed = await (await vault.store(lab.path("store"), { write: true })).list("a");
+  const listed = await (await vault.stores.open(lab.path("store"), { write: true })).list("a");
   assert.deepEqual(new Map(listed.map(({ key, size }) => [key, size])), new Map(sizes));
 });
 

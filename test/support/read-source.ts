@@ -1,25 +1,23 @@
 // Reads a source in this process, which is quicker than an upload and shows the same frames.
 import assert from "node:assert/strict";
-import { withBytes } from "../../src/formats/bytes.ts";
-import { readPixels } from "../../src/formats/tiff/pixels.ts";
 import { InputError } from "../../src/model/errors.ts";
 import { frameBytes } from "../../src/model/frame.ts";
+import { readSourceFrame } from "../../src/sources/decode.ts";
 import { planSource } from "../../src/sources/plan.ts";
 import { hashOf, sha256 } from "./images.ts";
 
 /** `frames` maps "c,z,t,p" to the hash of that frame's pixels. */
 export async function readSource(path, options) {
   const entries = [];
-  const onEntries = (batch) => void entries.push(...batch);
+  const onFiles = (batch) => void entries.push(...batch);
   const { plan, warnings, leftOut } = await planSource(
-    { path, origin: path, ...options },
-    { signal: new AbortController().signal, onEntries },
+    { path, givenPath: path, ...options },
+    { signal: new AbortController().signal, onFiles },
   );
   const frames = {};
-  for (const { channel_idx, slice_idx, time_idx, pos_idx, origin } of entries) {
-    const { file, page } = JSON.parse(origin);
-    const pixels = Buffer.alloc(frameBytes(page.shape));
-    withBytes(file, (bytes) => readPixels(bytes, page, pixels));
+  for (const { channel_idx, slice_idx, time_idx, pos_idx, ref, shape } of entries) {
+    const pixels = Buffer.alloc(frameBytes(shape));
+    readSourceFrame({ ref: JSON.parse(JSON.stringify(ref)), shape }, pixels);
     frames[[channel_idx, slice_idx, time_idx, pos_idx]] = sha256(pixels);
   }
   return {

@@ -1,13 +1,15 @@
 import { worstOf } from "../../model/failure.ts";
 import type { CatalogCopyResult } from "../../operations/catalog/maintenance.ts";
 import { count } from "../../text/words.ts";
-import type { Call } from "../call.ts";
-import { type Command, FILTERS, PLACES, type Result } from "../command.ts";
+import { defineCommand, type Result } from "../command.ts";
+import { flag, requiredText } from "../options.ts";
+import type { Session } from "../session.ts";
+import { datasetsOf, FILTERS, PLACES } from "../shared-options.ts";
 
 const care = (): Promise<typeof import("../../operations/catalog/maintenance.ts")> =>
   import("../../operations/catalog/maintenance.ts");
 
-function printCatalogCopy({ out }: Call, copied: CatalogCopyResult, target: string): Result {
+function printCatalogCopy({ out }: Session, copied: CatalogCopyResult, target: string): Result {
   for (const { id, error } of copied.failed) {
     out.error(`${id}: ${error.message}`);
   }
@@ -17,18 +19,18 @@ function printCatalogCopy({ out }: Call, copied: CatalogCopyResult, target: stri
   return { json: copied, error: worstOf(copied.failed), told: true };
 }
 
-const migrate: Command = {
+const migrate = defineCommand({
   usage: "catalog migrate",
   summary: "Add framevault's tables and indexes to a database",
-  options: { "dry-run": { kind: "flag", about: "Only say what would be added" }, ...PLACES },
+  options: { "dry-run": flag("Only say what would be added"), ...PLACES },
   examples: [
     ["catalog migrate --login owner.json --dry-run", "See what an imagingDB database would gain"],
   ],
-  async run(call) {
-    const { out } = call;
-    const dryRun = call.flag("dry-run");
+  async run(args, session) {
+    const { out } = session;
+    const dryRun = args["dry-run"];
     const migration = await (await care()).migrate(
-      await call.vault(),
+      await session.vault(),
       dryRun,
       ({ catalog, tables, indexes }) => {
         if (tables.length + indexes.length === 0) {
@@ -50,30 +52,30 @@ const migrate: Command = {
     }
     return { json: { ...migration, dry_run: dryRun } };
   },
-};
+});
 
-const pull: Command = {
+const pull = defineCommand({
   usage: "catalog pull [ids..]",
   summary: "Fill this PC's cache, for when the database is out of reach",
   options: {
-    frames: { kind: "flag", about: "--no-frames leaves out the frame rows, which download needs" },
+    frames: flag("--no-frames leaves out the frame rows, which download needs", { on: true }),
     ...FILTERS,
     ...PLACES,
   },
   examples: [["catalog pull", "Before going offline"]],
-  run: async (call) =>
+  run: async (args, session) =>
     printCatalogCopy(
-      call,
-      await (await care()).pull(await call.vault(), call.datasets(), call.flag("frames", true)),
+      session,
+      await (await care()).pull(await session.vault(), datasetsOf(args), args.frames),
       "the cache",
     ),
-};
+});
 
-const copy: Command = {
+const copy = defineCommand({
   usage: "catalog copy [ids..]",
   summary: "Copy the catalog into another; it can be repeated",
   options: {
-    to: { about: "A postgres:// URL, a login file, or an embedded catalog's file" },
+    to: requiredText("A postgres:// URL, a login file, or an embedded catalog's file"),
     ...FILTERS,
     ...PLACES,
   },
@@ -83,30 +85,30 @@ const copy: Command = {
       "Move from the embedded catalog to PostgreSQL",
     ],
   ],
-  async run(call) {
+  async run(args, session) {
     const copied = await (await care()).copyCatalog(
-      await call.vault(),
-      call.required("to"),
-      call.datasets(),
+      await session.vault(),
+      args.to,
+      datasetsOf(args),
     );
-    return printCatalogCopy(call, copied, copied.to);
+    return printCatalogCopy(session, copied, copied.to);
   },
-};
+});
 
-const rebuild: Command = {
+const rebuild = defineCommand({
   usage: "catalog rebuild",
   summary: "Restore missing catalog rows from a store's manifests",
   options: {
-    orphans: { kind: "flag", about: "Restore a dataset even if its parent is lost" },
+    orphans: flag("Restore a dataset even if its parent is lost"),
     ...PLACES,
   },
   examples: [["catalog rebuild --store Z:\\imaging", "After the database is lost"]],
-  async run(call) {
-    const { out } = call;
+  async run(args, session) {
+    const { out } = session;
     const datasets = await (await import("../../operations/catalog/rebuild.ts")).rebuild(
-      await call.vault(),
+      await session.vault(),
       {
-        orphans: call.flag("orphans"),
+        orphans: args.orphans,
         onResult({ id, status, revisions, error }) {
           if (status === "restored" || status === "copy_recorded") {
             out.done(`${id} ${status.replace("_", " ")}`);
@@ -129,13 +131,13 @@ const rebuild: Command = {
     );
     return { json: { datasets }, error: worstOf(datasets), told: true };
   },
-};
+});
 
-const retire: Command = {
+const retire = defineCommand({
   usage: "catalog retire <location> [ids..]",
   summary: "Stop checking and reading the copies in a store that is gone",
   options: {
-    force: { kind: "flag", about: "Even where it has a dataset's only copy" },
+    force: flag("Even where it has a dataset's only copy"),
     ...FILTERS,
     ...PLACES,
   },
@@ -145,17 +147,17 @@ const retire: Command = {
       "No file is touched, and `catalog rebuild` records the copies again",
     ],
   ],
-  async run(call) {
-    const where = call.required("location");
+  async run(args, session) {
+    const where = args.location;
     const datasets = await (await import("../../operations/catalog/retire.ts")).retire(
-      await call.vault(),
+      await session.vault(),
       where,
-      call.datasets(),
-      call.flag("force"),
+      datasetsOf(args),
+      args.force,
     );
-    call.out.done(`${count(datasets.length, "copy", "copies")} in ${where} retired.`);
+    session.out.done(`${count(datasets.length, "copy", "copies")} in ${where} retired.`);
     return { json: { datasets } };
   },
-};
+});
 
 export const CATALOG = [migrate, pull, copy, rebuild, retire];

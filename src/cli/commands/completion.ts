@@ -1,7 +1,8 @@
 // Completion scripts with the commands and flags written into them, so that pressing Tab starts no
 // program.
 import { InputError } from "../../model/errors.ts";
-import { type Command, optionsOf, wordsOf } from "../command.ts";
+import { type Command, defineCommand, wordsOf } from "../command.ts";
+import { optionsOf } from "../program.ts";
 
 /** What may follow each run of words, the longest runs first. */
 function followers(commands: readonly Command[]): [string, string][] {
@@ -69,7 +70,7 @@ const SHELLS = new Map([
 ]);
 
 export function completion(all: () => readonly Command[]): Command {
-  return {
+  return defineCommand({
     usage: "completion [shell]",
     summary: "Print a completion script for bash, zsh, fish or powershell",
     options: {},
@@ -77,19 +78,19 @@ export function completion(all: () => readonly Command[]): Command {
       ["completion bash >> ~/.bashrc", "bash"],
       ["completion powershell >> $PROFILE", "PowerShell"],
     ],
-    async run(call) {
+    async run(args, session) {
       const fallback =
         /(zsh|fish)$/.exec(process.env.SHELL ?? "")?.[1] ??
         (process.platform === "win32" ? "powershell" : "bash");
-      const shell = call.text("shell") ?? fallback;
+      const shell = args.shell ?? fallback;
       const script = SHELLS.get(shell)?.(followers(all()));
       if (!script) {
         throw new InputError(
           `There is no completion for ${shell}. Choose from ${[...SHELLS.keys()].join(", ")}.`,
         );
       }
-      call.out.line(script);
+      session.out.line(script);
       return { json: { shell, script } };
     },
-  };
+  });
 }

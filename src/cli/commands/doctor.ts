@@ -3,17 +3,18 @@ import type { Finding } from "../../operations/doctor/doctor.ts";
 import { pathOf } from "../../settings/layers.ts";
 import { requestDefaults } from "../../settings/resolve.ts";
 import { count } from "../../text/words.ts";
-import { type Command, NEW_STORE, PLACES } from "../command.ts";
+import { defineCommand } from "../command.ts";
+import { NEW_STORE, PLACES } from "../shared-options.ts";
 
 const TONES = { ok: undefined, warning: "yellow", failed: "red" } as const;
 
-export const doctor: Command = {
+export const doctor = defineCommand({
   usage: "doctor",
   summary: "Check the settings, the catalog, the stores and the journal",
   options: { ...NEW_STORE, ...PLACES },
   examples: [["doctor", "Each failure comes with a fix"]],
-  async run(call) {
-    const { out } = call;
+  async run(_args, session) {
+    const { out } = session;
     const operations = await import("../../operations/doctor/doctor.ts");
     const checks: Finding[] = [];
     const tell = (finding: Finding): void => {
@@ -27,13 +28,13 @@ export const doctor: Command = {
       }
     };
     const vault = await (async () => {
-      const settings = call.settings();
+      const settings = session.settings();
       const template = pathOf(settings.get("template"));
       requestDefaults(settings, out.warn);
       if (template) {
         (await import("../../operations/notes/template.ts")).readTemplate(template, out.warn);
       }
-      const opened = await call.vault(settings);
+      const opened = await session.vault({ settings });
       tell({
         subject: "settings",
         status: "ok",
@@ -65,4 +66,4 @@ export const doctor: Command = {
       told: true,
     };
   },
-};
+});

@@ -1,15 +1,17 @@
 import { count } from "../../text/words.ts";
-import { type Command, PLACES, SELECTION, TRANSFER } from "../command.ts";
+import { defineCommand } from "../command.ts";
+import { flag, requiredText, text } from "../options.ts";
+import { datasetId, PLACES, SELECTION, selectionOf, TRANSFER } from "../shared-options.ts";
 
-export const download: Command = {
+export const download = defineCommand({
   usage: "download [dataset]",
   summary: "Fetch a dataset's files, each checked against its checksum",
   options: {
-    id: { about: "The dataset's ID" },
-    dest: { about: "The files go into DEST/ID" },
-    metadata: { kind: "flag", about: "--no-metadata leaves out the JSON and the CSV" },
-    download: { kind: "flag", about: "--no-download writes only those" },
-    overwrite: { kind: "flag", about: "Replace files that are there and differ" },
+    id: text("The dataset's ID"),
+    dest: requiredText("The files go into DEST/ID"),
+    metadata: flag("--no-metadata leaves out the JSON and the CSV", { on: true }),
+    download: flag("--no-download writes only those", { on: true }),
+    overwrite: flag("Replace files that are there and differ"),
     ...SELECTION,
     ...PLACES,
     ...TRANSFER,
@@ -24,27 +26,27 @@ export const download: Command = {
       "Two channels and ten slices",
     ],
   ],
-  async run(call) {
-    const id = call.id();
-    const destination = call.required("dest");
+  async run(args, session) {
+    const id = datasetId(args);
+    const destination = args.dest;
     const options = {
-      ...call.selection(),
-      metadata: call.flag("metadata", true),
-      frames: call.flag("download", true),
-      overwrite: call.flag("overwrite"),
+      ...selectionOf(args),
+      metadata: args.metadata,
+      frames: args.download,
+      overwrite: args.overwrite,
     };
     const result = await (await import("../../operations/download/download.ts")).download(
-      await call.vault(),
+      await session.vault(),
       id,
       destination,
       options,
     );
     const kept = result.kept > 0 ? `, ${result.kept} already there` : "";
-    call.out.done(
+    session.out.done(
       options.frames
         ? `${count(result.fetched, "file")} fetched${kept}: ${result.folder}`
         : `Metadata written: ${result.folder}`,
     );
     return { json: result, error: result.error };
   },
-};
+});

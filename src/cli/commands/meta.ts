@@ -5,8 +5,10 @@ import { formatProperty, isUnder } from "../../model/property.ts";
 import type { Template } from "../../operations/notes/template.ts";
 import { pathOf } from "../../settings/layers.ts";
 import { count, naturalOrder } from "../../text/words.ts";
-import type { Call } from "../call.ts";
-import { type Command, FILTERS, OVERWRITE, PLACES, type Result } from "../command.ts";
+import { defineCommand, type Result } from "../command.ts";
+import { choice, flag, list, requiredText, text } from "../options.ts";
+import type { Session } from "../session.ts";
+import { datasetsOf, FILTERS, OVERWRITE, PLACES, setting } from "../shared-options.ts";
 
 const meta = (): Promise<typeof import("../../operations/notes/meta.ts")> =>
   import("../../operations/notes/meta.ts");
@@ -22,7 +24,7 @@ function describeChange(change: Change): string {
   return `${kind === "property" ? "" : `${kind} `}${name || "(the document)"} ${value === null ? "removed" : "set"}`;
 }
 
-export function printChanges({ out }: Call, changes: readonly Change[]): Result {
+export function printChanges({ out }: Session, changes: readonly Change[]): Result {
   for (const change of changes) {
     out.done(describeChange(change));
   }
@@ -32,19 +34,19 @@ export function printChanges({ out }: Call, changes: readonly Change[]): Result 
   return { json: { changes } };
 }
 
-async function templateOf(call: Call): Promise<Template | undefined> {
-  const file = pathOf(call.settings().get("template"));
+async function templateOf(session: Session): Promise<Template | undefined> {
+  const file = pathOf(session.settings().get("template"));
   return file === undefined
     ? undefined
-    : (await import("../../operations/notes/template.ts")).readTemplate(file, call.out.warn);
+    : (await import("../../operations/notes/template.ts")).readTemplate(file, session.out.warn);
 }
 
-const set: Command = {
+const set = defineCommand({
   usage: "meta set <dataset> <assignments..>",
   summary: "Set properties, each as PATH=VALUE",
   options: {
-    type: { about: "Such as string, int, float or date, if not what the value looks like" },
-    definition: { about: "What the property means" },
+    type: text("Such as string, int, float or date, if not what the value looks like"),
+    definition: text("What the property means"),
     ...PLACES,
   },
   examples: [
@@ -54,129 +56,129 @@ const set: Command = {
     ],
     [`meta set ${ID} "Stimulus/Pulses=[10, 20, 40] ms"`, "Several values"],
   ],
-  async run(call) {
+  async run(args, session) {
     const options = {
-      type: call.text("type"),
-      definition: call.text("definition"),
-      template: await templateOf(call),
+      type: args.type,
+      definition: args.definition,
+      template: await templateOf(session),
     };
     return printChanges(
-      call,
+      session,
       await (await meta()).setProperties(
-        await call.vault(),
-        call.id(),
-        call.list("assignments") ?? [],
+        await session.vault(),
+        args.dataset,
+        args.assignments,
         options,
       ),
     );
   },
-};
+});
 
-const get: Command = {
+const get = defineCommand({
   usage: "meta get <dataset> [paths..]",
   summary: "Print properties: all, a section's, or one",
   options: PLACES,
   examples: [[`meta get ${ID} Subject`, "A property's own path prints its value alone"]],
-  async run(call) {
+  async run(args, session) {
     const { readNotes, subset } = await meta();
     const { notesJson } = await import("../../interchange/notes-json.ts");
-    const paths = call.list("paths") ?? [];
-    const notes = subset(call.id(), await readNotes(await call.vault(), call.id()), paths);
+    const paths = args.paths ?? [];
+    const notes = subset(args.dataset, await readNotes(await session.vault(), args.dataset), paths);
     for (const [path, property] of notes.property) {
       const alone =
         paths.length === 1 && notes.property.size === 1 && isUnder(paths[0] ?? "", path);
-      call.out.line(alone ? formatProperty(property) : `${path} = ${formatProperty(property)}`);
+      session.out.line(alone ? formatProperty(property) : `${path} = ${formatProperty(property)}`);
     }
     if (notes.tag.size > 0) {
-      call.out.line(`Tags: ${[...notes.tag.keys()].sort().join(", ")}`);
+      session.out.line(`Tags: ${[...notes.tag.keys()].sort().join(", ")}`);
     }
     return { json: notesJson(notes) };
   },
-};
+});
 
-const unset: Command = {
+const unset = defineCommand({
   usage: "meta unset <dataset> <paths..>",
   summary: "Remove properties, or whole sections",
   options: PLACES,
   examples: [[`meta unset ${ID} Subject/Weight`, "The log keeps the old value"]],
-  run: async (call) =>
+  run: async (args, session) =>
     printChanges(
-      call,
-      await (await meta()).unsetProperties(await call.vault(), call.id(), call.list("paths") ?? []),
+      session,
+      await (await meta()).unsetProperties(await session.vault(), args.dataset, args.paths),
     ),
-};
+});
 
-const tagging = ["tag", "untag"].map(
-  (word): Command => ({
+const tagging = (["tag", "untag"] as const).map((word) =>
+  defineCommand({
     usage: `meta ${word} <dataset> <tags..>`,
     summary: word === "tag" ? "Add tags" : "Remove tags",
     options: PLACES,
     examples: [
       [`meta ${word} ${ID} figure-2`, "`query --where tag=figure-2` finds those that have it"],
     ],
-    run: async (call) =>
+    run: async (args, session) =>
       printChanges(
-        call,
+        session,
         await (await meta()).setTags(
-          await call.vault(),
-          call.id(),
-          call.list("tags") ?? [],
+          await session.vault(),
+          args.dataset,
+          args.tags,
           word === "tag",
         ),
       ),
   }),
 );
 
-const log: Command = {
+const log = defineCommand({
   usage: "meta log <dataset>",
   summary: "Show who changed properties, tags and regions, and when",
   options: PLACES,
   examples: [[`meta log ${ID}`, "The oldest change comes first"]],
-  async run(call) {
-    const revisions = await (await meta()).readLog(await call.vault(), call.id());
+  async run(args, session) {
+    const revisions = await (await meta()).readLog(await session.vault(), args.dataset);
     for (const { at, by, changes } of revisions) {
-      call.out.line(`${at.slice(0, 19).replace("T", " ")} UTC  ${by}`, "bold");
+      session.out.line(`${at.slice(0, 19).replace("T", " ")} UTC  ${by}`, "bold");
       for (const change of changes) {
-        call.out.line(`  ${describeChange(change)}`);
+        session.out.line(`  ${describeChange(change)}`);
       }
     }
     return { json: { revisions } };
   },
-};
+});
 
-const importCommand: Command = {
+const importCommand = defineCommand({
   usage: "meta import <dataset> <file>",
   summary: "Merge in odML, an odMLtables CSV, JSON or a plate map",
   options: {
-    overwrite: { kind: "flag", about: "In a conflict, take the file's value" },
-    keep: { kind: "flag", about: "In a conflict, keep the catalog's value" },
-    as: { about: "The name of what a plate's grid holds" },
-    "dry-run": { kind: "flag", about: "Only say what would change" },
+    overwrite: flag("In a conflict, take the file's value"),
+    keep: flag("In a conflict, keep the catalog's value"),
+    as: text("The name of what a plate's grid holds"),
+    "dry-run": flag("Only say what would change"),
     ...PLACES,
   },
   examples: [
     [`meta import ${ID} animal.odml`, "Conflicts are listed, and stop it"],
     [`meta import ${ID} plate.csv --as Treatment`, "A grid in the shape of the plate"],
   ],
-  async run(call) {
-    const { out } = call;
-    if (call.flag("overwrite") && call.flag("keep")) {
+  async run(args, session) {
+    const { out } = session;
+    if (args.overwrite && args.keep) {
       throw new InputError("Give --overwrite or --keep, not both.");
     }
-    const winner = call.flag("overwrite")
+    const winner = args.overwrite
       ? ("file" as const)
-      : call.flag("keep")
+      : args.keep
         ? ("catalog" as const)
         : undefined;
-    const dryRun = call.flag("dry-run");
+    const dryRun = args["dry-run"];
     const result = await (await exchange()).importNotes(
-      await call.vault(),
-      call.id(),
-      call.required("file"),
+      await session.vault(),
+      args.dataset,
+      args.file,
       {
         winner,
         dryRun,
-        name: call.text("as"),
+        name: args.as,
       },
     );
     const conflicts = result.conflicts.map(
@@ -203,14 +205,14 @@ const importCommand: Command = {
     );
     return { json: result };
   },
-};
+});
 
-const exportCommand: Command = {
+const exportCommand = defineCommand({
   usage: "meta export <dataset>",
   summary: "Write properties as odML, an odMLtables CSV or JSON",
   options: {
-    to: { about: "A path that ends in .odml, .xml, .csv or .json" },
-    only: { kind: "list", about: "These sections or properties" },
+    to: requiredText("A path that ends in .odml, .xml, .csv or .json"),
+    only: list("These sections or properties"),
     ...OVERWRITE,
     ...PLACES,
   },
@@ -220,33 +222,35 @@ const exportCommand: Command = {
       "To edit in a spreadsheet, and import again",
     ],
   ],
-  async run(call) {
+  async run(args, session) {
     const result = await (await exchange()).exportNotes(
-      await call.vault(),
-      call.id(),
-      call.required("to"),
-      call.list("only") ?? [],
-      call.flag("overwrite"),
+      await session.vault(),
+      args.dataset,
+      args.to,
+      args.only ?? [],
+      args.overwrite,
     );
-    call.out.done(`${count(result.properties, "property", "properties")} exported: ${result.path}`);
+    session.out.done(
+      `${count(result.properties, "property", "properties")} exported: ${result.path}`,
+    );
     return { json: result };
   },
-};
+});
 
-const table: Command = {
+const table = defineCommand({
   usage: "meta table [ids..]",
   summary: "Compare the properties of datasets side by side",
   options: {
-    only: { kind: "list", about: "These sections or properties" },
-    format: { about: "csv" },
+    only: list("These sections or properties"),
+    format: choice("csv", ["csv", "text"]),
     ...FILTERS,
     ...PLACES,
   },
   examples: [["meta table --project LAB --only Subject", "Each dataset is a column"]],
-  async run(call) {
-    const only = call.list("only");
-    const format = call.choice("format", ["csv", "text"]);
-    const all = await (await meta()).propertiesOf(await call.vault(), call.datasets());
+  async run(args, session) {
+    const only = args.only;
+    const format = args.format;
+    const all = await (await meta()).propertiesOf(await session.vault(), datasetsOf(args));
     const paths = [...new Set([...all.values()].flatMap((own) => [...own.keys()]))]
       .filter((path) => only?.some((top) => isUnder(path, top)) ?? true)
       .sort(naturalOrder);
@@ -258,9 +262,9 @@ const table: Command = {
     ]);
     const rows = [["Property", ...all.keys()], ...cells];
     if (format === "csv") {
-      call.out.raw(rows.map((await import("../../formats/csv.ts")).csvLine).join(""));
+      session.out.raw(rows.map((await import("../../formats/csv.ts")).csvLine).join(""));
     } else {
-      call.out.table(rows);
+      session.out.table(rows);
     }
     return {
       json: {
@@ -271,34 +275,32 @@ const table: Command = {
       },
     };
   },
-};
+});
 
-const check: Command = {
+const check = defineCommand({
   usage: "meta check [ids..]",
   summary: "Check properties against the lab's template",
   options: {
-    template: {
-      about: "A JSON file of paths, each with its type, unit and whether it is required",
-    },
+    template: setting("A JSON file of paths, each with its type, unit and whether it is required"),
     ...FILTERS,
     ...PLACES,
   },
   examples: [["meta check --template template.json", "Errors exit 2, and warnings 0"]],
-  async run(call) {
-    const template = await templateOf(call);
+  async run(args, session) {
+    const template = await templateOf(session);
     if (!template) {
       throw new InputError(
         "No template is named. Give --template, or run `framevault config set template FILE`.",
       );
     }
     const datasets = await (await meta()).checkDatasets(
-      await call.vault(),
-      call.datasets(),
+      await session.vault(),
+      datasetsOf(args),
       template,
     );
     for (const { id, complaints } of datasets) {
       for (const { level, message } of complaints) {
-        call.out.line(`${id}: ${level}: ${message}`, level === "error" ? "red" : "yellow");
+        session.out.line(`${id}: ${level}: ${message}`, level === "error" ? "red" : "yellow");
       }
     }
     const failing = datasets.filter(({ complaints }) =>
@@ -313,27 +315,27 @@ const check: Command = {
         },
       };
     }
-    call.out.done(`The template is met by ${count(datasets.length, "dataset")}.`);
+    session.out.done(`The template is met by ${count(datasets.length, "dataset")}.`);
     return { json: { datasets } };
   },
-};
+});
 
-const sync: Command = {
+const sync = defineCommand({
   usage: "meta sync [ids..]",
   summary: "Save changes into the stores that were out of reach when they were made",
   options: { ...FILTERS, ...PLACES },
   examples: [["meta sync", "So that they outlive the catalog"]],
-  async run(call) {
+  async run(args, session) {
     const copies = await (await import("../../operations/notes/change.ts")).syncNotes(
-      await call.vault(),
-      call.datasets(),
+      await session.vault(),
+      datasetsOf(args),
     );
     for (const { id, error } of copies) {
       if (error) {
-        call.out.error(`${id}: ${error.message}`);
+        session.out.error(`${id}: ${error.message}`);
       }
     }
-    call.out.done(
+    session.out.done(
       `${count(
         copies.reduce((sum, { revisions }) => sum + revisions, 0),
         "change",
@@ -341,7 +343,7 @@ const sync: Command = {
     );
     return { json: { copies }, error: worstOf(copies), told: true };
   },
-};
+});
 
 export const META = [
   set,

@@ -1,20 +1,19 @@
 import { once } from "node:events";
 import { count } from "../../text/words.ts";
-import { type Command, CROP, OVERWRITE, PLACES, SELECTION, TRANSFER } from "../command.ts";
+import { defineCommand } from "../command.ts";
+import { choice, flag, integer, list, requiredText, text } from "../options.ts";
+import { CROP, OVERWRITE, PLACES, SELECTION, selectionOf, TRANSFER } from "../shared-options.ts";
 
 const DEFAULT_PORT = 8585;
-export const exportCommand: Command = {
+export const exportCommand = defineCommand({
   usage: "export <dataset>",
   summary: "Write a dataset as OME-TIFF, OME-Zarr or a NumPy array",
   options: {
-    to: { about: "A path that ends in .ome.tif, .zarr or .npy" },
-    "zarr-version": { about: "0.4, the default, or 0.5" },
-    order: { about: "A .npy's axes: PTCZYX, the default, or imagingDB's XYGZCTP" },
-    "big-tiff": { kind: "flag", about: "Write BigTIFF even under 4 GB" },
-    "allow-missing": {
-      kind: "flag",
-      about: "Go on where a sparse dataset has no frame, and list those places",
-    },
+    to: requiredText("A path that ends in .ome.tif, .zarr or .npy"),
+    "zarr-version": choice("0.4, the default, or 0.5", ["0.4", "0.5"]),
+    order: text("A .npy's axes: PTCZYX, the default, or imagingDB's XYGZCTP"),
+    "big-tiff": flag("Write BigTIFF even under 4 GB"),
+    "allow-missing": flag("Go on where a sparse dataset has no frame, and list those places"),
     ...OVERWRITE,
     ...SELECTION,
     ...CROP,
@@ -29,41 +28,38 @@ export const exportCommand: Command = {
       "A part, for Python",
     ],
   ],
-  async run(call) {
-    const id = call.id();
-    const to = call.required("to");
+  async run(args, session) {
+    const id = args.dataset;
+    const to = args.to;
     const result = await (await import("../../operations/pixels/export.ts")).exportDataset(
-      await call.vault(),
+      await session.vault(),
       id,
       to,
       {
-        ...call.selection(),
-        overwrite: call.flag("overwrite"),
-        allowMissing: call.flag("allow-missing"),
-        bigTiff: call.flag("big-tiff"),
-        zarrVersion: call.choice("zarr-version", ["0.4", "0.5"]),
-        order: call.text("order"),
+        ...selectionOf(args),
+        overwrite: args.overwrite,
+        allowMissing: args["allow-missing"],
+        bigTiff: args["big-tiff"],
+        zarrVersion: args["zarr-version"],
+        order: args.order,
       },
     );
-    call.out.done(
+    session.out.done(
       `${count(result.frames, "frame")} exported${result.missing.length > 0 ? `, ${result.missing.length} missing` : ""}: ${result.path}`,
     );
     return { json: result };
   },
-};
+});
 
-export const preview: Command = {
+export const preview = defineCommand({
   usage: "preview <dataset>",
   summary: "Draw a dataset's channels in colour, with a scale bar",
   options: {
-    to: { about: "A path that ends in .png" },
-    "max-projection": {
-      kind: "flag",
-      about: "The brightest of the slices, in place of the middle one",
-    },
-    "contact-sheet": { kind: "flag", about: "A tile for each slice, time and position" },
-    size: { about: "The longest side in pixels: 1024, or 2048 for a sheet" },
-    "scale-bar": { kind: "flag", about: "--no-scale-bar leaves it out" },
+    to: requiredText("A path that ends in .png"),
+    "max-projection": flag("The brightest of the slices, in place of the middle one"),
+    "contact-sheet": flag("A tile for each slice, time and position"),
+    size: integer("The longest side in pixels: 1024, or 2048 for a sheet", 16, 8192),
+    "scale-bar": flag("--no-scale-bar leaves it out", { on: true }),
     ...OVERWRITE,
     ...SELECTION,
     ...CROP,
@@ -79,37 +75,37 @@ export const preview: Command = {
       "Each time point and position",
     ],
   ],
-  async run(call) {
-    const id = call.id();
-    const to = call.required("to");
+  async run(args, session) {
+    const id = args.dataset;
+    const to = args.to;
     const result = await (await import("../../operations/pixels/preview.ts")).preview(
-      await call.vault(),
+      await session.vault(),
       id,
       to,
       {
-        ...call.selection(),
-        project: call.flag("max-projection"),
-        sheet: call.flag("contact-sheet"),
-        overwrite: call.flag("overwrite"),
-        size: call.integer("size", 16, 8192),
-        scaleBar: call.flag("scale-bar", true),
+        ...selectionOf(args),
+        project: args["max-projection"],
+        sheet: args["contact-sheet"],
+        overwrite: args.overwrite,
+        size: args.size,
+        scaleBar: args["scale-bar"],
       },
     );
-    call.out.done(`${result.width} x ${result.height} pixels: ${result.path}`);
+    session.out.done(`${result.width} x ${result.height} pixels: ${result.path}`);
     return { json: result };
   },
-};
+});
 
-export const serve: Command = {
+export const serve = defineCommand({
   usage: "serve",
   summary: "Run the viewer, live OME-Zarr and the cutout service",
   options: {
-    port: { about: `${DEFAULT_PORT} by default; 0 takes a free one` },
-    host: { about: "The address to listen on. Any but 127.0.0.1 needs a token" },
-    token: { about: "What clients have to show. FRAMEVAULT_TOKEN keeps it off the command line" },
-    "allow-host": { kind: "list", about: "More names by which the server may be called" },
-    cors: { kind: "list", about: "Sites whose pages may read from it" },
-    "cache-size": { about: "MiB of decoded frames to keep; 256 by default" },
+    port: integer(`${DEFAULT_PORT} by default; 0 takes a free one`, 0, 65535),
+    host: text("The address to listen on. Any but 127.0.0.1 needs a token"),
+    token: text("What clients have to show. FRAMEVAULT_TOKEN keeps it off the command line"),
+    "allow-host": list("More names by which the server may be called"),
+    cors: list("Sites whose pages may read from it"),
+    "cache-size": integer("MiB of decoded frames to keep; 256 by default", 0, 2 ** 20),
     ...PLACES,
   },
   examples: [
@@ -119,17 +115,17 @@ export const serve: Command = {
       "For the lab, with FRAMEVAULT_TOKEN set",
     ],
   ],
-  async run(call) {
-    const { out, signal } = call;
+  async run(args, session) {
+    const { out, signal } = session;
     const url = await (await import("../../server/server.ts")).serve(
-      await call.vault(undefined, {}, false),
+      await session.vault({ showProgress: false }),
       {
-        port: call.integer("port", 0, 65535) ?? DEFAULT_PORT,
-        host: call.text("host") ?? "127.0.0.1",
-        token: call.text("token") ?? process.env.FRAMEVAULT_TOKEN,
-        hosts: call.list("allow-host") ?? [],
-        origins: call.list("cors") ?? [],
-        cacheBytes: (call.integer("cache-size", 0, 2 ** 20) ?? 256) * 2 ** 20,
+        port: args.port ?? DEFAULT_PORT,
+        host: args.host ?? "127.0.0.1",
+        token: args.token ?? process.env.FRAMEVAULT_TOKEN,
+        hosts: args["allow-host"] ?? [],
+        origins: args.cors ?? [],
+        cacheBytes: (args["cache-size"] ?? 256) * 2 ** 20,
       },
     );
     out.line(`Serving on ${url}`);
@@ -144,4 +140,4 @@ export const serve: Command = {
     }
     return { json: {} };
   },
-};
+});

@@ -3,7 +3,9 @@ import { formatProperty } from "../../model/property.ts";
 import type { CopyState } from "../../operations/query/query.ts";
 import { acquisitionFacts, describeFrames, type Facts, known } from "../../presentation/facts.ts";
 import { someOf } from "../../text/words.ts";
-import { type Command, FILTERS, PLACES } from "../command.ts";
+import { defineCommand } from "../command.ts";
+import { choice, flag, text } from "../options.ts";
+import { datasetId, FILTERS, filterOf, PLACES } from "../shared-options.ts";
 
 const CSV_COLUMNS = [
   "id",
@@ -42,12 +44,12 @@ function longRow(row: DatasetRow): string[] {
   ];
 }
 
-export const query: Command = {
+export const query = defineCommand({
   usage: "query",
   summary: "Find datasets",
   options: {
-    long: { kind: "flag", alias: "l", about: "Print a table" },
-    format: { about: "csv, json, or ids for one ID a line" },
+    long: flag("Print a table", { alias: "l" }),
+    format: choice("csv, json, or ids for one ID a line", ["csv", "json", "ids", "text"]),
     ...FILTERS,
     ...PLACES,
   },
@@ -63,13 +65,13 @@ export const query: Command = {
       "By a property, in any unit of its kind",
     ],
   ],
-  async run(call) {
-    const { out } = call;
-    const format = call.choice("format", ["csv", "json", "ids", "text"]);
+  async run(args, session) {
+    const { out } = session;
+    const format = args.format;
     out.json ||= format === "json";
     const datasets = await (await import("../../operations/query/query.ts")).query(
-      await call.vault(),
-      call.filter(),
+      await session.vault(),
+      filterOf(args),
     );
     if (format === "csv") {
       const { csvLine } = await import("../../formats/csv.ts");
@@ -81,7 +83,7 @@ export const query: Command = {
       out.raw([[...CSV_COLUMNS, ...wells], ...rows].map(csvLine).join(""));
     } else if (format === "ids") {
       out.raw(datasets.map(({ id }) => `${id}\n`).join(""));
-    } else if (call.flag("long")) {
+    } else if (args.long) {
       out.table([
         ["ID", "Frames", "Shape", "C Z T P", "Microscope", "Description"],
         ...datasets.map(longRow),
@@ -94,7 +96,7 @@ export const query: Command = {
     }
     return { json: { datasets } };
   },
-};
+});
 
 function describeCopy({ location, last_check }: CopyState): string {
   if (!last_check) {
@@ -103,18 +105,18 @@ function describeCopy({ location, last_check }: CopyState): string {
   return `${location} (${last_check.outcome}, ${last_check.level} check of ${last_check.at.slice(0, 16).replace("T", " ")} UTC)`;
 }
 
-export const show: Command = {
+export const show = defineCommand({
   usage: "show [dataset]",
   summary: "Describe one dataset",
-  options: { id: { about: "The dataset's ID" }, ...PLACES },
+  options: { id: text("The dataset's ID"), ...PLACES },
   examples: [
     ["show LAB-2025-03-14-09-30-00-0001", "Shape, channels, calibration, copies and properties"],
     ["show LAB-2025-03-14-09-30-00-0001 --json", "With the source's own metadata"],
   ],
-  async run(call) {
-    const id = call.id();
+  async run(args, session) {
+    const id = datasetId(args);
     const dataset = await (await import("../../operations/query/query.ts")).show(
-      await call.vault(),
+      await session.vault(),
       id,
     );
     const { frames, uploaded, copies } = dataset;
@@ -123,7 +125,7 @@ export const show: Command = {
     );
     const listed = (label: string, items: readonly string[]): Facts =>
       items.map((item, index) => [index === 0 ? label : "", item]);
-    call.out.line(dataset.id, "bold");
+    session.out.line(dataset.id, "bold");
     const facts: Facts = [
       ["Description", dataset.description],
       ["Microscope", dataset.microscope],
@@ -154,7 +156,7 @@ export const show: Command = {
         someOf(Object.entries(dataset.regions).map(([name, { shape }]) => `${name} (${shape})`)),
       ],
     ];
-    call.out.table(known(facts), false);
+    session.out.table(known(facts), false);
     return { json: { dataset } };
   },
-};
+});

@@ -1,19 +1,21 @@
 import { byteSize, count } from "../../text/words.ts";
-import { type Command, PLACES, TRANSFER } from "../command.ts";
+import { defineCommand } from "../command.ts";
+import { flag } from "../options.ts";
+import { PLACES, TRANSFER } from "../shared-options.ts";
 import { printOutcome, summarize } from "./upload.ts";
 
 // A journal that was deleted looks like one that is empty.
 const NOTHING_QUEUED =
   "No upload is unfinished. If you miss one, run its upload command again: it keeps what is stored.";
 
-export const status: Command = {
+export const status = defineCommand({
   usage: "status",
   summary: "List this PC's unfinished uploads",
   options: PLACES,
   examples: [["status", "What waits, how far it is, and why it stopped"]],
-  async run(call) {
-    const { out } = call;
-    const jobs = (await import("../../operations/upload/queue.ts")).status(await call.vault());
+  async run(_args, session) {
+    const { out } = session;
+    const jobs = (await import("../../operations/upload/status.ts")).status(await session.vault());
     if (jobs.length === 0) {
       out.done(NOTHING_QUEUED);
     }
@@ -39,13 +41,13 @@ export const status: Command = {
     }
     return { json: { jobs } };
   },
-};
+});
 
-export const resume: Command = {
+export const resume = defineCommand({
   usage: "resume",
   summary: "Finish this PC's unfinished uploads",
   options: {
-    wait: { kind: "flag", about: "Keep trying while a store or the catalog is out of reach" },
+    wait: flag("Keep trying while a store or the catalog is out of reach"),
     ...PLACES,
     ...TRANSFER,
   },
@@ -53,39 +55,39 @@ export const resume: Command = {
     ["resume", "Each upload goes where it was meant to"],
     ["resume --wait", "Do not stop until all are done"],
   ],
-  async run(call) {
+  async run(args, session) {
     const operations = await import("../../operations/upload/queue.ts");
-    const uploads = await operations.resume(await call.vault(), {
-      wait: call.flag("wait"),
-      onOutcome: (outcome) => printOutcome(call.out, outcome),
+    const uploads = await operations.resume(await session.vault(), {
+      wait: args.wait,
+      onOutcome: (outcome) => printOutcome(session.out, outcome),
     });
     if (uploads.length === 0) {
-      call.out.done(NOTHING_QUEUED);
+      session.out.done(NOTHING_QUEUED);
     }
-    return summarize(call.out, uploads);
+    return summarize(session.out, uploads);
   },
-};
+});
 
-export const cancel: Command = {
+export const cancel = defineCommand({
   usage: "cancel <dataset>",
   summary: "Drop an unfinished upload, and remove what it stored",
   options: {
-    force: { kind: "flag", about: "Even if the source is gone, or the catalog cannot be asked" },
+    force: flag("Even if the source is gone, or the catalog cannot be asked"),
     ...PLACES,
   },
   examples: [["cancel LAB-2025-03-14-09-30-00-0001", "A committed dataset is never removed"]],
-  async run(call) {
+  async run(args, session) {
     const result = await (await import("../../operations/upload/cancel.ts")).cancel(
-      await call.vault(),
-      call.id(),
-      call.flag("force"),
+      await session.vault(),
+      args.dataset,
+      args.force,
     );
     const { id, removed_files } = result;
     if (result.status === "committed") {
-      call.out.line(`${id} had been committed, so it stays. It is no longer queued.`);
+      session.out.line(`${id} had been committed, so it stays. It is no longer queued.`);
     } else {
-      call.out.done(`${id} cancelled (${count(removed_files, "stored file")} removed)`);
+      session.out.done(`${id} cancelled (${count(removed_files, "stored file")} removed)`);
     }
     return { json: result };
   },
-};
+});

@@ -1,12 +1,14 @@
 import { worstOf } from "../../model/failure.ts";
 import { byteSize, count } from "../../text/words.ts";
-import { type Command, FILTERS, NEW_STORE, PLACES, SHARD, TRANSFER } from "../command.ts";
+import { defineCommand } from "../command.ts";
+import { requiredText } from "../options.ts";
+import { datasetsOf, FILTERS, NEW_STORE, PLACES, SHARD, TRANSFER } from "../shared-options.ts";
 
-export const replicate: Command = {
+export const replicate = defineCommand({
   usage: "replicate [ids..]",
   summary: "Keep a second, verified copy",
   options: {
-    to: { about: "A folder, s3://BUCKET/PREFIX, or a store's name" },
+    to: requiredText("A folder, s3://BUCKET/PREFIX, or a store's name"),
     ...NEW_STORE,
     ...SHARD,
     ...FILTERS,
@@ -17,14 +19,14 @@ export const replicate: Command = {
     ["replicate --to s3://lab-backup/imaging", "Copy whatever is not there yet"],
     ["replicate LAB-2025-03-14-09-30-00-0001 --to E:\\", "One dataset, onto a disk"],
   ],
-  async run(call) {
-    const { out } = call;
-    const to = call.required("to");
+  async run(args, session) {
+    const { out } = session;
+    const to = args.to;
     const datasets = await (await import("../../operations/replicate/replicate.ts")).replicate(
-      await call.vault(),
+      await session.vault(),
       to,
       {
-        ...call.datasets(),
+        ...datasetsOf(args),
         onResult({ id, status, files, bytes, error }) {
           if (status === "copied") {
             out.done(`${id} copied (${count(files, "file")}, ${byteSize(bytes)})`);
@@ -41,4 +43,4 @@ export const replicate: Command = {
     out.done(`${datasets[0]?.store ?? to} holds ${held} of ${count(datasets.length, "dataset")}.`);
     return { json: { datasets }, error: worstOf(datasets), told: true };
   },
-};
+});

@@ -1,7 +1,9 @@
 import { InputError } from "../../model/errors.ts";
 import { boundsOf, REGION_AXES, REGION_SHAPES, type Region } from "../../model/region.ts";
 import { count, someOf } from "../../text/words.ts";
-import { type Command, OVERWRITE, PLACES, SELECTION } from "../command.ts";
+import { defineCommand } from "../command.ts";
+import { flag, list, requiredText, text } from "../options.ts";
+import { OVERWRITE, PLACES, SELECTION, selectionOf } from "../shared-options.ts";
 import { printChanges } from "./meta.ts";
 
 const regions = (): Promise<typeof import("../../operations/notes/regions.ts")> =>
@@ -22,17 +24,17 @@ function rowOf(name: string, region: Region): string[] {
   ];
 }
 
-const add: Command = {
+const add = defineCommand({
   usage: "roi add <dataset> <name>",
   summary: "Mark a region, in pixels or with units",
   options: {
-    point: { about: "x,y" },
-    line: { kind: "list", about: "x,y x,y …" },
-    rectangle: { alias: "rect", about: "x,y,width,height from the top left corner" },
-    ellipse: { about: "x,y,width,height[,angle] around the centre" },
-    polygon: { kind: "list", about: "x,y x,y x,y …" },
-    track: { kind: "list", about: "x,y,time x,y,time …" },
-    type: { about: "What it marks, such as nucleus" },
+    point: text("x,y"),
+    line: list("x,y x,y …"),
+    rectangle: text("x,y,width,height from the top left corner", { alias: "rect" }),
+    ellipse: text("x,y,width,height[,angle] around the centre"),
+    polygon: list("x,y x,y x,y …"),
+    track: list("x,y,time x,y,time …"),
+    type: text("What it marks, such as nucleus"),
     ...OVERWRITE,
     ...SELECTION,
     ...PLACES,
@@ -44,65 +46,66 @@ const add: Command = {
     ],
     [`roi add ${ID} axon --line 10um,12um 48um,30um`, "On every frame"],
   ],
-  async run(call) {
-    const [shape, another] = REGION_SHAPES.filter((each) => call.list(each));
+  async run(args, session) {
+    const [shape, another] = REGION_SHAPES.filter((each) => args[each] !== undefined);
     if (!shape || another) {
       throw new InputError(`Give one of ${REGION_SHAPES.map((each) => `--${each}`).join(", ")}.`);
     }
-    const name = call.required("name");
+    const name = args.name;
     const drawing = {
-      ...call.selection(),
+      ...selectionOf(args),
       shape,
-      numbers: call.list(shape)?.join(" ") ?? "",
-      type: call.text("type"),
-      overwrite: call.flag("overwrite"),
+      numbers: [args[shape]].flat().join(" "),
+      type: args.type,
+      overwrite: args.overwrite,
     };
-    const region = await (await regions()).addRegion(await call.vault(), call.id(), name, drawing);
-    call.out.done(rowOf(name, region).filter(Boolean).join("  "));
+    const region = await (await regions()).addRegion(
+      await session.vault(),
+      args.dataset,
+      name,
+      drawing,
+    );
+    session.out.done(rowOf(name, region).filter(Boolean).join("  "));
     return { json: { name, region } };
   },
-};
+});
 
-const list: Command = {
+const listCommand = defineCommand({
   usage: "roi list <dataset>",
   summary: "List regions",
   options: PLACES,
   examples: [[`roi list ${ID}`, "With their bounds in pixels"]],
-  async run(call) {
+  async run(args, session) {
     const { region } = await (await import("../../operations/notes/meta.ts")).readNotes(
-      await call.vault(),
-      call.id(),
+      await session.vault(),
+      args.dataset,
     );
-    call.out.table([
+    session.out.table([
       ["Name", "Shape", "Type", "Bounds", "Frames"],
       ...[...region].map((entry) => rowOf(...entry)),
     ]);
     return { json: { regions: Object.fromEntries(region) } };
   },
-};
+});
 
-const remove: Command = {
+const remove = defineCommand({
   usage: "roi remove <dataset> <names..>",
   summary: "Remove regions",
   options: PLACES,
   examples: [[`roi remove ${ID} cell-1`, "`meta log --json` keeps its shape"]],
-  run: async (call) =>
+  run: async (args, session) =>
     printChanges(
-      call,
-      await (await regions()).removeRegions(
-        await call.vault(),
-        call.id(),
-        call.list("names") ?? [],
-      ),
+      session,
+      await (await regions()).removeRegions(await session.vault(), args.dataset, args.names),
     ),
-};
+});
 
-const importCommand: Command = {
+const importCommand = defineCommand({
   usage: "roi import <dataset> <file>",
   summary: "Read regions from GeoJSON or a ClickPoints .cdb",
   options: {
-    axes: { about: "What ClickPoints' timeline runs along, slowest first: t, or t,z=5" },
-    "dry-run": { kind: "flag", about: "Only check the file, and say how it is matched" },
+    axes: text("What ClickPoints' timeline runs along, slowest first: t, or t,z=5"),
+    "dry-run": flag("Only check the file, and say how it is matched"),
     ...OVERWRITE,
     ...SELECTION,
     ...PLACES,
@@ -114,44 +117,44 @@ const importCommand: Command = {
       "A project that was made on one position's time lapse",
     ],
   ],
-  async run(call) {
+  async run(args, session) {
     const options = {
-      ...call.selection(),
-      axes: call.text("axes"),
-      overwrite: call.flag("overwrite"),
-      dryRun: call.flag("dry-run"),
+      ...selectionOf(args),
+      axes: args.axes,
+      overwrite: args.overwrite,
+      dryRun: args["dry-run"],
     };
     const result = await (await import("../../operations/notes/import-regions.ts")).importRegions(
-      await call.vault(),
-      call.id(),
-      call.required("file"),
+      await session.vault(),
+      args.dataset,
+      args.file,
       options,
     );
     if (result.mapping) {
-      call.out.line(result.mapping);
+      session.out.line(result.mapping);
     }
-    call.out.done(
+    session.out.done(
       `${count(result.regions.length, "region")} ${options.dryRun ? "would be imported" : "imported"}: ${someOf(result.regions)}`,
     );
     return { json: result };
   },
-};
+});
 
-const exportCommand: Command = {
+const exportCommand = defineCommand({
   usage: "roi export <dataset>",
   summary: "Write regions as GeoJSON or CSV",
-  options: { to: { about: "A path that ends in .geojson or .csv" }, ...OVERWRITE, ...PLACES },
+  options: { to: requiredText("A path that ends in .geojson or .csv"), ...OVERWRITE, ...PLACES },
   examples: [[`roi export ${ID} --to cells.geojson`, "Coordinates are in pixels"]],
-  async run(call) {
+  async run(args, session) {
     const result = await (await regions()).exportRegions(
-      await call.vault(),
-      call.id(),
-      call.required("to"),
-      call.flag("overwrite"),
+      await session.vault(),
+      args.dataset,
+      args.to,
+      args.overwrite,
     );
-    call.out.done(`${count(result.regions, "region")} exported: ${result.path}`);
+    session.out.done(`${count(result.regions, "region")} exported: ${result.path}`);
     return { json: result };
   },
-};
+});
 
-export const ROI = [add, list, remove, importCommand, exportCommand];
+export const ROI = [add, listCommand, remove, importCommand, exportCommand];

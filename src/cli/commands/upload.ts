@@ -1,36 +1,67 @@
 import { resolve } from "node:path";
 import { InputError } from "../../model/errors.ts";
 import { worstOf } from "../../model/failure.ts";
+import type { UploadRequest } from "../../operations/upload/admit.ts";
+import type { DryRunResult } from "../../operations/upload/dry-run.ts";
 import type { UploadResult } from "../../operations/upload/queue.ts";
-import type { DryRunResult, UploadRequest } from "../../operations/upload/upload.ts";
 import { acquisitionFacts, describeFrames, known } from "../../presentation/facts.ts";
 import { pathOf, type Settings } from "../../settings/layers.ts";
 import { requestDefaults } from "../../settings/resolve.ts";
 import { byteSize, count } from "../../text/words.ts";
-import type { Call } from "../call.ts";
-import { type Command, NEW_STORE, PLACES, type Result, SHARD, TRANSFER } from "../command.ts";
+import { defineCommand, type Result } from "../command.ts";
+import type { Arguments } from "../options.ts";
+import { flag, list, text } from "../options.ts";
 import type { Output } from "../output.ts";
+import type { Session } from "../session.ts";
+import { NEW_STORE, PLACES, SHARD, setting, TRANSFER } from "../shared-options.ts";
 
-const OF_ONE_DATASET = ["id", "project", "description", "parent", "positions", "set"];
+const OF_ONE_DATASET = ["id", "project", "description", "parent", "positions", "set"] as const;
 
-async function wantedBy(call: Call, settings: Settings): Promise<UploadRequest[]> {
+const OPTIONS = {
+  id: text("The dataset's ID: PROJECT-YYYY-MM-DD-HH-MM-SS-NNNN"),
+  project: text("Make the ID from this and the acquisition time"),
+  description: text("What the dataset is"),
+  microscope: text("Where it was acquired"),
+  parent: text("The ID of the dataset that it derives from"),
+  set: list("Properties, such as 'Subject/Weight=21.5 g'"),
+  template: setting("A file of the properties that it must have"),
+  "as-file": flag("Store the file as it is, without splitting it"),
+  axes: text("What plain pages or files run along, slowest first: t, or t,z=5,c=2"),
+  pattern: text("A regular expression with named groups, for the files' names"),
+  positions: list("Take only these positions"),
+  csv: text("imagingDB's list of datasets"),
+  "dry-run": flag("Print the plan, and store nothing"),
+  salvage: flag("Store the whole frames of a damaged source"),
+  overwrite: flag("Take over an unfinished upload of this ID"),
+  wait: flag("Keep trying while the store or the catalog is out of reach"),
+  ...SHARD,
+  ...NEW_STORE,
+  ...PLACES,
+  ...TRANSFER,
+};
+
+async function requestsOf(
+  args: Arguments<typeof OPTIONS> & { path?: string },
+  session: Session,
+  settings: Settings,
+): Promise<UploadRequest[]> {
   const { parsePositions, readBatch } = await import("../../interchange/batch.ts");
   const { describeUploads, splitAssignment } = await import("../../operations/notes/at-upload.ts");
-  const path = call.text("path");
-  const csv = call.text("csv");
-  const id = call.text("id");
-  const { source, project, microscope } = requestDefaults(settings, call.out.warn);
-  const options = { ...source, salvage: call.flag("salvage") || undefined };
-  const common = { microscope, overwrite: call.flag("overwrite") };
+  const path = args.path;
+  const csv = args.csv;
+  const id = args.id;
+  const { source, project, microscope } = requestDefaults(settings, session.out.warn);
+  const options = { ...source, salvage: args.salvage || undefined };
+  const common = { microscope, overwrite: args.overwrite };
   if (!path === !csv) {
     throw new InputError(
       "Give a file or folder to upload, or a batch with --csv. Add --help to see examples.",
     );
   }
-  if (id !== undefined && call.text("project") !== undefined) {
+  if (id !== undefined && args.project !== undefined) {
     throw new InputError("Give --id or --project, not both.");
   }
-  const misplaced = csv && OF_ONE_DATASET.find((name) => call.list(name));
+  const misplaced = csv && OF_ONE_DATASET.find((name) => args[name] !== undefined);
   if (misplaced) {
     throw new InputError(
       `--${misplaced} describes one dataset. With --csv, that goes into a column.`,
@@ -38,20 +69,20 @@ async function wantedBy(call: Call, settings: Settings): Promise<UploadRequest[]
   }
 
   const rows = csv
-    ? readBatch(csv, call.out.warn)
+    ? readBatch(csv, session.out.warn)
     : [
         {
           where: undefined,
           id,
-          origin: path ?? "",
+          givenPath: path ?? "",
           path: resolve(path ?? ""),
-          description: call.text("description"),
-          parent: call.text("parent"),
-          positions: parsePositions(call.list("positions")?.join(" ") ?? ""),
-          properties: (call.list("set") ?? []).map(splitAssignment),
+          description: args.description,
+          parent: args.parent,
+          positions: parsePositions(args.positions?.join(" ") ?? ""),
+          properties: (args.set ?? []).map(splitAssignment),
         },
       ];
-  const notes = describeUploads(rows, pathOf(settings.get("template")), call.out.warn);
+  const notes = describeUploads(rows, pathOf(settings.get("template")), session.out.warn);
   return rows.map((row, index) => ({
     id: row.id,
     where: row.where,
@@ -60,7 +91,7 @@ async function wantedBy(call: Call, settings: Settings): Promise<UploadRequest[]
       source: {
         ...options,
         path: row.path,
-        origin: row.origin,
+        givenPath: row.givenPath,
         positions: options.asFile ? undefined : row.positions,
       },
       project: row.id === undefined ? project : undefined,
@@ -143,31 +174,10 @@ export function summarize(out: Output, uploads: readonly UploadResult[]): Result
   return { json: { uploads }, error: worstOf(uploads), told: true };
 }
 
-export const upload: Command = {
+export const upload = defineCommand({
   usage: "upload [path]",
   summary: "Store an acquisition, or a batch of them",
-  options: {
-    id: { about: "The dataset's ID: PROJECT-YYYY-MM-DD-HH-MM-SS-NNNN" },
-    project: { about: "Make the ID from this and the acquisition time" },
-    description: { about: "What the dataset is" },
-    microscope: { about: "Where it was acquired" },
-    parent: { about: "The ID of the dataset that it derives from" },
-    set: { kind: "list", about: "Properties, such as 'Subject/Weight=21.5 g'" },
-    template: { about: "A file of the properties that it must have" },
-    "as-file": { kind: "flag", about: "Store the file as it is, without splitting it" },
-    axes: { about: "What plain pages or files run along, slowest first: t, or t,z=5,c=2" },
-    pattern: { about: "A regular expression with named groups, for the files' names" },
-    positions: { kind: "list", about: "Take only these positions" },
-    csv: { about: "imagingDB's list of datasets" },
-    "dry-run": { kind: "flag", about: "Print the plan, and store nothing" },
-    salvage: { kind: "flag", about: "Store the whole frames of a damaged source" },
-    overwrite: { kind: "flag", about: "Take over an unfinished upload of this ID" },
-    wait: { kind: "flag", about: "Keep trying while the store or the catalog is out of reach" },
-    ...SHARD,
-    ...NEW_STORE,
-    ...PLACES,
-    ...TRANSFER,
-  },
+  options: OPTIONS,
   examples: [
     [
       'upload D:\\run7 --project LAB --description "Kidney, day 3"',
@@ -180,29 +190,28 @@ export const upload: Command = {
       "Over a slow link that comes and goes",
     ],
   ],
-  async run(call) {
-    const { out } = call;
-    const [project, microscope, axes, pattern] = ["project", "microscope", "axes", "pattern"].map(
-      (name) => call.text(name),
-    );
-    const settings = call.settings({
+  async run(args, session) {
+    const { out } = session;
+    const { project, microscope, axes, pattern } = args;
+    const settings = session.settings({
       project,
       microscope,
       axes,
       pattern,
-      upload_type: call.flag("as-file") ? "file" : undefined,
+      upload_type: args["as-file"] ? "file" : undefined,
     });
-    const wanted = await wantedBy(call, settings);
-    const vault = await call.vault(settings);
-    const operations = await import("../../operations/upload/upload.ts");
-    if (call.flag("dry-run")) {
-      const uploads = await operations.dryRun(vault, wanted, call.shard());
+    const wanted = await requestsOf(args, session, settings);
+    const vault = await session.vault({ settings });
+    if (args["dry-run"]) {
+      const { dryRun } = await import("../../operations/upload/dry-run.ts");
+      const uploads = await dryRun(vault, wanted, args.shard);
       for (const planned of uploads) {
         printPlan(out, planned);
       }
-      out.line(`Nothing was written to ${vault.locationOf()}.`);
+      out.line(`Nothing was written to ${vault.stores.locationOf()}.`);
       return { json: { uploads }, error: worstOf(uploads), told: true };
     }
+    const operations = await import("../../operations/upload/upload.ts");
     const isBusy = (outcome: UploadResult): UploadResult =>
       outcome.status === "busy"
         ? {
@@ -215,11 +224,11 @@ export const upload: Command = {
       out,
       (
         await operations.upload(vault, wanted, {
-          wait: call.flag("wait"),
-          shard: call.shard(),
+          wait: args.wait,
+          shard: args.shard,
           onOutcome,
         })
       ).map(isBusy),
     );
   },
-};
+});

@@ -3,23 +3,42 @@ import { InputError, kindOf } from "../../model/errors.ts";
 import { worstOf } from "../../model/failure.ts";
 import { parseDuration } from "../../model/time.ts";
 import type { Vault } from "../../operations/vault/vault.ts";
-import type { CopyReport } from "../../operations/verify/problems.ts";
+import type { CopyReport } from "../../operations/verify/copy-report.ts";
 import type { VerifyResult } from "../../operations/verify/verify.ts";
 import type { SourceReport } from "../../operations/verify/verify-source.ts";
 import { byteSize, count, someOf } from "../../text/words.ts";
-import type { Call } from "../call.ts";
-import {
-  type Command,
-  EXIT_CODES,
-  FILTERS,
-  PLACES,
-  type Result,
-  SHARD,
-  TRANSFER,
-} from "../command.ts";
+import { defineCommand, EXIT_CODES, type Result } from "../command.ts";
+import type { Arguments } from "../options.ts";
+import { flag, parsed, text } from "../options.ts";
 import type { Output } from "../output.ts";
+import type { Session } from "../session.ts";
+import { datasetsOf, FILTERS, PLACES, SHARD, TRANSFER } from "../shared-options.ts";
 
 const MOST_OF_A_KIND = 10;
+
+const OPTIONS = {
+  quick: flag("Only presence and size"),
+  deep: flag("Decode every frame and check its pixels"),
+  source: flag("Say whether everything in the original files is held"),
+  "source-path": text("Where the original files are, if they have moved"),
+  repair: flag("Replace bad files from another copy or the source"),
+  "older-than": parsed("Only copies not checked for this long, such as 30d", parseDuration),
+  "max-time": parsed(
+    "Stop after this long, such as 2h, and go on from there next time",
+    parseDuration,
+  ),
+  metrics: text("Write a file for Prometheus' textfile collector"),
+  ...SHARD,
+  ...FILTERS,
+  ...PLACES,
+  ...TRANSFER,
+};
+
+type VerifyArguments = Arguments<typeof OPTIONS> & { ids?: string[] };
+
+function sourcePathOf(args: VerifyArguments): string | undefined {
+  return args["source-path"] ? resolve(args["source-path"]) : undefined;
+}
 
 function printCopy(
   out: Output,
@@ -85,11 +104,15 @@ function printSource(
   }
 }
 
-async function againstSources(call: Call, vault: Vault): Promise<Result> {
+async function againstSources(
+  args: VerifyArguments,
+  session: Session,
+  vault: Vault,
+): Promise<Result> {
   const { verifySource } = await import("../../operations/verify/verify-source.ts");
-  const ids = call.list("ids") ?? [];
-  const clash = ["older-than", "max-time", "shard", "metrics", "quick"].find((name) =>
-    call.list(name),
+  const ids = args.ids ?? [];
+  const clash = (["older-than", "max-time", "shard", "metrics", "quick"] as const).find(
+    (name) => args[name] !== undefined && args[name] !== false,
   );
   if (ids.length === 0 || clash) {
     throw new InputError(
@@ -100,11 +123,12 @@ async function againstSources(call: Call, vault: Vault): Promise<Result> {
   for (const id of ids) {
     sources.push(
       await verifySource(vault, id, {
-        repair: call.flag("repair"),
-        onReport: (report) => printCopy(call.out, report),
+        repair: args.repair,
+        sourcePath: sourcePathOf(args),
+        onReport: (report) => printCopy(session.out, report),
       }),
     );
-    printSource(call.out, sources.at(-1) as SourceReport);
+    printSource(session.out, sources.at(-1) as SourceReport);
   }
   return {
     json: { sources },
@@ -113,18 +137,19 @@ async function againstSources(call: Call, vault: Vault): Promise<Result> {
   };
 }
 
-async function checkCopies(call: Call, vault: Vault): Promise<VerifyResult> {
-  const duration = (name: string): number | undefined => {
-    const text = call.text(name);
-    return text === undefined ? undefined : parseDuration(text, `--${name}`);
-  };
+async function checkCopies(
+  args: VerifyArguments,
+  session: Session,
+  vault: Vault,
+): Promise<VerifyResult> {
   const result = await (await import("../../operations/verify/verify.ts")).verify(vault, {
-    ...call.datasets(),
-    level: call.flag("quick") ? "quick" : call.flag("deep") ? "deep" : "bytes",
-    repair: call.flag("repair"),
-    olderThanMs: duration("older-than"),
-    maxTimeMs: duration("max-time"),
-    onReport: (report) => printCopy(call.out, report),
+    ...datasetsOf(args),
+    level: args.quick ? "quick" : args.deep ? "deep" : "bytes",
+    repair: args.repair,
+    sourcePath: sourcePathOf(args),
+    olderThanMs: args["older-than"],
+    maxTimeMs: args["max-time"],
+    onReport: (report) => printCopy(session.out, report),
   });
   const { copies, not_due, postponed } = result;
   const counts = [...Map.groupBy(copies, ({ status }) => status)].map(
@@ -136,55 +161,42 @@ async function checkCopies(call: Call, vault: Vault): Promise<VerifyResult> {
   ]
     .filter(Boolean)
     .join("");
-  call.out.done(
+  session.out.done(
     `Checked ${count(copies.length, "copy", "copies")}${counts.length > 0 ? `: ${counts.join(", ")}` : ""}.${rest}`,
   );
-  if (!call.flag("repair") && copies.some(({ status }) => status === "damaged")) {
-    call.out.error(
+  if (!args.repair && copies.some(({ status }) => status === "damaged")) {
+    session.out.error(
       "Stored data is damaged or missing. `framevault verify ID --repair` restores it from another copy or from the source.",
     );
   }
   return result;
 }
 
-export const verify: Command = {
+export const verify = defineCommand({
   usage: "verify [ids..]",
   summary: "Check stored data against its checksums",
-  options: {
-    quick: { kind: "flag", about: "Only presence and size" },
-    deep: { kind: "flag", about: "Decode every frame and check its pixels" },
-    source: { kind: "flag", about: "Say whether everything in the original files is held" },
-    "source-path": { about: "Where the original files are, if they have moved" },
-    repair: { kind: "flag", about: "Replace bad files from another copy or the source" },
-    "older-than": { about: "Only copies not checked for this long, such as 30d" },
-    "max-time": { about: "Stop after this long, such as 2h, and go on from there next time" },
-    metrics: { about: "Write a file for Prometheus' textfile collector" },
-    ...SHARD,
-    ...FILTERS,
-    ...PLACES,
-    ...TRANSFER,
-  },
+  options: OPTIONS,
   examples: [
     ["verify", "Read every byte of every copy"],
     ["verify --older-than 30d --max-time 2h --quiet", "Each night, from cron"],
     ["verify LAB-2025-03-14-09-30-00-0001 --source", "Before clearing the lab PC's disk"],
     ["verify LAB-2025-03-14-09-30-00-0001 --repair", "Heal it"],
   ],
-  async run(call) {
-    if (call.flag("quick") && call.flag("deep")) {
+  async run(args, session) {
+    if (args.quick && args.deep) {
       throw new InputError("Give --quick or --deep, not both.");
     }
-    const metrics = call.text("metrics");
-    const sourcePath = call.text("source-path");
+    const metrics = args.metrics;
+
     const started = Date.now();
     const { writeMetrics } = await import("../../operations/verify/metrics.ts");
     let result: VerifyResult;
     try {
-      const vault = await call.vault(undefined, { sourcePath: sourcePath && resolve(sourcePath) });
-      if (call.flag("source")) {
-        return await againstSources(call, vault);
+      const vault = await session.vault();
+      if (args.source) {
+        return await againstSources(args, session, vault);
       }
-      result = await checkCopies(call, vault);
+      result = await checkCopies(args, session, vault);
     } catch (error) {
       // A run that could not even begin is what monitoring most needs to hear of.
       if (metrics) {
@@ -197,11 +209,11 @@ export const verify: Command = {
     if (metrics) {
       await writeMetrics(metrics, result, error ? EXIT_CODES[error.kind] : 0, started).catch(
         (failure: Error) => {
-          call.out.error(failure.message);
+          session.out.error(failure.message);
           outcomes.push({ error: { kind: "failed", message: failure.message } });
         },
       );
     }
     return { json: result, error: worstOf(outcomes), told: true };
   },
-};
+});

@@ -1,5 +1,5 @@
 // The structure of a TIFF: header, IFDs and tags. Nothing is read before it is asked for.
-import { FormatError, UnsupportedError } from "../../model/errors.ts";
+import { FormatError, SignatureError, UnsupportedError } from "../../model/errors.ts";
 import { type Bytes, readRange } from "../bytes.ts";
 import { decodeNarrow } from "../text.ts";
 import { TYPE, TYPE_BYTES, tagName } from "./tags.ts";
@@ -34,7 +34,7 @@ export class Tiff {
   constructor(bytes: Bytes) {
     const start = readRange(bytes, 0, Math.min(bytes.size, 4));
     if (!isTiff(start)) {
-      throw new FormatError(bytes.size === 0 ? "it is empty" : "it is not a TIFF");
+      throw new SignatureError(bytes.size === 0 ? "it is empty" : "it is not a TIFF");
     }
     this.bytes = bytes;
     this.littleEndian = start[0] === 0x49;

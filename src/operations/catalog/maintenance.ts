@@ -21,7 +21,7 @@ export async function migrate(
   dryRun: boolean,
   announce: (migration: Migration) => void,
 ): Promise<Migration> {
-  const catalog = await vault.catalog({ create: true });
+  const catalog = await vault.catalogs.open({ create: true });
   const migration = {
     catalog: catalog.label,
     from_format: catalog.format,
@@ -92,8 +92,8 @@ export async function pull(
   choice: DatasetChoice,
   frames: boolean,
 ): Promise<CatalogCopyResult> {
-  const catalog = await vault.catalog();
-  const cache = await vault.cache({ create: true });
+  const catalog = await vault.catalogs.open();
+  const cache = await vault.catalogs.cache({ create: true });
   if (!cache) {
     throw new InputError(`The catalog ${catalog.label} is a file on this PC, and needs no cache.`);
   }
@@ -115,13 +115,13 @@ export async function copyCatalog(
   to: string,
   choice: DatasetChoice,
 ): Promise<CatalogCopyResult> {
-  const from = await vault.catalog();
+  const from = await vault.catalogs.open();
   const other = new Vault(
     { home: vault.home, [/\.json$/i.test(to) ? "login" : "catalog"]: to },
     { onWarning: vault.warn },
   );
   try {
-    const target = await other.catalog({ create: true });
+    const target = await other.catalogs.open({ create: true });
     if (target.label === from.label) {
       throw new InputError(`${from.label} cannot be copied onto itself.`);
     }

@@ -8,6 +8,7 @@ import {
   readManifest,
 } from "../../archive/manifest.ts";
 import { readRevision, revisionKeys } from "../../archive/revisions.ts";
+import type { StoreRegistry } from "../../archive/store-registry.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { commitDataset } from "../../catalog/commit.ts";
 import { copiesOf, recordCopy } from "../../catalog/copies.ts";
@@ -53,7 +54,7 @@ async function trustedManifest(store: Store, folder: string): Promise<Manifest |
 }
 
 async function restoreRows(
-  vault: Vault,
+  stores: StoreRegistry,
   catalog: Catalog,
   store: Store,
   manifest: Manifest,
@@ -73,7 +74,7 @@ async function restoreRows(
     );
   }
   const copies = await copiesOf(catalog, existing);
-  if (await findCopyIn(vault, store, copies)) {
+  if (await findCopyIn(stores, store, copies)) {
     return "present";
   }
   await recordCopy(
@@ -118,8 +119,8 @@ export async function rebuild(
   vault: Vault,
   { orphans = false, onResult }: RebuildOptions,
 ): Promise<RebuildResult[]> {
-  const store = await vault.store(vault.locationOf(), { write: false });
-  const catalog = await vault.catalog({ create: true });
+  const store = await vault.stores.open(vault.stores.locationOf(), { write: false });
+  const catalog = await vault.catalogs.open({ create: true });
   await catalog.prepare();
   const folders: [string, string][] = [];
   for (const top of ["raw_frames", "raw_files"]) {
@@ -158,7 +159,7 @@ export async function rebuild(
         manifest.dataset.parent = null;
       }
       if (manifest) {
-        result.status = await restoreRows(vault, catalog, store, manifest);
+        result.status = await restoreRows(vault.stores, catalog, store, manifest);
       } else {
         result.status = (await findDataset(catalog, id)) ? "present" : "no_manifest";
       }

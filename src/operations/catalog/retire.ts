@@ -16,8 +16,8 @@ export async function retire(
   choice: DatasetChoice,
   force: boolean,
 ): Promise<string[]> {
-  const catalog = await vault.catalog();
-  const location = vault.locationOf(where);
+  const catalog = await vault.catalogs.open();
+  const location = vault.stores.locationOf(where);
   const datasets = await chooseDatasets(catalog, choice);
   const copies = await copiesByDataset(
     catalog,
@@ -52,7 +52,7 @@ export async function retire(
   }
   // After a disk is replaced, the old store and the new have one location. It is the old one that
   // is meant.
-  const live = await vault.store(location, { write: false }).catch(() => undefined);
+  const live = await vault.stores.open(location, { write: false }).catch(() => undefined);
   const gone = there.filter(({ copy }) => !live || !isCopyIn(live, copy));
   const retired = gone.length > 0 ? gone : there;
   const keys = new Set(retired.map(({ copy }) => copy.key));

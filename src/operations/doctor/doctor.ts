@@ -2,13 +2,22 @@
 import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
 import { statfs } from "node:fs/promises";
+import type { StoreRegistry } from "../../archive/store-registry.ts";
 import { CATALOG_FORMAT, type Catalog, holdsAnyText } from "../../catalog/catalog.ts";
 import { damagedDatasets } from "../../catalog/copies.ts";
+import type { CatalogRegistry } from "../../catalog/registry.ts";
 import { OUR_FOLDER } from "../../model/dataset.ts";
-import { DamageError, type ErrorKind, kindOf, messageOf, VaultError } from "../../model/errors.ts";
+import {
+  codeOf,
+  DamageError,
+  type ErrorKind,
+  kindOf,
+  messageOf,
+  VaultError,
+} from "../../model/errors.ts";
 import { isS3 } from "../../model/store-location.ts";
 import { byteSize, count, someOf } from "../../text/words.ts";
-import { status } from "../upload/queue.ts";
+import { status } from "../upload/status.ts";
 import type { Vault } from "../vault/vault.ts";
 
 export interface Finding {
@@ -41,10 +50,10 @@ async function space(subject: string, folder: string, little: number): Promise<F
     : ok(subject, detail);
 }
 
-async function* checkServer(vault: Vault, catalog: Catalog): AsyncGenerator<Finding> {
+async function* checkServer(catalogs: CatalogRegistry, catalog: Catalog): AsyncGenerator<Finding> {
   const [server] = await catalog.run<{ version: string }>("server");
   yield ok("catalog", `${catalog.label}, ${server?.version}`);
-  const address = vault.addressOf();
+  const address = catalogs.addressOf();
   if (address) {
     const strict =
       'Set "sslmode" to "verify-full" and "sslrootcert" to your CA\'s file, in the login file or the URL.';
@@ -113,9 +122,9 @@ async function* checkServer(vault: Vault, catalog: Catalog): AsyncGenerator<Find
   }
 }
 
-async function* checkCatalog(vault: Vault): AsyncGenerator<Finding> {
+async function* checkCatalog(catalogs: CatalogRegistry): AsyncGenerator<Finding> {
   try {
-    yield* checkServer(vault, await vault.catalog());
+    yield* checkServer(catalogs, await catalogs.open());
   } catch (error) {
     const fix =
       kindOf(error) === "unreachable"
@@ -125,17 +134,20 @@ async function* checkCatalog(vault: Vault): AsyncGenerator<Finding> {
   }
 }
 
-async function* checkStore(vault: Vault, name: string | undefined): AsyncGenerator<Finding> {
+async function* checkStore(
+  stores: StoreRegistry,
+  name: string | undefined,
+): AsyncGenerator<Finding> {
   const subject = name === undefined ? "store" : `store ${name}`;
   let fix =
     "Mount the share or create the folder, or choose another store with `framevault config set store`.";
   try {
-    const location = vault.locationOf(name);
+    const location = stores.locationOf(name);
     if (isS3(location)) {
       fix =
         "Check the bucket's name, AWS_ENDPOINT_URL, and the keys in the environment or the AWS profile.";
     }
-    const store = await vault.store(location, { write: true });
+    const store = await stores.open(location, { write: true });
     yield ok(subject, `${location} is within reach`);
     fix = isS3(location)
       ? "Give these keys the policy in docs/operations.md."
@@ -173,7 +185,7 @@ async function* checkStore(vault: Vault, name: string | undefined): AsyncGenerat
     yield failed(
       subject,
       error,
-      /permission|read-only/.test(messageOf(error))
+      error instanceof Error && ["EACCES", "EPERM", "EROFS"].includes(codeOf(error.cause))
         ? "Give this user the right to write there."
         : fix,
     );
@@ -204,13 +216,13 @@ async function* checkJournal(vault: Vault): AsyncGenerator<Finding> {
 }
 
 export async function* doctor(vault: Vault): AsyncGenerator<Finding> {
-  yield* checkCatalog(vault);
-  const { store, stores = {} } = vault.options;
+  yield* checkCatalog(vault.catalogs);
+  const { store, stores = {} } = vault.stores.settings;
   for (const name of [
     undefined,
     ...Object.keys(stores).filter((named) => stores[named] !== store),
   ]) {
-    yield* checkStore(vault, name);
+    yield* checkStore(vault.stores, name);
   }
   yield* checkJournal(vault);
 }

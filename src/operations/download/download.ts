@@ -1,7 +1,8 @@
 import { readdir, readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { DatasetReader, expectationOf, frameShape, openDataset } from "../../archive/reader.ts";
-import { type Entry, eachEntry, isPlainName, keyOf } from "../../model/dataset.ts";
+import { DatasetReader, expectationOf, frameShape } from "../../archive/reader.ts";
+import { openDataset } from "../../catalog/cached.ts";
+import { type Entry, eachEntry, isFrame, isPlainName, keyOf } from "../../model/dataset.ts";
 import { DamageError, InputError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import { frameBytes } from "../../model/frame.ts";
@@ -46,7 +47,7 @@ async function fetchFrame(
   isThere: boolean,
   overwrite: boolean,
 ): Promise<Step> {
-  const { pool } = reader.vault;
+  const { pool } = reader.archive;
   if (isThere && entry.sha256 !== null) {
     // The file may come from another copy or from imagingDB, with other bytes for the same pixels.
     const expected = {
@@ -85,14 +86,14 @@ async function chooser(
   reader: DatasetReader,
   selection: Selection,
 ): Promise<{ chosen(entry: Entry): boolean; total: number }> {
-  const { dataset, acquisition, vault } = reader;
+  const { dataset, acquisition, archive } = reader;
   if (isSelective(selection)) {
     frameShape(dataset);
   }
   const axes =
     isSelective(selection) &&
-    select(await axesOf(reader.entries(), acquisition), selection, acquisition, vault.warn);
-  const chosen = (entry: Entry): boolean => !axes || includes(axes, entry);
+    select(await axesOf(reader.frameEntries(), acquisition), selection, acquisition, archive.warn);
+  const chosen = (entry: Entry): boolean => !axes || (isFrame(entry) && includes(axes, entry));
   let total = 0;
   for await (const page of reader.entries()) {
     for (const entry of page) {
@@ -118,7 +119,7 @@ export async function download(
   if (!metadata && !frames) {
     throw new InputError("With neither the frames nor the metadata there is nothing to download.");
   }
-  const reader = await DatasetReader.open(vault, await openDataset(vault, id));
+  const reader = await DatasetReader.open(vault, await openDataset(vault.catalogs, id));
   const { dataset } = reader;
   if (!isPlainName(id)) {
     throw new InputError(`The ID "${id}" would lead outside the destination.`);
@@ -140,7 +141,7 @@ export async function download(
     const name = localName(entry.file_name);
     try {
       const path = join(folder, name);
-      const step = await (dataset.frames
+      const step = await (isFrame(entry)
         ? fetchFrame(reader, entry, path, there.has(name), overwrite)
         : fetchFile(reader, entry, path, overwrite));
       if (step === "differs") {

@@ -27,19 +27,19 @@ async function extend(
   partial: string,
   held: number,
 ): Promise<string> {
-  const { vault, dataset } = reader;
+  const { archive, dataset } = reader;
   const hash = createHash("sha256");
-  const meter = vault.meter("download", dataset.id, { files: 1, bytes: file.size });
+  const meter = archive.meter("download", dataset.id, { files: 1, bytes: file.size });
   return meter.during(async () => {
     await writing(partial, () => writeSynced(partial, held > 0 ? "r+" : "w", []));
     for await (const part of partsOf(localFile(partial, held))) {
-      vault.signal.throwIfAborted();
+      archive.signal.throwIfAborted();
       hash.update(part);
       meter.add(0, part.length);
     }
     let at = held;
     for await (const part of partsOf(file, held)) {
-      vault.signal.throwIfAborted();
+      archive.signal.throwIfAborted();
       hash.update(part);
       await writing(partial, () => writeSynced(partial, "r+", [part], at));
       at += part.length;
@@ -55,14 +55,14 @@ export async function fetchFile(
   path: string,
   overwrite: boolean,
 ): Promise<"fetched" | "kept" | "differs"> {
-  const { vault, dataset } = reader;
+  const { archive, dataset } = reader;
   const key = keyOf(dataset, entry.file_name);
   const wanted = entry.sha256 ?? entry.file_sha256;
   const size = await sizeOf(path);
   const there =
     size === undefined
       ? undefined
-      : await writing(path, () => hashFile(localFile(path, size), vault));
+      : await writing(path, () => hashFile(localFile(path, size), archive));
   if (there !== undefined && there === wanted) {
     return "kept";
   }
@@ -70,7 +70,7 @@ export async function fetchFile(
     return "differs";
   }
   if (entry.sha256 === null) {
-    vault.warn(`${dataset.id} has no checksum in the catalog. It cannot be verified.`);
+    archive.warn(`${dataset.id} has no checksum in the catalog. It cannot be verified.`);
   }
 
   const partial = join(

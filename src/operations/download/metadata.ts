@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { DatasetReader } from "../../archive/reader.ts";
 import { csvLine } from "../../formats/csv.ts";
-import { type Entry, eachEntry } from "../../model/dataset.ts";
+import { eachEntry, type FrameEntry } from "../../model/dataset.ts";
 import { writing } from "../../system/destination.ts";
 import { ifAbsent, writeWhole } from "../../system/durable.ts";
 
@@ -19,7 +19,7 @@ const COLUMNS = [
 ] as const;
 const HEADER = csvLine(["", ...COLUMNS]);
 
-function lineOf(entry: Entry): string {
+function lineOf(entry: FrameEntry): string {
   return csvLine(COLUMNS.map((column) => entry[column]));
 }
 
@@ -30,7 +30,7 @@ function lineOf(entry: Entry): string {
 async function isOurTable(reader: DatasetReader, text: string): Promise<boolean> {
   const [header, ...rows] = text.replaceAll("\r\n", "\n").split(/^\d+,(?=\d+,\d+,\d+,\d+,)/m);
   const unknown = new Set(rows);
-  for await (const entry of eachEntry(reader.entries())) {
+  for await (const entry of eachEntry(reader.frameEntries())) {
     unknown.delete(lineOf(entry));
   }
   return header === HEADER && unknown.size === 0;
@@ -46,11 +46,11 @@ function isSameJson(text: string, value: unknown): boolean {
 
 async function* tableOf(
   reader: DatasetReader,
-  chosen: (entry: Entry) => boolean,
+  chosen: (entry: FrameEntry) => boolean,
 ): AsyncGenerator<Buffer> {
   yield Buffer.from(HEADER);
   let row = 0;
-  for await (const page of reader.entries()) {
+  for await (const page of reader.frameEntries()) {
     yield Buffer.from(
       page
         .filter(chosen)
@@ -64,7 +64,7 @@ async function* tableOf(
 export async function writeMetadata(
   reader: DatasetReader,
   folder: string,
-  chosen: (entry: Entry) => boolean,
+  chosen: (entry: FrameEntry) => boolean,
   overwrite: boolean,
 ): Promise<string[]> {
   const { storage_dir, frames, metadata_json } = reader.dataset;

@@ -1,10 +1,13 @@
 // Changing a dataset's notes, and saving them beside each of its copies.
 import { randomUUID } from "node:crypto";
+import { hostname, userInfo } from "node:os";
 import { recorded, unrecorded } from "../../archive/copy-locations.ts";
-import type { OpenDataset } from "../../archive/reader.ts";
 import { storeRevisions } from "../../archive/revisions.ts";
+import type { StoreRegistry } from "../../archive/store-registry.ts";
+import { updateCache } from "../../catalog/cached.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { copiesOf } from "../../catalog/copies.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
 import { revise, revisionsOf } from "../../catalog/notes.ts";
 import type { Job } from "../../journal/job.ts";
@@ -12,7 +15,6 @@ import { folderOf } from "../../model/dataset.ts";
 import { messageOf, UnreachableError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import type { Change, Notes } from "../../model/notes.ts";
-import { updateCache } from "../vault/cached.ts";
 import type { Vault } from "../vault/vault.ts";
 
 export interface SaveResult {
@@ -24,15 +26,27 @@ export interface SaveResult {
 
 /** For a change, which the cache cannot take. */
 export async function openToChange(vault: Vault, id: string): Promise<OpenDataset> {
-  const catalog = await vault.catalog();
+  const catalog = await vault.catalogs.open();
   return { catalog, dataset: await requireDataset(catalog, id) };
 }
 
-async function saveNotes(vault: Vault, { catalog, dataset }: OpenDataset): Promise<SaveResult[]> {
+function author(): string {
+  try {
+    return `${userInfo().username}@${hostname()}`;
+  } catch {
+    // A container can run under a user that has no name.
+    return hostname();
+  }
+}
+
+async function saveNotes(
+  stores: StoreRegistry,
+  { catalog, dataset }: OpenDataset,
+): Promise<SaveResult[]> {
   const revisions = await revisionsOf(catalog, dataset);
   const copies = await copiesOf(catalog, dataset);
   const places =
-    copies.length > 0 ? copies.map((copy) => recorded(vault, copy)) : [unrecorded(vault)];
+    copies.length > 0 ? copies.map((copy) => recorded(stores, copy)) : [unrecorded(stores)];
   const saved: SaveResult[] = [];
   for (const place of revisions.length > 0 ? places : []) {
     const result: SaveResult = { id: dataset.id, store: place.location, revisions: 0 };
@@ -56,7 +70,7 @@ async function saveNotes(vault: Vault, { catalog, dataset }: OpenDataset): Promi
  * All of the changes are made or none. Those of a `job` are made once, however often it is resumed.
  */
 export async function changeNotes(
-  vault: Vault,
+  { stores, catalogs }: Pick<Vault, "stores" | "catalogs">,
   opened: OpenDataset,
   decide: (notes: Notes) => Change[],
   job?: Job,
@@ -65,30 +79,37 @@ export async function changeNotes(
   const changes = await revise(
     catalog,
     dataset,
-    { id: job?.token ?? randomUUID(), by: vault.author },
+    { id: job?.token ?? randomUUID(), by: author() },
     decide,
   );
   const later = "`framevault meta sync` saves it there later.";
   try {
-    for (const { store, error } of await saveNotes(vault, opened)) {
+    for (const { store, error } of await saveNotes(stores, opened)) {
       if (error) {
-        vault.warn(`The change is in the catalog, but not in ${store}: ${error.message} ${later}`);
+        catalogs.warn(
+          `The change is in the catalog, but not in ${store}: ${error.message} ${later}`,
+        );
       }
     }
   } catch (error) {
-    vault.warn(`The change is in the catalog, but not in the store: ${messageOf(error)} ${later}`);
+    catalogs.warn(
+      `The change is in the catalog, but not in the store: ${messageOf(error)} ${later}`,
+    );
   }
-  await updateCache(vault, catalog, dataset.id, { frames: false }, job?.destination.catalog);
+  await updateCache(catalogs, catalog, dataset.id, {
+    frames: false,
+    place: job?.destination.catalog,
+  });
   return changes;
 }
 
 export async function syncNotes(vault: Vault, choice: DatasetChoice): Promise<SaveResult[]> {
-  const catalog = await vault.catalog();
+  const catalog = await vault.catalogs.open();
   const saved: SaveResult[] = [];
   for (const { id } of await chooseDatasets(catalog, choice)) {
     vault.signal.throwIfAborted();
     saved.push(
-      ...(await saveNotes(vault, { catalog, dataset: await requireDataset(catalog, id) })),
+      ...(await saveNotes(vault.stores, { catalog, dataset: await requireDataset(catalog, id) })),
     );
   }
   return saved;

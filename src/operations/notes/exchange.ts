@@ -210,6 +210,6 @@ export async function exportNotes(
   if (notes.tag.size > 0 && ending !== "json") {
     vault.warn("Only JSON holds tags, so they are left out.");
   }
-  await publishBytes(vault, resolve(to), writers[ending](notes), overwrite);
+  await publishBytes(vault.home, resolve(to), writers[ending](notes), overwrite);
   return { path: resolve(to), properties: notes.property.size };
 }

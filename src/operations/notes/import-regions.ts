@@ -1,6 +1,7 @@
 // Regions from GeoJSON and from ClickPoints, whose images first have to be matched to frames.
-import { frameShape, type OpenDataset } from "../../archive/reader.ts";
-import { entriesOf } from "../../catalog/datasets.ts";
+import { frameShape } from "../../archive/reader.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
+import { frameEntriesOf } from "../../catalog/datasets.ts";
 import { parseUserJson } from "../../formats/json.ts";
 import { readText } from "../../formats/text.ts";
 import { type Marker, type ProjectImage, readClickPoints } from "../../interchange/clickpoints.ts";
@@ -39,7 +40,7 @@ async function byName(
 ): Promise<Mapping | undefined> {
   const stem = (path: unknown): string => String(path).replace(/^.*[\\/]|\.\w+$/g, "");
   const known = new Map<string, Coordinate | null>();
-  for await (const entry of eachEntry(entriesOf(catalog, dataset, { metadata: true }))) {
+  for await (const entry of eachEntry(frameEntriesOf(catalog, dataset, { metadata: true }))) {
     const { source_file, MicroManagerMetadata } = JSON.parse(entry.metadata_json ?? "null") ?? {};
     const names = [entry.file_name, source_file, MicroManagerMetadata?.FileName]
       .filter(Boolean)

@@ -1,6 +1,6 @@
 // Properties and tags: setting, reading, comparing and checking them.
 import { isDeepStrictEqual } from "node:util";
-import { openDataset } from "../../archive/reader.ts";
+import { askCatalog, openDataset } from "../../catalog/cached.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { notesOf, revisionsOf } from "../../catalog/notes.ts";
 import { InputError } from "../../model/errors.ts";
@@ -16,7 +16,6 @@ import {
 } from "../../model/property.ts";
 import { checkType, isNumeric, readProperty } from "../../model/values.ts";
 import { nearest } from "../../text/words.ts";
-import { askCatalog } from "../vault/cached.ts";
 import type { Vault } from "../vault/vault.ts";
 import { splitAssignment } from "./at-upload.ts";
 import { changeNotes, openToChange } from "./change.ts";
@@ -136,12 +135,12 @@ export async function setTags(
 }
 
 export async function readNotes(vault: Vault, id: string): Promise<Notes> {
-  const { catalog, dataset } = await openDataset(vault, id);
+  const { catalog, dataset } = await openDataset(vault.catalogs, id);
   return notesOf(catalog, dataset);
 }
 
 export async function readLog(vault: Vault, id: string): Promise<Revision[]> {
-  const { catalog, dataset } = await openDataset(vault, id);
+  const { catalog, dataset } = await openDataset(vault.catalogs, id);
   return revisionsOf(catalog, dataset);
 }
 
@@ -150,7 +149,7 @@ export function propertiesOf(
   vault: Vault,
   choice: DatasetChoice,
 ): Promise<Map<string, Map<string, Property>>> {
-  return askCatalog(vault, async (catalog) => {
+  return askCatalog(vault.catalogs, async (catalog) => {
     const all = new Map<string, Map<string, Property>>();
     for (const dataset of await chooseDatasets(catalog, choice)) {
       all.set(dataset.id, (await notesOf(catalog, dataset)).property);

@@ -1,7 +1,8 @@
 // Adding, listing and removing regions.
 import { resolve } from "node:path";
-import { frameShape, type OpenDataset } from "../../archive/reader.ts";
-import { entriesOf } from "../../catalog/datasets.ts";
+import { frameShape } from "../../archive/reader.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
+import { frameEntriesOf } from "../../catalog/datasets.ts";
 import { csvLine } from "../../formats/csv.ts";
 import { writeGeoJson } from "../../interchange/geojson.ts";
 import { type Acquisition, acquisitionOf } from "../../model/dataset.ts";
@@ -35,7 +36,7 @@ export interface RegionSpec extends Selection {
 
 export function axesIn({ catalog, dataset }: OpenDataset): Promise<Axes> {
   frameShape(dataset);
-  return axesOf(entriesOf(catalog, dataset), acquisitionOf(dataset));
+  return axesOf(frameEntriesOf(catalog, dataset), acquisitionOf(dataset));
 }
 
 /** Throws unless the region lies on frames that the dataset has. */
@@ -221,7 +222,7 @@ export async function exportRegions(
   }
   const regions = (await readNotes(vault, id)).region;
   await publishBytes(
-    vault,
+    vault.home,
     resolve(to),
     /\.csv$/i.test(to) ? regionsCsv(regions) : writeGeoJson(regions),
     overwrite,

@@ -1,7 +1,9 @@
 // A selection, resolved against a dataset: which frames, and which part of each.
-import { DatasetReader, frameShape, type OpenDataset, openDataset } from "../../archive/reader.ts";
+import { DatasetReader, frameShape } from "../../archive/reader.ts";
+import { openDataset } from "../../catalog/cached.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
 import { notesOf } from "../../catalog/notes.ts";
-import { coordinateOf, type Entry, eachEntry } from "../../model/dataset.ts";
+import { coordinateOf, eachEntry, type FrameEntry } from "../../model/dataset.ts";
 import { autoWindow, channelColours, sortedSample, type Window } from "../../model/display.ts";
 import { InputError } from "../../model/errors.ts";
 import {
@@ -97,18 +99,18 @@ export class DatasetView {
   /** The dataset's first slice and time point, from which physical coordinates count. */
   readonly first: { slice: number; time: number };
   readonly #axes: Record<Axis, number[]>;
-  readonly #entries: Map<string, Entry>;
+  readonly #entries: Map<string, FrameEntry>;
   readonly #parallel: number;
 
   private constructor(
     reader: DatasetReader,
     axes: Axes,
     box: Box,
-    entries: Map<string, Entry>,
+    entries: Map<string, FrameEntry>,
     all: Axes,
     concurrency: number,
   ) {
-    const { dataset, acquisition, vault } = reader;
+    const { dataset, acquisition, archive } = reader;
     const indices = (axis: Axis): number[] => [...axes[axis].keys()];
     const evenStep = (axis: Axis, step: number | undefined): number | undefined => {
       const [first = 0, second = first + 1] = indices(axis);
@@ -116,7 +118,7 @@ export class DatasetView {
         return step && rounded(step * (second - first));
       }
       if (step) {
-        vault.warn(
+        archive.warn(
           `The selected ${axis}s are unevenly spaced, so the result states no step for them.`,
         );
       }
@@ -137,7 +139,7 @@ export class DatasetView {
       position: indices("position"),
     };
     this.#entries = entries;
-    this.#parallel = vault.pool.concurrencyFor(2 * frameBytes(frameShape(dataset)), concurrency);
+    this.#parallel = archive.pool.concurrencyFor(2 * frameBytes(frameShape(dataset)), concurrency);
     this.outline = {
       name: dataset.id,
       description: dataset.description,
@@ -163,7 +165,7 @@ export class DatasetView {
   }
 
   static async open(vault: Vault, id: string, selection: CropSelection = {}): Promise<DatasetView> {
-    const opened = await openDataset(vault, id);
+    const opened = await openDataset(vault.catalogs, id);
     const shape = frameShape(opened.dataset);
     if (!Object.hasOwn(SAMPLE_BYTES, shape.type)) {
       throw new InputError(`${id} has frames of the type ${shape.type}, which is not read.`);
@@ -171,7 +173,7 @@ export class DatasetView {
     vault.pool.warm();
     const reader = await DatasetReader.open(vault, opened);
     const { acquisition } = reader;
-    const all = await axesOf(reader.entries(), acquisition);
+    const all = await axesOf(reader.frameEntries(), acquisition);
     const axes = select(all, selection, acquisition, vault.warn);
     const region = selection.roi === undefined ? undefined : await regionOf(opened, selection.roi);
     if (region) {
@@ -191,8 +193,8 @@ export class DatasetView {
     );
 
     const concurrency = await reader.connect();
-    const entries = new Map<string, Entry>();
-    for await (const entry of eachEntry(reader.entries())) {
+    const entries = new Map<string, FrameEntry>();
+    for await (const entry of eachEntry(reader.frameEntries())) {
       const coordinate = coordinateOf(entry);
       if (AXES.every((axis) => axes[axis].has(coordinate[axis]))) {
         entries.set(keyOf(coordinate), entry);
@@ -246,7 +248,7 @@ export class DatasetView {
       throw new InputError(`${message} Narrow the selection, or use ${howToAllow}.`);
     }
     if (missing.length > 0) {
-      this.reader.vault.warn(message);
+      this.reader.archive.warn(message);
     }
     return missing;
   }
@@ -259,7 +261,7 @@ export class DatasetView {
     }
     const { bytes } = await this.reader.frame(entry, "pixels");
     const image = cutOut({ shape: frameShape(this.reader.dataset), pixels: bytes }, this.box);
-    this.reader.vault.pool.recycle(bytes);
+    this.reader.archive.pool.recycle(bytes);
     return image;
   }
 
@@ -271,16 +273,16 @@ export class DatasetView {
     task: string,
     places: readonly Coordinate[],
   ): AsyncGenerator<Image & { coordinate: Coordinate }> {
-    const { vault } = this.reader;
-    const meter = vault.meter(task, this.outline.name, { files: places.length });
+    const { archive } = this.reader;
+    const meter = archive.meter(task, this.outline.name, { files: places.length });
     try {
       const read = async (index: number): Promise<Image & { coordinate: Coordinate }> => {
-        vault.signal.throwIfAborted();
+        archive.signal.throwIfAborted();
         const coordinate = places[index] as Coordinate;
         return { ...((await this.read(coordinate)) ?? blank(this.outline.shape)), coordinate };
       };
       for await (const frame of mapInOrder(places.length, this.#parallel, read)) {
-        vault.signal.throwIfAborted();
+        archive.signal.throwIfAborted();
         meter.add(1, frame.pixels.length);
         yield frame;
       }

@@ -158,8 +158,12 @@ async function writeZarr(
       }
     }
   }
-  await forEachConcurrent(chunks(), CHUNK_CONCURRENCY, reader.vault.signal, async ([path, chunk]) =>
-    put(path, await promisify(gzip)(chunk, { level: 1, chunkSize: 2 ** 18 })),
+  await forEachConcurrent(
+    chunks(),
+    CHUNK_CONCURRENCY,
+    reader.archive.signal,
+    async ([path, chunk]) =>
+      put(path, await promisify(gzip)(chunk, { level: 1, chunkSize: 2 ** 18 })),
   );
   for (const [path, text] of layout.documents) {
     await put(path, Buffer.from(text));
@@ -170,7 +174,7 @@ async function writeZarr(
       folders.set(dirname(folder), Promise.resolve());
     }
   }
-  await forEachConcurrent(folders.keys(), CHUNK_CONCURRENCY, reader.vault.signal, syncFolder);
+  await forEachConcurrent(folders.keys(), CHUNK_CONCURRENCY, reader.archive.signal, syncFolder);
 }
 
 export async function exportDataset(
@@ -204,14 +208,16 @@ export async function exportDataset(
     // A .npy has no room for calibration or names, so they go beside it.
     const beside = { ...provenanceOf(view, missing), type, dimensions: dimensionsOf(view, order) };
     checkTarget(`${path}.json`, overwrite);
-    await publish(vault, path, overwrite, async (draft) => {
+    await publish(vault.home, path, overwrite, async (draft) => {
       await writeNpy(view, draft, options);
-      await publishBytes(vault, `${path}.json`, JSON.stringify(beside), overwrite);
+      await publishBytes(vault.home, `${path}.json`, JSON.stringify(beside), overwrite);
     });
   } else if (format === "zarr") {
-    await publish(vault, path, overwrite, (draft) => writeZarr(view, draft, options, missing));
+    await publish(vault.home, path, overwrite, (draft) => writeZarr(view, draft, options, missing));
   } else {
-    await publish(vault, path, overwrite, (draft) => writeOmeTiff(view, draft, options, missing));
+    await publish(vault.home, path, overwrite, (draft) =>
+      writeOmeTiff(view, draft, options, missing),
+    );
   }
   return { id, path, frames: view.size, missing };
 }

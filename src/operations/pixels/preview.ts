@@ -39,7 +39,7 @@ const GAP = 2;
 
 function tilesOf(view: DatasetView, { project, sheet }: PreviewOptions): Tile[] {
   const { positions, times, slices, channels, name } = view.outline;
-  const { warn } = view.reader.vault;
+  const { warn } = view.reader.archive;
   const present = view
     .present()
     .sort((a, b) => a.position - b.position || a.time - b.time || a.slice - b.slice);
@@ -239,6 +239,6 @@ export async function preview(
     throw new InputError(`${to} does not end in .png.`);
   }
   const { png, width, height } = await picture(await DatasetView.open(vault, id, options), options);
-  await publishBytes(vault, path, png, options.overwrite ?? false);
+  await publishBytes(vault.home, path, png, options.overwrite ?? false);
   return { id, path, width, height };
 }

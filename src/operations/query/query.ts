@@ -1,20 +1,20 @@
 // Questions that the catalog alone answers.
-import { type OpenDataset, openDataset } from "../../archive/reader.ts";
+import { askCatalog, openDataset } from "../../catalog/cached.ts";
 import type { Level, Outcome } from "../../catalog/checks.ts";
 import { knownDamage, lastCheck } from "../../catalog/checks.ts";
 import { type Copy, copiesOf } from "../../catalog/copies.ts";
-import { entriesOf } from "../../catalog/datasets.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
+import { frameEntriesOf } from "../../catalog/datasets.ts";
 import { notesOf } from "../../catalog/notes.ts";
 import { type DatasetRow, type Filter, search } from "../../catalog/search.ts";
 import { type Acquisition, acquisitionOf, type Dataset } from "../../model/dataset.ts";
 import type { Property } from "../../model/property.ts";
 import type { Region } from "../../model/region.ts";
 import { axesOf } from "../../model/selection.ts";
-import { askCatalog } from "../vault/cached.ts";
 import type { Vault } from "../vault/vault.ts";
 
 export async function query(vault: Vault, filter: Filter): Promise<DatasetRow[]> {
-  const rows = await askCatalog(vault, (catalog) => search(catalog, filter, vault.warn));
+  const rows = await askCatalog(vault.catalogs, (catalog) => search(catalog, filter, vault.warn));
   return rows.map(({ key: _key, ...listed }) => listed);
 }
 
@@ -69,7 +69,7 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
     channels.length < frames.nbr_channels &&
     (await catalog.run("hasFrames", [dataset.frames_key])).length > 0
   ) {
-    channels = [...(await axesOf(entriesOf(catalog, dataset), acquisition)).channel].map(
+    channels = [...(await axesOf(frameEntriesOf(catalog, dataset), acquisition)).channel].map(
       ([index, name]) => ({
         index,
         name,
@@ -87,7 +87,7 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
     frames,
     acquisition,
     channels,
-    file_name: dataset.file?.file_name ?? null,
+    file_name: dataset.files[0]?.file_name ?? null,
     uploaded: upload && {
       at: upload.uploaded_at,
       host: upload.host,
@@ -105,5 +105,5 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
 }
 
 export async function show(vault: Vault, id: string): Promise<DatasetDescription> {
-  return describe(await openDataset(vault, id));
+  return describe(await openDataset(vault.catalogs, id));
 }

@@ -3,24 +3,20 @@ import { hostname } from "node:os";
 import { checkEntry } from "../../archive/check-file.ts";
 import { dataFiles, readClaim, writeClaim } from "../../archive/claim.ts";
 import { findCopyIn, placeIn } from "../../archive/copy-locations.ts";
-import { manifestKey } from "../../archive/manifest.ts";
-import { DatasetReader, frameShape, type OpenDataset } from "../../archive/reader.ts";
+import { manifestKey, tokenOf } from "../../archive/manifest.ts";
+import { concurrencyFor, DatasetReader } from "../../archive/reader.ts";
 import { storeRevisions } from "../../archive/revisions.ts";
-import {
-  copyWholeFile,
-  type StoredChecksum,
-  tokenOf,
-  writeManifest,
-} from "../../archive/send-copy.ts";
+import { copyWholeFile, type StoredChecksum, writeManifest } from "../../archive/send-copy.ts";
+import type { ArchiveAccess, StoreRegistry } from "../../archive/store-registry.ts";
 import { knownDamage } from "../../catalog/checks.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
-import { entriesOf, fileEntry, requireDataset } from "../../catalog/datasets.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
+import { entriesOf, fileCount, requireDataset } from "../../catalog/datasets.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
-import { type Entry, eachEntry, folderOf, keyOf } from "../../model/dataset.ts";
+import { type Entry, eachEntry, fileEntry, folderOf, isFrame, keyOf } from "../../model/dataset.ts";
 import { DamageError, InputError, VaultError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
-import { frameBytes } from "../../model/frame.ts";
 import type { Store, StoredFile } from "../../stores/store.ts";
 import { instanceOf } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
@@ -59,8 +55,14 @@ async function adopt(
   entry: Entry,
   there: StoredFile | undefined,
 ): Promise<StoredChecksum> {
-  const { vault, dataset } = reader;
-  const options = { vault, dataset, store: target, level: "bytes" as const, signal: vault.signal };
+  const { archive, dataset } = reader;
+  const options = {
+    pool: archive.pool,
+    dataset,
+    store: target,
+    level: "bytes" as const,
+    signal: archive.signal,
+  };
   const byBytes =
     entry.file_sha256 !== null && there?.size === entry.size
       ? await checkEntry(options, entry, there)
@@ -82,17 +84,17 @@ async function copyEntry(
   there: StoredFile | undefined,
   onSent: (bytes: number) => void,
 ): Promise<StoredChecksum> {
-  const { vault, dataset } = reader;
-  if (there && !(there.etag && dataset.frames)) {
+  const { archive, dataset } = reader;
+  if (there && !(there.etag && isFrame(entry))) {
     return adopt(reader, target, entry, there);
   }
   let sent: StoredChecksum;
-  if (dataset.frames) {
+  if (isFrame(entry)) {
     const { bytes, size, fileSha256 } = await reader.frame(entry, "stored");
     const same = there?.etag !== undefined && there.etag === md5(bytes);
     const written =
       !there && (await target.put(keyOf(dataset, entry.file_name), bytes, { replace: false }));
-    vault.pool.recycle(bytes);
+    archive.pool.recycle(bytes);
     if (!same && !written) {
       return adopt(reader, target, entry, there);
     }
@@ -101,16 +103,19 @@ async function copyEntry(
     }
     sent = { size, file_sha256: fileSha256 };
   } else {
-    const { size, file_sha256 } = await copyWholeFile(reader, entry, target, { onBytes: onSent });
+    const { size, file_sha256 } = await copyWholeFile(reader, entry, target, {
+      onBytes: onSent,
+      signal: archive.signal,
+    });
     sent = { size, file_sha256 };
   }
   // S3 has checked a digest of what it got. A folder checks nothing, so the file is read back.
   const options = {
-    vault,
+    pool: archive.pool,
     dataset,
     store: uncached(target),
     level: "bytes" as const,
-    signal: vault.signal,
+    signal: archive.signal,
   };
   if (
     target.kind === "folder" &&
@@ -147,12 +152,12 @@ async function settled(
  * imagingDB's datasets have no recorded copy. If the new one were their first, nothing would check
  * the original any more.
  */
-async function recordOriginal(
-  vault: Vault,
+async function recordFirstCopy(
+  stores: StoreRegistry,
   { catalog, dataset }: OpenDataset,
   target: Store,
 ): Promise<void> {
-  const store = await vault.store(vault.locationOf(), { write: false }).catch(() => undefined);
+  const store = await stores.open(stores.locationOf(), { write: false }).catch(() => undefined);
   if (
     !store ||
     store.location === target.location ||
@@ -165,7 +170,7 @@ async function recordOriginal(
 }
 
 async function replicateOne(
-  vault: Vault,
+  archive: ArchiveAccess,
   opened: OpenDataset,
   target: Store,
   result: ReplicateResult,
@@ -173,17 +178,17 @@ async function replicateOne(
   const { catalog, dataset } = opened;
   const folder = folderOf(dataset);
   if ((await copiesOf(catalog, dataset)).length === 0) {
-    await recordOriginal(vault, opened, target);
+    await recordFirstCopy(archive.stores, opened, target);
   }
   const copies = await copiesOf(catalog, dataset);
-  const copy = await findCopyIn(vault, target, copies);
+  const copy = await findCopyIn(archive.stores, target, copies);
   const listing = await target.list(folder);
   const present = dataFiles(listing, folder);
   const done = await settled(opened, copy, present);
-  const total = dataset.frames?.nbr_frames ?? 1;
+  const total = fileCount(dataset);
   const complete = done.size >= total && listing.some(({ key }) => key === manifestKey(folder));
   if (!complete) {
-    const reader = await DatasetReader.open(vault, opened, (place) =>
+    const reader = await DatasetReader.open(archive, opened, (place) =>
       place.copy ? place.copy.key === copy?.key : place.location === target.location,
     );
     const concurrency = present.size >= total ? 8 : await reader.connect();
@@ -191,13 +196,12 @@ async function replicateOne(
     await target.sweep(folder, { keepParts: true });
     const sums = new Map<string, StoredChecksum>();
     const damage: string[] = [];
-    const meter = vault.meter("replicate", dataset.id, { files: total, done: done.size });
-    const parallel = dataset.frames
-      ? vault.pool.concurrencyFor(
-          frameBytes(frameShape(dataset)),
-          Math.max(concurrency, target.concurrency),
-        )
-      : 1;
+    const meter = archive.meter("replicate", dataset.id, { files: total, done: done.size });
+    const parallel = concurrencyFor(
+      archive.pool,
+      dataset,
+      Math.max(concurrency, target.concurrency),
+    );
     const step = async (entry: Entry): Promise<void> => {
       if (done.has(entry.file_name)) {
         return;
@@ -217,7 +221,7 @@ async function replicateOne(
       meter.add(1, 0);
     };
     await meter.during(() =>
-      forEachConcurrent(eachEntry(reader.entries()), parallel, vault.signal, step),
+      forEachConcurrent(eachEntry(reader.entries()), parallel, archive.signal, step),
     );
     await target.flush();
     if (damage.length > 0) {
@@ -225,7 +229,11 @@ async function replicateOne(
         `${count(damage.length, "file")} of ${dataset.id} could not be copied, so the copy is not recorded. ${damage.sort().slice(0, 5).join(" ")}`,
       );
     }
-    await writeManifest(vault, opened, target, copy?.key, sums);
+    await writeManifest(opened, target, {
+      copyKey: copy?.key,
+      changed: sums,
+      signal: archive.signal,
+    });
     const place = placeIn(target, true, copy, copies);
     const pages = Map.groupBy(
       [...sums].map(([name, sent]) => ({ ...fileEntry(name, null), ...sent })),
@@ -247,14 +255,14 @@ export async function replicate(
   to: string,
   options: DatasetChoice & { onResult?: (result: ReplicateResult) => void },
 ): Promise<ReplicateResult[]> {
-  const catalog = await vault.catalog();
+  const catalog = await vault.catalogs.open();
   const datasets = await chooseDatasets(catalog, options);
   if (!(await catalog.driver.rights()).can_record) {
     throw new VaultError(
       `A copy has to be recorded, and this role may not write to ${catalog.label}.`,
     );
   }
-  const target = await vault.store(vault.locationOf(to), { write: true });
+  const target = await vault.stores.open(vault.stores.locationOf(to), { write: true });
   const results: ReplicateResult[] = [];
   for (const { id } of datasets) {
     const result: ReplicateResult = {

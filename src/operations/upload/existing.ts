@@ -1,20 +1,22 @@
 // An upload whose ID, or whose data, the catalog has already.
 import { dataFiles } from "../../archive/claim.ts";
 import { type CopyLocation, recorded, unrecorded } from "../../archive/copy-locations.ts";
-import type { OpenDataset } from "../../archive/reader.ts";
-import type { Catalog } from "../../catalog/catalog.ts";
+import type { Manifest } from "../../archive/manifest.ts";
+import { manifestEntries } from "../../archive/manifest.ts";
 import { knownDamage } from "../../catalog/checks.ts";
 import { copiesOf } from "../../catalog/copies.ts";
-import { type CatalogedDataset, entriesOf } from "../../catalog/datasets.ts";
-import type { Job, Plan } from "../../journal/job.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
+import { entriesOf } from "../../catalog/datasets.ts";
 import { eachEntry, folderOf } from "../../model/dataset.ts";
 import { DamageError, messageOf, UnreachableError } from "../../model/errors.ts";
+import type { Plan } from "../../model/plan.ts";
 import type { Store } from "../../stores/store.ts";
-import type { Vault } from "../vault/vault.ts";
-import { removeFiles } from "./cancel.ts";
 import { IdTakenError } from "./claim-folder.ts";
-import { storeOf } from "./job-places.ts";
-import { isSameData } from "./plan-job.ts";
+import type { JobRun } from "./job-run.ts";
+import { removeFiles } from "./remove-files.ts";
+import { isSameData } from "./same-data.ts";
+
+export type UploadStatus = "uploaded" | "already_uploaded";
 
 async function isComplete(
   { catalog, dataset }: OpenDataset,
@@ -36,16 +38,19 @@ async function isComplete(
 /**
  * People clear their disks on the word "already uploaded", so a row in the catalog is not enough.
  */
-async function checkHeld(vault: Vault, job: Job, opened: OpenDataset): Promise<void> {
+async function checkHeld(
+  { archive, location: destination }: JobRun,
+  opened: OpenDataset,
+): Promise<void> {
   const { id } = opened.dataset;
-  const destination = job.destination.store ?? vault.defaultStore;
+
   const copies = (await copiesOf(opened.catalog, opened.dataset)).sort(
     (a, b) => Number(b.location === destination) - Number(a.location === destination),
   );
   const places =
     copies.length > 0
-      ? copies.map((copy) => recorded(vault, copy))
-      : [unrecorded(vault, destination)];
+      ? copies.map((copy) => recorded(archive.stores, copy))
+      : [unrecorded(archive.stores, destination)];
   let away: unknown;
   for (const place of places) {
     try {
@@ -54,7 +59,7 @@ async function checkHeld(vault: Vault, job: Job, opened: OpenDataset): Promise<v
         continue;
       }
       if (store.location !== destination) {
-        vault.warn(
+        archive.warn(
           `${id} is in ${store.location}. \`framevault replicate\` copies it to ${destination}.`,
         );
       }
@@ -78,39 +83,71 @@ async function checkHeld(vault: Vault, job: Job, opened: OpenDataset): Promise<v
 
 /** For a dataset that is known to hold the job's data. */
 export async function acceptDuplicate(
-  vault: Vault,
-  job: Job,
+  run: JobRun,
   opened: OpenDataset,
 ): Promise<"already_uploaded"> {
-  await checkHeld(vault, job, opened);
+  const { job } = run;
+  await checkHeld(run, opened);
   const { dataset, catalog } = opened;
   const ignored = (["description", "microscope", "parent"] as const).filter(
     (key) => (job.request[key] ?? dataset[key]) !== dataset[key],
   );
   if (ignored.length > 0) {
-    vault.warn(`${dataset.id} is committed with another ${ignored.join(" and ")}, which stays.`);
+    run.archive.warn(
+      `${dataset.id} is committed with another ${ignored.join(" and ")}, which stays.`,
+    );
   }
   if (job.storeId !== null) {
-    await removeFiles(vault, job, await storeOf(vault, job), catalog);
+    await removeFiles(run, await run.store(), catalog);
   }
   return "already_uploaded";
 }
 
 export async function acceptExisting(
-  vault: Vault,
-  job: Job,
+  run: JobRun,
   plan: Plan,
-  catalog: Catalog,
-  dataset: CatalogedDataset,
-): Promise<"uploaded" | "already_uploaded"> {
+  { catalog, dataset }: OpenDataset,
+): Promise<UploadStatus> {
+  const { job } = run;
   // Another PC may have committed this job's manifest, and the source may have changed since.
   if (dataset.upload?.token === job.token && dataset.upload.fingerprint === plan.fingerprint) {
     return "uploaded";
   }
-  if (!(await isSameData(vault, job, plan, dataset, entriesOf(catalog, dataset)))) {
+  if (!(await isSameData(run, plan, dataset, entriesOf(catalog, dataset)))) {
     throw new IdTakenError(
       `${job.id} is already in ${catalog.label}, with other data than ${job.request.source.path}. Choose another ID.`,
     );
   }
-  return acceptDuplicate(vault, job, { catalog, dataset });
+  return acceptDuplicate(run, { catalog, dataset });
+}
+
+/**
+ * A finished upload of the same data, by this PC before it lost its journal or by another, needs
+ * only its commit.
+ */
+export async function checkFinishedUpload(
+  run: JobRun,
+  plan: Plan,
+  store: Store,
+  manifest: Manifest,
+): Promise<void> {
+  const { job, folder } = run;
+  const { id, upload } = manifest.dataset;
+  if (
+    id !== job.id ||
+    !(await isSameData(run, plan, manifest.dataset, manifestEntries(store, manifest)))
+  ) {
+    throw new IdTakenError(
+      `${store.location} already holds other data under ${job.id}, which ${upload?.host ?? "another PC"} uploaded. Choose another ID.`,
+    );
+  }
+  const present = dataFiles(await store.list(folder), folder);
+  for await (const { file_name, size } of eachEntry(manifestEntries(store, manifest))) {
+    if (present.get(file_name)?.size === size) {
+      continue;
+    }
+    throw new DamageError(
+      `${store.location} holds a finished upload of ${job.id} whose ${file_name} is missing or damaged. Run \`framevault catalog rebuild\`, then \`framevault verify ${job.id} --repair\`.`,
+    );
+  }
 }

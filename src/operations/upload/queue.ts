@@ -1,15 +1,18 @@
-// Working through this PC's jobs, and looking at them.
+// Working through this PC's jobs.
 import { setTimeout as sleep } from "node:timers/promises";
 import { findDataset } from "../../catalog/datasets.ts";
+import type { CatalogRegistry } from "../../catalog/registry.ts";
 import type { Job } from "../../journal/job.ts";
+import { JobTransitions } from "../../journal/transitions.ts";
 import { InputError, kindOf, VaultError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import { backOff } from "../../system/concurrency.ts";
 import { timeSpan } from "../../text/words.ts";
 import type { Vault } from "../vault/vault.ts";
 import { cancelJob } from "./cancel.ts";
-import { catalogOf, lockJob } from "./job-places.ts";
-import { runJob, type UploadStatus } from "./run-job.ts";
+import type { UploadStatus } from "./existing.ts";
+import { JobRun } from "./job-run.ts";
+import { runJob } from "./run-job.ts";
 
 export interface UploadResult {
   /** Null if it was ours to make, and the source was refused first. */
@@ -33,12 +36,15 @@ export interface QueueOptions {
    */
   fresh?: ReadonlySet<number>;
   /** Applied to a job once its lock is held. */
-  refresh?: (job: Job) => Promise<void>;
+  refresh?: (run: JobRun) => Promise<void>;
   onOutcome?: (outcome: UploadResult) => void;
 }
 
-async function endedElsewhere(vault: Vault, job: Job): Promise<UploadResult["status"]> {
-  const catalog = await catalogOf(vault, job);
+async function endedElsewhere(
+  catalogs: CatalogRegistry,
+  job: Job,
+): Promise<UploadResult["status"]> {
+  const catalog = await catalogs.open({ place: job.destination.catalog, create: true });
   await catalog.refresh();
   if (await findDataset(catalog, job.id)) {
     return "already_uploaded";
@@ -51,10 +57,8 @@ async function endedElsewhere(vault: Vault, job: Job): Promise<UploadResult["sta
 /**
  * Whatever the earlier `cancel` knew is old by now, so the store and the catalog are asked again.
  */
-async function finishCancelling(vault: Vault, job: Job): Promise<UploadResult["status"]> {
-  return (await cancelJob(vault, job, false)).status === "committed"
-    ? "already_uploaded"
-    : "cancelled";
+async function finishCancelling(run: JobRun): Promise<UploadResult["status"]> {
+  return (await cancelJob(run, false)).status === "committed" ? "already_uploaded" : "cancelled";
 }
 
 async function attempt(
@@ -71,23 +75,23 @@ async function attempt(
   if (vault.signal.aborted) {
     return outcome("interrupted", { error: failureOf(vault.signal.reason) });
   }
-  const lock = lockJob(vault, queued);
+  const lock = journal.lock(queued);
   if (!lock) {
     return outcome("busy");
   }
   try {
     job = journal.reload(queued);
     if (!job) {
-      return outcome(await endedElsewhere(vault, queued));
+      return outcome(await endedElsewhere(vault.catalogs, queued));
     }
     if (job.state === "cancelling" && refresh) {
       throw new InputError(
         `${job.id} is half cancelled. Run \`framevault cancel ${job.id}\` first.`,
       );
     }
-    await refresh?.(job);
-    const status =
-      job.state === "cancelling" ? await finishCancelling(vault, job) : await runJob(vault, job);
+    const run = new JobRun(vault, job);
+    await refresh?.(run);
+    const status = job.state === "cancelling" ? await finishCancelling(run) : await runJob(run);
     journal.remove(job);
     return outcome(status);
   } catch (cause) {
@@ -100,7 +104,7 @@ async function attempt(
       if (job && traceless) {
         journal.remove(job);
       } else if (job) {
-        journal.update(job, { lastError: error.message });
+        new JobTransitions(journal, job).failed(error.message);
       }
     } catch {
       // The disk that holds the journal may be the very trouble, and the first error is the one to
@@ -122,7 +126,7 @@ async function attempt(
 }
 
 /** Runs the jobs in order, past those that fail. */
-export async function work(
+export async function runQueue(
   vault: Vault,
   jobs: readonly Job[],
   options: QueueOptions,
@@ -168,7 +172,8 @@ export async function work(
     await sleep(pause, undefined, { signal: vault.signal }).catch(
       (error: unknown) => kindOf(error) === "interrupted" || Promise.reject(error),
     );
-    vault.tryAfresh();
+    vault.stores.forgetAll();
+    vault.catalogs.forgetFailures();
   }
   return [...outcomes.values()];
 }
@@ -204,7 +209,7 @@ export function resume(
   vault: Vault,
   options: Pick<QueueOptions, "wait" | "onOutcome">,
 ): Promise<UploadResult[]> {
-  return work(
+  return runQueue(
     vault,
     parentsFirst(
       vault.journal.jobs(),
@@ -213,46 +218,4 @@ export function resume(
     ),
     options,
   );
-}
-
-export interface JobStatus {
-  id: string;
-  source: string;
-  store: string;
-  state: "waiting" | "uploading" | "waiting_for_catalog" | "cancelling";
-  running: boolean;
-  files_done: number;
-  files: number;
-  bytes_stored: number;
-  created_at: string;
-  last_error: string | null;
-}
-
-const STATES: Readonly<Record<Job["state"], JobStatus["state"]>> = {
-  new: "waiting",
-  planned: "waiting",
-  claimed: "uploading",
-  stored: "waiting_for_catalog",
-  committing: "waiting_for_catalog",
-  cancelling: "cancelling",
-};
-
-export function status(vault: Vault): JobStatus[] {
-  return vault.journal.jobs().map((job) => {
-    const lock = lockJob(vault, job);
-    lock?.release();
-    const { files, bytes } = vault.journal.progress(job);
-    return {
-      id: job.id,
-      source: job.request.source.path,
-      store: job.destination.store ?? vault.defaultStore,
-      state: STATES[job.state],
-      running: !lock,
-      files_done: files,
-      files: job.totalFiles,
-      bytes_stored: bytes,
-      created_at: job.createdAt,
-      last_error: job.lastError,
-    };
-  });
 }

@@ -4,25 +4,28 @@ import { checkEntry } from "../../archive/check-file.ts";
 import { dataFiles, readClaim } from "../../archive/claim.ts";
 import type { CopyLocation } from "../../archive/copy-locations.ts";
 import { placeIn } from "../../archive/copy-locations.ts";
-import { frameShape, type OpenDataset } from "../../archive/reader.ts";
-import { tokenOf } from "../../archive/send-copy.ts";
+import { tokenOf } from "../../archive/manifest.ts";
+import type { Problem } from "../../archive/problem.ts";
+import { isDamage } from "../../archive/problem.ts";
+import { concurrencyFor } from "../../archive/reader.ts";
+import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import type { Check, CheckHistory, Findings, Level } from "../../catalog/checks.ts";
 import { damagedPlaces, knownDamage, LEVELS, placeChecksAt } from "../../catalog/checks.ts";
 import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
-import { entriesOf } from "../../catalog/datasets.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
+import { entriesOf, fileCount } from "../../catalog/datasets.ts";
 import type { CheckResult } from "../../catalog/record-check.ts";
 import { recordCheck } from "../../catalog/record-check.ts";
 import { type Entry, folderOf } from "../../model/dataset.ts";
 import { InputError, kindOf } from "../../model/errors.ts";
-import { frameBytes } from "../../model/frame.ts";
+import type { StorePlace } from "../../model/store-place.ts";
 import { isJunk } from "../../sources/file-tree.ts";
-import type { Store, StorePlace } from "../../stores/store.ts";
+import type { Store, StoredFile } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { textOrder } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
 import { checkRecords } from "./check-records.ts";
-import { type CopyReport, isDamage, type Problem } from "./problems.ts";
+import type { CopyReport } from "./copy-report.ts";
 import { repairCopy } from "./repair.ts";
 
 export interface CopyCheck {
@@ -30,6 +33,7 @@ export interface CopyCheck {
   /** The role may write to the catalog. */
   record: boolean;
   repair: boolean;
+  sourcePath?: string;
   /** Go on where an earlier run stopped. */
   resume: boolean;
   /** No file is begun after this moment, but for the first of a run. */
@@ -37,6 +41,15 @@ export interface CopyCheck {
   isFirst: boolean;
   /** Read past this PC's cache. */
   uncached: boolean;
+}
+
+/** One check of one copy. */
+interface CopyRun extends OpenDataset {
+  archive: ArchiveAccess;
+  where: CopyLocation;
+  store: Store;
+  check: CopyCheck;
+  report: CopyReport;
 }
 
 interface Sweep {
@@ -49,16 +62,12 @@ interface Sweep {
 const LEARN_EVERY = 2000;
 
 async function sweepFiles(
-  vault: Vault,
-  opened: OpenDataset,
-  store: Store,
-  copy: Copy | undefined,
-  check: CopyCheck,
+  run: CopyRun,
   after: string,
-  report: CopyReport,
-  present: ReturnType<typeof dataFiles>,
+  present: Map<string, StoredFile>,
 ): Promise<Sweep> {
-  const { catalog, dataset } = opened;
+  const { archive, catalog, dataset, store, check, report } = run;
+  const { copy } = run.where;
   const sweep: Sweep = { bad: new Map(), copyKey: copy?.key };
   const place = placeIn(store, false, copy, copy ? [] : await copiesOf(catalog, dataset));
   const learnt: Entry[] = [];
@@ -68,11 +77,11 @@ async function sweepFiles(
       sweep.copyKey = await recordCopy(catalog, dataset, place, [files], copy);
     }
   };
-  const isFile = !dataset.frames;
+  const [file] = dataset.files;
   const done = after ? [...present.keys()].filter((name) => name <= after).length : 0;
-  const totalBytes = isFile ? present.get(dataset.file?.file_name ?? "")?.size : undefined;
-  const meter = vault.meter("verify", dataset.id, {
-    files: dataset.frames?.nbr_frames ?? 1,
+  const totalBytes = file && present.get(file.file_name)?.size;
+  const meter = archive.meter("verify", dataset.id, {
+    files: fileCount(dataset),
     done,
     bytes: totalBytes,
   });
@@ -81,11 +90,18 @@ async function sweepFiles(
     meter.add(0, bytes);
     // A checksum cannot be taken up again halfway, so a large file is given up whole, unless the
     // run began with it.
-    if (isFile && !check.isFirst && Date.now() > check.deadline) {
+    if (file && !check.isFirst && Date.now() > check.deadline) {
       throw new OutOfTime();
     }
   };
-  const options = { vault, dataset, store, level: check.level, signal: vault.signal, onBytes };
+  const options = {
+    pool: archive.pool,
+    dataset,
+    store,
+    level: check.level,
+    signal: archive.signal,
+    onBytes,
+  };
   let last = after;
   async function* due(): AsyncGenerator<Entry> {
     for await (const page of entriesOf(catalog, dataset, { copy: copy?.key, after })) {
@@ -102,14 +118,13 @@ async function sweepFiles(
       }
     }
   }
-  const parallel = isFile
-    ? 1
-    : vault.pool.concurrencyFor(
-        store.readLocally ? 1 : frameBytes(frameShape(dataset)),
-        store.concurrency,
-      );
+  // A worker that reads a file itself holds only that one in memory.
+  const parallel =
+    store.readLocally && dataset.frames
+      ? store.concurrency
+      : concurrencyFor(archive.pool, dataset, store.concurrency);
   await meter.during(() =>
-    forEachConcurrent(due(), parallel, vault.signal, async (entry) => {
+    forEachConcurrent(due(), parallel, archive.signal, async (entry) => {
       const { problem, seen } = await checkEntry(options, entry, present.get(entry.file_name));
       present.delete(entry.file_name);
       if (problem) {
@@ -195,7 +210,7 @@ function conclude(report: CopyReport, findings: Findings, paused: boolean): void
 }
 
 function warnOfDamageElsewhere(
-  vault: Vault,
+  archive: ArchiveAccess,
   { id, store }: CopyReport,
   copy: Copy,
   history: CheckHistory,
@@ -204,20 +219,16 @@ function warnOfDamageElsewhere(
   const where = damage
     ? [damage.location, damage.host].filter(Boolean).join(" on ")
     : copy.location;
-  vault.warn(
+  archive.warn(
     `${id} passes in ${store}, but the damage that was found in ${where} stands. Run \`framevault verify --repair\` there, or \`framevault catalog retire\` if that place is gone.`,
   );
 }
 
 async function examine(
-  vault: Vault,
-  opened: OpenDataset,
-  where: CopyLocation,
-  store: Store,
-  check: CopyCheck,
-  report: CopyReport,
+  run: CopyRun,
 ): Promise<Pick<CheckResult, "findings" | "pausedAfter"> & { copyKey?: number }> {
-  const { catalog, dataset } = opened;
+  const { archive, catalog, dataset, where, store, check, report } = run;
+  const opened = { catalog, dataset };
   const { copy } = where;
   const { level } = check;
   const folder = folderOf(dataset);
@@ -234,8 +245,8 @@ async function examine(
   const earlier =
     check.resume && !(check.repair && paused?.resume_outcome === "damaged") ? paused : undefined;
   const after = earlier?.resume_after ?? "";
-  const sweep = await sweepFiles(vault, opened, store, copy, check, after, report, present).catch(
-    (error: unknown) => (error instanceof OutOfTime ? undefined : Promise.reject(error)),
+  const sweep = await sweepFiles(run, after, present).catch((error: unknown) =>
+    error instanceof OutOfTime ? undefined : Promise.reject(error),
   );
   report.status = "paused";
   if (!sweep) {
@@ -267,7 +278,12 @@ async function examine(
   report.problems.sort((a, b) => textOrder(a.file, b.file));
   const { problems } = report;
   if (check.repair && problems.some((problem) => isDamage(problem) || problem.kind === "unsaved")) {
-    sweep.copyKey = (await repairCopy(vault, opened, where, problems, sweep.bad)) ?? sweep.copyKey;
+    sweep.copyKey =
+      (await repairCopy(archive, opened, where, {
+        problems,
+        bad: sweep.bad,
+        sourcePath: check.sourcePath,
+      })) ?? sweep.copyKey;
   }
 
   const findings = findingsOf(problems, earlier?.resume_outcome);
@@ -275,14 +291,8 @@ async function examine(
   return { findings, pausedAfter: sweep.pausedAfter, copyKey: sweep.copyKey };
 }
 
-export async function checkCopy(
-  vault: Vault,
-  opened: OpenDataset,
-  where: CopyLocation,
-  check: CopyCheck,
-  report: CopyReport,
-): Promise<void> {
-  const { catalog, dataset } = opened;
+export async function checkCopy(request: Omit<CopyRun, "store">): Promise<void> {
+  const { archive, catalog, dataset, where, check, report } = request;
   const plain = await where.open();
   const store = check.uncached
     ? uncached(plain, () => {
@@ -291,13 +301,13 @@ export async function checkCopy(
     : plain;
   report.store = store.location;
   const result = { store, level: check.level, startedAt: await catalog.now() };
-  const { copyKey, ...found } = await examine(vault, opened, where, store, check, report).catch(
+  const { copyKey, ...found } = await examine({ ...request, store }).catch(
     async (error: unknown) => {
       // Damage that was seen before the failure still counts. And a copy that keeps failing must
       // not always be first.
       const damaged = kindOf(error) === "damaged" || report.problems.some(isDamage);
       const earlier = pausedCheck(where.copy, store.place, check.level);
-      if (check.record && where.copy && (damaged || (!vault.signal.aborted && !earlier))) {
+      if (check.record && where.copy && (damaged || (!archive.signal.aborted && !earlier))) {
         await recordCheck(catalog, dataset, where.copy.key, {
           ...result,
           findings: damaged ? "damaged" : "incomplete",
@@ -321,6 +331,6 @@ export async function checkCopy(
     damage &&
     LEVELS.indexOf(damage.level) <= LEVELS.indexOf(check.level)
   ) {
-    warnOfDamageElsewhere(vault, report, where.copy, history);
+    warnOfDamageElsewhere(archive, report, where.copy, history);
   }
 }

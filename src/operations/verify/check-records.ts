@@ -1,13 +1,13 @@
 // Checking what we keep beside the data: the manifest and the notes.
 import { manifestKey, pageKey, readManifest, readPage } from "../../archive/manifest.ts";
-import type { OpenDataset } from "../../archive/reader.ts";
+import type { Problem } from "../../archive/problem.ts";
 import { readRevision, revisionKey } from "../../archive/revisions.ts";
 import type { Level } from "../../catalog/checks.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
 import { folderOf } from "../../model/dataset.ts";
 import { DamageError } from "../../model/errors.ts";
 import { ArchivedError, type Store, type StoredFile } from "../../stores/store.ts";
-import type { Problem } from "./problems.ts";
 
 export interface Records {
   store: Store;

@@ -1,7 +1,7 @@
 // A run's result for Prometheus' textfile collector.
+import { PROBLEM_KINDS } from "../../archive/problem.ts";
 import { writing } from "../../system/destination.ts";
 import { writeWhole } from "../../system/durable.ts";
-import { PROBLEM_KINDS } from "./problems.ts";
 import type { VerifyResult } from "./verify.ts";
 
 const STATUSES = ["ok", "repaired", "unverifiable", "paused", "damaged", "unreachable", "failed"];

@@ -2,8 +2,9 @@
 import { checkEntry } from "../../archive/check-file.ts";
 import { setAside } from "../../archive/claim.ts";
 import { type CopyLocation, findCopyIn, isCopyIn, placeIn } from "../../archive/copy-locations.ts";
-import { localFile } from "../../archive/large-file.ts";
-import { DatasetReader, frameShape, type OpenDataset } from "../../archive/reader.ts";
+import type { Problem } from "../../archive/problem.ts";
+import { isDamage } from "../../archive/problem.ts";
+import { concurrencyFor, DatasetReader } from "../../archive/reader.ts";
 import { revisionKey, writeRevision } from "../../archive/revisions.ts";
 import {
   copyWholeFile,
@@ -11,22 +12,23 @@ import {
   sendChecked,
   writeManifest,
 } from "../../archive/send-copy.ts";
+import { readableSource } from "../../archive/source-content.ts";
+import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import { copiesOf, recordCopy } from "../../catalog/copies.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
-import { type Entry, folderOf, keyOf, OUR_FOLDER } from "../../model/dataset.ts";
+import { type Entry, folderOf, isFrame, keyOf, OUR_FOLDER } from "../../model/dataset.ts";
 import { DamageError, messageOf } from "../../model/errors.ts";
-import { frameBytes } from "../../model/frame.ts";
 import { BadSectorError, type Store } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
-import type { Vault } from "../vault/vault.ts";
-import { isDamage, type Problem } from "./problems.ts";
-import { type Original, readOriginal, sourceOf } from "./rescan.ts";
+import type { Rescan } from "./rescan.ts";
+import { rescan, sourceOf } from "./rescan.ts";
 
 interface Repair {
   reader: DatasetReader;
   store: Store;
-  original(): Promise<Original>;
+  source(): Promise<Rescan>;
 }
 
 type RepairedFile = StoredChecksum & { from: string };
@@ -36,8 +38,8 @@ async function fromCopy(
   entry: Entry,
   before: () => Promise<void>,
 ): Promise<RepairedFile> {
-  if (!reader.dataset.frames) {
-    return copyWholeFile(reader, entry, store, { before });
+  if (!isFrame(entry)) {
+    return copyWholeFile(reader, entry, store, { before, signal: reader.archive.signal });
   }
   const { bytes, size, fileSha256, from } = await reader.frame(entry, "stored", true);
   // Without a checksum of the pixels, only the very bytes that were here before are known to be
@@ -51,24 +53,26 @@ async function fromCopy(
 }
 
 async function fromSource(
-  { reader, store, original }: Repair,
+  { reader, store, source }: Repair,
   entry: Entry,
   before: () => Promise<void>,
 ): Promise<RepairedFile> {
-  const { vault, dataset } = reader;
-  const { path, origins, plan } = await original();
+  const { archive, dataset } = reader;
+  const { path, sources } = await source();
   const key = keyOf(dataset, entry.file_name);
-  const origin = origins.get(entry.file_name);
-  if (origin === null) {
+  const content = sources.get(entry.file_name);
+  if (content?.kind === "file") {
     const from = {
-      file: localFile(path, plan.bytes),
+      file: readableSource(content.ref),
       label: path,
       checksum: entry.sha256 ?? entry.file_sha256,
     };
-    return { ...(await sendChecked(vault, from, store, key, { before })), from: path };
+    return {
+      ...(await sendChecked(from, store, key, { before, signal: archive.signal })),
+      from: path,
+    };
   }
-  const frame =
-    origin === undefined ? undefined : await vault.pool.run("encode", JSON.parse(origin));
+  const frame = content && (await archive.pool.run("encode", content));
   if (!frame || frame.sha256 !== entry.sha256) {
     throw new DamageError(`${path} no longer holds that frame.`);
   }
@@ -83,11 +87,11 @@ async function repairFile(
   problem: Problem,
 ): Promise<StoredChecksum | undefined> {
   const { reader, store } = repair;
-  const { vault, dataset } = reader;
+  const { archive, dataset } = reader;
   const key = keyOf(dataset, entry.file_name);
   const reasons: string[] = [];
   const before = async (): Promise<void> => {
-    problem.set_aside ??= await setAside(store, folderOf(dataset), key, vault.signal).catch(
+    problem.set_aside ??= await setAside(store, folderOf(dataset), key, archive.signal).catch(
       (error: unknown) => (error instanceof BadSectorError ? undefined : Promise.reject(error)),
     );
   };
@@ -99,7 +103,13 @@ async function repairFile(
       const { from, ...sent } = await fetch(repair, entry, before);
       await store.flush();
       const verdict = await checkEntry(
-        { vault, dataset, store: uncached(store), level: "bytes", signal: vault.signal },
+        {
+          pool: archive.pool,
+          dataset,
+          store: uncached(store),
+          level: "bytes",
+          signal: archive.signal,
+        },
         { ...entry, ...sent },
         undefined,
       );
@@ -109,7 +119,7 @@ async function repairFile(
       problem.repaired_from = from;
       return sent;
     } catch (error) {
-      vault.signal.throwIfAborted();
+      archive.signal.throwIfAborted();
       reasons.push(messageOf(error));
     }
   }
@@ -121,34 +131,31 @@ async function repairFile(
  * Marks the problems that it cures. Gives the copy's key in the catalog, if it recorded anything.
  */
 export async function repairCopy(
-  vault: Vault,
+  archive: ArchiveAccess,
   opened: OpenDataset,
   where: CopyLocation,
-  problems: readonly Problem[],
-  bad: ReadonlyMap<string, Entry>,
+  {
+    problems,
+    bad,
+    sourcePath,
+  }: { problems: readonly Problem[]; bad: ReadonlyMap<string, Entry>; sourcePath?: string },
 ): Promise<number | undefined> {
   const { catalog, dataset } = opened;
   const folder = folderOf(dataset);
   const store = await where.open(true);
-  const reader = await DatasetReader.open(vault, opened, ({ copy, location }) =>
+  const reader = await DatasetReader.open(archive, opened, ({ copy, location }) =>
     copy ? isCopyIn(store, copy) : location === store.location,
   );
-  let original: Promise<Original> | undefined;
-  const repair: Repair = {
-    reader,
-    store,
-    original() {
-      original ??= (async () =>
-        readOriginal(vault, dataset, sourceOf(dataset, vault.options.sourcePath)))();
-      return original;
-    },
+  let scanned: Promise<Rescan> | undefined;
+  const source = async (): Promise<Rescan> => {
+    scanned ??= rescan(dataset, sourceOf(dataset, sourcePath), archive.signal);
+    return scanned;
   };
+  const repair: Repair = { reader, store, source };
 
   const changed = new Map<string, Entry & StoredChecksum>();
-  const parallel = dataset.frames
-    ? vault.pool.concurrencyFor(2 * frameBytes(frameShape(dataset)), 8)
-    : 1;
-  await forEachConcurrent(problems.filter(isDamage), parallel, vault.signal, async (problem) => {
+  const parallel = concurrencyFor(archive.pool, dataset, 4);
+  await forEachConcurrent(problems.filter(isDamage), parallel, archive.signal, async (problem) => {
     const entry = bad.get(problem.file);
     const sent = entry && (await repairFile(repair, entry, problem));
     if (sent && sent.file_sha256 !== entry.file_sha256) {
@@ -162,7 +169,7 @@ export async function repairCopy(
       (isDamage(problem) || problem.kind === "unsaved"),
   );
   for (const problem of ours) {
-    problem.set_aside = await setAside(store, folder, `${folder}/${problem.file}`, vault.signal);
+    problem.set_aside = await setAside(store, folder, `${folder}/${problem.file}`, archive.signal);
   }
   for (const revision of await revisionsOf(catalog, dataset)) {
     if (ours.some(({ file }) => `${folder}/${file}` === revisionKey(folder, revision))) {
@@ -170,7 +177,7 @@ export async function repairCopy(
     }
   }
   const copies = await copiesOf(catalog, dataset);
-  const copy = await findCopyIn(vault, store, copies);
+  const copy = await findCopyIn(archive.stores, store, copies);
   if (
     copy?.has_manifest &&
     (changed.size > 0 || ours.some(({ file }) => !file.includes("/notes/")))
@@ -179,7 +186,11 @@ export async function repairCopy(
       name,
       { size, file_sha256 },
     ]);
-    await writeManifest(vault, opened, store, copy.key, new Map(sums));
+    await writeManifest(opened, store, {
+      copyKey: copy.key,
+      changed: new Map(sums),
+      signal: archive.signal,
+    });
   }
   await store.flush();
   for (const problem of ours) {

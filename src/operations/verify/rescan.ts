@@ -1,17 +1,16 @@
-// A dataset's original files, read again.
+// A dataset's source, read again.
 import { existsSync } from "node:fs";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
-import type { PlannedEntry } from "../../journal/job.ts";
 import { InputError } from "../../model/errors.ts";
 import { textFrom } from "../../model/json.ts";
+import type { FileSource, PlannedFile } from "../../model/plan.ts";
 import type { Source } from "../../model/source.ts";
 import { type PlanResult, planSource } from "../../sources/plan.ts";
-import type { Vault } from "../vault/vault.ts";
 
-export interface Original extends PlanResult {
+export interface Rescan extends PlanResult {
   path: string;
-  /** By file name. */
-  origins: Map<string, PlannedEntry["origin"]>;
+  /** By the name of the dataset's file. */
+  sources: Map<string, FileSource>;
 }
 
 /** How the dataset was read when it was uploaded, from `path` if the files have moved since. */
@@ -30,28 +29,25 @@ export function sourceOf(dataset: CatalogedDataset, path?: string): Source {
         : "";
     throw new InputError(`The source of ${dataset.id}, ${found}, does not exist.${host}`);
   }
-  return { ...recorded, asFile: !dataset.frames, path: found, origin: found, committed: true };
+  return { ...recorded, asFile: !dataset.frames, path: found, givenPath: found, committed: true };
 }
 
-export async function readOriginal(
-  vault: Vault,
+export async function rescan(
   dataset: CatalogedDataset,
   source: Source,
-): Promise<Original> {
-  const origins: Original["origins"] = new Map();
-  const planned = await planSource(source, {
-    signal: vault.signal,
-    onEntries(entries) {
-      for (const { file_name, origin } of entries) {
-        origins.set(file_name, origin);
+  signal: AbortSignal,
+): Promise<Rescan> {
+  const sources: Rescan["sources"] = new Map();
+  const onFiles = (files: PlannedFile[]): void => {
+    for (const file of files) {
+      if (file.kind === "frame") {
+        sources.set(file.file_name, { kind: "frame", ref: file.ref, shape: file.shape });
       }
-    },
-  });
-  // A file that was renamed since is still the same file.
-  const [only] = origins.keys();
-  const name = dataset.file?.file_name;
-  if (name && only && name !== only) {
-    origins.set(name, null).delete(only);
-  }
-  return { ...planned, path: source.path, origins };
+      // A file that was renamed since is still the same file.
+      else {
+        sources.set(dataset.files[0]?.file_name ?? file.file_name, file);
+      }
+    }
+  };
+  return { ...(await planSource(source, { signal, onFiles })), path: source.path, sources };
 }

@@ -1,6 +1,7 @@
 // Which copies a run has to check, and in which order.
 
 import { findCopyIn, recorded } from "../../archive/copy-locations.ts";
+import type { StoreRegistry } from "../../archive/store-registry.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level } from "../../catalog/checks.ts";
 import { checksAt, knownDamage, lastCheck, placeChecksAt } from "../../catalog/checks.ts";
@@ -8,9 +9,8 @@ import type { DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { chooseDatasets } from "../../catalog/choose-datasets.ts";
 import type { Copy } from "../../catalog/copies.ts";
 import { copiesByDataset } from "../../catalog/copies.ts";
-import type { StorePlace } from "../../stores/store.ts";
+import type { StorePlace } from "../../model/store-place.ts";
 import { textOrder } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
 import { pausedCheck } from "./check-copy.ts";
 
 export interface Target {
@@ -27,7 +27,7 @@ export interface Schedule {
   freshSince?: string;
 }
 
-async function locate(vault: Vault, targets: readonly Target[]): Promise<void> {
+async function locate(stores: StoreRegistry, targets: readonly Target[]): Promise<void> {
   const byStore = Map.groupBy(targets, ({ copy }) =>
     JSON.stringify([copy?.store_id, copy?.location, copy?.bucket]),
   );
@@ -35,7 +35,7 @@ async function locate(vault: Vault, targets: readonly Target[]): Promise<void> {
     const copy = group[0]?.copy;
     const store =
       copy &&
-      (await recorded(vault, copy)
+      (await recorded(stores, copy)
         .open()
         .catch(() => undefined));
     for (const target of group) {
@@ -45,7 +45,7 @@ async function locate(vault: Vault, targets: readonly Target[]): Promise<void> {
 }
 
 export async function targetsOf(
-  vault: Vault,
+  stores: StoreRegistry,
   catalog: Catalog,
   choice: DatasetChoice,
 ): Promise<Target[]> {
@@ -54,8 +54,8 @@ export async function targetsOf(
     catalog,
     datasets.map(({ key }) => key),
   );
-  const only = vault.options.storeGiven
-    ? await vault.store(vault.locationOf(), { write: false })
+  const only = stores.settings.storeGiven
+    ? await stores.open(stores.locationOf(), { write: false })
     : undefined;
   const targets: Target[] = [];
   for (const dataset of datasets) {
@@ -64,7 +64,7 @@ export async function targetsOf(
     // elsewhere.
     const own =
       only &&
-      ((await findCopyIn(vault, only, all)) ??
+      ((await findCopyIn(stores, only, all)) ??
         all.find(({ location }) => location === only.location));
     const here = all.filter((copy) => !only || copy === own);
     for (const copy of here) {
@@ -74,7 +74,7 @@ export async function targetsOf(
       targets.push(dataset);
     }
   }
-  await locate(vault, targets);
+  await locate(stores, targets);
   return targets;
 }
 

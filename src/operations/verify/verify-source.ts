@@ -1,5 +1,6 @@
 // Whether the original files can go: is everything in them held, and by how many copies that pass
 // right now?
+import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
 import { entriesOf, requireDataset } from "../../catalog/datasets.ts";
 import { eachEntry } from "../../model/dataset.ts";
 import type { Failure } from "../../model/failure.ts";
@@ -7,10 +8,9 @@ import type { Store } from "../../stores/store.ts";
 import { instanceOf } from "../../stores/store.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { count, someOf } from "../../text/words.ts";
-import { HASH_CONCURRENCY, sourceChecksum } from "../upload/plan-job.ts";
 import type { Vault } from "../vault/vault.ts";
-import type { CopyReport } from "./problems.ts";
-import { readOriginal, sourceOf } from "./rescan.ts";
+import type { CopyReport } from "./copy-report.ts";
+import { rescan, sourceOf } from "./rescan.ts";
 import { type VerifyOptions, verify } from "./verify.ts";
 
 // Micro-Manager writes these beside every acquisition. They are named, but do not fail the check.
@@ -38,33 +38,33 @@ export interface SourceReport {
 export async function verifySource(
   vault: Vault,
   id: string,
-  options: Pick<VerifyOptions, "repair" | "onReport">,
+  options: Pick<VerifyOptions, "repair" | "onReport" | "sourcePath">,
 ): Promise<SourceReport> {
-  const catalog = await vault.catalog();
+  const catalog = await vault.catalogs.open();
   const dataset = await requireDataset(catalog, id);
   // All of the source counts, also the positions that the upload left out.
   const source = {
-    ...sourceOf(dataset, vault.options.sourcePath),
+    ...sourceOf(dataset, options.sourcePath),
     positions: undefined,
     schema: undefined,
   };
-  const { origins, plan, leftOut } = await readOriginal(vault, dataset, source);
-  const unmatched = new Set(origins.keys());
-  const meter = vault.meter("read source", id, { files: origins.size });
+  const { sources, plan, leftOut } = await rescan(dataset, source, vault.signal);
+  const unmatched = new Set(sources.keys());
+  const meter = vault.meter("read source", id, { files: sources.size });
   await meter.during(() =>
     forEachConcurrent(
       eachEntry(entriesOf(catalog, dataset)),
       HASH_CONCURRENCY,
       vault.signal,
       async ({ file_name, sha256 }) => {
-        const origin = origins.get(file_name);
-        if (origin === undefined) {
+        const content = sources.get(file_name);
+        if (!content) {
           return;
         }
-        if (sha256 === (await sourceChecksum(vault, plan, origin))) {
+        if (sha256 === (await sourceChecksum(vault, content))) {
           unmatched.delete(file_name);
         }
-        meter.add(1, plan.bytes / origins.size);
+        meter.add(1, plan.bytes / sources.size);
       },
     ),
   );
@@ -97,7 +97,7 @@ export async function verifySource(
   return {
     id,
     source: source.path,
-    files: origins.size,
+    files: sources.size,
     not_held,
     not_stored,
     verified_copies: verified,

@@ -12,14 +12,17 @@ import { failureOf } from "../../model/failure.ts";
 import type { Store } from "../../stores/store.ts";
 import { sha256 } from "../../system/checksum.ts";
 import { tryLock } from "../../system/lock.ts";
+import type { Runtime } from "../../workers/runtime.ts";
 import type { Vault } from "../vault/vault.ts";
 import { checkCopy } from "./check-copy.ts";
-import type { CopyReport } from "./problems.ts";
+import type { CopyReport } from "./copy-report.ts";
 import { checkedAt, inTurn, isDue, targetsOf } from "./schedule.ts";
 
 export interface VerifyOptions extends DatasetChoice {
   level?: Level;
   repair?: boolean;
+  /** Where a dataset's source is, if not where it was uploaded from. */
+  sourcePath?: string;
   /** Leave out copies that were checked this recently. */
   olderThanMs?: number;
   maxTimeMs?: number;
@@ -42,7 +45,7 @@ export interface VerifyResult {
   oldest_check: string | null;
 }
 
-async function mayRecord(vault: Vault, catalog: Catalog, needed: boolean): Promise<boolean> {
+async function mayRecord({ warn }: Runtime, catalog: Catalog, needed: boolean): Promise<boolean> {
   const allowed =
     (await catalog.driver.rights()).can_record &&
     (await catalog.prepare().then(
@@ -51,7 +54,7 @@ async function mayRecord(vault: Vault, catalog: Catalog, needed: boolean): Promi
         error instanceof VaultError && error.kind === "failed" ? false : Promise.reject(error),
     ));
   if (!allowed && needed) {
-    vault.warn(`This role may not write to ${catalog.label}, so this run is not remembered.`);
+    warn(`This role may not write to ${catalog.label}, so this run is not remembered.`);
   }
   return allowed;
 }
@@ -62,8 +65,8 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
   if (level !== "quick") {
     vault.pool.warm();
   }
-  const catalog = await vault.catalog();
-  const targets = await targetsOf(vault, catalog, options);
+  const catalog = await vault.catalogs.open();
+  const targets = await targetsOf(vault.stores, catalog, options);
   if (targets.length === 0 && !options.shard) {
     vault.warn(`Nothing is checked, as ${catalog.label} has no copy that matches.`);
   }
@@ -100,7 +103,9 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
     if (olderThanMs !== undefined && !lock) {
       continue;
     }
-    let where: CopyLocation = target.copy ? recorded(vault, target.copy) : unrecorded(vault);
+    let where: CopyLocation = target.copy
+      ? recorded(vault.stores, target.copy)
+      : unrecorded(vault.stores);
     const report: CopyReport = {
       id: target.id,
       store: where.location,
@@ -124,15 +129,25 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
         continue;
       }
       if (current) {
-        where = recorded(vault, current);
+        where = recorded(vault.stores, current);
       }
-      await checkCopy(
-        vault,
-        { catalog, dataset },
+      await checkCopy({
+        archive: vault,
+        catalog,
+        dataset,
         where,
-        { level, record, repair, resume, deadline, isFirst, uncached },
         report,
-      );
+        check: {
+          level,
+          record,
+          repair,
+          resume,
+          deadline,
+          isFirst,
+          uncached,
+          sourcePath: options.sourcePath,
+        },
+      });
       if (report.status === "ok" || report.status === "repaired") {
         options.onVerified?.(await where.open());
       }
@@ -150,7 +165,7 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
   }
   vault.signal.throwIfAborted();
 
-  const after = await targetsOf(vault, catalog, options).catch(() => targets);
+  const after = await targetsOf(vault.stores, catalog, options).catch(() => targets);
   const checked = after.flatMap((target) => checkedAt(target, level) ?? []).sort();
   return {
     copies,

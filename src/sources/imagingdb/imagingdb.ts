@@ -13,8 +13,12 @@ import { type Coordinate, frameBytes, unravel } from "../../model/frame.ts";
 import { isObject, type JsonObject, numberFrom } from "../../model/json.ts";
 import { type Order, sizeOf } from "../axes.ts";
 import { learnSummary } from "../micro-manager/metadata.ts";
-import type { Frames, ScanContext } from "../scan-context.ts";
+import type { ScannedFrames, SourceReader } from "../reader.ts";
+import type { ScanContext } from "../scan-context.ts";
+import { tiffFrame } from "../tiff/decoder.ts";
 import { imageJProperties, readImageJHeader } from "../tiff/imagej.ts";
+import { tiffsIn } from "../tiff/names.ts";
+import { inTiff } from "../tiff/open.ts";
 import { descriptionsOf, imageJHeader, planesOf } from "../tiff/planes.ts";
 
 const LARGEST_NOTES = 128 * 2 ** 20;
@@ -75,7 +79,7 @@ function allTags(context: ScanContext, file: string, ifd: Ifd): JsonObject {
 
 function readFolderNotes(context: ScanContext): void {
   const wanted = join(context.tree.root, "metadata.txt").toLowerCase();
-  const path = context.tree.others.find((other) => other.toLowerCase() === wanted);
+  const path = context.tree.files.find((other) => other.toLowerCase() === wanted);
   if (!path) {
     return;
   }
@@ -102,7 +106,7 @@ function readFolderNotes(context: ScanContext): void {
   }
 }
 
-export function* readTifFolder(context: ScanContext): Frames {
+function* readTifFolder(context: ScanContext): ScannedFrames {
   const { tree, source } = context;
   if (!tree.isFolder) {
     throw new InputError(`${source.path} is a file, and the format tif_folder needs a folder.`);
@@ -110,10 +114,10 @@ export function* readTifFolder(context: ScanContext): Frames {
   context.learn({ layout: "tif_folder" });
   readFolderNotes(context);
   const channels: string[] = [];
-  for (const file of tree.tiffs.filter((tiff) => dirname(tiff) === tree.root)) {
+  for (const file of tiffsIn(tree).filter((tiff) => dirname(tiff) === tree.root)) {
     const placed =
       source.nameParser === "parse_sms_name" ? parseSmsName(file, channels) : parseIndices(file);
-    yield* context.inTiff(file, function* (tiff): Frames {
+    yield* inTiff(context, file, function* (tiff): ScannedFrames {
       const planes = planesOf(context, file, tiff, []);
       if (planes.count > 1) {
         throw new InputError(
@@ -125,7 +129,7 @@ export function* readTifFolder(context: ScanContext): Frames {
           ...allTags(context, file, ifd),
           IJMetadata: imageJProperties(context, file, ifd).info,
         };
-        yield { ...placed, file, page, metadata };
+        yield { ...placed, ...tiffFrame(file, page), metadata };
       }
     });
   }
@@ -137,7 +141,7 @@ function fitsUint16(file: string, page: Page): boolean {
   return new Float32Array(pixels.buffer).every((value) => value === (value & 0xffff));
 }
 
-function* readDescribedStack(context: ScanContext, file: string, tiff: Tiff): Frames {
+function* readDescribedStack(context: ScanContext, file: string, tiff: Tiff): ScannedFrames {
   const descriptions = descriptionsOf(context, file, tiff);
   const sizes = parseImageJDescription(descriptions.join("\n"));
   const size = (key: string): number => Math.max(1, Math.trunc(numberFrom(sizes[key]) ?? 1));
@@ -172,20 +176,31 @@ function* readDescribedStack(context: ScanContext, file: string, tiff: Tiff): Fr
     const metadata = ifd ? allTags(context, file, ifd) : {};
     yield {
       coordinate: unravel(index, order),
-      file,
-      page,
+      ...tiffFrame(file, page, toUint16 || undefined),
       channelName: null,
       metadata,
-      toUint16: toUint16 || undefined,
     };
   }
 }
 
-export function readTifId(context: ScanContext): Frames {
+function readTifId(context: ScanContext): ScannedFrames {
   const { path } = context.source;
   if (context.tree.isFolder) {
     throw new InputError(`${path} is a folder, and the format tif_id needs a file.`);
   }
   context.learn({ layout: "tif_id" });
-  return context.inTiff(path, (tiff) => readDescribedStack(context, path, tiff));
+  return inTiff(context, path, (tiff) => readDescribedStack(context, path, tiff));
 }
+
+export const imagingDbReader: SourceReader = {
+  scan(context) {
+    const { format } = context.source;
+    if (tiffsIn(context.tree).length === 0) {
+      return undefined;
+    }
+    if (format === "tif_folder") {
+      return readTifFolder(context);
+    }
+    return format === "tif_id" ? readTifId(context) : undefined;
+  },
+};

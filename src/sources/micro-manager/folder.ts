@@ -9,8 +9,12 @@ import type { Tiff } from "../../formats/tiff/file.ts";
 import { FormatError } from "../../model/errors.ts";
 import { isObject, type JsonObject, numberFrom, textFrom } from "../../model/json.ts";
 import { someOf } from "../../text/words.ts";
-import type { Frames, ScanContext } from "../scan-context.ts";
+import type { ScannedFrames, SourceReader } from "../reader.ts";
+import type { ScanContext } from "../scan-context.ts";
+import { tiffFrame } from "../tiff/decoder.ts";
 import { imageJProperties } from "../tiff/imagej.ts";
+import { isTiffName, tiffsIn } from "../tiff/names.ts";
+import { inTiff, pageOf } from "../tiff/open.ts";
 import {
   channelNameIn,
   indicesIn,
@@ -18,6 +22,7 @@ import {
   learnFrame,
   learnSummary,
   plannedLabel,
+  warnOfUnusedAxes,
 } from "./metadata.ts";
 
 const NAME_2_0 = /^img_channel(?<c>\d+)_position(?<p>\d+)_time(?<t>\d+)_z(?<z>\d+)\.tiff?$/i;
@@ -30,7 +35,7 @@ function partsOf(
   return (NAME_2_0.exec(basename(file)) ?? NAME_1_4.exec(basename(file)))?.groups;
 }
 
-export function isMicroManagerFrame(file: string): boolean {
+function isMicroManagerFrame(file: string): boolean {
   return partsOf(file) !== undefined;
 }
 
@@ -95,8 +100,11 @@ function indexFor(known: Map<string, number>, name: string, given: number | unde
   return index;
 }
 
-export function* readMicroManagerFolder(context: ScanContext): Frames {
-  const { tiffs, others, isFolder } = context.tree;
+function* readMicroManagerFolder(context: ScanContext): ScannedFrames {
+  const { isFolder } = context.tree;
+  const tiffs = tiffsIn(context.tree);
+  const others = context.tree.files.filter((file) => !isTiffName(file));
+  warnOfUnusedAxes(context);
   context.learn({ layout: "Micro-Manager folder" });
   const channels = new Map<string, number>();
   const positions = new Map<string, number>();
@@ -127,9 +135,9 @@ export function* readMicroManagerFolder(context: ScanContext): Frames {
         ? undefined
         : basename(folder);
 
-    function* readFrame(file: string, tiff: Tiff): Frames {
+    function* readFrame(file: string, tiff: Tiff): ScannedFrames {
       const ifd = tiff.first();
-      const page = context.pageOf(file, ifd);
+      const page = pageOf(context, file, ifd);
       if (!page) {
         return;
       }
@@ -153,14 +161,36 @@ export function* readMicroManagerFolder(context: ScanContext): Frames {
       context.label(position, labelIn(json) ?? folderLabel ?? plannedLabel(summary, position));
       yield {
         coordinate: { channel, slice: Number(z), time: Number(t), position },
-        file,
-        page,
+        ...tiffFrame(file, page),
         channelName: channelNameIn(json, summary, channel) ?? (name || null),
         metadata: { MicroManagerMetadata: json },
       };
     }
     for (const file of files) {
-      yield* context.inTiff(file, (tiff) => readFrame(file, tiff));
+      yield* inTiff(context, file, (tiff) => readFrame(file, tiff));
     }
   }
 }
+
+export const microManagerFolderReader: SourceReader = {
+  find(files, { tree }) {
+    // Each position has a folder, which is named after its label.
+    const folderOf = (file: string): string =>
+      dirname(file) === tree.root ? tree.root : dirname(dirname(file));
+    return [...Map.groupBy(files.filter(isMicroManagerFrame), folderOf)].map(([path, own]) => ({
+      path,
+      layout: "Micro-Manager folder",
+      files: own,
+      evidence: "strong",
+    }));
+  },
+  scan(context) {
+    const { axes, pattern } = context.source;
+    const tiffs = tiffsIn(context.tree);
+    const own = tiffs.filter(isMicroManagerFrame).length;
+    const fits = own > tiffs.length / 2 && (axes === undefined || own === tiffs.length);
+    return context.tree.isFolder && pattern === undefined && fits
+      ? readMicroManagerFolder(context)
+      : undefined;
+  },
+};

@@ -1,5 +1,5 @@
-// NDTiff, as Pycro-Manager and Micro-Magellan write it. Frames lie on named axes, whose values can
-// be text.
+// NDTiff, as Pycro-Manager and Micro-Magellan write it. ScannedFrames lie on named axes, whose
+// values can be text.
 import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { readRange, withBytes } from "../../formats/bytes.ts";
@@ -9,15 +9,27 @@ import type { Page } from "../../formats/tiff/page.ts";
 import { FormatError } from "../../model/errors.ts";
 import { isObject, type JsonObject, textFrom } from "../../model/json.ts";
 import { count, someOf } from "../../text/words.ts";
+import { acquisitionFolder } from "../file-tree.ts";
 import { indices } from "../numbering.ts";
-import type { Frames, ScanContext } from "../scan-context.ts";
-import { frameJson, headerSummary, labelIn, learnFrame, learnSummary } from "./metadata.ts";
+import type { ScannedFrames, SourceReader } from "../reader.ts";
+import type { ScanContext } from "../scan-context.ts";
+import { tiffFrame } from "../tiff/decoder.ts";
+import { isTiffName, tiffsIn } from "../tiff/names.ts";
+import { anyTiff, inTiff, pageOf, peekTiff } from "../tiff/open.ts";
+import {
+  frameJson,
+  headerSummary,
+  labelIn,
+  learnFrame,
+  learnSummary,
+  warnOfUnusedAxes,
+} from "./metadata.ts";
 
 const MARK = 483729;
 const RECORD_TAIL = 32;
 const LONGEST_TEXT = 2 ** 16;
 
-export function isNdTiff(tiff: Tiff): boolean {
+function isNdTiff(tiff: Tiff): boolean {
   return tiff.integer(readRange(tiff.bytes, 8, 4), 0, 4) === MARK;
 }
 
@@ -64,8 +76,10 @@ function valuesOf({ channel, z, time, position, ...rest }: JsonObject): string[]
   return [String(channel ?? ""), String(z ?? ""), String(time ?? ""), place];
 }
 
-export function* readNdTiff(context: ScanContext): Frames {
-  const { tiffs, isFolder } = context.tree;
+function* readNdTiff(context: ScanContext): ScannedFrames {
+  const { isFolder } = context.tree;
+  const tiffs = tiffsIn(context.tree);
+  warnOfUnusedAxes(context);
   context.learn({ layout: "NDTiff" });
   const files = tiffs.filter((file) => !/^Downsampled_x\d+$/.test(basename(dirname(file))));
   const folder = dirname(files[0] ?? context.source.path);
@@ -95,7 +109,7 @@ export function* readNdTiff(context: ScanContext): Frames {
     let found = 0;
     for (const ifd of tiff.ifds()) {
       found++;
-      const page = context.pageOf(file, ifd);
+      const page = pageOf(context, file, ifd);
       if (!page) {
         continue;
       }
@@ -120,7 +134,7 @@ export function* readNdTiff(context: ScanContext): Frames {
   // two passes.
   const seen = [0, 1, 2, 3].map(() => new Set<string>());
   for (const file of files) {
-    for (const { values } of context.inTiff(file, (tiff) => framesIn(file, tiff))) {
+    for (const { values } of inTiff(context, file, (tiff) => framesIn(file, tiff))) {
       for (const [axis, value] of values.entries()) {
         seen[axis]?.add(value);
       }
@@ -130,7 +144,7 @@ export function* readNdTiff(context: ScanContext): Frames {
   const numbering = seen.map((values) => indices(values));
   const isName = (value: string): boolean => !/^-?\d*$/.test(value);
   for (const file of files) {
-    yield* context.inTiff(file, function* (tiff): Frames {
+    yield* inTiff(context, file, function* (tiff): ScannedFrames {
       const summary = context.optional(file, "its summary", () => headerSummary(tiff));
       context.metadata.Summary ??= summary;
       learnSummary(context, summary ?? {}, false);
@@ -144,8 +158,7 @@ export function* readNdTiff(context: ScanContext): Frames {
         const channelName = isName(channelValue) ? channelValue : (textFrom(json.Channel) ?? null);
         yield {
           coordinate: { channel, slice, time, position },
-          file,
-          page,
+          ...tiffFrame(file, page),
           channelName,
           metadata: { MicroManagerMetadata: json },
         };
@@ -153,3 +166,21 @@ export function* readNdTiff(context: ScanContext): Frames {
     });
   }
 }
+
+export const ndTiffReader: SourceReader = {
+  find(files, { tree }) {
+    const candidates = files.filter(
+      (file) => isTiffName(file) && !basename(file).includes("_MMStack"),
+    );
+    const own = [...Map.groupBy(candidates, (file) => dirname(file)).values()]
+      .filter((inFolder) => inFolder.slice(0, 2).some((file) => peekTiff(file, isNdTiff)))
+      .flat();
+    return [...Map.groupBy(own, (file) => acquisitionFolder(tree, file))].map(
+      ([path, members]) => ({ path, layout: "NDTiff", files: members, evidence: "strong" }),
+    );
+  },
+  scan: (context) =>
+    context.source.pattern === undefined && anyTiff(context.tree, isNdTiff)
+      ? readNdTiff(context)
+      : undefined,
+};

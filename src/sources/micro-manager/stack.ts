@@ -11,8 +11,12 @@ import { escapeXml } from "../../formats/xml.ts";
 import { FormatError, InputError, UnsupportedError } from "../../model/errors.ts";
 import { isObject, type JsonObject } from "../../model/json.ts";
 import { count, someOf } from "../../text/words.ts";
-import type { Frames, ScanContext } from "../scan-context.ts";
+import type { ScannedFrames, SourceReader } from "../reader.ts";
+import type { ScanContext } from "../scan-context.ts";
+import { tiffFrame } from "../tiff/decoder.ts";
 import { imageJProperties } from "../tiff/imagej.ts";
+import { isTiffName, tiffsIn } from "../tiff/names.ts";
+import { anyTiff, inTiff, pageOf, peekTiff } from "../tiff/open.ts";
 import {
   channelNameIn,
   frameJson,
@@ -22,9 +26,10 @@ import {
   learnFrame,
   learnSummary,
   plannedLabel,
+  warnOfUnusedAxes,
 } from "./metadata.ts";
 
-export function isMicroManagerStack(tiff: Tiff): boolean {
+function isMicroManagerStack(tiff: Tiff): boolean {
   return tiff.first().field(TAG.MicroManagerMetadata) !== undefined;
 }
 
@@ -66,7 +71,7 @@ function checkRollOvers(context: ScanContext, files: readonly string[]): void {
  */
 function checkListed(context: ScanContext, holder: string, xml: string): void {
   const listed = new Set(xml.matchAll(/FileName="([^"]*)"/g).map(([, name = ""]) => name));
-  const present = new Set(context.tree.tiffs.map((file) => basename(file)));
+  const present = new Set(tiffsIn(context.tree).map((file) => basename(file)));
   if (!listed.has(basename(holder))) {
     return;
   }
@@ -107,7 +112,7 @@ function* readFile(
   file: string,
   tiff: Tiff,
   fileLabel: string | undefined,
-): Frames {
+): ScannedFrames {
   const summary = readHeader(context, file, tiff);
   const properties = context.source.schema?.properties;
   const wanted = Object.keys(isObject(properties) ? properties : {}).filter(
@@ -116,7 +121,7 @@ function* readFile(
   let number = 0;
   for (const ifd of tiff.ifds()) {
     number++;
-    const page = isReduced(ifd) ? undefined : context.pageOf(file, ifd);
+    const page = isReduced(ifd) ? undefined : pageOf(context, file, ifd);
     if (!page) {
       continue;
     }
@@ -163,8 +168,7 @@ function* readFile(
     const channelName = channelNameIn(json, summary, coordinate.channel);
     yield {
       coordinate,
-      file,
-      page,
+      ...tiffFrame(file, page),
       channelName,
       metadata: { ...tags, MicroManagerMetadata: json },
     };
@@ -183,7 +187,8 @@ function rescueIndices(text: string): JsonObject {
   return Object.values(indicesIn(json)).some((index) => index === undefined) ? {} : json;
 }
 
-export function* readMicroManagerStack(context: ScanContext, all: readonly string[]): Frames {
+function* readMicroManagerStack(context: ScanContext, all: readonly string[]): ScannedFrames {
+  warnOfUnusedAxes(context);
   const { positions, path } = context.source;
   context.learn({ layout: "Micro-Manager stack" });
   const files = all.filter((file) => {
@@ -204,6 +209,35 @@ export function* readMicroManagerStack(context: ScanContext, all: readonly strin
     }
   }
   for (const file of files) {
-    yield* context.inTiff(file, (tiff) => readFile(context, file, tiff, splitName(file).label));
+    yield* inTiff(context, file, (tiff) => readFile(context, file, tiff, splitName(file).label));
   }
 }
+
+export const microManagerStackReader: SourceReader = {
+  find(files) {
+    const stacks = files.filter((file) => isTiffName(file) && basename(file).includes("_MMStack"));
+    const byPrefix = Map.groupBy(stacks, (file) => file.slice(0, file.lastIndexOf("_MMStack")));
+    return [...byPrefix.values()].map((own) => ({
+      path: dirname(own[0] as string),
+      layout: "Micro-Manager stack",
+      files: own,
+      evidence: "strong",
+    }));
+  },
+  scan(context) {
+    const { tree, source } = context;
+    if (source.pattern !== undefined || !anyTiff(tree, isMicroManagerStack)) {
+      return undefined;
+    }
+    const tiffs = tiffsIn(tree);
+    const own =
+      source.format === "ome_tiff" && tree.isFolder
+        ? tiffs.filter((file) => dirname(file) === tree.root && /\.ome\.tiff?$/i.test(file))
+        : [];
+    // A file that cannot be looked at stays in, so that its damage is reported.
+    const stacks = (own.length > 0 ? own : tiffs).filter(
+      (file) => /_MMStack/.test(file) || peekTiff(file, isMicroManagerStack) !== false,
+    );
+    return readMicroManagerStack(context, stacks);
+  },
+};

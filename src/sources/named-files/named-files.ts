@@ -5,7 +5,9 @@ import type { Axis } from "../../model/frame.ts";
 import { normalWell, wellName } from "../../model/well.ts";
 import { nameIn } from "../file-tree.ts";
 import { indices, ranks } from "../numbering.ts";
-import type { Frames, ScanContext } from "../scan-context.ts";
+import type { ScannedFrames } from "../reader.ts";
+import type { ScanContext } from "../scan-context.ts";
+import { isThumbnail, tiffsIn } from "../tiff/names.ts";
 import { readStack } from "../tiff/stack.ts";
 import { readLettered } from "./lettered-names.ts";
 import { GROUPS, type Groups, NAME_PATTERNS, userPattern } from "./patterns.ts";
@@ -27,14 +29,14 @@ export function findNaming(context: ScanContext): Naming | undefined {
   ): Naming["files"] =>
     among.flatMap((file, at) => (groups[at] ? [{ file, groups: groups[at] }] : []));
   if (source.pattern !== undefined) {
-    const names = tree.tiffs.map((file) => nameIn(tree, file));
-    const files = paired(tree.tiffs, names.map(userPattern(source.pattern)));
+    const names = tiffsIn(tree).map((file) => nameIn(tree, file));
+    const files = paired(tiffsIn(tree), names.map(userPattern(source.pattern)));
     if (files.length === 0) {
       throw new InputError(`--pattern fits no TIFF in ${source.path}, such as ${names[0]}.`);
     }
     return { layout: "named files", first: 0, literal: true, files };
   }
-  const candidates = tree.tiffs.filter((file) => !/_thumb/i.test(nameIn(tree, file)));
+  const candidates = tiffsIn(tree).filter((file) => !isThumbnail(tree, file));
   const stems = candidates.map((file) => nameIn(tree, file).replace(/(\.ome)?\.\w+$/i, ""));
   const distinct = (files: Naming["files"], without: Groups): number =>
     new Set(files.map(({ groups }) => JSON.stringify({ ...groups, ...without }))).size;
@@ -93,7 +95,7 @@ function wellOf({ well, row = "", column = "" }: Groups): string | undefined {
 export function* readNamedFiles(
   context: ScanContext,
   { layout, first, literal, files }: Naming,
-): Frames {
+): ScannedFrames {
   context.learn({ layout });
   const all = files.map(({ groups }) => groups);
   const severalSeries = new Set(all.map(({ series }) => series)).size > 1;

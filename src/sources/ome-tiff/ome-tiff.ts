@@ -17,7 +17,11 @@ import { unravel } from "../../model/frame.ts";
 import { count } from "../../text/words.ts";
 import { sizeOf } from "../axes.ts";
 import { isJunk } from "../file-tree.ts";
-import type { Frames, ScanContext } from "../scan-context.ts";
+import type { ScannedFrames } from "../reader.ts";
+import type { ScanContext } from "../scan-context.ts";
+import { tiffFrame } from "../tiff/decoder.ts";
+import { tiffsIn } from "../tiff/names.ts";
+import { inTiff, pageOf, peekTiff } from "../tiff/open.ts";
 import { descriptionsOf, frameTags } from "../tiff/planes.ts";
 
 const LARGEST_COMPANION = 128 * 2 ** 20;
@@ -56,7 +60,7 @@ export function omeOf(
 
 export function omeIn(context: ScanContext, file: string): Ome | undefined {
   if (!isCompanion(file)) {
-    const [ome] = context.inTiff(file, (tiff) => [
+    const [ome] = inTiff(context, file, (tiff) => [
       omeOf(context, file, tiff, descriptionsOf(context, file, tiff)),
     ]);
     return ome;
@@ -136,7 +140,8 @@ function inside(context: ScanContext, holder: string, name: string): string {
   const path = resolve(dirname(holder), name.replaceAll("\\", "/"));
   const leaves = (root: string, file: string): boolean =>
     isAbsolute(relative(root, file)) || relative(root, file).split(sep)[0] === "..";
-  const { root, tiffs } = context.tree;
+  const { root } = context.tree;
+  const tiffs = tiffsIn(context.tree);
   const linksOut = (): boolean =>
     existsSync(path) && leaves(realpathSync(root), realpathSync(path)) && !tiffs.includes(path);
   if (/^[a-z]:|\0/i.test(name) || leaves(root, path) || linksOut()) {
@@ -148,7 +153,7 @@ function inside(context: ScanContext, holder: string, name: string): string {
 }
 
 /** The files beside the holder by their UUIDs, which outlast a renaming. */
-function filesByUuid(context: ScanContext, holder: string): Map<string | undefined, string> {
+function filesByUuid(holder: string): Map<string | undefined, string> {
   const names = readdirSync(dirname(holder)).filter(
     (name) => /\.(tiff?|btf|tf[28])$/i.test(name) && !isJunk(name),
   );
@@ -157,9 +162,7 @@ function filesByUuid(context: ScanContext, holder: string): Map<string | undefin
       tiff.first().texts(TAG.ImageDescription).join(),
     )?.[1];
   return new Map(
-    names
-      .map((name) => join(dirname(holder), name))
-      .map((file) => [context.peek(file, uuidOf), file]),
+    names.map((name) => join(dirname(holder), name)).map((file) => [peekTiff(file, uuidOf), file]),
   );
 }
 
@@ -179,7 +182,7 @@ function runsByFile(
     let file =
       alone || !(fileName ?? uuid) ? holder : fileName && inside(context, holder, fileName);
     if (!file || !existsSync(file)) {
-      renamed ??= filesByUuid(context, holder);
+      renamed ??= filesByUuid(holder);
       file = uuid && renamed.get(uuid);
     }
     if (file) {
@@ -191,7 +194,12 @@ function runsByFile(
   return files;
 }
 
-function* readRuns(context: ScanContext, file: string, tiff: Tiff, runs: readonly Run[]): Frames {
+function* readRuns(
+  context: ScanContext,
+  file: string,
+  tiff: Tiff,
+  runs: readonly Run[],
+): ScannedFrames {
   const taken = new Set<number>();
   for (const {
     image,
@@ -210,15 +218,15 @@ function* readRuns(context: ScanContext, file: string, tiff: Tiff, runs: readonl
       if (side) {
         context.omit(`the ${image.name} in ${file}`);
       }
-      const page = side || (isReduced(ifd) && position > 0) ? undefined : context.pageOf(file, ifd);
+      const page =
+        side || (isReduced(ifd) && position > 0) ? undefined : pageOf(context, file, ifd);
       if (!page) {
         continue;
       }
       const coordinate = { ...unravel(plane + step, image.order), position };
       yield {
         coordinate,
-        file,
-        page,
+        ...tiffFrame(file, page),
         channelName: image.channelNames[coordinate.channel] ?? null,
         metadata: frameTags(context, file, ifd),
       };
@@ -238,7 +246,7 @@ export function* readOme(
   holder: string,
   ome: Ome,
   firstPosition: number,
-): Frames {
+): ScannedFrames {
   if (ome.metadataFile) {
     const master = inside(context, holder, ome.metadataFile);
     const described = existsSync(master) ? omeIn(context, master) : undefined;
@@ -285,27 +293,6 @@ export function* readOme(
     }
   });
   for (const [file, runs] of runsByFile(context, holder, ome, firstPosition)) {
-    yield* context.inTiff(file, (tiff) => readRuns(context, file, tiff, runs));
-  }
-}
-
-/** A folder of sets. Those after the first become further positions. */
-export function* readOmeSets(context: ScanContext): Frames {
-  const { tiffs, others } = context.tree;
-  let position = 0;
-  for (const file of [...others.filter((other) => /\.companion\.ome$/i.test(other)), ...tiffs]) {
-    if (context.stamps.has(file)) {
-      continue;
-    }
-    const ome = omeIn(context, file);
-    if (!ome) {
-      context.omit(`${file}, which no OME-XML places`);
-      continue;
-    }
-    const first = position;
-    for (const frame of readOme(context, file, ome, first)) {
-      position = Math.max(position, (frame?.coordinate.position ?? 0) + 1);
-      yield frame;
-    }
+    yield* inTiff(context, file, (tiff) => readRuns(context, file, tiff, runs));
   }
 }

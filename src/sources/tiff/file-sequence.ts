@@ -4,8 +4,11 @@ import { basename, dirname } from "node:path";
 import { type Axis, ZERO_COORDINATE } from "../../model/frame.ts";
 import { count } from "../../text/words.ts";
 import { AXIS_WORDS, orderFor } from "../axes.ts";
-import { nameIn } from "../file-tree.ts";
-import type { Frames, ScanContext } from "../scan-context.ts";
+import { acquisitionFolder, nameIn } from "../file-tree.ts";
+import type { ScannedFrames, SourceReader } from "../reader.ts";
+import type { ScanContext } from "../scan-context.ts";
+import { tiffDecoder } from "./decoder.ts";
+import { isThumbnail, isTiffName, tiffsIn } from "./names.ts";
 import { countPlanes, readStack } from "./stack.ts";
 
 const SPARSEST = 4;
@@ -43,7 +46,11 @@ function seriesIndices(context: ScanContext, files: readonly string[]): number[]
   return counted ? spaced : [...files.keys()];
 }
 
-function* withGivenAxes(context: ScanContext, files: readonly string[], axes: string): Frames {
+function* withGivenAxes(
+  context: ScanContext,
+  files: readonly string[],
+  axes: string,
+): ScannedFrames {
   const counts: number[] = [];
   for (const file of files) {
     // An unreadable file keeps its place, so that the frames after it do not shift.
@@ -69,7 +76,7 @@ function* withGivenAxes(context: ScanContext, files: readonly string[], axes: st
   }
 }
 
-function* withAssumedAxis(context: ScanContext, files: readonly string[]): Frames {
+function* withAssumedAxis(context: ScanContext, files: readonly string[]): ScannedFrames {
   const series = seriesIndices(context, files);
   const extent = { ...ZERO_COORDINATE };
   for (const frame of readStack(context, files[0] as string, { assume: "slice" })) {
@@ -97,8 +104,9 @@ function* withAssumedAxis(context: ScanContext, files: readonly string[]): Frame
   context.facts.planned_frames = undefined;
 }
 
-export function* readFileSequence(context: ScanContext): Frames {
-  const { tiffs, root, isFolder } = context.tree;
+function* readFileSequence(context: ScanContext): ScannedFrames {
+  const { root, isFolder } = context.tree;
+  const tiffs = tiffsIn(context.tree);
   const { axes } = context.source;
   // Subfolders beside a folder's own TIFFs hold thumbnails or results, unless one of them has more.
   const own = tiffs.filter((file) => dirname(file) === root);
@@ -110,7 +118,7 @@ export function* readFileSequence(context: ScanContext): Frames {
   if (files.length > 1) {
     context.learn({ layout: "folder of TIFFs" });
   }
-  let frames: Frames;
+  let frames: ScannedFrames;
   if (axes !== undefined) {
     frames = withGivenAxes(context, files, axes);
   } else {
@@ -121,9 +129,26 @@ export function* readFileSequence(context: ScanContext): Frames {
   }
   for (const frame of frames) {
     if (frame && isFolder) {
-      frame.metadata.source_file = nameIn(context.tree, frame.file);
+      frame.metadata.source_file = nameIn(context.tree, frame.ref.file);
     }
     yield frame;
   }
   context.learn({ layout: "plain TIFF" });
 }
+
+export const tiffReader: SourceReader = {
+  find(files, { tree, source }) {
+    const tiffs =
+      source.axes === undefined
+        ? files.filter((file) => isTiffName(file) && !isThumbnail(tree, file))
+        : [];
+    return [...Map.groupBy(tiffs, (file) => acquisitionFolder(tree, file))].map(([path, own]) => ({
+      path,
+      layout: "TIFF files",
+      files: own,
+      evidence: "generic",
+    }));
+  },
+  scan: (context) => (tiffsIn(context.tree).length > 0 ? readFileSequence(context) : undefined),
+  decoder: tiffDecoder,
+};

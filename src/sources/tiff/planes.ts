@@ -10,6 +10,7 @@ import { frameBytes } from "../../model/frame.ts";
 import type { JsonObject } from "../../model/json.ts";
 import { byteSize } from "../../text/words.ts";
 import type { ScanContext } from "../scan-context.ts";
+import { pageOf } from "./open.ts";
 import { readShaped } from "./shaped.ts";
 
 export interface Plane {
@@ -176,7 +177,7 @@ export function planesOf(
         if (count > 0 && isReduced(ifd)) {
           continue;
         }
-        const page = context.pageOf(file, ifd);
+        const page = pageOf(context, file, ifd);
         if (page) {
           yield { index, page, ifd };
         }

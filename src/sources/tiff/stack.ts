@@ -8,9 +8,12 @@ import { clockTime } from "../../model/time.ts";
 import { calibration } from "../../model/units.ts";
 import { AXIS_WORDS, type Order } from "../axes.ts";
 import { describesFile, omeOf, readOme } from "../ome-tiff/ome-tiff.ts";
-import type { Frames, ScanContext } from "../scan-context.ts";
+import type { ScannedFrames } from "../reader.ts";
+import type { ScanContext } from "../scan-context.ts";
+import { tiffFrame } from "./decoder.ts";
 import { imageJProperties, readImageJHeader } from "./imagej.ts";
 import { readMetaSeries, readUic1, readUic2 } from "./metamorph.ts";
+import { inTiff, pageOf } from "./open.ts";
 import { descriptionsOf, frameTags, imageJHeader, planesOf } from "./planes.ts";
 import { readShaped } from "./shaped.ts";
 
@@ -57,7 +60,7 @@ function* readPages(
   file: string,
   tiff: Tiff,
   { assume, given, firstPosition = 0 }: StackOptions,
-): Frames {
+): ScannedFrames {
   const descriptions = descriptionsOf(context, file, tiff);
   const ome = omeOf(context, file, tiff, descriptions);
   if (ome && !given && describesFile(context, file, tiff, ome)) {
@@ -75,7 +78,7 @@ function* readPages(
   order ??= context.optional(file, "its MetaMorph metadata", () =>
     readStk(context, first, planes.count),
   );
-  const shape = descriptions[0]?.startsWith("{") ? context.pageOf(file, first)?.shape : undefined;
+  const shape = descriptions[0]?.startsWith("{") ? pageOf(context, file, first)?.shape : undefined;
   const shaped = shape && readShaped(descriptions, shape);
   if (shaped?.images === planes.count) {
     order ??= shaped.order;
@@ -97,16 +100,25 @@ function* readPages(
       : unravel(index, order ?? [[assume, planes.count]]);
     coordinate.position += firstPosition;
     const metadata = { ...frameTags(context, file, ifd), Label: labels[index] || undefined };
-    yield { coordinate, file, page, channelName: metaSeries?.channelName ?? null, metadata };
+    yield {
+      coordinate,
+      ...tiffFrame(file, page),
+      channelName: metaSeries?.channelName ?? null,
+      metadata,
+    };
   }
 }
 
-export function readStack(context: ScanContext, file: string, options: StackOptions): Frames {
-  return context.inTiff(file, (tiff) => readPages(context, file, tiff, options));
+export function readStack(
+  context: ScanContext,
+  file: string,
+  options: StackOptions,
+): ScannedFrames {
+  return inTiff(context, file, (tiff) => readPages(context, file, tiff, options));
 }
 
 export function countPlanes(context: ScanContext, file: string): number {
-  const [planes = 0] = context.inTiff(file, (tiff) => [
+  const [planes = 0] = inTiff(context, file, (tiff) => [
     planesOf(context, file, tiff, descriptionsOf(context, file, tiff)).count,
   ]);
   return planes;

@@ -23,11 +23,12 @@ import {
   viaTemporary,
   writeSynced,
 } from "../../system/durable.ts";
+import type { ByteRange } from "../../system/local-file.ts";
 import { exists, fileSizesAsync, readLocal } from "../../system/local-file.ts";
 import { readUncached } from "../../system/uncached.ts";
 import type { Watchdog } from "../../system/watchdog.ts";
 import { IDENTITY_KEY } from "../identity.ts";
-import { PART_BYTES, type Parts, type Range, type Store, type StoredFile } from "../store.ts";
+import { PART_BYTES, type Parts, type Store, type StoredFile } from "../store.ts";
 import { explainFolder, isNetworkMount, outOfReach, unmounted } from "./errors.ts";
 
 /** The sizes of a folder's files, with -1 for what is no file. */
@@ -136,7 +137,7 @@ export class FolderStore implements Store {
     return this.#attempt("read", key, (path) => read(path).catch(ifAbsent));
   }
 
-  get(key: string, range?: Range, onCached?: () => void): Promise<Buffer | undefined> {
+  get(key: string, range?: ByteRange, onCached?: () => void): Promise<Buffer | undefined> {
     return this.readLocally(key, (path) =>
       onCached ? readUncached(path, range, onCached) : readLocal(path, range),
     );

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import pLimit from "p-limit";
 import { UnreachableError } from "../../model/errors.ts";
 import { backOff } from "../../system/concurrency.ts";
 import { ArchivedError } from "../store.ts";
@@ -16,9 +17,7 @@ const PATIENCE_MS = { atFirst: 3000, later: 15_000 };
 export class Retrier {
   readonly #most: number;
   readonly #signal: AbortSignal;
-  readonly #waiting: (() => void)[] = [];
-  #limit = 8;
-  #running = 0;
+  readonly #limit = pLimit(8);
   #worked = false;
   #failingSince: number | undefined;
 
@@ -29,16 +28,15 @@ export class Retrier {
 
   async run<T>(request: () => Promise<T>): Promise<T> {
     for (let tries = 1; ; tries++) {
-      while (this.#running >= this.#limit) {
-        await new Promise<void>((resolve) => this.#waiting.push(resolve));
-      }
-      const started = Date.now();
-      this.#running++;
+      let started = Date.now();
       try {
-        const result = await request();
+        const result = await this.#limit(() => {
+          started = Date.now();
+          return request();
+        });
         this.#worked = true;
         this.#failingSince = undefined;
-        this.#limit = Math.min(this.#most, this.#limit + 1);
+        this.#limit.concurrency = Math.min(this.#most, this.#limit.concurrency + 1);
         return result;
       } catch (error) {
         if (!(error instanceof UnreachableError) || error instanceof ArchivedError) {
@@ -53,19 +51,14 @@ export class Retrier {
           hopeless &&
           (tries >= FEWEST_TRIES || started > this.#failingSince + PATIENCE_MS.later)
         ) {
-          this.#limit = this.#most;
+          this.#limit.concurrency = this.#most;
           throw error;
         }
         if (tries >= MOST_TRIES) {
           throw error;
         }
         if (Date.now() - started > 5000) {
-          this.#limit = Math.max(2, this.#limit >> 1);
-        }
-      } finally {
-        this.#running--;
-        for (const wake of this.#waiting.splice(0, Math.max(0, this.#limit - this.#running))) {
-          wake();
+          this.#limit.concurrency = Math.max(2, this.#limit.concurrency >> 1);
         }
       }
       await sleep(backOff(tries, 25, 2000), undefined, { signal: this.#signal });

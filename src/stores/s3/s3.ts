@@ -12,9 +12,11 @@ import {
 import { OUR_FOLDER } from "../../model/dataset.ts";
 import { kindOf, VaultError } from "../../model/errors.ts";
 import { formatS3, type S3Defaults, type S3Location, s3Id } from "../../model/store-location.ts";
+import type { StorePlace } from "../../model/store-place.ts";
 import { md5 } from "../../system/checksum.ts";
+import type { ByteRange } from "../../system/local-file.ts";
 import { IDENTITY_KEY, identityFile, parseIdentity } from "../identity.ts";
-import type { Parts, Range, Receipts, Store, StoredFile, StorePlace } from "../store.ts";
+import type { Parts, Receipts, Store, StoredFile } from "../store.ts";
 import { claimByBids } from "./bids.ts";
 import { bare, CONCURRENCY, digest, S3Connection, SILENCE_MS } from "./client.ts";
 import { nameOf, statusOf } from "./errors.ts";
@@ -107,13 +109,13 @@ class S3Store implements Store {
     await this.#readIdentity();
   }
 
-  async get(key: string, range?: Range): Promise<Buffer | undefined> {
+  async get(key: string, range?: ByteRange): Promise<Buffer | undefined> {
     return (await this.#fetch(key, range))?.bytes;
   }
 
   #fetch(
     key: string,
-    range?: Range,
+    range?: ByteRange,
   ): Promise<{ bytes: Buffer; etag?: string; modifiedMs?: number } | undefined> {
     return this.#connection.request(key, async (client, where) => {
       try {

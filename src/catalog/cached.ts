@@ -1,40 +1,40 @@
 // Keeping the cache up to date, and answering from it.
-import { cacheAge, cacheDataset, markCached } from "../../catalog/cache.ts";
-import type { Catalog } from "../../catalog/catalog.ts";
-import { NoDatasetError } from "../../catalog/datasets.ts";
-import type { CopyOptions } from "../../catalog/transfer.ts";
-import type { CatalogPlace } from "../../journal/job.ts";
-import { messageOf, UnreachableError } from "../../model/errors.ts";
-import { timeSpan } from "../../text/words.ts";
-import type { Vault } from "./vault.ts";
+import type { CatalogPlace } from "../model/destination.ts";
+import { messageOf, UnreachableError } from "../model/errors.ts";
+import { timeSpan } from "../text/words.ts";
+import { cacheAge, cacheDataset, markCached } from "./cache.ts";
+import type { Catalog } from "./catalog.ts";
+import type { OpenDataset } from "./datasets.ts";
+import { NoDatasetError, requireDataset } from "./datasets.ts";
+import type { CatalogRegistry } from "./registry.ts";
+import type { CopyOptions } from "./transfer.ts";
 
 /** The cache is a convenience, so a failure to fill it is only a warning. */
 export async function updateCache(
-  vault: Vault,
+  catalogs: CatalogRegistry,
   catalog: Catalog,
   id: string,
-  copyOptions: CopyOptions,
-  place?: CatalogPlace,
+  { place, ...copyOptions }: CopyOptions & { place?: CatalogPlace },
 ): Promise<void> {
   try {
-    const cache = await vault.cache({ place, create: true });
+    const cache = await catalogs.cache({ place, create: true });
     if (!cache) {
       return;
     }
     await cacheDataset(catalog, cache, id, copyOptions);
     await markCached(cache, id);
   } catch (error) {
-    vault.warn(`${id} is not in this PC's cache: ${messageOf(error)}`);
+    catalogs.warn(`${id} is not in this PC's cache: ${messageOf(error)}`);
   }
 }
 
 /** Runs a question against the catalog or, while that is out of reach, against the cache. */
 export async function askCatalog<T>(
-  vault: Vault,
+  catalogs: CatalogRegistry,
   ask: (catalog: Catalog) => Promise<T>,
 ): Promise<T> {
   try {
-    const catalog = await vault.catalog();
+    const catalog = await catalogs.open();
     if (catalog.format === 0) {
       await catalog.refresh();
     }
@@ -42,7 +42,7 @@ export async function askCatalog<T>(
   } catch (error) {
     const cache =
       error instanceof UnreachableError
-        ? await vault.cache({ create: false }).catch(() => undefined)
+        ? await catalogs.cache({ create: false }).catch(() => undefined)
         : undefined;
     const { pulled_at, newest } = cache ? await cacheAge(cache) : { pulled_at: null, newest: null };
     if (!cache || !newest) {
@@ -58,7 +58,16 @@ export async function askCatalog<T>(
       );
     });
     const extent = pulled_at ? "" : " and holds only what this PC uploaded or changed";
-    vault.warn(`${messageOf(error)} This answer is from the cache, which is ${age} old${extent}.`);
+    catalogs.warn(
+      `${messageOf(error)} This answer is from the cache, which is ${age} old${extent}.`,
+    );
     return answer;
   }
+}
+
+export function openDataset(catalogs: CatalogRegistry, id: string): Promise<OpenDataset> {
+  return askCatalog(catalogs, async (catalog) => ({
+    catalog,
+    dataset: await requireDataset(catalog, id),
+  }));
 }

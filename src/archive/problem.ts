@@ -1,6 +1,3 @@
-import type { Level } from "../../catalog/checks.ts";
-import type { Failure } from "../../model/failure.ts";
-
 export const PROBLEM_KINDS = [
   "missing",
   "damaged",
@@ -21,23 +18,6 @@ export interface Problem {
   repaired_from?: string;
   /** Where the bad bytes are kept. */
   set_aside?: string;
-}
-
-export interface CopyReport {
-  id: string;
-  store: string;
-  level: Level;
-  /** "paused" means that time ran out, and the next run goes on from there. */
-  status: "ok" | "repaired" | "unverifiable" | "paused" | "damaged" | "unreachable" | "failed";
-  files: number;
-  bytes: number;
-  problems: Problem[];
-  /**
-   * Set where the cache was to be bypassed and the system did not allow it, so some bytes may have
-   * come from memory.
-   */
-  from_cache?: true;
-  error?: Failure;
 }
 
 export function isDamage({ kind, repaired_from }: Problem): boolean {

@@ -1,0 +1,2 @@
+// Like cliui.js beside it.
+export default (text) => require("framevault-layout").stringWidth(text);

@@ -1,0 +1,231 @@
+// The one path by which a new dataset's files get into a store.
+
+import type { StoredResult } from "../journal/job.ts";
+import type { JobFiles } from "../journal/job-files.ts";
+import type { Dataset } from "../model/dataset.ts";
+import { frameBytes } from "../model/frame.ts";
+import type { SourceFrame } from "../model/pixel-ref.ts";
+import type { FileRef, PendingFile, Plan } from "../model/plan.ts";
+import { blameSource } from "../sources/decode.ts";
+import { isJunk } from "../sources/file-tree.ts";
+import type { Store, StoredFile } from "../stores/store.ts";
+import { md5 } from "../system/checksum.ts";
+import { forEachConcurrent } from "../system/concurrency.ts";
+import type { Runtime } from "../workers/runtime.ts";
+import { Checkpoints } from "./checkpoints.ts";
+import { checkClaim, dataFiles, setAside } from "./claim.ts";
+import { inspectOnce } from "./inspect.ts";
+import { hashFile, sendFile, storedFile } from "./large-file.ts";
+import type { Manifest } from "./manifest.ts";
+import { draftManifest, sealManifest } from "./manifest.ts";
+import { concurrencyFor } from "./reader.ts";
+import { readableSource } from "./source-content.ts";
+
+export interface WriteTarget {
+  store: Store;
+  id: string;
+  folder: string;
+  /** Of the claim that the caller holds. */
+  token: string;
+  /** The folder held another writer's files when it was claimed. */
+  tookOver: boolean;
+}
+
+export interface WriteInput {
+  plan: Plan;
+  files: JobFiles;
+  totalFiles: number;
+  /** Throws if what the files are made from has changed. */
+  checkUnchanged(): Promise<void>;
+}
+
+/**
+ * What the folder holds beyond the files that are journaled as done, and those of them that it does
+ * not bear out.
+ */
+export async function compareWithJournal(
+  { store, folder }: WriteTarget,
+  files: JobFiles,
+): Promise<{ unknown: Map<string, StoredFile>; lost: string[] }> {
+  const unknown = dataFiles(await store.list(folder), folder);
+  const lost: string[] = [];
+  for (const { file_name, size } of files.sizes()) {
+    if (unknown.get(file_name)?.size === size) {
+      unknown.delete(file_name);
+    } else {
+      lost.push(file_name);
+    }
+  }
+  // A copy, because a map that had every file in it stays as large when they are taken out.
+  return { unknown: new Map(unknown), lost };
+}
+
+export class DatasetWriter {
+  readonly #runtime: Runtime;
+  readonly #target: WriteTarget;
+  readonly #input: WriteInput;
+  /** What the folder held at the start and the journal does not account for. */
+  readonly #present: ReadonlyMap<string, StoredFile>;
+
+  constructor(
+    runtime: Runtime,
+    target: WriteTarget,
+    input: WriteInput,
+    present: ReadonlyMap<string, StoredFile>,
+  ) {
+    this.#runtime = runtime;
+    this.#target = target;
+    this.#input = input;
+    this.#present = present;
+  }
+
+  #checkClaim(): Promise<void> {
+    return checkClaim(this.#target.store, this.#target);
+  }
+
+  /** Another writer's file is never destroyed. One of our own is simply out of date. */
+  async #makeRoom(key: string): Promise<void> {
+    const { store, folder, tookOver } = this.#target;
+    await this.#checkClaim();
+    if (tookOver) {
+      await setAside(store, folder, key, this.#runtime.signal);
+    }
+  }
+
+  async #writeFrame(file_name: string, { ref, shape }: SourceFrame): Promise<StoredResult> {
+    const { pool } = this.#runtime;
+    const { store, folder, tookOver } = this.#target;
+    const key = `${folder}/${file_name}`;
+    const { bytes, sha256, fileSha256 } = await pool
+      .run("encode", { ref, shape })
+      .catch(async (error: unknown) => {
+        await this.#input.checkUnchanged();
+        throw blameSource(ref.file, error);
+      });
+    const result = {
+      file_name,
+      sha256,
+      size: bytes.length,
+      file_sha256: fileSha256,
+      adopted: false,
+    };
+    const there = this.#present.get(file_name);
+    if (there?.etag && there.etag === md5(bytes)) {
+      result.adopted = tookOver;
+    } else if (there || !(await store.put(key, bytes, { replace: false }))) {
+      const found = await inspectOnce(pool, store, key, {
+        shape,
+        sha256,
+        fileSha256: null,
+        maybeSwapped: false,
+      });
+      if (found && !found.fault) {
+        Object.assign(result, {
+          size: found.size,
+          file_sha256: found.fileSha256,
+          adopted: tookOver,
+        });
+      } else {
+        await this.#makeRoom(key);
+        await store.put(key, bytes, { replace: true });
+      }
+    }
+    pool.recycle(bytes);
+    return result;
+  }
+
+  async #writePlainFile(
+    file_name: string,
+    ref: FileRef,
+    onBytes: (bytes: number) => void,
+  ): Promise<StoredResult> {
+    const { signal } = this.#runtime;
+    const { store, folder, token, tookOver } = this.#target;
+    const key = `${folder}/${file_name}`;
+    const source = readableSource(ref);
+    const there =
+      this.#present.get(file_name)?.size === source.size
+        ? await hashFile(storedFile(store, key, source.size), { signal })
+        : undefined;
+    const kept = there !== undefined && there === (await hashFile(source, { signal }));
+    const approve = async (): Promise<void> => {
+      await this.#input.checkUnchanged();
+      await this.#makeRoom(key);
+    };
+    const sha256 = kept
+      ? there
+      : await sendFile(store, key, source, {
+          signal,
+          writer: token,
+          receipts: this.#input.files.receipts(),
+          onBytes,
+          approve,
+        });
+    return { file_name, sha256, size: source.size, file_sha256: sha256, adopted: kept && tookOver };
+  }
+
+  /**
+   * Writes the files that the journal does not have as done, and journals each once it is durable.
+   */
+  async writeFiles(): Promise<void> {
+    const { pool, signal } = this.#runtime;
+    const { store, id } = this.#target;
+    const { plan, files, totalFiles } = this.#input;
+    const meter = this.#runtime.meter("upload", id, {
+      files: totalFiles,
+      done: files.progress().files,
+      bytes: plan.frames ? undefined : plan.bytes,
+    });
+    const checkpoints = new Checkpoints<StoredResult>({
+      flush: () => store.flush().then(() => this.#checkClaim()),
+      record: (done) => files.markDone(done),
+    });
+    const write = async (file: PendingFile): Promise<void> => {
+      if (file.kind === "frame") {
+        checkpoints.add(await this.#writeFrame(file.file_name, file));
+        meter.add(1, frameBytes(file.shape));
+      } else {
+        checkpoints.add(
+          await this.#writePlainFile(file.file_name, file.ref, (bytes) => meter.add(0, bytes)),
+        );
+      }
+    };
+    const parallel = concurrencyFor(pool, plan, store.concurrency);
+    await meter.during(() =>
+      checkpoints.during(() => forEachConcurrent(files.pending(plan), parallel, signal, write)),
+    );
+  }
+
+  /**
+   * Moves away what belongs to an earlier state of the source, or to the upload that this one took
+   * over.
+   */
+  async setAsideLeftovers(): Promise<void> {
+    const { store, folder } = this.#target;
+    for (const [name, { key }] of this.#present) {
+      if (this.#input.files.isPlanned(name) || isJunk(name) || name.includes("/")) {
+        continue;
+      }
+      await this.#checkClaim();
+      await setAside(store, folder, key, this.#runtime.signal);
+      await store.remove(key);
+    }
+  }
+
+  /** Writes the manifest, after which any PC may commit the dataset. */
+  async seal(dataset: Dataset): Promise<Manifest> {
+    const { store, folder } = this.#target;
+    await this.#input.checkUnchanged();
+    const manifest = await draftManifest(
+      store,
+      dataset,
+      this.#input.files.entries(),
+      this.#runtime.signal,
+    );
+    await this.#checkClaim();
+    await sealManifest(store, manifest);
+    await this.#checkClaim();
+    await store.sweep(folder, { keepParts: false });
+    return manifest;
+  }
+}

@@ -1,0 +1,64 @@
+import * as v from "valibot";
+import type { SampleType } from "./frame.ts";
+import { SAMPLE_BYTES } from "./frame.ts";
+import type { JsonObject } from "./json.ts";
+import { isObject } from "./json.ts";
+import type { Change } from "./notes.ts";
+
+/**
+ * The value as the schema's type. Otherwise `fail` gets a clause that says what is wrong with it.
+ */
+export function validate<Schema extends v.GenericSchema>(
+  schema: Schema,
+  value: unknown,
+  fail: (fault: string) => Error,
+): v.InferOutput<Schema> {
+  const result = v.safeParse(schema, value, { abortEarly: true });
+  if (result.success) {
+    return result.output;
+  }
+  const [issue] = result.issues;
+  throw fail(`${v.getDotPath(issue) ?? "it"} is not valid`);
+}
+
+export function validateJson<Schema extends v.GenericSchema>(
+  schema: Schema,
+  text: string,
+  fail: (fault: string) => Error,
+): v.InferOutput<Schema> {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    throw fail("it is not JSON");
+  }
+  return validate(schema, value, fail);
+}
+
+export const COUNT = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+export const NULLABLE_TEXT = v.nullable(v.string());
+export const JSON_OBJECT = v.custom<JsonObject>(isObject);
+
+export const SHAPE = v.object({
+  width: COUNT,
+  height: COUNT,
+  colors: COUNT,
+  type: v.picklist(Object.keys(SAMPLE_BYTES) as SampleType[]),
+});
+
+export const FRAME_SUMMARY = v.looseObject({
+  nbr_frames: COUNT,
+  im_width: COUNT,
+  im_height: COUNT,
+  nbr_slices: COUNT,
+  nbr_channels: COUNT,
+  im_colors: COUNT,
+  nbr_timepoints: COUNT,
+  nbr_positions: COUNT,
+  bit_depth: v.string(),
+});
+
+const NOTE_KIND = v.picklist(["property", "section", "tag", "region"]);
+export const CHANGE = v.custom<Change>((change) =>
+  v.is(v.object({ kind: NOTE_KIND, name: v.string(), value: v.unknown() }), change),
+);

@@ -1,0 +1,98 @@
+import { existsSync } from "node:fs";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { findDataset } from "../../catalog/datasets.ts";
+import type { Acquisition, FrameSummary } from "../../model/dataset.ts";
+import { idStem, withSerial } from "../../model/dataset-id.ts";
+import { UnreachableError } from "../../model/errors.ts";
+import type { Failure } from "../../model/failure.ts";
+import { failureOf } from "../../model/failure.ts";
+import type { Shard } from "../../model/shard.ts";
+import { isS3 } from "../../model/store-location.ts";
+import { planSource } from "../../sources/plan.ts";
+import type { Vault } from "../vault/vault.ts";
+import type { UploadRequest } from "./admit.ts";
+import { admit } from "./admit.ts";
+import { ownerOf } from "./job-run.ts";
+import { firstSerial } from "./new-id.ts";
+import { checkMayUpload } from "./preflight.ts";
+
+export interface DryRunResult {
+  id: string | null;
+  source: string;
+  status: "planned" | "exists" | "failed";
+  files?: number;
+  bytes?: number;
+  frames?: FrameSummary | null;
+  acquisition?: Acquisition;
+  error?: Failure;
+}
+
+/**
+ * Throws what would refuse a real upload. One that is only out of reach would be queued, so that is
+ * a warning.
+ */
+async function tryDestination(vault: Vault): Promise<Catalog | undefined> {
+  const unlessAway = (error: unknown): undefined => {
+    if (!(error instanceof UnreachableError)) {
+      throw error;
+    }
+    vault.warn(`${error.message} An upload would be queued.`);
+  };
+  const location = vault.stores.locationOf();
+  if (isS3(location)) {
+    await vault.stores.open(location, { write: false }).catch(unlessAway);
+  } else if (location !== vault.stores.defaultLocation && !existsSync(location)) {
+    unlessAway(new UnreachableError(`The store ${location} does not exist.`));
+  }
+  const { file } = vault.destination().catalog;
+  const catalog =
+    file && !existsSync(file) ? undefined : await vault.catalogs.open().catch(unlessAway);
+  if (catalog) {
+    await checkMayUpload(catalog);
+  }
+  return catalog;
+}
+
+/** Reads the sources as an upload would, and writes nothing. */
+export async function dryRun(
+  vault: Vault,
+  all: readonly UploadRequest[],
+  shard?: Shard,
+): Promise<DryRunResult[]> {
+  const results: DryRunResult[] = [];
+  const catalog = await tryDestination(vault);
+  for (const { id: given, request } of await admit(vault, all, shard)) {
+    const source = request.source.path;
+    try {
+      const { plan, warnings } = await planSource(request.source, {
+        signal: vault.signal,
+        onFiles: () => {},
+      });
+      for (const warning of warnings) {
+        vault.warn(warning);
+      }
+      const id =
+        given ??
+        withSerial(
+          idStem(request.project ?? "", plan.time),
+          firstSerial(ownerOf(vault.home), plan),
+        );
+      const exists = catalog && (await findDataset(catalog, id));
+      const { bytes, frames, metadata } = plan;
+      const acquisition = metadata.framevault as Acquisition;
+      results.push({
+        id,
+        source,
+        status: exists ? "exists" : "planned",
+        files: frames?.nbr_frames ?? 1,
+        bytes,
+        frames,
+        acquisition,
+      });
+    } catch (error) {
+      vault.signal.throwIfAborted();
+      results.push({ id: given ?? null, source, status: "failed", error: failureOf(error) });
+    }
+  }
+  return results;
+}

@@ -1,0 +1,116 @@
+// Reading a job's source into the journal, and making sure that it stays what it was.
+
+import { existsSync } from "node:fs";
+import { statfs } from "node:fs/promises";
+import { setTimeout as sleep } from "node:timers/promises";
+import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
+import type { Job } from "../../journal/job.ts";
+import type { Journal } from "../../journal/journal.ts";
+import { InputError, UnreachableError } from "../../model/errors.ts";
+import type { Plan } from "../../model/plan.ts";
+import type { Source } from "../../model/source.ts";
+import { currentState } from "../../sources/fingerprint.ts";
+import { planSource } from "../../sources/plan.ts";
+import { forEachConcurrent } from "../../system/concurrency.ts";
+import { Watchdog } from "../../system/watchdog.ts";
+import { someOf } from "../../text/words.ts";
+import type { JobRun } from "./job-run.ts";
+
+const SETTLE_MS = 2000;
+
+/**
+ * A source is read with calls that hold this thread, so a mount that hangs has to be found out
+ * before.
+ */
+async function checkAnswers(path: string): Promise<void> {
+  const watchdog = new Watchdog(
+    path,
+    () => new UnreachableError(`The source ${path} does not answer.`),
+  );
+  await watchdog.watch(() => statfs(path).catch(() => {}));
+}
+
+/** Whether these files still have the sizes and times that the job saw. */
+export function isUnchanged(
+  journal: Journal,
+  job: Job,
+  source: Source = job.request.source,
+): boolean {
+  const plan = journal.plan(job);
+  return (
+    existsSync(source.path) &&
+    plan !== undefined &&
+    currentState(source, plan.files).fingerprint === plan.fingerprint
+  );
+}
+
+/** The stored files that are not what the source holds now. */
+export async function staleFiles({ archive, files }: JobRun, plan: Plan): Promise<string[]> {
+  const stale: string[] = [];
+  await forEachConcurrent(
+    files.done(),
+    HASH_CONCURRENCY,
+    archive.signal,
+    async ({ file_name, sha256 }) => {
+      const source = files.sourceOf(file_name, plan);
+      if (!source || sha256 !== (await sourceChecksum(archive, source))) {
+        stale.push(file_name);
+      }
+    },
+  );
+  return stale.sort();
+}
+
+/** Frames from before the source changed may stay only if they are what it holds now. */
+async function dropStale(run: JobRun, plan: Plan): Promise<void> {
+  const { id, request } = run.job;
+  const stale = await staleFiles(run, plan);
+  if (stale.length > 0 && !request.overwrite) {
+    throw new InputError(
+      `${request.source.path} has changed since its upload began, and no longer holds what is stored as ${someOf(stale, 3)}. ` +
+        `Upload it with --overwrite to store it as it is now, or drop the upload with \`framevault cancel ${id} --force\`.`,
+    );
+  }
+  run.files.unmarkDone(stale);
+}
+
+/** The journal's plan while the source is unchanged, and else a new one. */
+export async function currentPlan(run: JobRun): Promise<Plan> {
+  const { journal, job, archive } = run;
+  const { source } = job.request;
+  const known = journal.plan(job);
+  await checkAnswers(source.path);
+  // This also throws if the source is gone, and does so while the old plan is still there.
+  if (currentState(source, known?.files ?? []).fingerprint === known?.fingerprint) {
+    return known;
+  }
+  journal.dropPlan(job);
+  const { plan, warnings } = await planSource(source, {
+    signal: archive.signal,
+    onFiles: (files) => run.files.add(files),
+  });
+  for (const warning of warnings) {
+    archive.warn(warning);
+  }
+  if (job.state === "claimed") {
+    await dropStale(run, plan);
+  }
+  run.transitions.scanned(plan, plan.frames?.nbr_frames ?? 1);
+  return plan;
+}
+
+/** Throws unless the source is as it was planned, and has been left alone for a moment. */
+export async function checkAtRest(source: Source, plan: Plan, signal: AbortSignal): Promise<void> {
+  let state = currentState(source, plan.files);
+  const age = Date.now() - state.newestMs;
+  // A file server's clock can be a little ahead of ours.
+  if (age < SETTLE_MS && age > -60_000 && state.fingerprint === plan.fingerprint) {
+    await sleep(Math.min(SETTLE_MS, SETTLE_MS - age), undefined, { signal });
+    state = currentState(source, plan.files);
+  }
+  if (state.fingerprint !== plan.fingerprint) {
+    throw new InputError(
+      `${source.path} changed while it was being uploaded, so it is not committed. When the acquisition has ended, run \`framevault resume\`.`,
+    );
+  }
+}

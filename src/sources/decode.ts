@@ -1,0 +1,50 @@
+// From a PixelRef to pixels, whatever the format.
+
+import { codeOf, FormatError, InputError, UnsupportedError, VaultError } from "../model/errors.ts";
+import type { PixelRef, SourceFrame } from "../model/pixel-ref.ts";
+import { validate } from "../model/validate.ts";
+import { unreadable } from "./file-tree.ts";
+import { AS_FILE_HINT } from "./foreign.ts";
+import type { PixelDecoder } from "./reader.ts";
+import { READERS } from "./readers.ts";
+
+function resolveRef({ format, version, locator }: PixelRef): {
+  decoder: PixelDecoder;
+  locator: unknown;
+} {
+  const { decoder } =
+    READERS.find(
+      (reader) => reader.decoder?.format === format && reader.decoder.version === version,
+    ) ?? {};
+  if (!decoder) {
+    throw new VaultError(
+      `This upload was planned by a later framevault (${format} ${version}). Upgrade framevault.`,
+    );
+  }
+  const invalid = (fault: string): Error =>
+    new VaultError(`The journal's record of a frame is damaged: ${fault}.`);
+  return { decoder, locator: validate(decoder.locator, locator, invalid) };
+}
+
+export function readSourceFrame({ ref, shape }: SourceFrame, pixels: Buffer): void {
+  const { decoder, locator } = resolveRef(ref);
+  decoder.read({ file: ref.file, locator, shape }, pixels);
+}
+
+export function isCompressed(ref: PixelRef): boolean {
+  const { decoder, locator } = resolveRef(ref);
+  return decoder.isCompressed(locator);
+}
+
+/** Names the source's file in an error from reading it. */
+export function blameSource(file: string, error: unknown): unknown {
+  if (error instanceof UnsupportedError) {
+    return new InputError(`Cannot split ${file}: ${error.message}. ${AS_FILE_HINT}.`);
+  }
+  if (error instanceof FormatError) {
+    return new InputError(
+      `${file} is damaged: ${error.message}. --salvage stores the frames that are whole.`,
+    );
+  }
+  return codeOf(error).startsWith("E") ? unreadable(file, error) : error;
+}

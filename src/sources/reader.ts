@@ -1,0 +1,58 @@
+// What a format has to provide. readers.ts lists those that do.
+import type { GenericSchema } from "valibot";
+import type { Coordinate, Shape } from "../model/frame.ts";
+import type { JsonObject } from "../model/json.ts";
+import type { PixelRef, SourceFrame } from "../model/pixel-ref.ts";
+import type { ScanContext } from "./scan-context.ts";
+
+export interface ScannedFrame extends SourceFrame {
+  coordinate: Coordinate;
+  channelName: string | null;
+  metadata: JsonObject;
+}
+
+/** A reader yields undefined during long work without a frame, so that signals are heard. */
+export type ScannedFrames = Generator<ScannedFrame | undefined, void>;
+
+export interface FoundAcquisition {
+  /** The folder or the file to upload. */
+  path: string;
+  layout: string;
+  files: readonly string[];
+  /**
+   * "weak" names could also be those of thumbnails or results inside another acquisition, and
+   * "generic" ones say nothing at all.
+   */
+  evidence: "strong" | "weak" | "generic";
+}
+
+/** Reads the pixels behind one kind of PixelRef. It runs on the worker threads. */
+export interface PixelDecoder<Locator = unknown> {
+  format: string;
+  /** Raise it when the locator changes its meaning, and keep a decoder for the earlier one. */
+  version: number;
+  locator: GenericSchema<unknown, Locator>;
+  /** Fills `pixels` with rows from the top, samples interleaved, little-endian. */
+  read(frame: { file: string; locator: Locator; shape: Shape }, pixels: Buffer): void;
+  /** Whether damage shows only when the pixels are decoded. */
+  isCompressed(locator: Locator): boolean;
+}
+
+export interface SourceReader {
+  /**
+   * The separate acquisitions of this format among files that no earlier reader has found to be its
+   * own.
+   */
+  find?(files: readonly string[], context: ScanContext): FoundAcquisition[];
+  /** The source's frames, or undefined if it is not of this format. */
+  scan(context: ScanContext): ScannedFrames | undefined;
+  decoder?: PixelDecoder;
+}
+
+export function pixelRef<Locator>(
+  { format, version }: PixelDecoder<Locator>,
+  file: string,
+  locator: Locator,
+): PixelRef {
+  return { format, version, file, locator };
+}

@@ -1,0 +1,41 @@
+// Opening a source's TIFFs.
+
+import { type Ifd, Tiff } from "../../formats/tiff/file.ts";
+import type { Page } from "../../formats/tiff/page.ts";
+import { describePage } from "../../formats/tiff/page.ts";
+import type { FileTree } from "../file-tree.ts";
+import { peekFile, type ScanContext } from "../scan-context.ts";
+import { tiffsIn } from "./names.ts";
+
+const SAMPLED = 16;
+
+export function pageOf(context: ScanContext, file: string, ifd: Ifd): Page | undefined {
+  try {
+    return describePage(ifd);
+  } catch (error) {
+    return context.fault(file, error);
+  }
+}
+
+export function inTiff<T>(
+  context: ScanContext,
+  file: string,
+  read: (tiff: Tiff) => Iterable<T>,
+): Generator<T, void> {
+  return context.inFile(file, (bytes) => read(new Tiff(bytes)));
+}
+
+/** A look at a file that does not count as reading it. Its faults show when it is read. */
+export function peekTiff<T>(file: string, look: (tiff: Tiff) => T): T | undefined {
+  return peekFile(file, (bytes) => look(new Tiff(bytes)));
+}
+
+/**
+ * A stray snapshot or a damaged file may sort first, so a few files from all through the folder are
+ * looked at.
+ */
+export function anyTiff(tree: FileTree, test: (tiff: Tiff) => boolean): boolean {
+  const tiffs = tiffsIn(tree);
+  const step = Math.ceil(tiffs.length / SAMPLED);
+  return tiffs.some((file, index) => (index < 2 || index % step === 0) && peekTiff(file, test));
+}
