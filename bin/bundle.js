@@ -13,6 +13,7 @@ const require = createRequire(import.meta.url);
 const APART = [
   "@aws-sdk/client-s3",
   "pg-promise",
+  "picomatch",
 
   "ajv",
   "ajv-draft-04",
@@ -53,7 +54,7 @@ export function bundle(folder, platform) {
     alias: {
       "framevault:build": "./bin/build-facts.js",
       cliui: "./bin/lazy/cliui.js",
-      "string-width": "./bin/lazy/string-width.js",
+      "string-width": "./bin/lazy/string-width.cjs",
     },
     external: [...APART, "framevault-layout"],
     supported: { "dynamic-import": false },

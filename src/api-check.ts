@@ -5,6 +5,7 @@ import type { DatasetRow, Filter } from "./catalog/search.ts";
 import type * as Library from "./index.ts";
 import type { Coordinate, SampleType } from "./model/frame.ts";
 import type { CropSelection, Selection } from "./model/selection.ts";
+import type { RestoreOptions } from "./operations/restore/restore.ts";
 import type { CopyReport } from "./operations/verify/copy-report.ts";
 
 type Same<A, B> = [A, keyof A] extends [B, keyof B]
@@ -21,6 +22,7 @@ export type ApiIsWhole = Proof<
     Same<Filter, Api.Query>,
     Same<Selection, Api.Selection>,
     Same<CropSelection, Api.Crop>,
+    Same<RestoreOptions & Api.CallOptions, Api.RestoreOptions>,
     Same<Coordinate, Api.Coordinate>,
     Same<SampleType, Api.SampleType>,
     Same<keyof CopyReport, keyof Api.CopyCheck>,

@@ -102,6 +102,8 @@ export interface UploadOptions extends CallOptions {
   /** Such as { "Subject/Weight": "21.5 g" }. */
   properties?: Readonly<Record<string, string>>;
   asFile?: boolean;
+  /** False stores the frames alone. */
+  originals?: boolean;
   axes?: string;
   pattern?: string;
   salvage?: boolean;
@@ -115,6 +117,12 @@ export interface DownloadOptions extends Selection, CallOptions {
   overwrite?: boolean;
 }
 
+export interface RestoreOptions extends CallOptions {
+  /** Globs. One without a slash matches a name in any folder. */
+  only?: readonly string[];
+  overwrite?: boolean;
+}
+
 export interface VerifyOptions extends CallOptions {
   /** With none, every dataset. */
   ids?: readonly string[];
@@ -125,7 +133,15 @@ export interface VerifyOptions extends CallOptions {
 export interface CopyCheck {
   id: string;
   store: string;
-  status: "ok" | "repaired" | "unverifiable" | "paused" | "damaged" | "unreachable" | "failed";
+  status:
+    | "ok"
+    | "repaired"
+    | "incomplete"
+    | "unverifiable"
+    | "paused"
+    | "damaged"
+    | "unreachable"
+    | "failed";
   level: "quick" | "bytes" | "deep";
   files: number;
   bytes: number;
@@ -215,6 +231,17 @@ export interface Vault {
     destination: string,
     options?: DownloadOptions,
   ): Promise<{ folder: string; fetched: number; kept: number }>;
+  /** Writes the original files into `destination`, under the source's own name. */
+  restore(
+    id: string,
+    destination: string,
+    options?: RestoreOptions,
+  ): Promise<{
+    path: string;
+    restored: number;
+    kept: number;
+    renamed: { name: string; as: string }[];
+  }>;
   /** Damage is a result, not an error. `ok` means that every copy was read and found whole. */
   verify(options?: VerifyOptions): Promise<{ ok: boolean; copies: CopyCheck[] }>;
   /** The frames that there are, by position, time, channel and slice. */

@@ -8,6 +8,7 @@ import { describeUploads } from "./operations/notes/at-upload.ts";
 import { DatasetView } from "./operations/pixels/dataset-view.ts";
 import { readStack } from "./operations/pixels/read-stack.ts";
 import { query } from "./operations/query/query.ts";
+import { restore } from "./operations/restore/restore.ts";
 import { upload } from "./operations/upload/upload.ts";
 import { Vault } from "./operations/vault/vault.ts";
 import { verify } from "./operations/verify/verify.ts";
@@ -94,6 +95,7 @@ export async function openVault(given: Api.VaultOptions = {}): Promise<Api.Vault
             home,
             {
               ...flags,
+              originals: call.originals?.toString(),
               project,
               microscope,
               axes,
@@ -113,6 +115,19 @@ export async function openVault(given: Api.VaultOptions = {}): Promise<Api.Vault
           throw errorOf(error);
         }
         return { folder, fetched, kept };
+      }),
+    restore: (id, destination, call = {}) =>
+      using(call, async (vault) => {
+        const { path, restored, kept, renamed, error } = await restore(
+          vault,
+          id,
+          destination,
+          call,
+        );
+        if (error) {
+          throw errorOf(error);
+        }
+        return { path, restored, kept, renamed };
       }),
     verify: ({ ids, level, repair, ...hooks } = {}) =>
       using(hooks, async (vault) => {

@@ -54,6 +54,13 @@ limit $4
 -- name: files
 select file_name, size, sha256 from framevault_files where copy_id = $1 and file_name between $2 and $3
 
+-- name: originals
+-- Of retired copies too, so that the loss of the last copy that had them is not forgotten.
+select f.copy_id, f.file_name, f.size, f.sha256
+from framevault_copies c join framevault_files f on f.copy_id = c.id
+where c.dataset_id = $1 and f.file_name > '.framevault/originals/' and f.file_name < '.framevault/originals0'
+order by c.id, f.file_name
+
 -- name: addDataset
 insert into data_set (dataset_serial, description, microscope, frames, date_time, parent_id)
 values ($1, $2, $3, $4, $5, $6)

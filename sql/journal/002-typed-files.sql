@@ -28,5 +28,20 @@ from frames f join plans p on p.job = f.job where f.origin is null;
 
 drop table frames;
 
+-- JSON: the CRC-32 of each of a frame's ranges in its source, as they were read.
+alter table done add column crcs text;
+
+-- A row appears only after its pack of original bytes is durable.
+create table packs (
+  job integer not null,
+  -- A hash of which bytes of which files it holds.
+  content text not null,
+  name text not null,
+  size integer not null,
+  sha256 text not null,
+  crcs text not null,
+  primary key (job, content)
+) without rowid;
+
 update jobs
 set request = json_remove(json_set(request, '$.source.givenPath', request -> '$.source.origin'), '$.source.origin');

@@ -50,7 +50,27 @@ limit 100
 select file_name, kind, ref from files where job = $1 and file_name = $2
 
 -- name: markDone
-insert or replace into done (job, file_name, sha256, size, file_sha256, adopted) values ($1, $2, $3, $4, $5, $6)
+insert or replace into done (job, file_name, sha256, size, file_sha256, adopted, crcs)
+values ($1, $2, $3, $4, $5, $6, $7)
+
+-- name: sources
+select f.rowid as key, f.file_name, f.kind, f.ref, d.sha256, d.crcs from files f not indexed
+left join done d on d.job = f.job and d.file_name = f.file_name
+where f.rowid > $2 and f.job = $1
+order by f.rowid
+limit 1000
+
+-- name: forgetCrcs
+update done set crcs = null where job = $1
+
+-- name: pack
+select content, name, size, sha256, crcs from packs where job = $1 and content = $2
+
+-- name: addPack
+insert or replace into packs (job, content, name, size, sha256, crcs) values ($1, $2, $3, $4, $5, $6)
+
+-- name: dropPacks
+delete from packs where job = $1
 
 -- name: unmarkDone
 delete from done where job = $1 and file_name = $2

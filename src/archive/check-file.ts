@@ -2,6 +2,7 @@
 import type { Level } from "../catalog/checks.ts";
 import type { CatalogedDataset } from "../catalog/datasets.ts";
 import { type Entry, isFrame, keyOf } from "../model/dataset.ts";
+import type { RecipeRange } from "../model/recipe.ts";
 import {
   ArchivedError,
   BadSectorError,
@@ -20,19 +21,23 @@ export interface FileCheckOptions extends TransferOptions {
   dataset: CatalogedDataset;
   store: Store;
   level: Level;
+  /** Ranges of original files to rebuild from a frame while it is decoded. */
+  rangesOf?: (name: string) => RecipeRange[] | undefined;
 }
 
 export interface Verdict {
   problem?: Problem;
   /** The bytes' size and checksum, where they were read and nothing speaks against them. */
   seen?: { size: number; file_sha256: string };
+  /** Of those ranges. */
+  crcs?: number[];
 }
 
 async function readWholeFile(
   { store, signal, onBytes }: FileCheckOptions,
   entry: Entry,
   { key, size }: StoredFile,
-): Promise<{ fileSha256: string; size: number; fault?: string }> {
+): Promise<{ fileSha256: string; size: number; fault?: string; crcs?: undefined }> {
   const wanted = entry.sha256 ?? entry.file_sha256;
   for (let reads = 1; ; reads++) {
     const fileSha256 = await hashFile(storedFile(store, key, size), { signal, onBytes });
@@ -79,6 +84,7 @@ export async function checkEntry(
       ? await inspect(pool, store, key, {
           ...expectationOf(dataset, entry),
           deep: level === "deep",
+          ranges: options.rangesOf?.(entry.file_name),
         })
       : await readWholeFile(options, entry, file);
     if (!found) {
@@ -89,7 +95,11 @@ export async function checkEntry(
     }
     return found.fault
       ? problem("damaged", found.fault)
-      : { ...unproven, seen: { size: found.size, file_sha256: found.fileSha256 } };
+      : {
+          ...unproven,
+          seen: { size: found.size, file_sha256: found.fileSha256 },
+          crcs: found.crcs,
+        };
   } catch (error) {
     if (error instanceof ArchivedError) {
       return problem("archived", "it is in cold storage, and has to be restored to be read");

@@ -43,9 +43,10 @@ export class Checkpoints<Done> {
   }
 
   /** Runs the work, and records what it finished however it ends. */
-  async during(work: () => Promise<void>): Promise<void> {
+  async during<T>(work: () => Promise<T>): Promise<T> {
+    let result: T;
     try {
-      await work();
+      result = await work();
     } finally {
       clearInterval(this.#timer);
       await this.#running;
@@ -54,5 +55,6 @@ export class Checkpoints<Done> {
     if (this.#failure) {
       throw this.#failure.error;
     }
+    return result;
   }
 }

@@ -6,6 +6,7 @@ export const PROBLEM_KINDS = [
   "archived",
   "denied",
   "unsaved",
+  "no_originals",
 ] as const;
 
 export interface Problem {

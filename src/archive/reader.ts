@@ -1,5 +1,6 @@
 // The one path by which stored bytes reach anybody: checked, and from another copy where one fails.
 import type { Catalog } from "../catalog/catalog.ts";
+import type { Copy } from "../catalog/copies.ts";
 import { copiesOf } from "../catalog/copies.ts";
 import type { OpenDataset } from "../catalog/datasets.ts";
 import {
@@ -8,7 +9,7 @@ import {
   frameEntriesOf,
   withChecksums,
 } from "../catalog/datasets.ts";
-import type { Dataset, FrameEntry } from "../model/dataset.ts";
+import type { Dataset, FileEntry, FrameEntry } from "../model/dataset.ts";
 import {
   type Acquisition,
   acquisitionOf,
@@ -32,7 +33,7 @@ import { ArchivedError, type Store } from "../stores/store.ts";
 import type { WorkerPool } from "../workers/pool.ts";
 import type { Inspection } from "../workers/tasks.ts";
 import { type CopyLocation, placesToRead } from "./copy-locations.ts";
-import { type Expectation, type Found, inspect } from "./inspect.ts";
+import { type Expectation, type Found, inspect, readChecked } from "./inspect.ts";
 import type { ArchiveAccess } from "./store-registry.ts";
 
 export function frameShape(dataset: CatalogedDataset): Shape {
@@ -116,6 +117,18 @@ export class DatasetReader {
     );
   }
 
+  /** Reads one copy through the store that is given, and no other. */
+  static ofCopy(
+    archive: ArchiveAccess,
+    opened: OpenDataset,
+    store: Store,
+    copy: Copy | undefined,
+  ): DatasetReader {
+    return new DatasetReader(archive, opened, [
+      { copy, location: store.location, open: async () => store },
+    ]);
+  }
+
   /** Runs `read` on one copy after another until it works. `what` names the thing in a warning. */
   async fromAnyCopy<T>(
     what: string,
@@ -188,6 +201,13 @@ export class DatasetReader {
     }
     const bare = { ...entry, size: null, file_sha256: null };
     return (await withChecksums(this.catalog, place.copy?.key, [bare]))[0] ?? bare;
+  }
+
+  /** One of our small files, whole and checked. */
+  file(entry: FileEntry): Promise<Buffer> {
+    return this.fromAnyCopy(entry.file_name, (store) =>
+      readChecked(store, keyOf(this.dataset, entry.file_name), entry),
+    );
   }
 
   /** Pass the bytes to `pool.recycle` once they are used, or keep them. */

@@ -16,7 +16,7 @@ export function encodeRecord(content: object): Buffer {
   );
 }
 
-function decode(bytes: Buffer): object | undefined {
+export function decodeRecord(bytes: Buffer): object | undefined {
   const [, body, checksum] = /^(\{.*),"checksum":"(\w{64})"\}\n$/s.exec(bytes.toString()) ?? [];
   return body && sha256(`${body}}`) === checksum ? JSON.parse(`${body}}`) : undefined;
 }
@@ -42,7 +42,7 @@ export async function readRecord<Schema extends GenericSchema>(
     if (!bytes) {
       return undefined;
     }
-    const record = decode(bytes);
+    const record = decodeRecord(bytes);
     const format = formatOf(bytes);
     // A later format may check itself in another way, so its number alone is enough to keep us off
     // it.

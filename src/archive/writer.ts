@@ -3,6 +3,7 @@
 import type { StoredResult } from "../journal/job.ts";
 import type { JobFiles } from "../journal/job-files.ts";
 import type { Dataset } from "../model/dataset.ts";
+import { ORIGINALS_HEAD } from "../model/dataset.ts";
 import { frameBytes } from "../model/frame.ts";
 import type { SourceFrame } from "../model/pixel-ref.ts";
 import type { FileRef, PendingFile, Plan } from "../model/plan.ts";
@@ -18,6 +19,7 @@ import { inspectOnce } from "./inspect.ts";
 import { hashFile, sendFile, storedFile } from "./large-file.ts";
 import type { Manifest } from "./manifest.ts";
 import { draftManifest, sealManifest } from "./manifest.ts";
+import { storeOriginals, writeHead } from "./originals/store.ts";
 import { concurrencyFor } from "./reader.ts";
 import { readableSource } from "./source-content.ts";
 
@@ -96,8 +98,9 @@ export class DatasetWriter {
     const { pool } = this.#runtime;
     const { store, folder, tookOver } = this.#target;
     const key = `${folder}/${file_name}`;
-    const { bytes, sha256, fileSha256 } = await pool
-      .run("encode", { ref, shape })
+    const withCrcs = this.#input.plan.originals !== undefined;
+    const { bytes, sha256, fileSha256, crcs } = await pool
+      .run("encode", { ref, shape, withCrcs })
       .catch(async (error: unknown) => {
         await this.#input.checkUnchanged();
         throw blameSource(ref.file, error);
@@ -108,6 +111,7 @@ export class DatasetWriter {
       size: bytes.length,
       file_sha256: fileSha256,
       adopted: false,
+      crcs,
     };
     const there = this.#present.get(file_name);
     if (there?.etag && there.etag === md5(bytes)) {
@@ -196,6 +200,29 @@ export class DatasetWriter {
     );
   }
 
+  /** Keeps the rest of the source, once the frames are stored. */
+  async writeOriginals(): Promise<void> {
+    const { plan, files } = this.#input;
+    const { store, folder, id, token } = this.#target;
+    if (!plan.originals) {
+      // An earlier run of this job may have been told to keep them.
+      if (await store.stat(`${folder}/${ORIGINALS_HEAD}`)) {
+        await store.remove(`${folder}/${ORIGINALS_HEAD}`);
+      }
+      return;
+    }
+    const input = { id, token, source: plan.originals, files: files.sources(plan) };
+    const head = await storeOriginals(this.#runtime, this.#target, input, files).catch(
+      async (error: unknown) => {
+        await this.#input.checkUnchanged();
+        throw error;
+      },
+    );
+    await this.#input.checkUnchanged();
+    await this.#checkClaim();
+    await writeHead(store, folder, head);
+  }
+
   /**
    * Moves away what belongs to an earlier state of the source, or to the upload that this one took
    * over.
@@ -215,7 +242,9 @@ export class DatasetWriter {
   /** Writes the manifest, after which any PC may commit the dataset. */
   async seal(dataset: Dataset): Promise<Manifest> {
     const { store, folder } = this.#target;
-    await this.#input.checkUnchanged();
+    if (!this.#input.plan.originals) {
+      await this.#input.checkUnchanged();
+    }
     const manifest = await draftManifest(
       store,
       dataset,

@@ -1,3 +1,4 @@
+import type { FileEntry } from "../model/dataset.ts";
 import { type Dataset, type Entry, type EntryPages, eachEntry, isFrame } from "../model/dataset.ts";
 import { InputError, VaultError } from "../model/errors.ts";
 import { storableJson } from "../model/json.ts";
@@ -52,6 +53,8 @@ export interface Commit {
   entries: EntryPages | undefined;
   /** Where the files with the entries' sizes and checksums lie. */
   place?: Place;
+  /** The files that hold its originals at that place. */
+  originals?: readonly FileEntry[];
   /** Runs while the dataset's lock is held, and throws to prevent the commit. */
   confirm?: () => Promise<void>;
 }
@@ -62,7 +65,7 @@ export interface Commit {
  */
 export async function commitDataset(
   catalog: Catalog,
-  { dataset, entries, place, confirm }: Commit,
+  { dataset, entries, place, originals = [], confirm }: Commit,
 ): Promise<CatalogedDataset | undefined> {
   await catalog.prepare();
   return catalog.driver.transaction(dataset.id, async (session) => {
@@ -109,6 +112,9 @@ export async function commitDataset(
     }
     const copy = place && (await addCopy(catalog, key, place, session));
 
+    if (copy) {
+      await addFiles(session, copy, originals);
+    }
     if (!frames) {
       for await (const entry of eachEntry(entries ?? [])) {
         await insert("addFileGlobal", ...common, entry.file_name, entry.sha256);

@@ -7,6 +7,7 @@ import { addFrames, commitDataset } from "./commit.ts";
 import { type Copy, copiesOf, recordCopy } from "./copies.ts";
 import { type CatalogedDataset, entriesOf, findDataset, requireDataset } from "./datasets.ts";
 import { addRevisions, revisionsOf } from "./notes.ts";
+import { recordedOriginals } from "./originals.ts";
 
 export interface CopyOptions {
   /** False leaves the frame rows out, which only a cache may do. */
@@ -62,6 +63,8 @@ async function copyCopyRecords(
 ): Promise<void> {
   const known = await copiesOf(to, target);
   const copies = await copiesOf(from, dataset);
+  const originals = await recordedOriginals(from, dataset);
+  const copied = await recordedOriginals(to, target);
   for (const { key, store_id } of to.isCache ? known : []) {
     if (!copies.some((copy) => copy.store_id === store_id)) {
       await to.run("retireCopy", [key]);
@@ -69,6 +72,9 @@ async function copyCopyRecords(
   }
   for (const copy of copies) {
     const duplicate = known.find(({ store_id }) => store_id === copy.store_id);
+    if (originals.holders.has(copy.key) && !(duplicate && copied.holders.has(duplicate.key))) {
+      await recordCopy(to, target, copy, [originals.entries]);
+    }
     // Checksums change only with a check, so the side that has checked later has the right ones.
     const behind =
       !duplicate ||

@@ -35,6 +35,15 @@ export function flag(
   return { ...extras, describe, type: "boolean", read: (parsed) => Boolean(parsed ?? on) };
 }
 
+/** Undefined unless it is given, so that a setting can decide. */
+export function optionalFlag(describe: string): Option<boolean | undefined> {
+  return {
+    describe,
+    type: "boolean",
+    read: (parsed) => (parsed === undefined ? undefined : Boolean(parsed)),
+  };
+}
+
 export function text(describe: string, extras: Extras = {}): Option<string | undefined> {
   return { ...extras, describe, type: "string", nargs: 1, read: readText };
 }

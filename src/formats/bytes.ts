@@ -1,5 +1,6 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { FormatError } from "../model/errors.ts";
+import { osPath } from "../system/raw-names.ts";
 
 /** Positioned reads from a file or from memory. */
 export interface Bytes {
@@ -16,7 +17,7 @@ export function cutShort(size: number, needed: number): FormatError {
 }
 
 export function openBytes(path: string): Bytes {
-  const fd = openSync(path, "r");
+  const fd = openSync(osPath(path), "r");
   return {
     size: fstatSync(fd).size,
     readInto(into, position) {

@@ -1,11 +1,11 @@
 import type { Entry } from "../model/dataset.ts";
 import { isFrame, shapeOf } from "../model/dataset.ts";
-import type { PendingFile, Plan, PlannedFile } from "../model/plan.ts";
+import type { PendingFile, Plan, PlannedFile, ReadFile } from "../model/plan.ts";
 import { validateJson } from "../model/validate.ts";
 import { numbered } from "../system/sqlite.ts";
 import type { JournalFile } from "./file.ts";
-import type { StoredResult } from "./job.ts";
-import { FILE_REF, PIXEL_REF } from "./rows.ts";
+import type { StoredPack, StoredResult } from "./job.ts";
+import { CRCS, FILE_REF, PIXEL_REF } from "./rows.ts";
 
 const PAGE = { entries: 2000, bytes: 2 * 2 ** 20 };
 
@@ -78,6 +78,39 @@ export class JobFiles {
       .map((row) => this.#toPending(row, plan));
   }
 
+  /** Every planned file, with what was learnt from reading it if that is done. */
+  sources(plan: Plan): IteratorObject<ReadFile> {
+    return this.#file
+      .paged<FileRow & { sha256: string | null; crcs: string | null }>(
+        "sources",
+        this.#key,
+        "key",
+        0,
+      )
+      .map((row) => ({
+        ...this.#toPending(row, plan),
+        sha256: row.sha256 ?? undefined,
+        crcs: row.crcs === null ? undefined : validateJson(CRCS, row.crcs, this.#file.invalid),
+      }));
+  }
+
+  pack(content: string): StoredPack | undefined {
+    const [row] = this.#file.all<Omit<StoredPack, "crcs"> & { crcs: string }>(
+      "pack",
+      this.#key,
+      content,
+    );
+    return row && { ...row, crcs: validateJson(CRCS, row.crcs, this.#file.invalid) };
+  }
+
+  addPacks(packs: readonly StoredPack[]): void {
+    this.#file.atomically(() => {
+      for (const { content, name, size, sha256, crcs } of packs) {
+        this.#file.run("addPack", this.#key, content, name, size, sha256, JSON.stringify(crcs));
+      }
+    });
+  }
+
   /** Everything of the planned files that goes into the catalog as text. */
   texts(): IteratorObject<string> {
     return this.#file
@@ -100,8 +133,17 @@ export class JobFiles {
 
   markDone(files: readonly StoredResult[]): void {
     this.#file.atomically(() => {
-      for (const { file_name, sha256, size, file_sha256, adopted } of files) {
-        this.#file.run("markDone", this.#key, file_name, sha256, size, file_sha256, adopted);
+      for (const { file_name, sha256, size, file_sha256, adopted, crcs } of files) {
+        this.#file.run(
+          "markDone",
+          this.#key,
+          file_name,
+          sha256,
+          size,
+          file_sha256,
+          adopted,
+          crcs ? JSON.stringify(crcs) : null,
+        );
       }
     });
   }

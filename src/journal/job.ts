@@ -45,6 +45,18 @@ export interface StoredResult {
   file_sha256: string;
   /** The file was in the store before this job, so cancelling leaves it. */
   adopted: boolean;
+  /** Of a frame's ranges in its source. */
+  crcs?: (number | null)[];
+}
+
+export interface StoredPack {
+  /** A hash of which bytes of which files it holds. */
+  content: string;
+  name: string;
+  size: number;
+  sha256: string;
+  /** Of each of those runs of bytes. */
+  crcs: (number | null)[];
 }
 
 export function isSealed({ state }: Job): boolean {

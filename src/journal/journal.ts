@@ -125,7 +125,7 @@ export class Journal {
 
   dropPlan(job: Job): void {
     this.#file.atomically(() => {
-      for (const name of ["dropPlan", "dropFiles"]) {
+      for (const name of ["dropPlan", "dropFiles", "dropPacks", "forgetCrcs"]) {
         this.#file.run(name, job.key);
       }
     });
@@ -142,7 +142,14 @@ export class Journal {
       for (const name of isLast ? ["clearDone", "clearFiles"] : []) {
         this.#file.run(name);
       }
-      for (const name of ["dropReceipts", "dropDone", "dropFiles", "dropPlan", "dropJob"]) {
+      for (const name of [
+        "dropReceipts",
+        "dropPacks",
+        "dropDone",
+        "dropFiles",
+        "dropPlan",
+        "dropJob",
+      ]) {
         this.#file.run(name, job.key);
       }
       this.#file.shrink();

@@ -2,7 +2,15 @@
 
 import * as v from "valibot";
 import { FRAMES_FORMATS, NAME_PARSERS } from "../model/source.ts";
-import { CHANGE, COUNT, FRAME_SUMMARY, JSON_OBJECT, NULLABLE_TEXT } from "../model/validate.ts";
+import {
+  CHANGE,
+  COUNT,
+  FRAME_SUMMARY,
+  JSON_OBJECT,
+  NULLABLE_TEXT,
+  ORIGINAL_FILE,
+  ORIGINAL_FOLDER,
+} from "../model/validate.ts";
 
 const OPTIONAL_TEXT = v.optional(v.string());
 const OPTIONAL_FLAG = v.optional(v.boolean());
@@ -28,6 +36,7 @@ export const JOB_REQUEST = v.object({
     axes: OPTIONAL_TEXT,
     pattern: OPTIONAL_TEXT,
     salvage: OPTIONAL_FLAG,
+    noOriginals: OPTIONAL_FLAG,
   }),
   project: OPTIONAL_TEXT,
   description: NULLABLE_TEXT,
@@ -46,6 +55,11 @@ export const DESTINATION = v.object({
   newStore: OPTIONAL_FLAG,
 });
 
+const SOURCE_ITEMS = v.object({
+  base: v.string(),
+  items: v.array(v.variant("kind", [ORIGINAL_FOLDER, ORIGINAL_FILE])),
+});
+
 export const PLAN = v.object({
   fingerprint: v.string(),
   files: v.array(v.string()),
@@ -53,7 +67,10 @@ export const PLAN = v.object({
   frames: v.nullable(FRAME_SUMMARY),
   metadata: JSON_OBJECT,
   time: v.string(),
+  originals: v.optional(SOURCE_ITEMS),
 });
+
+export const CRCS = v.array(v.nullable(COUNT));
 
 export const PIXEL_REF = v.object({
   format: v.string(),
@@ -61,4 +78,8 @@ export const PIXEL_REF = v.object({
   file: v.string(),
   locator: v.unknown(),
 });
-export const FILE_REF = v.object({ path: v.string(), size: COUNT });
+export const FILE_REF = v.object({
+  path: v.string(),
+  size: COUNT,
+  folder: v.optional(SOURCE_ITEMS),
+});

@@ -98,9 +98,22 @@ export interface Acquisition {
   salvaged?: boolean;
   /** What was wrong with a salvaged source. */
   damage?: string[];
+  /**
+   * What the upload kept of the source. `kept_bytes` are those that no frame gives back, before
+   * compression.
+   */
+  originals?: { files: number; bytes: number; kept_bytes: number };
 }
 
 export const OUR_FOLDER = ".framevault";
+
+export const ORIGINALS_FOLDER = `${OUR_FOLDER}/originals/`;
+export const ORIGINALS_HEAD = `${ORIGINALS_FOLDER}head.json`;
+
+/** Whether a name below a dataset's folder is one of the files that hold its originals. */
+export function isOriginalsName(name: string): boolean {
+  return name.startsWith(ORIGINALS_FOLDER) && isPlainName(name.slice(ORIGINALS_FOLDER.length));
+}
 
 export function acquisitionOf(dataset: Dataset): Acquisition {
   const recorded = dataset.metadata_json?.framevault;
@@ -149,7 +162,7 @@ export function folderOf({ id, storage_dir }: Pick<Dataset, "id" | "storage_dir"
 }
 
 export function keyOf(dataset: Pick<Dataset, "id" | "storage_dir">, name: string): string {
-  if (!isPlainName(name)) {
+  if (!isPlainName(name) && !isOriginalsName(name)) {
     throw new DamageError(
       `The catalog gives ${dataset.id} a file "${name}", which would lead outside its folder.`,
     );

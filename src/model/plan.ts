@@ -3,6 +3,7 @@
 import type { FrameEntry, FrameSummary } from "./dataset.ts";
 import type { JsonObject } from "./json.ts";
 import type { SourceFrame } from "./pixel-ref.ts";
+import type { OriginalItem } from "./recipe.ts";
 
 export interface Plan {
   fingerprint: string;
@@ -13,15 +14,30 @@ export interface Plan {
   metadata: JsonObject;
   /** When it was acquired, or else when its oldest file was written. */
   time: string;
+  /** Undefined where only the frames are stored. */
+  originals?: SourceItems;
+}
+
+/** Files and folders of a source. */
+export interface SourceItems {
+  /** The folder that their names start from. */
+  base: string;
+  items: OriginalItem[];
 }
 
 export interface FileRef {
   path: string;
   size: number;
+  /** Set where the path is a folder, which is stored as a tar archive of these. */
+  folder?: SourceItems;
 }
 
 /** Where the content of one of a dataset's files comes from. */
 export type FileSource = ({ kind: "frame" } & SourceFrame) | { kind: "file"; ref: FileRef };
 export type PendingFile = FileSource & { file_name: string };
+
+/** With its checksum and the CRC-32 of each of its ranges, once it has been read. */
+export type ReadFile = PendingFile & { sha256?: string; crcs?: (number | null)[] };
+
 export type PlannedFrame = Omit<FrameEntry, "sha256" | "size" | "file_sha256"> & SourceFrame;
 export type PlannedFile = PlannedFrame | Extract<PendingFile, { kind: "file" }>;

@@ -5,7 +5,7 @@ export const NAME_PARSERS = ["parse_idx_from_name", "parse_sms_name", "parse_ml_
 
 /** How to read a source. With none of these, the layout is detected. */
 export interface SourceOptions {
-  /** Store the file as it is, without splitting it. */
+  /** Store the file or the folder as it is, without splitting it. */
   asFile?: boolean;
   /** One of imagingDB's formats. */
   format?: (typeof FRAMES_FORMATS)[number];
@@ -19,6 +19,8 @@ export interface SourceOptions {
   pattern?: string;
   /** Store the whole frames of a damaged source. */
   salvage?: boolean;
+  /** Store the frames alone. */
+  noOriginals?: boolean;
 }
 
 export interface Source extends SourceOptions {

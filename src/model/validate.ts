@@ -62,3 +62,7 @@ const NOTE_KIND = v.picklist(["property", "section", "tag", "region"]);
 export const CHANGE = v.custom<Change>((change) =>
   v.is(v.object({ kind: NOTE_KIND, name: v.string(), value: v.unknown() }), change),
 );
+
+const ITEM = { name: v.string(), mtime_ms: v.number() };
+export const ORIGINAL_FOLDER = v.object({ kind: v.literal("folder"), ...ITEM });
+export const ORIGINAL_FILE = v.object({ kind: v.literal("file"), ...ITEM, size: COUNT });

@@ -1,7 +1,7 @@
 // A dataset in words, for the terminal and the web page.
 import { type Acquisition, type FrameSummary, shapeOf } from "../model/dataset.ts";
 import { describeShape } from "../model/frame.ts";
-import { count, someOf } from "../text/words.ts";
+import { byteSize, count, someOf } from "../text/words.ts";
 
 export function describeFrames(frames: FrameSummary): string {
   const { nbr_frames, nbr_channels, nbr_slices, nbr_timepoints, nbr_positions } = frames;
@@ -12,6 +12,22 @@ export function describeFrames(frames: FrameSummary): string {
     count(nbr_positions, "position"),
   ];
   return `${count(nbr_frames, "frame")} of ${describeShape(shapeOf(frames))}: ${axes.join(", ")}`;
+}
+
+/** `storedBytes` is what they take in a store beside the frames, once that is known. */
+export function describeOriginals(
+  originals: Acquisition["originals"],
+  storedBytes?: number,
+): string {
+  const cost =
+    storedBytes === undefined
+      ? undefined
+      : `${byteSize(storedBytes)} in the store beside the frames`;
+  if (!originals) {
+    return cost ? `kept, with ${cost}` : "not kept; only the pixels are held";
+  }
+  const { files, bytes, kept_bytes } = originals;
+  return `${count(files, "file")}, ${byteSize(bytes)}; ${cost ?? `${byteSize(kept_bytes)} of that cannot be rebuilt from frames, and is stored beside them`}`;
 }
 
 function measure(value: number | undefined, unit: string): string | undefined {

@@ -6,8 +6,8 @@ import { DatasetView } from "../operations/pixels/dataset-view.ts";
 import { provenanceOf } from "../operations/pixels/export.ts";
 import { picture } from "../operations/pixels/preview.ts";
 import type { Vault } from "../operations/vault/vault.ts";
-import type { SharedCache } from "./cache.ts";
-import { sharedCache } from "./cache.ts";
+import type { SharedCache } from "../system/shared-cache.ts";
+import { sharedCache } from "../system/shared-cache.ts";
 import { HttpError } from "./reply.ts";
 
 // Pixels never change. Opening a dataset again only finds copies that are new or back within reach.

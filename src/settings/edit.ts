@@ -8,7 +8,7 @@ import { isObject, type JsonObject } from "../model/json.ts";
 import { isS3, parseS3 } from "../model/store-location.ts";
 import { writeWhole } from "../system/durable.ts";
 import { suggest } from "../text/words.ts";
-import { checkValue, KEY_NAMES, keyName, keyOf } from "./keys.ts";
+import { checkValue, definitionOf, KEY_NAMES, keyName } from "./keys.ts";
 import { RIVALS } from "./layers.ts";
 
 export function requireKey(spelled: string): string {
@@ -33,7 +33,7 @@ export function settingValue(
       `The value is empty. \`framevault config unset ${name}\` removes a setting.`,
     );
   }
-  if (!keyOf(name).path || (name === "store" && isStoreName(value))) {
+  if (!definitionOf(name).path || (name === "store" && isStoreName(value))) {
     return value;
   }
   if (!isUrl(value)) {

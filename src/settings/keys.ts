@@ -68,6 +68,10 @@ export const KEYS = {
     local: true,
     check: oneOf(["frames", "file"]),
   },
+  originals: {
+    about: "true, or false to store frames without the source's files",
+    check: oneOf(["true", "false"], { yes: "true", no: "false", on: "true", off: "false" }),
+  },
   frames_format: {
     about: "One of imagingDB's layouts, or auto",
     local: true,
@@ -116,7 +120,7 @@ export function keyName(spelled: string): string | undefined {
   return Object.hasOwn(ALIASES, key) ? ALIASES[key] : KEY_NAMES.find((known) => known === key);
 }
 
-export function keyOf(name: string): Key {
+export function definitionOf(name: string): Key {
   return name.startsWith("stores.")
     ? { about: "A named store", path: true }
     : KEYS[name as KeyName];
@@ -124,7 +128,7 @@ export function keyOf(name: string): Key {
 
 export function checkValue(name: string, value: string, where: string): string {
   try {
-    return keyOf(name).check?.(value.trim()) ?? value.trim();
+    return definitionOf(name).check?.(value.trim()) ?? value.trim();
   } catch (error) {
     throw error instanceof InputError && !error.message.startsWith(where)
       ? new InputError(`${where}: ${error.message}`)

@@ -9,7 +9,7 @@ import { isObject } from "../model/json.ts";
 import { locate } from "../system/locate.ts";
 import { machineFile } from "../system/user-folders.ts";
 import { nearest } from "../text/words.ts";
-import { checkValue, KEY_NAMES, type KeyName, keyName, keyOf } from "./keys.ts";
+import { checkValue, definitionOf, KEY_NAMES, type KeyName, keyName } from "./keys.ts";
 
 export interface Setting {
   value: string;
@@ -68,7 +68,7 @@ function readLayer(file: string, rank: number, warn: (message: string) => void):
           `${file}: the key ${spelled} is unknown, and is ignored. \`framevault config --help\` lists the keys.`,
         );
       }
-    } else if (rank === RANK.local && !keyOf(name).local) {
+    } else if (rank === RANK.local && !definitionOf(name).local) {
       warn(
         `${file}: ${name} is ignored. A framevault.json sets only the project, the microscope and the layout.`,
       );

@@ -62,6 +62,7 @@ function sourceOptions(settings: Settings, warn: (message: string) => void): Sou
     schema: schema === undefined ? undefined : readJsonObject(schema, warn),
     axes: value("axes") === "auto" ? undefined : value("axes"),
     pattern: value("pattern"),
+    noOriginals: value("originals") === "false" || undefined,
   };
 }
 

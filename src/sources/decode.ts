@@ -2,9 +2,11 @@
 
 import { codeOf, FormatError, InputError, UnsupportedError, VaultError } from "../model/errors.ts";
 import type { PixelRef, SourceFrame } from "../model/pixel-ref.ts";
+import type { FrameRange } from "../model/recipe.ts";
 import { validate } from "../model/validate.ts";
 import { unreadable } from "./file-tree.ts";
 import { AS_FILE_HINT } from "./foreign.ts";
+import { RangeWatcher } from "./range-watcher.ts";
 import type { PixelDecoder } from "./reader.ts";
 import { READERS } from "./readers.ts";
 
@@ -26,9 +28,28 @@ function resolveRef({ format, version, locator }: PixelRef): {
   return { decoder, locator: validate(decoder.locator, locator, invalid) };
 }
 
-export function readSourceFrame({ ref, shape }: SourceFrame, pixels: Buffer): void {
+export function rangesOf({ ref, shape }: SourceFrame): FrameRange[] {
   const { decoder, locator } = resolveRef(ref);
-  decoder.read({ file: ref.file, locator, shape }, pixels);
+  return decoder.ranges({ file: ref.file, locator, shape });
+}
+
+/**
+ * Gives the CRC-32 of each of the frame's ranges, if asked, from the very bytes that were decoded.
+ */
+export function readSourceFrame(
+  { ref, shape }: SourceFrame,
+  pixels: Buffer,
+  withCrcs = false,
+): (number | null)[] | undefined {
+  const { decoder, locator } = resolveRef(ref);
+  const frame = { file: ref.file, locator, shape };
+  const files = new RangeWatcher(ref.file, withCrcs ? decoder.ranges(frame) : []);
+  try {
+    decoder.read(frame, pixels, files.open);
+    return withCrcs ? files.crcs() : undefined;
+  } finally {
+    files.close();
+  }
 }
 
 export function isCompressed(ref: PixelRef): boolean {

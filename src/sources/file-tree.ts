@@ -1,7 +1,7 @@
 // Which files a source has, before any of them is read.
-import { readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative, sep } from "node:path";
 import { causeOf, InputError } from "../model/errors.ts";
+import { readFolder, realPath, statIfThere, statPath } from "../system/raw-names.ts";
 import { naturalOrder } from "../text/words.ts";
 
 const JUNK =
@@ -9,7 +9,7 @@ const JUNK =
 // Subfolders that instruments make inside one acquisition.
 const PART =
   /^((TimePoint|ZStep|Well|Pos|Site|Field|Channel|ch|[twzsp])[_ -]?\d+|(Well[_ -]?)?A?[A-Z]\d{1,3}|r\d+c\d+|Full resolution|Downsampled_x\d+)$/i;
-const MOST_FILES = 2 ** 22;
+export const MOST_FILES = 2 ** 22;
 
 export interface FileTree {
   /** The source itself, or the folder that holds it. */
@@ -37,7 +37,7 @@ export function nameIn({ root }: FileTree, file: string): string {
 
 export function isFolder(path: string): boolean {
   try {
-    const stats = statSync(path);
+    const stats = statPath(path);
     if (!stats.isDirectory() && !stats.isFile()) {
       throw new Error("it is neither a file nor a folder");
     }
@@ -56,15 +56,15 @@ export function listFiles(path: string): FileTree {
   const visit = (folder: string): void => {
     try {
       // Links can lead in a circle.
-      if (visited.size === visited.add(realpathSync(folder)).size) {
+      if (visited.size === visited.add(realPath(folder)).size) {
         return;
       }
-      for (const entry of readdirSync(folder, { withFileTypes: true })) {
+      for (const entry of readFolder(folder)) {
         if (isJunk(entry.name)) {
           continue;
         }
         const file = join(folder, entry.name);
-        const kind = entry.isSymbolicLink() ? statSync(file, { throwIfNoEntry: false }) : entry;
+        const kind = entry.type.isSymbolicLink() ? statIfThere(file) : entry.type;
         if (kind?.isDirectory()) {
           visit(file);
           continue;
@@ -88,7 +88,7 @@ export function listFiles(path: string): FileTree {
 }
 
 export function isInside(path: string, top: string): boolean {
-  return path === top || path.startsWith(top + sep);
+  return path === top || path.startsWith(top.endsWith(sep) ? top : top + sep);
 }
 
 /** The folder of the acquisition that a file belongs to. */

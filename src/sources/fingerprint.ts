@@ -1,8 +1,11 @@
 // Telling whether a source is still what it was, without reading it.
 import { createHash } from "node:crypto";
-import { statSync } from "node:fs";
+import type { Plan } from "../model/plan.ts";
 import type { Source } from "../model/source.ts";
+import { statIfThere, statPath } from "../system/raw-names.ts";
 import { type FileTree, listFiles, unreadable } from "./file-tree.ts";
+import type { ListedItems } from "./originals/items.ts";
+import { listItems } from "./originals/items.ts";
 import { tiffsIn } from "./tiff/names.ts";
 
 export interface Stamp {
@@ -14,7 +17,7 @@ export interface Stamp {
 
 export function stampOf(path: string): Stamp {
   try {
-    const { size, mtimeMs, ctimeMs } = statSync(path);
+    const { size, mtimeMs, ctimeMs } = statPath(path);
     return { size, mtimeMs, ctimeMs };
   } catch (cause) {
     throw unreadable(path, cause);
@@ -39,23 +42,34 @@ export function fingerprint(
   return hash.digest("hex");
 }
 
+/** Adds the names of all that is kept of a source, and the state of each such file. */
+export function withOriginals(ofFrames: string, { items, stamps }: ListedItems): string {
+  const hash = createHash("sha256").update(ofFrames);
+  for (const { name } of items) {
+    hash.update(`${name}\0`);
+  }
+  for (const { size, mtimeMs, ctimeMs } of stamps.values()) {
+    hash.update(`${size} ${mtimeMs} ${ctimeMs}\0`);
+  }
+  return hash.digest("hex");
+}
+
 /** The fingerprint as it is now, and when the newest of the files was written. */
 export function currentState(
   source: Source,
-  files: readonly string[],
+  plan: Pick<Plan, "files" | "originals">,
 ): { fingerprint: string; newestMs: number } {
-  const found = listFiles(source.path);
-  let newestMs = 0;
-  function* stamps(): Generator<[string, Stamp]> {
-    for (const file of files) {
-      const stamp = statSync(file, { throwIfNoEntry: false }) ?? {
-        size: -1,
-        mtimeMs: 0,
-        ctimeMs: 0,
-      };
-      newestMs = Math.max(newestMs, stamp.mtimeMs);
-      yield [file, stamp];
-    }
-  }
-  return { fingerprint: fingerprint(source, found, stamps()), newestMs };
+  const tree = listFiles(source.path);
+  const listed = plan.originals && listItems(source.path, plan.files);
+  const gone = { size: -1, mtimeMs: 0, ctimeMs: 0 };
+  const stamps = plan.files.map((file): [string, Stamp] => [
+    file,
+    listed?.stamps.get(file) ?? statIfThere(file) ?? gone,
+  ]);
+  const ofFrames = fingerprint(source, tree, stamps);
+  const all = listed?.stamps.values() ?? stamps.values().map(([, stamp]) => stamp);
+  return {
+    fingerprint: listed ? withOriginals(ofFrames, listed) : ofFrames,
+    newestMs: all.reduce((newest, { mtimeMs }) => Math.max(newest, mtimeMs), 0),
+  };
 }

@@ -1,7 +1,8 @@
 // From a source to the list of files that it becomes.
 import { basename } from "node:path";
 import { setImmediate as breathe } from "node:timers/promises";
-import { type FrameSummary, isPlainName, shapeOf } from "../model/dataset.ts";
+import { tarLayout } from "../formats/tar.ts";
+import { isPlainName, shapeOf } from "../model/dataset.ts";
 import { InputError } from "../model/errors.ts";
 import type { Coordinate } from "../model/frame.ts";
 import { describeCoordinate, frameBytes, frameName } from "../model/frame.ts";
@@ -10,16 +11,21 @@ import type { SourceFrame } from "../model/pixel-ref.ts";
 import type { Plan, PlannedFile, PlannedFrame } from "../model/plan.ts";
 import type { Source } from "../model/source.ts";
 import { localClockTime } from "../model/time.ts";
+import { percentEscaped } from "../system/raw-names.ts";
 import { someOf } from "../text/words.ts";
 import { checkSingleAcquisition } from "./acquisitions.ts";
 import { isCompressed, readSourceFrame } from "./decode.ts";
 import { completeFacts } from "./facts.ts";
 import { listFiles, nameIn } from "./file-tree.ts";
-import { fingerprint } from "./fingerprint.ts";
+import { fingerprint, withOriginals } from "./fingerprint.ts";
 import { AS_FILE_HINT, kindByName } from "./foreign.ts";
 import { FrameBatch } from "./frame-batch.ts";
 import { FrameStats } from "./frame-stats.ts";
 import { parseMlName } from "./imagingdb/imagingdb.ts";
+import { chooseOriginals, originalsSummary } from "./originals/choose.ts";
+import { RecipeDrafter } from "./originals/drafts.ts";
+import type { ListedItems } from "./originals/items.ts";
+import { listItems } from "./originals/items.ts";
 import type { ScannedFrame, ScannedFrames } from "./reader.ts";
 import { READERS } from "./readers.ts";
 import { ScanContext } from "./scan-context.ts";
@@ -31,8 +37,10 @@ const MOST_DAMAGE_WARNINGS = 20;
 export interface PlanResult {
   plan: Plan;
   warnings: string[];
-  /** Files of the source's folder, and images inside its files, that are not stored. */
+  /** Files of the source's folder, and images inside its files, that become no frames. */
   leftOut: string[];
+  /** What is not even kept with the originals. */
+  skipped: string[];
 }
 
 export interface PlanOptions {
@@ -41,61 +49,92 @@ export interface PlanOptions {
   onFiles(files: PlannedFile[]): void;
 }
 
-function finish(context: ScanContext, frames: FrameSummary | null, bytes: number): PlanResult {
-  const { source, tree: found, stamps, metadata, facts } = context;
+function warningsOf(
+  { warnings, damage, source }: ScanContext,
+  notFrames: readonly string[],
+  notStored: readonly string[],
+): string[] {
+  const fate = source.noOriginals
+    ? "Only its whole frames are stored"
+    : "Its whole frames are stored, and the file is kept as it is";
+  const all = [
+    ...warnings,
+    ...damage.slice(0, MOST_DAMAGE_WARNINGS).map((fault) => `${fault}. ${fate}.`),
+  ];
+  if (damage.length > MOST_DAMAGE_WARNINGS) {
+    all.push(`There is more damage. \`framevault show\` lists all ${damage.length} faults.`);
+  }
+  if (notFrames.length > 0) {
+    all.push(`Kept with the original files, but not as frames: ${someOf(notFrames)}.`);
+  }
+  if (notStored.length > 0) {
+    all.push(`Not stored from ${source.path}: ${someOf(notStored)}.`);
+  }
+  return all;
+}
+
+function finish(
+  context: ScanContext,
+  content: Pick<Plan, "frames" | "bytes">,
+  listed: ListedItems | undefined,
+  drafter = new RecipeDrafter(),
+): PlanResult {
+  const { source, tree, stamps, metadata, facts, omissions } = context;
+  const chosen = listed && chooseOriginals(context, listed);
   if (source.nameParser === "parse_ml_name") {
     Object.assign(metadata, parseMlName(source.path));
   }
   if (source.format !== "tif_folder") {
     metadata.file_origin = source.givenPath;
   }
-  metadata.framevault = { ...facts };
-  const oldestMs = stamps
+  metadata.framevault = {
+    ...facts,
+    originals: chosen && originalsSummary(drafter.drafts(chosen), source.asFile),
+  };
+  const dated = stamps.size > 0 ? stamps : (listed?.stamps ?? stamps);
+  const oldestMs = dated
     .values()
     .reduce((oldest, { mtimeMs }) => Math.min(oldest, mtimeMs), Date.now());
-  const skipped = [...new Set([...tiffsIn(found), ...found.files])]
-    .filter((file) => !stamps.has(file))
-    .map((file) => nameIn(found, file));
-  const leftOut = [...context.omissions, ...skipped];
-  const warnings = [
-    ...context.warnings,
-    ...context.damage
-      .slice(0, MOST_DAMAGE_WARNINGS)
-      .map((damage) => `${damage}. Only its whole frames are stored.`),
-  ];
-  if (context.damage.length > MOST_DAMAGE_WARNINGS) {
-    warnings.push(
-      `There is more damage. \`framevault show\` lists all ${context.damage.length} faults.`,
-    );
-  }
-  if (leftOut.length > 0) {
-    warnings.push(`Not stored from ${source.path}: ${someOf(leftOut)}.`);
-  }
+  const unread = (files: readonly string[]): string[] =>
+    (source.asFile ? [] : files)
+      .filter((file) => !stamps.has(file))
+      .map((file) => nameIn(tree, file));
+  const leftOut = [...omissions, ...unread([...new Set([...tiffsIn(tree), ...tree.files])])];
+  const notFrames = source.positions ? omissions : [...omissions, ...unread(tiffsIn(tree))];
+  const ofFrames = fingerprint(source, tree, stamps);
   const plan: Plan = {
-    fingerprint: fingerprint(source, found, stamps),
+    ...content,
+    fingerprint: listed ? withOriginals(ofFrames, listed) : ofFrames,
     files: [...stamps.keys()],
-    bytes,
-    frames,
     metadata: JSON.parse(storableJson(metadata)),
     time: facts.acquired_at ?? localClockTime(oldestMs),
+    originals: chosen && { base: chosen.base, items: chosen.items },
   };
-  return { plan, warnings, leftOut };
+  const warnings = chosen
+    ? warningsOf(context, notFrames, chosen.skipped)
+    : warningsOf(context, [], leftOut);
+  return { plan, warnings, leftOut, skipped: chosen?.skipped ?? [] };
 }
 
+/**
+ * A folder becomes one tar archive, which imagingDB and earlier releases can copy and check like
+ * any other file.
+ */
 function planFile(context: ScanContext, { onFiles }: PlanOptions): PlanResult {
   const { path } = context.source;
-  if (context.tree.isFolder) {
-    throw new InputError(
-      `${path} is a folder, and only a file can be stored as it is. Pack it into one first.`,
-    );
-  }
-  if (!isPlainName(basename(path))) {
+  const { isFolder } = context.tree;
+  const name = percentEscaped(basename(path)) + (isFolder ? ".tar" : "");
+  if (!isPlainName(name)) {
     throw new InputError(`${path} has a name that a store cannot hold. Rename it.`);
   }
-  const { size } = context.use(path);
-  context.learn({ layout: "file" });
-  onFiles([{ kind: "file", file_name: basename(path), ref: { path, size } }]);
-  return finish(context, null, size);
+  const listed = listItems(path, []);
+  const { base, items } = listed;
+  const ref = isFolder
+    ? { path, size: tarLayout(items).size, folder: { base, items } }
+    : { path, size: context.use(path).size };
+  context.learn({ layout: isFolder ? "folder" : "file" });
+  onFiles([{ kind: "file", file_name: name, ref }]);
+  return finish(context, { frames: null, bytes: ref.size }, listed);
 }
 
 /** Compressed pixels show their damage only when they are decoded. */
@@ -140,9 +179,7 @@ function scan(context: ScanContext): ScannedFrames {
     }
   }
   const foreign = context.tree.files.find(kindByName);
-  const hint = foreign
-    ? `${foreign} is ${kindByName(foreign)}; give that file, and ${AS_FILE_HINT}`
-    : `For any other file, ${AS_FILE_HINT}`;
+  const hint = foreign ? `${foreign} is ${kindByName(foreign)}; ${AS_FILE_HINT}` : AS_FILE_HINT;
   throw new InputError(`${context.source.path} holds no TIFF. ${hint}.`);
 }
 
@@ -160,6 +197,7 @@ export async function planSource(source: Source, options: PlanOptions): Promise<
   const stats = new FrameStats();
   const unmatched = new Set(source.positions);
   const batch = new FrameBatch(options.onFiles);
+  const drafter = source.noOriginals ? undefined : new RecipeDrafter();
   for (const frame of scan(context)) {
     if (batch.isDue()) {
       batch.flush();
@@ -186,7 +224,9 @@ export async function planSource(source: Source, options: PlanOptions): Promise<
         `${frame.ref.file}: the frame at ${describeCoordinate(frame.coordinate)} breaks the schema: ${violation}.`,
       );
     }
-    batch.add(plannedFrame(frame));
+    const planned = plannedFrame(frame);
+    batch.add(planned);
+    drafter?.add(planned.file_name, frame);
   }
   if (unmatched.size > 0) {
     throw new InputError(`${source.path} has no position ${someOf([...unmatched])}.`);
@@ -199,5 +239,11 @@ export async function planSource(source: Source, options: PlanOptions): Promise<
   }
   batch.flush();
   completeFacts(context, stats, frames);
-  return finish(context, frames, frames.nbr_frames * frameBytes(shapeOf(frames)));
+  const listed = drafter && listItems(source.path, [...context.stamps.keys()]);
+  return finish(
+    context,
+    { frames, bytes: frames.nbr_frames * frameBytes(shapeOf(frames)) },
+    listed,
+    drafter,
+  );
 }

@@ -1,8 +1,10 @@
 // What a format has to provide. readers.ts lists those that do.
 import type { GenericSchema } from "valibot";
+import type { Bytes } from "../formats/bytes.ts";
 import type { Coordinate, Shape } from "../model/frame.ts";
 import type { JsonObject } from "../model/json.ts";
 import type { PixelRef, SourceFrame } from "../model/pixel-ref.ts";
+import type { FrameRange } from "../model/recipe.ts";
 import type { ScanContext } from "./scan-context.ts";
 
 export interface ScannedFrame extends SourceFrame {
@@ -26,6 +28,12 @@ export interface FoundAcquisition {
   evidence: "strong" | "weak" | "generic";
 }
 
+export interface LocatedFrame<Locator> {
+  file: string;
+  locator: Locator;
+  shape: Shape;
+}
+
 /** Reads the pixels behind one kind of PixelRef. It runs on the worker threads. */
 export interface PixelDecoder<Locator = unknown> {
   format: string;
@@ -33,7 +41,12 @@ export interface PixelDecoder<Locator = unknown> {
   version: number;
   locator: GenericSchema<unknown, Locator>;
   /** Fills `pixels` with rows from the top, samples interleaved, little-endian. */
-  read(frame: { file: string; locator: Locator; shape: Shape }, pixels: Buffer): void;
+  read(frame: LocatedFrame<Locator>, pixels: Buffer, open: (file: string) => Bytes): void;
+  /**
+   * Where the frame's pixels lie uncompressed, so that they are not stored a second time with the
+   * original file. With none the archive is still right, only larger.
+   */
+  ranges(frame: LocatedFrame<Locator>): FrameRange[];
   /** Whether damage shows only when the pixels are decoded. */
   isCompressed(locator: Locator): boolean;
 }

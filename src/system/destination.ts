@@ -4,6 +4,7 @@ import { mkdir } from "node:fs/promises";
 import { causeOf, codeOf, InputError, LocalError } from "../model/errors.ts";
 import { sha256 } from "./checksum.ts";
 import { type Lock, tryLock } from "./lock.ts";
+import { osPath } from "./raw-names.ts";
 
 /** Windows forbids some characters and the names of devices. The rest of a name stays as it is. */
 export function localName(name: string, platform = process.platform): string {
@@ -31,7 +32,7 @@ export async function writing<T>(path: string, write: () => Promise<T>): Promise
 }
 
 export async function makeFolder(path: string): Promise<void> {
-  await writing(path, () => mkdir(path, { recursive: true }));
+  await writing(path, () => mkdir(osPath(path), { recursive: true }));
 }
 
 /**

@@ -7,6 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { isMainThread } from "node:worker_threads";
 import { codeOf } from "../model/errors.ts";
+import { osPath } from "./raw-names.ts";
 
 // Plain descriptors: a FileHandle costs more than the write of a small frame.
 const openFd = promisify(open);
@@ -38,7 +39,7 @@ export async function writeSynced(
   position = 0,
   mode?: number,
 ): Promise<void> {
-  const fd = await openFd(path, flags, mode);
+  const fd = await openFd(osPath(path), flags, mode);
   try {
     // Many shares have no permissions to set.
     if (mode !== undefined && mode & UMASK) {
@@ -92,7 +93,7 @@ export function writeWhole(path: string, content: Content, mode?: number): Promi
 export async function renamePatiently(from: string, to: string): Promise<void> {
   for (let pause = 10; ; pause *= 2) {
     try {
-      return await rename(from, to);
+      return await rename(osPath(from), osPath(to));
     } catch (error) {
       const held =
         codeOf(error) === "EBUSY" ||

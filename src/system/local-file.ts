@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { access, open, stat } from "node:fs/promises";
 import { ifAbsent } from "./durable.ts";
+import { osPath } from "./raw-names.ts";
 
 export interface ByteRange {
   start: number;
@@ -9,7 +10,7 @@ export interface ByteRange {
 
 /** Reads a range of a file, or all of it. The result is shorter where the file ends early. */
 export async function readLocal(path: string, range?: ByteRange, into?: Buffer): Promise<Buffer> {
-  const file = await open(path, "r");
+  const file = await open(osPath(path), "r");
   try {
     const { start, length } = range ?? { start: 0, length: (await file.stat()).size };
     const bytes = into ?? Buffer.allocUnsafeSlow(length);

@@ -1,13 +1,18 @@
 // The work that is heavy enough for a thread of its own.
 
 import { withBytes } from "../formats/bytes.ts";
+import { extendCrc } from "../formats/crc.ts";
+import { renderRange } from "../formats/pixel-range.ts";
 import { decodeFrame, encodeFrame, swapRedAndBlue } from "../formats/stored-frame.ts";
 import { FormatError } from "../model/errors.ts";
 import { describeShape, frameBytes, type Image, type Shape, sameShape } from "../model/frame.ts";
 import type { SourceFrame } from "../model/pixel-ref.ts";
+import type { RecipeRange } from "../model/recipe.ts";
 import { readSourceFrame } from "../sources/decode.ts";
 import { sha256 } from "../system/checksum.ts";
 import { fileSizes } from "../system/local-file.ts";
+import { packTasks } from "./pack-tasks.ts";
+import { scratchOf } from "./scratch.ts";
 
 /** A stored file: its bytes, or the path to read them from. */
 export type Stored = { path: string } | { bytes: Uint8Array };
@@ -24,6 +29,11 @@ export interface Inspection {
   maybeSwapped: boolean;
   /** What to send back: the stored bytes, a file in true colour, or the pixels. */
   want?: "stored" | "file" | "pixels";
+  /**
+   * Ranges of original files that this frame alone gives back. With `deep`, their CRC-32s are sent
+   * back.
+   */
+  ranges?: RecipeRange[];
 }
 
 export interface InspectResult {
@@ -31,16 +41,8 @@ export interface InspectResult {
   fileSha256: string;
   /** Why the file is damaged, if it is. */
   fault?: string;
+  crcs?: number[];
   bytes?: Uint8Array;
-}
-
-let scratch = Buffer.allocUnsafeSlow(0);
-
-function scratchOf(size: number): Buffer {
-  if (scratch.length < size) {
-    scratch = Buffer.allocUnsafeSlow(size + (size >> 3));
-  }
-  return scratch.subarray(0, size);
 }
 
 function bytesOf(file: Stored): Buffer {
@@ -81,13 +83,20 @@ function trueImage(
 }
 
 export const tasks = {
-  encode(frame: SourceFrame): { sha256: string; fileSha256: string; bytes: Uint8Array } {
+  ...packTasks,
+  encode(frame: SourceFrame & { withCrcs?: boolean }): {
+    sha256: string;
+    fileSha256: string;
+    bytes: Uint8Array;
+    crcs?: (number | null)[];
+  } {
     let checksum = "";
+    let crcs: (number | null)[] | undefined;
     const bytes = encodeFrame(frame.shape, (pixels) => {
-      readSourceFrame(frame, pixels);
+      crcs = readSourceFrame(frame, pixels, frame.withCrcs);
       checksum = sha256(pixels);
     });
-    return { sha256: checksum, fileSha256: sha256(bytes), bytes };
+    return { sha256: checksum, fileSha256: sha256(bytes), bytes, crcs };
   },
 
   hashPixels(frame: SourceFrame): { sha256: string } {
@@ -116,6 +125,17 @@ export const tasks = {
         want === "pixels" ||
         (want === "file" && maybeSwapped && shape.colors >= 3);
       const image = needsPixels ? trueImage(bytes, inspection, recorded && !deep) : undefined;
+      finding.crcs =
+        image &&
+        inspection.ranges?.map((range) =>
+          extendCrc(
+            0,
+            renderRange(
+              range,
+              range.samples.map(([, sample]) => ({ image, sample })),
+            ),
+          ),
+        );
       if (want === "pixels") {
         finding.bytes = image?.pixels;
       } else if (want === "file" && image?.swapped) {

@@ -42,6 +42,7 @@ function sample(id, { count = 2, json = {}, frameJson = () => ({}), ...fields } 
     bit_depth: "uint16",
   };
   const entries = Array.from({ length: count }, (_, c) => ({
+    kind: "frame",
     channel_idx: c,
     slice_idx: 0,
     time_idx: 0,
@@ -85,7 +86,7 @@ for (const kind of CATALOGS) {
       frameJson: (c) => ({ c, text: HOSTILE }),
     });
     assert.equal(await commitDataset(catalog, commit), undefined);
-    const { key, frames_key, file, ...found } = await findDataset(catalog, "A");
+    const { key, frames_key, files, ...found } = await findDataset(catalog, "A");
     assert.deepEqual(found, commit.dataset);
     const [copy] = await copiesOf(catalog, { key });
     const pages = await Array.fromAsync(

@@ -109,7 +109,12 @@ test("every command line in the manual parses, every link leads somewhere, and e
     )) {
       if (!/^(moves|works)/.test(line)) {
         assert.ok(
-          (await parseCommandLine(COMMANDS, shellWords(line.replace(/^([^"]*)"$/, "$1")))).command,
+          (
+            await parseCommandLine(
+              COMMANDS,
+              shellWords(line.replace(/^([^"]*)"$/, "$1").replace(/\$\w+/, "1")),
+            )
+          ).command,
           `${page}: ${line}`,
         );
       }

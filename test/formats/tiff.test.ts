@@ -157,11 +157,11 @@ test("pixels past 4 GB are found, in a BigTIFF and behind ImageJ's one IFD", asy
   const path = sparse("imagej.tif", first, [[end - 2 * side * side, bytesOf(plane.pixels)]], end);
   const entries = [];
   await planSource(
-    { path, origin: path },
-    { signal: new AbortController().signal, onEntries: (batch) => void entries.push(...batch) },
+    { path, givenPath: path },
+    { signal: new AbortController().signal, onFiles: (batch) => void entries.push(...batch) },
   );
   assert.deepEqual([entries.length, entries.at(-1).time_idx], [images, images - 1]);
-  assert.equal(tasks.hashPixels(JSON.parse(entries.at(-1).origin)).sha256, hashOf(plane));
+  assert.equal(tasks.hashPixels(entries.at(-1)).sha256, hashOf(plane));
 });
 
 test("loops, offsets outside the file and sizes past the limits are refused by name", async () => {

@@ -4,7 +4,7 @@ import { get } from "node:http";
 import { join } from "node:path";
 import { decode } from "tiff";
 import * as zarr from "zarrita";
-import { sharedCache } from "../../src/server/cache.ts";
+import { sharedCache } from "../../src/system/shared-cache.ts";
 import { bytesOf, decodeFrame, hashOf, nameOf, sha256, tiffBytes } from "../support/images.ts";
 import { flipBit, frameKey, ID, ID2, ID3, Lab, ROOT } from "../support/lab.ts";
 import { lacksPython, python } from "../support/programs.ts";

@@ -198,7 +198,10 @@ test(
     const { lab } = await uploaded();
     lab.command = ["strace", "-f", "-o", lab.path("trace"), "-e", "trace=openat", ...lab.command];
     await lab.run(`verify ${ID} --source`);
-    assert.equal(new Set(String(lab.read("trace")).match(/im_c\w+\.png", [^)]*O_DIRECT/g)).size, 4);
+    assert.equal(
+      new Set(String(lab.read("trace")).match(/im_c\w+\.png", [\w|]*O_DIRECT/g)).size,
+      4,
+    );
   },
   lacksProgram("strace"),
 );

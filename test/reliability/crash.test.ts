@@ -8,6 +8,7 @@ import { killAt, remoteLab } from "../support/network.ts";
 import { isCommit } from "../support/proxies.ts";
 import { lacksCeph } from "../support/servers.ts";
 import { scoped, test } from "../support/test.ts";
+import { assertRestores } from "../support/trees.ts";
 
 const KILLS = Number(process.env.CRASH_KILLS ?? 24);
 
@@ -145,6 +146,7 @@ async function killUntilDone(next, kind, onPostgres) {
       await checkStore(store, hashes);
     }
     if (code === 0 && visible) {
+      await assertRestores(lab, ID, "a");
       await checkWhole(lab, store, hashes);
       assert.ok((await store.keys()).includes(frameKey(ID, ".framevault/manifest.json")));
       return kills;

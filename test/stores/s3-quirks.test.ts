@@ -29,12 +29,14 @@ async function behindProxy() {
 test(
   "an aborted multipart upload is not taken for the older object of its size",
   async () => {
-    const { bucket, store } = await behindProxy();
+    const { bucket, proxy, store } = await behindProxy();
     await bucket.write("a/big", noise(9 * 2 ** 20, "older"));
-    const approve = () => store.sweep("a", { keepParts: false });
+    // Amazon's answer. Ceph gives a 500.
+    proxy.decide = ({ method, url }) =>
+      method === "POST" && url.includes("uploadId") && { status: 404, code: "NoSuchUpload" };
     const file = localFile(new Lab().write("big", noise(9 * 2 ** 20, "newer")), 9 * 2 ** 20);
     await assert.rejects(
-      sendFile(store, "a/big", file, { signal, writer: "me", approve }),
+      sendFile(store, "a/big", file, { signal, writer: "me", approve() {} }),
       /was aborted there/,
     );
   },

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { ID } from "./lab.ts";
 import { until } from "./net.ts";
 import { FORTY } from "./network.ts";
+import { treeOf } from "./trees.ts";
 
 export async function uploadKillResume(lab, { source = "a" } = {}) {
   const { hashes } = lab.acquire("a", ...FORTY);
@@ -17,6 +18,12 @@ export async function uploadKillResume(lab, { source = "a" } = {}) {
   assert.deepEqual(await lab.ids(), []);
   assert.equal((await lab.json("resume")).uploads[0].status, "uploaded");
   assert.deepEqual(await lab.hashes(ID), hashes);
+  await lab.run(`restore ${ID} --to back`);
+  assert.deepEqual(
+    treeOf(lab.path("back/a"), { times: false }),
+    treeOf(lab.path("a"), { times: false }),
+  );
+  await lab.run(`verify ${ID} --source`);
   assert.deepEqual(
     (await lab.json("verify --deep")).copies.map(({ status, files }) => [status, files]),
     [["ok", 40]],

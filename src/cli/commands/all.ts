@@ -9,6 +9,7 @@ import { exportCommand, preview, serve } from "./pixels.ts";
 import { query, show } from "./query.ts";
 import { cancel, resume, status } from "./queue.ts";
 import { replicate } from "./replicate.ts";
+import { restoreCommand } from "./restore.ts";
 import { ROI } from "./roi.ts";
 import { upload } from "./upload.ts";
 import { verify } from "./verify.ts";
@@ -18,6 +19,7 @@ export const COMMANDS: readonly Command[] = [
   status,
   resume,
   cancel,
+  restoreCommand,
   download,
   query,
   show,

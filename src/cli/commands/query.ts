@@ -1,7 +1,13 @@
 import type { DatasetRow } from "../../catalog/search.ts";
 import { formatProperty } from "../../model/property.ts";
 import type { CopyState } from "../../operations/query/query.ts";
-import { acquisitionFacts, describeFrames, type Facts, known } from "../../presentation/facts.ts";
+import {
+  acquisitionFacts,
+  describeFrames,
+  describeOriginals,
+  type Facts,
+  known,
+} from "../../presentation/facts.ts";
 import { someOf } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { choice, flag, text } from "../options.ts";
@@ -131,6 +137,10 @@ export const show = defineCommand({
       ["Microscope", dataset.microscope],
       ["Date", dataset.date_time],
       frames ? ["Frames", describeFrames(frames)] : ["File", dataset.file_name],
+      [
+        "Originals",
+        frames && describeOriginals(dataset.acquisition.originals, dataset.originals?.stored_bytes),
+      ],
       ...acquisitionFacts(dataset.acquisition, dataset.channels),
       ["Parent", dataset.parent],
       ["Children", someOf(dataset.children)],
@@ -138,7 +148,11 @@ export const show = defineCommand({
       ...listed(
         "Copies",
         copies.length > 0
-          ? copies.map(describeCopy)
+          ? copies.map(
+              (copy) =>
+                describeCopy(copy) +
+                (dataset.originals && !copy.has_originals ? ", without the original files" : ""),
+            )
           : ["none recorded; `framevault verify` records where it finds one"],
       ),
       ["Tags", dataset.tags.join(", ")],

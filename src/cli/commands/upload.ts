@@ -4,13 +4,18 @@ import { worstOf } from "../../model/failure.ts";
 import type { UploadRequest } from "../../operations/upload/admit.ts";
 import type { DryRunResult } from "../../operations/upload/dry-run.ts";
 import type { UploadResult } from "../../operations/upload/queue.ts";
-import { acquisitionFacts, describeFrames, known } from "../../presentation/facts.ts";
+import {
+  acquisitionFacts,
+  describeFrames,
+  describeOriginals,
+  known,
+} from "../../presentation/facts.ts";
 import { pathOf, type Settings } from "../../settings/layers.ts";
 import { requestDefaults } from "../../settings/resolve.ts";
 import { byteSize, count } from "../../text/words.ts";
 import { defineCommand, type Result } from "../command.ts";
 import type { Arguments } from "../options.ts";
-import { flag, list, text } from "../options.ts";
+import { flag, list, optionalFlag, text } from "../options.ts";
 import type { Output } from "../output.ts";
 import type { Session } from "../session.ts";
 import { NEW_STORE, PLACES, SHARD, setting, TRANSFER } from "../shared-options.ts";
@@ -25,7 +30,8 @@ const OPTIONS = {
   parent: text("The ID of the dataset that it derives from"),
   set: list("Properties, such as 'Subject/Weight=21.5 g'"),
   template: setting("A file of the properties that it must have"),
-  "as-file": flag("Store the file as it is, without splitting it"),
+  "as-file": flag("Store the file or folder as it is, without splitting it"),
+  originals: optionalFlag("--no-originals stores the frames alone, without the source's files"),
   axes: text("What plain pages or files run along, slowest first: t, or t,z=5,c=2"),
   pattern: text("A regular expression with named groups, for the files' names"),
   positions: list("Take only these positions"),
@@ -121,6 +127,7 @@ function printPlan(
     ["Source", source],
     ["Frames", frames && describeFrames(frames)],
     ["Size", byteSize(bytes)],
+    ["Originals", frames && describeOriginals(acquisition.originals)],
     ...acquisitionFacts(acquisition, acquisition.channels ?? []),
   ]);
   out.table(
@@ -131,13 +138,13 @@ function printPlan(
 
 export function printOutcome(
   out: Output,
-  { id: given, source, status, files, kept, error }: UploadResult,
+  { id: given, source, status, files, kept, error, originals_added }: UploadResult,
 ): void {
   const id = given ?? source;
   if (status === "uploaded") {
     out.done(`${id} uploaded (${count(files, "file")})`);
   } else if (status === "already_uploaded") {
-    out.done(`${id} already uploaded`);
+    out.done(`${id} already uploaded${originals_added ? "; its original files are added" : ""}`);
   } else if (status === "cancelled") {
     out.done(`${id} cancelled`);
   } else if (status === "busy") {
@@ -183,7 +190,7 @@ export const upload = defineCommand({
       'upload D:\\run7 --project LAB --description "Kidney, day 3"',
       "One acquisition; the layout is detected",
     ],
-    ["upload scan.nd2 --as-file", "Any other file, as it is"],
+    ["upload scan.nd2 --as-file", "Any other file or folder, as it is"],
     ["upload --csv files.csv --config config.json --login login.json", "imagingDB's batch"],
     [
       "upload D:\\run7 --store s3://lab/imaging --wait --bwlimit 20M",
@@ -198,6 +205,7 @@ export const upload = defineCommand({
       microscope,
       axes,
       pattern,
+      originals: args.originals?.toString(),
       upload_type: args["as-file"] ? "file" : undefined,
     });
     const wanted = await requestsOf(args, session, settings);

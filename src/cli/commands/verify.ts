@@ -19,7 +19,7 @@ const MOST_OF_A_KIND = 10;
 const OPTIONS = {
   quick: flag("Only presence and size"),
   deep: flag("Decode every frame and check its pixels"),
-  source: flag("Say whether everything in the original files is held"),
+  source: flag("Compare every byte of the original files with what the store gives back"),
   "source-path": text("Where the original files are, if they have moved"),
   repair: flag("Replace bad files from another copy or the source"),
   "older-than": parsed("Only copies not checked for this long, such as 30d", parseDuration),
@@ -78,25 +78,22 @@ function printCopy(
   }
 }
 
-function printSource(
-  out: Output,
-  {
-    id,
-    source,
-    files,
-    not_stored,
-    verified_copies,
-    frames_held,
-    everything_held,
-    error,
-  }: SourceReport,
-): void {
-  const copies = count(verified_copies, "verified copy", "verified copies");
-  if (everything_held) {
-    out.done(`Everything in ${source} is held by ${copies} of ${id}.`);
-  } else if (frames_held) {
+function printSource(out: Output, report: SourceReport): void {
+  const { id, source, files, not_stored, not_held, frames_held, error } = report;
+  const copies = count(report.verified_copies, "verified copy", "verified copies");
+  const frames = `${count(files, "frame")} of ${source}`;
+  if (report.originals_held) {
+    out.done(`Everything in ${source} is held by ${copies} of ${id}, byte for byte.`);
+  } else if (report.pixels_only && frames_held) {
+    const others = not_stored.length > 0 ? `, and ${someOf(not_stored, 50)}` : "";
+    out.line(`Only the pixels are held: all ${frames}, by ${copies} of ${id}.`, "yellow");
     out.line(
-      `All ${count(files, "frame")} of ${source} are held by ${copies} of ${id}. Not stored: ${someOf(not_stored, 50)}.`,
+      `Without the source, the image files as they are would be lost, with their headers and tags${others}. Upload it again to add them.`,
+      "yellow",
+    );
+  } else if (frames_held && not_held.length === 0 && not_stored.length > 0) {
+    out.line(
+      `Keep ${source}: all ${frames} are held by ${copies} of ${id}. Not stored: ${someOf(not_stored, 50)}.`,
       "yellow",
     );
   } else {

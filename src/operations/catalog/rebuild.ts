@@ -7,6 +7,7 @@ import {
   manifestEntries,
   readManifest,
 } from "../../archive/manifest.ts";
+import { storedOriginals } from "../../archive/originals/format.ts";
 import { readRevision, revisionKeys } from "../../archive/revisions.ts";
 import type { StoreRegistry } from "../../archive/store-registry.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
@@ -14,6 +15,7 @@ import { commitDataset } from "../../catalog/commit.ts";
 import { copiesOf, recordCopy } from "../../catalog/copies.ts";
 import { findDataset, requireDataset } from "../../catalog/datasets.ts";
 import { addRevisions } from "../../catalog/notes.ts";
+import { recordedOriginals } from "../../catalog/originals.ts";
 import { folderOf, isPlainName } from "../../model/dataset.ts";
 import { DamageError, InputError, UnreachableError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
@@ -58,8 +60,18 @@ async function restoreRows(
   catalog: Catalog,
   store: Store,
   manifest: Manifest,
+  result: RebuildResult,
 ): Promise<RebuildResult["status"]> {
+  // A head that is damaged keeps no frame out of the catalog.
+  const originals = await storedOriginals(store, manifest.dataset).catch((error: unknown) => {
+    if (!(error instanceof DamageError)) {
+      throw error;
+    }
+    result.error = failureOf(error);
+    return undefined;
+  });
   const existing = await commitDataset(catalog, {
+    originals,
     dataset: manifest.dataset,
     entries: manifestEntries(store, manifest),
     place: placeIn(store, true),
@@ -74,16 +86,16 @@ async function restoreRows(
     );
   }
   const copies = await copiesOf(catalog, existing);
-  if (await findCopyIn(stores, store, copies)) {
-    return "present";
+  const copy = await findCopyIn(stores, store, copies);
+  const place = placeIn(store, true, copy, copies);
+  if (!copy) {
+    await recordCopy(catalog, existing, place, manifestEntries(store, manifest));
   }
-  await recordCopy(
-    catalog,
-    existing,
-    placeIn(store, true, undefined, copies),
-    manifestEntries(store, manifest),
-  );
-  return "copy_recorded";
+  const { holders } = await recordedOriginals(catalog, existing);
+  if (originals && !(copy && holders.has(copy.key))) {
+    await recordCopy(catalog, existing, place, [originals], copy);
+  }
+  return copy ? "present" : "copy_recorded";
 }
 
 async function restoreNotes(
@@ -159,7 +171,7 @@ export async function rebuild(
         manifest.dataset.parent = null;
       }
       if (manifest) {
-        result.status = await restoreRows(vault.stores, catalog, store, manifest);
+        result.status = await restoreRows(vault.stores, catalog, store, manifest, result);
       } else {
         result.status = (await findDataset(catalog, id)) ? "present" : "no_manifest";
       }

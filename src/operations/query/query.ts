@@ -6,6 +6,7 @@ import { type Copy, copiesOf } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { frameEntriesOf } from "../../catalog/datasets.ts";
 import { notesOf } from "../../catalog/notes.ts";
+import { recordedOriginals, storedBytes } from "../../catalog/originals.ts";
 import { type DatasetRow, type Filter, search } from "../../catalog/search.ts";
 import { type Acquisition, acquisitionOf, type Dataset } from "../../model/dataset.ts";
 import type { Property } from "../../model/property.ts";
@@ -21,6 +22,7 @@ export async function query(vault: Vault, filter: Filter): Promise<DatasetRow[]>
 export interface CopyState {
   location: string;
   store_id: string;
+  has_originals: boolean;
   /** Damage stays the verdict until a check that is as thorough finds none. */
   last_check: { at: string; level: Level; outcome: Outcome } | null;
 }
@@ -31,13 +33,15 @@ export interface DatasetDescription extends Omit<Dataset, "upload"> {
   file_name: string | null;
   uploaded: { at: string; host: string; source: string } | null;
   children: string[];
+  /** What the original files take in a store beside the frames. Null if none are kept. */
+  originals: { stored_bytes: number } | null;
   copies: CopyState[];
   properties: Record<string, Property>;
   tags: string[];
   regions: Record<string, Region>;
 }
 
-function stateOf(copy: Copy): CopyState {
+function stateOf(copy: Copy, has_originals: boolean): CopyState {
   const {
     checked_at: at,
     level = "quick",
@@ -46,6 +50,7 @@ function stateOf(copy: Copy): CopyState {
   return {
     location: copy.location,
     store_id: copy.store_id,
+    has_originals,
     last_check: at && outcome ? { at, level, outcome } : null,
   };
 }
@@ -76,6 +81,7 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
       }),
     );
   }
+  const originals = await recordedOriginals(catalog, dataset);
   const notes = await notesOf(catalog, dataset);
   return {
     id,
@@ -96,7 +102,11 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
     children: (await catalog.run<{ id: string }>("children", [dataset.key])).map(
       (child) => child.id,
     ),
-    copies: (await copiesOf(catalog, dataset)).map(stateOf),
+    copies: (await copiesOf(catalog, dataset)).map((copy) =>
+      stateOf(copy, !frames || originals.holders.has(copy.key)),
+    ),
+    originals:
+      originals.entries.length > 0 ? { stored_bytes: storedBytes(originals.entries) } : null,
     properties: Object.fromEntries(notes.property),
     tags: [...notes.tag.keys()].sort(),
     regions: Object.fromEntries(notes.region),

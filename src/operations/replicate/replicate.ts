@@ -24,6 +24,7 @@ import { md5 } from "../../system/checksum.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { count } from "../../text/words.ts";
 import type { Vault } from "../vault/vault.ts";
+import { replicateOriginals } from "./originals.ts";
 
 export interface ReplicateResult {
   id: string;
@@ -187,7 +188,13 @@ async function replicateOne(
   const done = await settled(opened, copy, present);
   const total = fileCount(dataset);
   const complete = done.size >= total && listing.some(({ key }) => key === manifestKey(folder));
-  if (!complete) {
+  let originals: Awaited<ReturnType<typeof replicateOriginals>>;
+  if (complete) {
+    originals = await replicateOriginals(archive, opened, target, copy);
+    if (originals) {
+      await recordCopy(catalog, dataset, placeIn(target, true, copy), [originals.entries], copy);
+    }
+  } else {
     const reader = await DatasetReader.open(archive, opened, (place) =>
       place.copy ? place.copy.key === copy?.key : place.location === target.location,
     );
@@ -229,6 +236,7 @@ async function replicateOne(
         `${count(damage.length, "file")} of ${dataset.id} could not be copied, so the copy is not recorded. ${damage.sort().slice(0, 5).join(" ")}`,
       );
     }
+    originals = await replicateOriginals(archive, opened, target, copy);
     await writeManifest(opened, target, {
       copyKey: copy?.key,
       changed: sums,
@@ -239,7 +247,7 @@ async function replicateOne(
       [...sums].map(([name, sent]) => ({ ...fileEntry(name, null), ...sent })),
       (_entry, index) => Math.floor(index / 5000),
     );
-    await recordCopy(catalog, dataset, place, pages.values(), copy);
+    await recordCopy(catalog, dataset, place, [...pages.values(), originals?.entries ?? []], copy);
   }
   const notes = await storeRevisions(target, folder, await revisionsOf(catalog, dataset));
   if (knownDamage(copy)) {
@@ -247,7 +255,8 @@ async function replicateOne(
       `The last check found ${dataset.id} damaged in ${target.location}. Run \`framevault verify ${dataset.id} --repair\`.`,
     );
   }
-  result.status = complete && notes === 0 ? "up_to_date" : "copied";
+  result.bytes += originals?.bytes ?? 0;
+  result.status = complete && notes === 0 && !originals ? "up_to_date" : "copied";
 }
 
 export async function replicate(

@@ -97,10 +97,9 @@ export async function admit(
       }
       const queued = id === undefined ? undefined : vault.journal.find(id);
       const stored = queued !== undefined && isSealed(queued);
-      if (!stored && isFolder(source.path) && source.asFile) {
-        throw new InputError(
-          `${source.path} is a folder, and only a file can be stored as it is. Pack it into one first.`,
-        );
+      // This throws for a source that is not there.
+      if (!stored) {
+        isFolder(source.path);
       }
     });
   }

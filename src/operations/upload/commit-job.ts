@@ -3,6 +3,7 @@ import { writeAdoption } from "../../archive/adoption.ts";
 import { placeIn } from "../../archive/copy-locations.ts";
 import type { Manifest } from "../../archive/manifest.ts";
 import { confirmManifest, manifestEntries } from "../../archive/manifest.ts";
+import { originalsOfSealed } from "../../archive/originals/store.ts";
 import { updateCache } from "../../catalog/cached.ts";
 import { commitDataset, ParentMissingError } from "../../catalog/commit.ts";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
@@ -32,6 +33,7 @@ export async function commitJob(
       await writeAdoption(store, run.folder, { token, host: hostname(), catalog: catalog.label });
     }
   };
+  const originals = await originalsOfSealed(store, manifest);
   if (isOwn) {
     transitions.committing();
   }
@@ -41,6 +43,7 @@ export async function commitJob(
       dataset,
       entries: entries(),
       place: placeIn(store, true),
+      originals,
       confirm,
     });
   } catch (error) {

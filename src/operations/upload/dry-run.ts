@@ -9,6 +9,7 @@ import { failureOf } from "../../model/failure.ts";
 import type { Shard } from "../../model/shard.ts";
 import { isS3 } from "../../model/store-location.ts";
 import { planSource } from "../../sources/plan.ts";
+import { recoverPath } from "../../system/raw-names.ts";
 import type { Vault } from "../vault/vault.ts";
 import type { UploadRequest } from "./admit.ts";
 import { admit } from "./admit.ts";
@@ -60,6 +61,9 @@ export async function dryRun(
   shard?: Shard,
 ): Promise<DryRunResult[]> {
   const results: DryRunResult[] = [];
+  for (const { request } of all) {
+    request.source.path = recoverPath(request.source.path);
+  }
   const catalog = await tryDestination(vault);
   for (const { id: given, request } of await admit(vault, all, shard)) {
     const source = request.source.path;

@@ -1,83 +1,34 @@
 // An upload whose ID, or whose data, the catalog has already.
 import { dataFiles } from "../../archive/claim.ts";
-import { type CopyLocation, recorded, unrecorded } from "../../archive/copy-locations.ts";
 import type { Manifest } from "../../archive/manifest.ts";
 import { manifestEntries } from "../../archive/manifest.ts";
-import { knownDamage } from "../../catalog/checks.ts";
-import { copiesOf } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf } from "../../catalog/datasets.ts";
-import { eachEntry, folderOf } from "../../model/dataset.ts";
-import { DamageError, messageOf, UnreachableError } from "../../model/errors.ts";
+import type { Job } from "../../journal/job.ts";
+import { eachEntry } from "../../model/dataset.ts";
+import { DamageError } from "../../model/errors.ts";
 import type { Plan } from "../../model/plan.ts";
 import type { Store } from "../../stores/store.ts";
+import { someOf } from "../../text/words.ts";
 import { IdTakenError } from "./claim-folder.ts";
+import { completeCopy } from "./complete-copy.ts";
 import type { JobRun } from "./job-run.ts";
+import { differingFromDataset, differingOriginals, originalsInStore } from "./originals.ts";
 import { removeFiles } from "./remove-files.ts";
 import { isSameData } from "./same-data.ts";
 
 export type UploadStatus = "uploaded" | "already_uploaded";
 
-async function isComplete(
-  { catalog, dataset }: OpenDataset,
-  store: Store,
-  { copy }: CopyLocation,
-): Promise<boolean> {
-  const present = dataFiles(await store.list(folderOf(dataset)), folderOf(dataset));
-  for await (const { file_name, size } of eachEntry(
-    entriesOf(catalog, dataset, { copy: copy?.key }),
-  )) {
-    const file = present.get(file_name);
-    if (!file || file.size !== (size ?? file.size)) {
-      return false;
-    }
+function checkSameOriginals(
+  { id, request }: Job,
+  where: string,
+  differing: readonly string[],
+): void {
+  if (differing.length === 0) {
+    return;
   }
-  return true;
-}
-
-/**
- * People clear their disks on the word "already uploaded", so a row in the catalog is not enough.
- */
-async function checkHeld(
-  { archive, location: destination }: JobRun,
-  opened: OpenDataset,
-): Promise<void> {
-  const { id } = opened.dataset;
-
-  const copies = (await copiesOf(opened.catalog, opened.dataset)).sort(
-    (a, b) => Number(b.location === destination) - Number(a.location === destination),
-  );
-  const places =
-    copies.length > 0
-      ? copies.map((copy) => recorded(archive.stores, copy))
-      : [unrecorded(archive.stores, destination)];
-  let away: unknown;
-  for (const place of places) {
-    try {
-      const store = await place.open();
-      if (knownDamage(place.copy) || !(await isComplete(opened, store, place))) {
-        continue;
-      }
-      if (store.location !== destination) {
-        archive.warn(
-          `${id} is in ${store.location}. \`framevault replicate\` copies it to ${destination}.`,
-        );
-      }
-      return;
-    } catch (error) {
-      if (!(error instanceof UnreachableError)) {
-        throw error;
-      }
-      away = error;
-    }
-  }
-  if (away) {
-    throw new UnreachableError(
-      `${id} is in the catalog, and its files cannot be looked at. ${messageOf(away)}`,
-    );
-  }
-  throw new DamageError(
-    `${id} is in the catalog, but files of it are missing or damaged in ${places.map(({ location }) => location).join(" and ")}. Keep the source, and run \`framevault verify ${id} --repair --source-path\` with it.`,
+  throw new IdTakenError(
+    `${where} has the same frames under ${id}, but not these files as ${request.source.path} has them: ${someOf(differing, 4)}. Choose another ID.`,
   );
 }
 
@@ -87,7 +38,7 @@ export async function acceptDuplicate(
   opened: OpenDataset,
 ): Promise<"already_uploaded"> {
   const { job } = run;
-  await checkHeld(run, opened);
+  await completeCopy(run, opened);
   const { dataset, catalog } = opened;
   const ignored = (["description", "microscope", "parent"] as const).filter(
     (key) => (job.request[key] ?? dataset[key]) !== dataset[key],
@@ -118,6 +69,12 @@ export async function acceptExisting(
       `${job.id} is already in ${catalog.label}, with other data than ${job.request.source.path}. Choose another ID.`,
     );
   }
+  await completeCopy(run, { catalog, dataset });
+  checkSameOriginals(
+    run.job,
+    catalog.label,
+    await differingFromDataset(run, plan, { catalog, dataset }),
+  );
   return acceptDuplicate(run, { catalog, dataset });
 }
 
@@ -141,6 +98,11 @@ export async function checkFinishedUpload(
       `${store.location} already holds other data under ${job.id}, which ${upload?.host ?? "another PC"} uploaded. Choose another ID.`,
     );
   }
+  checkSameOriginals(
+    job,
+    store.location,
+    await differingOriginals(run, plan, await originalsInStore(store, manifest.dataset)),
+  );
   const present = dataFiles(await store.list(folder), folder);
   for await (const { file_name, size } of eachEntry(manifestEntries(store, manifest))) {
     if (present.get(file_name)?.size === size) {

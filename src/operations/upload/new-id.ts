@@ -9,6 +9,7 @@ import { idStem, idTime, withSerial } from "../../model/dataset-id.ts";
 import type { Plan } from "../../model/plan.ts";
 import { sha256 } from "../../system/checksum.ts";
 import type { JobRun } from "./job-run.ts";
+import { differingFromDataset } from "./originals.ts";
 import { isSameData } from "./same-data.ts";
 
 /** The first ID from this serial on that no other job of this PC has. */
@@ -53,7 +54,10 @@ export async function findDuplicate(
       id !== job.id && id.startsWith(job.id.slice(0, -4))
         ? await findDataset(catalog, id)
         : undefined;
-    if (other && (await isSameData(run, plan, other, entriesOf(catalog, other)))) {
+    if (!other || !(await isSameData(run, plan, other, entriesOf(catalog, other)))) {
+      continue;
+    }
+    if ((await differingFromDataset(run, plan, { catalog, dataset: other })).length === 0) {
       return other;
     }
   }

@@ -25,6 +25,8 @@ export interface UploadResult {
   /** How many frames the source has, or 1 for a file. Zero if it was not read. */
   files: number;
   kept?: boolean;
+  /** The dataset had only its frames, and now has its original files too. */
+  originals_added?: true;
   error?: Failure;
 }
 
@@ -91,9 +93,10 @@ async function attempt(
     }
     const run = new JobRun(vault, job);
     await refresh?.(run);
-    const status = job.state === "cancelling" ? await finishCancelling(run) : await runJob(run);
+    const { status, ...more } =
+      job.state === "cancelling" ? { status: await finishCancelling(run) } : await runJob(run);
     journal.remove(job);
-    return outcome(status);
+    return outcome(status, more);
   } catch (cause) {
     const error = failureOf(vault.signal.aborted ? vault.signal.reason : cause);
     const traceless =

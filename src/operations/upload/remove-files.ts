@@ -4,6 +4,7 @@ import { adoptionKey, readAdoption } from "../../archive/adoption.ts";
 import { claimKey, dataFiles, readClaim } from "../../archive/claim.ts";
 import { isCopyIn } from "../../archive/copy-locations.ts";
 import { isPageKey, manifestKey } from "../../archive/manifest.ts";
+import { originalsIn } from "../../archive/originals/store.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { copiesOf } from "../../catalog/copies.ts";
 import { findDataset } from "../../catalog/datasets.ts";
@@ -77,12 +78,16 @@ export async function removeFiles(
   const isOurs = (name: string): boolean =>
     done.get(name) ??
     (!job.tookOver && (files.isPlanned(name) || /^im_c\d+_z\d+_t\d+_p\d+\.(png|tif)$/.test(name)));
-  const data = (await isReliedOn(catalog, job, store))
-    ? []
-    : [...dataFiles(listing, folder)].filter(([name]) => isOurs(name));
+  const reliedOn = await isReliedOn(catalog, job, store);
+  const data = reliedOn ? [] : [...dataFiles(listing, folder)].filter(([name]) => isOurs(name));
   const keys = [
     ...data.map(([, { key }]) => key),
     ...listing.map(({ key }) => key).filter(isPageKey),
+    ...(reliedOn
+      ? []
+      : originalsIn(listing, folder)
+          .values()
+          .map(({ key }) => key)),
   ];
   await forEachConcurrent(keys, store.concurrency, archive.signal, (key) => store.remove(key));
   await store.sweep(folder, { keepParts: false });

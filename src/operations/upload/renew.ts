@@ -1,5 +1,4 @@
 // An upload command that meets its own job from an earlier run.
-import { existsSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
 import type { Job, JobRequest } from "../../journal/job.ts";
 import { isSealed } from "../../journal/job.ts";
@@ -9,6 +8,7 @@ import { InputError } from "../../model/errors.ts";
 import type { Source } from "../../model/source.ts";
 import { isS3, parseS3, s3Id } from "../../model/store-location.ts";
 import { readIdentity } from "../../stores/identity.ts";
+import { pathExists } from "../../system/raw-names.ts";
 import type { JobRun } from "./job-run.ts";
 import { isUnchanged, staleFiles } from "./source-state.ts";
 
@@ -17,13 +17,13 @@ import { isUnchanged, staleFiles } from "./source-state.ts";
  * have changed since.
  */
 export function isOutdated(journal: Journal, job: Job, source: Source): boolean {
-  return isSealed(job) && existsSync(source.path) && !isUnchanged(journal, job, source);
+  return isSealed(job) && pathExists(source.path) && !isUnchanged(journal, job, source);
 }
 
 /** Writes through a memory map can leave a file's size and times as they were. */
 async function isRewritten(run: JobRun, source: Source): Promise<boolean> {
   const { job, journal } = run;
-  const plan = isSealed(job) && existsSync(source.path) ? journal.plan(job) : undefined;
+  const plan = isSealed(job) && pathExists(source.path) ? journal.plan(job) : undefined;
   return plan !== undefined && (await staleFiles(run, plan)).length > 0;
 }
 
@@ -54,7 +54,7 @@ export async function renew(
   if (
     before.path !== now.path &&
     job.state !== "new" &&
-    existsSync(before.path) &&
+    pathExists(before.path) &&
     !request.overwrite
   ) {
     throw new InputError(
@@ -85,7 +85,7 @@ export async function renew(
     transitions.renewed(request, destination);
   }
   // The manifest has to be written again, which is safe only while no commit has been tried.
-  else if (redescribed && job.state === "stored" && existsSync(now.path)) {
+  else if (redescribed && job.state === "stored" && pathExists(now.path)) {
     transitions.claimed();
     transitions.renewed(request, destination);
   } else {

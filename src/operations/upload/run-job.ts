@@ -10,6 +10,7 @@ import type { UploadStatus } from "./existing.ts";
 import { acceptDuplicate, acceptExisting, checkFinishedUpload } from "./existing.ts";
 import type { JobRun } from "./job-run.ts";
 import { findDuplicate, nextId } from "./new-id.ts";
+import { addOriginals } from "./originals.ts";
 import { preflight } from "./preflight.ts";
 import { removeFiles } from "./remove-files.ts";
 import { currentPlan } from "./source-state.ts";
@@ -78,21 +79,19 @@ async function uploadUnderFreeId(run: JobRun): Promise<UploadStatus> {
 }
 
 /** The caller removes the job when this resolves. */
-export async function runJob(run: JobRun): Promise<UploadStatus> {
+export async function runJob(
+  run: JobRun,
+): Promise<{ status: UploadStatus; originals_added?: true }> {
   const { job, archive, catalogs } = run;
   if (!isSealed(job) && !job.request.source.asFile) {
     archive.pool.warm();
   }
   const status = await uploadUnderFreeId(run);
+  const catalog = await run.catalog();
+  const opened = { catalog, dataset: await requireDataset(catalog, job.id) };
   const { notes = [] } = job.request;
   if (status === "uploaded" && notes.length > 0) {
-    const catalog = await run.catalog();
-    await changeNotes(
-      { stores: archive.stores, catalogs },
-      { catalog, dataset: await requireDataset(catalog, job.id) },
-      () => notes,
-      job,
-    );
+    await changeNotes({ stores: archive.stores, catalogs }, opened, () => notes, job);
   }
-  return status;
+  return { status, originals_added: (await addOriginals(run, opened)) || undefined };
 }

@@ -1,6 +1,5 @@
 // Reading a job's source into the journal, and making sure that it stays what it was.
 
-import { existsSync } from "node:fs";
 import { statfs } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
@@ -12,6 +11,7 @@ import type { Source } from "../../model/source.ts";
 import { currentState } from "../../sources/fingerprint.ts";
 import { planSource } from "../../sources/plan.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
+import { pathExists } from "../../system/raw-names.ts";
 import { Watchdog } from "../../system/watchdog.ts";
 import { someOf } from "../../text/words.ts";
 import type { JobRun } from "./job-run.ts";
@@ -38,9 +38,9 @@ export function isUnchanged(
 ): boolean {
   const plan = journal.plan(job);
   return (
-    existsSync(source.path) &&
+    pathExists(source.path) &&
     plan !== undefined &&
-    currentState(source, plan.files).fingerprint === plan.fingerprint
+    currentState(source, plan).fingerprint === plan.fingerprint
   );
 }
 
@@ -81,7 +81,9 @@ export async function currentPlan(run: JobRun): Promise<Plan> {
   const known = journal.plan(job);
   await checkAnswers(source.path);
   // This also throws if the source is gone, and does so while the old plan is still there.
-  if (currentState(source, known?.files ?? []).fingerprint === known?.fingerprint) {
+  const { fingerprint } = currentState(source, known ?? { files: [] });
+  const keepsOriginals = Boolean(source.asFile || !source.noOriginals);
+  if (fingerprint === known?.fingerprint && keepsOriginals === (known.originals !== undefined)) {
     return known;
   }
   journal.dropPlan(job);
@@ -101,12 +103,12 @@ export async function currentPlan(run: JobRun): Promise<Plan> {
 
 /** Throws unless the source is as it was planned, and has been left alone for a moment. */
 export async function checkAtRest(source: Source, plan: Plan, signal: AbortSignal): Promise<void> {
-  let state = currentState(source, plan.files);
+  let state = currentState(source, plan);
   const age = Date.now() - state.newestMs;
   // A file server's clock can be a little ahead of ours.
   if (age < SETTLE_MS && age > -60_000 && state.fingerprint === plan.fingerprint) {
     await sleep(Math.min(SETTLE_MS, SETTLE_MS - age), undefined, { signal });
-    state = currentState(source, plan.files);
+    state = currentState(source, plan);
   }
   if (state.fingerprint !== plan.fingerprint) {
     throw new InputError(

@@ -4,6 +4,7 @@ import { hostname } from "node:os";
 import { checkClaim } from "../../archive/claim.ts";
 import type { Manifest } from "../../archive/manifest.ts";
 import { readManifest } from "../../archive/manifest.ts";
+import { originalsOfSealed } from "../../archive/originals/store.ts";
 import { compareWithJournal, DatasetWriter } from "../../archive/writer.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Job } from "../../journal/job.ts";
@@ -41,10 +42,15 @@ function datasetOf(job: Job, plan: Plan): Dataset {
   };
 }
 
+function unlessDamage(error: unknown): undefined {
+  if (error instanceof DamageError) {
+    return undefined;
+  }
+  throw error;
+}
+
 async function ownManifest({ job, folder }: JobRun, store: Store): Promise<Manifest | undefined> {
-  const manifest = await readManifest(store, folder).catch((error: unknown) =>
-    error instanceof DamageError ? undefined : Promise.reject(error),
-  );
+  const manifest = await readManifest(store, folder).catch(unlessDamage);
   return manifest?.token === job.token ? manifest : undefined;
 }
 
@@ -112,6 +118,7 @@ export async function storeJob(
   if (job.request.overwrite) {
     await writer.setAsideLeftovers();
   }
+  await writer.writeOriginals();
   const manifest = await writer.seal(datasetOf(job, plan));
   run.transitions.stored();
   return manifest;
@@ -121,7 +128,11 @@ export async function storeJob(
 export async function stillStored(run: JobRun, store: Store): Promise<Manifest | undefined> {
   const manifest = await ownManifest(run, store);
   await reconcile(run, store);
-  if (manifest && isSealed(run.job)) {
+  if (
+    manifest &&
+    isSealed(run.job) &&
+    (await originalsOfSealed(store, manifest).then(() => true, unlessDamage))
+  ) {
     await checkClaim(store, run.target(store));
     return manifest;
   }

@@ -7,6 +7,7 @@ import { idStem } from "../../model/dataset-id.ts";
 import type { Destination } from "../../model/destination.ts";
 import type { Shard } from "../../model/shard.ts";
 import { localClockTime } from "../../model/time.ts";
+import { recoverPath } from "../../system/raw-names.ts";
 import type { Vault } from "../vault/vault.ts";
 import type { UploadRequest } from "./admit.ts";
 import { admit } from "./admit.ts";
@@ -52,6 +53,9 @@ export async function upload(
   const destination = vault.destination();
   if (all.some(({ request }) => !request.source.asFile)) {
     vault.pool.warm();
+  }
+  for (const { request } of all) {
+    request.source.path = recoverPath(request.source.path);
   }
   const mine = await admit(vault, all, shard);
   const { journal } = vault;

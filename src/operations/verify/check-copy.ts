@@ -16,7 +16,7 @@ import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount } from "../../catalog/datasets.ts";
 import type { CheckResult } from "../../catalog/record-check.ts";
 import { recordCheck } from "../../catalog/record-check.ts";
-import { type Entry, folderOf } from "../../model/dataset.ts";
+import { type Entry, folderOf, isOriginalsName } from "../../model/dataset.ts";
 import { InputError, kindOf } from "../../model/errors.ts";
 import type { StorePlace } from "../../model/store-place.ts";
 import { isJunk } from "../../sources/file-tree.ts";
@@ -24,6 +24,7 @@ import type { Store, StoredFile } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { textOrder } from "../../text/words.ts";
+import { OriginalsCheck } from "./check-originals.ts";
 import { checkRecords } from "./check-records.ts";
 import type { CopyReport } from "./copy-report.ts";
 import { repairCopy } from "./repair.ts";
@@ -44,7 +45,7 @@ export interface CopyCheck {
 }
 
 /** One check of one copy. */
-interface CopyRun extends OpenDataset {
+export interface CopyRun extends OpenDataset {
   archive: ArchiveAccess;
   where: CopyLocation;
   store: Store;
@@ -65,6 +66,7 @@ async function sweepFiles(
   run: CopyRun,
   after: string,
   present: Map<string, StoredFile>,
+  originals: OriginalsCheck,
 ): Promise<Sweep> {
   const { archive, catalog, dataset, store, check, report } = run;
   const { copy } = run.where;
@@ -101,10 +103,14 @@ async function sweepFiles(
     level: check.level,
     signal: archive.signal,
     onBytes,
+    rangesOf: originals.rangesOf,
   };
   let last = after;
   async function* due(): AsyncGenerator<Entry> {
-    for await (const page of entriesOf(catalog, dataset, { copy: copy?.key, after })) {
+    // The originals come last, so a check that paused among them has seen the rest.
+    for await (const page of isOriginalsName(after)
+      ? []
+      : entriesOf(catalog, dataset, { copy: copy?.key, after })) {
       for (const entry of page) {
         if (last !== after && Date.now() > check.deadline) {
           sweep.pausedAfter = last;
@@ -125,7 +131,12 @@ async function sweepFiles(
       : concurrencyFor(archive.pool, dataset, store.concurrency);
   await meter.during(() =>
     forEachConcurrent(due(), parallel, archive.signal, async (entry) => {
-      const { problem, seen } = await checkEntry(options, entry, present.get(entry.file_name));
+      const { problem, seen, crcs } = await checkEntry(
+        options,
+        entry,
+        present.get(entry.file_name),
+      );
+      originals.noteCrcs(entry.file_name, crcs);
       present.delete(entry.file_name);
       if (problem) {
         report.problems.push(problem);
@@ -142,6 +153,10 @@ async function sweepFiles(
   );
   // Where not one good file was found, the dataset may simply be in another store.
   const found = report.problems.filter(isDamage).length < report.files;
+  sweep.pausedAfter ??= await originals.checkFiles(after, sweep.bad);
+  if (originals.isUnrecorded && found) {
+    learnt.push(...originals.entries);
+  }
   const isNew =
     sweep.copyKey === undefined || (place.bucket !== copy?.bucket && catalog.canWrite("places"));
   if (learnt.length > 0 || (isNew && found)) {
@@ -206,6 +221,9 @@ function conclude(report: CopyReport, findings: Findings, paused: boolean): void
       findings === "ok" && problems.some(({ repaired_from }) => repaired_from)
         ? "repaired"
         : findings;
+    if (findings === "ok" && problems.some(({ kind }) => kind === "no_originals")) {
+      report.status = "incomplete";
+    }
   }
 }
 
@@ -245,7 +263,13 @@ async function examine(
   const earlier =
     check.resume && !(check.repair && paused?.resume_outcome === "damaged") ? paused : undefined;
   const after = earlier?.resume_after ?? "";
-  const sweep = await sweepFiles(run, after, present).catch((error: unknown) =>
+  const originals = new OriginalsCheck(run, listing);
+  await originals.open();
+  // A check that goes on from another night would have to decode every frame again.
+  if (level === "deep" && !after) {
+    await originals.prepareRecipes();
+  }
+  const sweep = await sweepFiles(run, after, present, originals).catch((error: unknown) =>
     error instanceof OutOfTime ? undefined : Promise.reject(error),
   );
   report.status = "paused";
@@ -254,6 +278,9 @@ async function examine(
   }
 
   if (sweep.pausedAfter === undefined) {
+    if (report.problems.every(({ kind }) => kind === "unverifiable")) {
+      await originals.checkRecipes();
+    }
     if (after) {
       for await (const page of entriesOf(catalog, dataset)) {
         for (const { file_name } of page) {
@@ -286,6 +313,14 @@ async function examine(
       })) ?? sweep.copyKey;
   }
 
+  if (
+    problems.some(({ repaired_from }) => repaired_from) &&
+    !problems.some(isDamage) &&
+    level === "deep" &&
+    !after
+  ) {
+    await originals.checkRecipes();
+  }
   const findings = findingsOf(problems, earlier?.resume_outcome);
   conclude(report, findings, sweep.pausedAfter !== undefined);
   return { findings, pausedAfter: sweep.pausedAfter, copyKey: sweep.copyKey };

@@ -6,8 +6,19 @@ export interface CopyReport {
   id: string;
   store: string;
   level: Level;
-  /** "paused" means that time ran out, and the next run goes on from there. */
-  status: "ok" | "repaired" | "unverifiable" | "paused" | "damaged" | "unreachable" | "failed";
+  /**
+   * "paused" means that time ran out, and the next run goes on from there. An "incomplete" copy has
+   * sound frames, and lacks the original files that the dataset has.
+   */
+  status:
+    | "ok"
+    | "repaired"
+    | "incomplete"
+    | "unverifiable"
+    | "paused"
+    | "damaged"
+    | "unreachable"
+    | "failed";
   files: number;
   bytes: number;
   problems: Problem[];

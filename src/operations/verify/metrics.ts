@@ -4,7 +4,16 @@ import { writing } from "../../system/destination.ts";
 import { writeWhole } from "../../system/durable.ts";
 import type { VerifyResult } from "./verify.ts";
 
-const STATUSES = ["ok", "repaired", "unverifiable", "paused", "damaged", "unreachable", "failed"];
+const STATUSES = [
+  "ok",
+  "repaired",
+  "incomplete",
+  "unverifiable",
+  "paused",
+  "damaged",
+  "unreachable",
+  "failed",
+];
 
 function gauge(
   name: string,

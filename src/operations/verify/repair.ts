@@ -17,11 +17,19 @@ import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import { copiesOf, recordCopy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
-import { type Entry, folderOf, isFrame, keyOf, OUR_FOLDER } from "../../model/dataset.ts";
+import {
+  type Entry,
+  folderOf,
+  isFrame,
+  isOriginalsName,
+  keyOf,
+  OUR_FOLDER,
+} from "../../model/dataset.ts";
 import { DamageError, messageOf } from "../../model/errors.ts";
 import { BadSectorError, type Store } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
+import { remakeFromSource } from "./remake-originals.ts";
 import type { Rescan } from "./rescan.ts";
 import { rescan, sourceOf } from "./rescan.ts";
 
@@ -29,6 +37,11 @@ interface Repair {
   reader: DatasetReader;
   store: Store;
   source(): Promise<Rescan>;
+  /**
+   * Makes the bad files of the originals again from the source, and hands over each that comes out
+   * the same.
+   */
+  remakeOriginals(): Promise<Set<string>>;
 }
 
 type RepairedFile = StoredChecksum & { from: string };
@@ -53,13 +66,21 @@ async function fromCopy(
 }
 
 async function fromSource(
-  { reader, store, source }: Repair,
+  { reader, store, source, remakeOriginals }: Repair,
   entry: Entry,
   before: () => Promise<void>,
 ): Promise<RepairedFile> {
   const { archive, dataset } = reader;
   const { path, sources } = await source();
   const key = keyOf(dataset, entry.file_name);
+  if (isOriginalsName(entry.file_name)) {
+    if (!(await remakeOriginals()).has(entry.file_name)) {
+      throw new DamageError(
+        `${path} no longer gives that file. Its files or their times have changed.`,
+      );
+    }
+    return { size: entry.size as number, file_sha256: entry.sha256 as string, from: path };
+  }
   const content = sources.get(entry.file_name);
   if (content?.kind === "file") {
     const from = {
@@ -151,7 +172,12 @@ export async function repairCopy(
     scanned ??= rescan(dataset, sourceOf(dataset, sourcePath), archive.signal);
     return scanned;
   };
-  const repair: Repair = { reader, store, source };
+  let remade: Promise<Set<string>> | undefined;
+  const remakeOriginals = (): Promise<Set<string>> => {
+    remade ??= source().then((scan) => remakeFromSource(archive, { dataset, store, scan, bad }));
+    return remade;
+  };
+  const repair: Repair = { reader, store, source, remakeOriginals };
 
   const changed = new Map<string, Entry & StoredChecksum>();
   const parallel = concurrencyFor(archive.pool, dataset, 4);
@@ -166,6 +192,7 @@ export async function repairCopy(
   const ours = problems.filter(
     (problem) =>
       problem.file.startsWith(`${OUR_FOLDER}/`) &&
+      !isOriginalsName(problem.file) &&
       (isDamage(problem) || problem.kind === "unsaved"),
   );
   for (const problem of ours) {

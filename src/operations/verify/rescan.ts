@@ -1,11 +1,11 @@
 // A dataset's source, read again.
-import { existsSync } from "node:fs";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
 import { InputError } from "../../model/errors.ts";
 import { textFrom } from "../../model/json.ts";
 import type { FileSource, PlannedFile } from "../../model/plan.ts";
 import type { Source } from "../../model/source.ts";
 import { type PlanResult, planSource } from "../../sources/plan.ts";
+import { pathExists, recoverPath } from "../../system/raw-names.ts";
 
 export interface Rescan extends PlanResult {
   path: string;
@@ -16,20 +16,28 @@ export interface Rescan extends PlanResult {
 /** How the dataset was read when it was uploaded, from `path` if the files have moved since. */
 export function sourceOf(dataset: CatalogedDataset, path?: string): Source {
   const recorded = dataset.upload?.source as Source | undefined;
-  const found = path ?? recorded?.path ?? textFrom(dataset.metadata_json?.file_origin);
+  const given = path ?? recorded?.path ?? textFrom(dataset.metadata_json?.file_origin);
+  const found = given && recoverPath(given);
   if (!found) {
     throw new InputError(
       `${dataset.id} does not record where it came from. Name the place with --source-path.`,
     );
   }
-  if (!existsSync(found)) {
+  if (!pathExists(found)) {
     const host =
       dataset.upload && !path
         ? ` It was uploaded on ${dataset.upload.host}. If it has moved, name the place with --source-path.`
         : "";
     throw new InputError(`The source of ${dataset.id}, ${found}, does not exist.${host}`);
   }
-  return { ...recorded, asFile: !dataset.frames, path: found, givenPath: found, committed: true };
+  return {
+    ...recorded,
+    asFile: !dataset.frames,
+    path: found,
+    givenPath: found,
+    committed: true,
+    noOriginals: false,
+  };
 }
 
 export async function rescan(

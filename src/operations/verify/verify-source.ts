@@ -1,19 +1,33 @@
 // Whether the original files can go: is everything in them held, and by how many copies that pass
 // right now?
+import { openOriginals } from "../../archive/originals/originals.ts";
+import { DatasetReader } from "../../archive/reader.ts";
 import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
+import type { Copy } from "../../catalog/copies.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, requireDataset } from "../../catalog/datasets.ts";
-import { eachEntry } from "../../model/dataset.ts";
+import { recordedOriginals } from "../../catalog/originals.ts";
+import type { Acquisition } from "../../model/dataset.ts";
+import { acquisitionOf, eachEntry } from "../../model/dataset.ts";
+import { InputError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
+import type { SourceItems } from "../../model/plan.ts";
+import { currentState } from "../../sources/fingerprint.ts";
 import type { Store } from "../../stores/store.ts";
 import { instanceOf } from "../../stores/store.ts";
+import { uncached } from "../../stores/views.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { count, someOf } from "../../text/words.ts";
+import type { Runtime } from "../../workers/runtime.ts";
 import type { Vault } from "../vault/vault.ts";
+import { compareSource } from "./compare-source.ts";
 import type { CopyReport } from "./copy-report.ts";
+import type { Rescan } from "./rescan.ts";
 import { rescan, sourceOf } from "./rescan.ts";
 import { type VerifyOptions, verify } from "./verify.ts";
 
-// Micro-Manager writes these beside every acquisition. They are named, but do not fail the check.
+// Micro-Manager writes these beside every acquisition. Where only pixels are held they are named,
+// but do not fail the check.
 const SIDECAR =
   /(_MMStack.*_metadata\.txt|(^|\/)((display_and_)?comments\.txt|DisplaySettings\.json))$/;
 
@@ -22,92 +36,173 @@ export interface SourceReport {
   source: string;
   /** The frames of the source, or 1 for a file. */
   files: number;
-  /** Frames of the source that the dataset lacks, or has with other pixels. */
+  /** Frames and files of the source that the dataset lacks, or has with other content. */
   not_held: string[];
   /** Other files of the source, and parts of it that could not be read. */
   not_stored: string[];
   verified_copies: number;
   /** Every frame is in at least one verified copy. */
   frames_held: boolean;
-  /** That, and the source has nothing else. */
+  /** Every byte of every file of the source came back from a verified copy. */
+  originals_held: boolean;
+  /** The dataset has no originals, so the files as they are would be lost with the source. */
+  pixels_only: boolean;
+  /**
+   * The same as `originals_held`. For a dataset of imagingDB or of release 0.1 it keeps its first
+   * meaning: every frame is held, and the source has no other file.
+   */
   everything_held: boolean;
   copies: CopyReport[];
   error?: Failure;
 }
 
-export async function verifySource(
-  vault: Vault,
-  id: string,
-  options: Pick<VerifyOptions, "repair" | "onReport" | "sourcePath">,
-): Promise<SourceReport> {
-  const catalog = await vault.catalogs.open();
-  const dataset = await requireDataset(catalog, id);
-  // All of the source counts, also the positions that the upload left out.
-  const source = {
-    ...sourceOf(dataset, options.sourcePath),
-    positions: undefined,
-    schema: undefined,
-  };
-  const { sources, plan, leftOut } = await rescan(dataset, source, vault.signal);
+type SourceOptions = Pick<VerifyOptions, "repair" | "onReport" | "sourcePath">;
+
+/**
+ * The names of the source's frames, or of its one file, that the dataset does not have as they are.
+ */
+async function unmatchedFrames(
+  runtime: Runtime,
+  { catalog, dataset }: OpenDataset,
+  { sources, plan }: Rescan,
+): Promise<string[]> {
   const unmatched = new Set(sources.keys());
-  const meter = vault.meter("read source", id, { files: sources.size });
+  const meter = runtime.meter("read source", dataset.id, { files: sources.size });
   await meter.during(() =>
     forEachConcurrent(
       eachEntry(entriesOf(catalog, dataset)),
       HASH_CONCURRENCY,
-      vault.signal,
+      runtime.signal,
       async ({ file_name, sha256 }) => {
         const content = sources.get(file_name);
         if (!content) {
           return;
         }
-        if (sha256 === (await sourceChecksum(vault, content))) {
+        if (sha256 === (await sourceChecksum(runtime, content))) {
           unmatched.delete(file_name);
         }
         meter.add(1, plan.bytes / sources.size);
       },
     ),
   );
-  // Earlier releases could record one store under several addresses.
-  const stores = new Set<string>();
-  const onVerified = (store: Store): void => void stores.add(instanceOf(store));
+  return [...unmatched].sort();
+}
+
+/**
+ * Checks every copy deeply, past the cache. Gives a reader of each store that passed, once however
+ * it is addressed.
+ */
+async function soundCopies(
+  vault: Vault,
+  opened: OpenDataset,
+  options: SourceOptions,
+): Promise<{ copies: CopyReport[]; readers: DatasetReader[] }> {
+  const readers = new Map<string, DatasetReader>();
+  const onVerified = (store: Store, copy: Copy | undefined): void => {
+    readers.set(instanceOf(store), DatasetReader.ofCopy(vault, opened, uncached(store), copy));
+  };
   const { copies } = await verify(vault, {
     ...options,
-    ids: [id],
+    ids: [opened.dataset.id],
     level: "deep",
     uncached: true,
     onVerified,
   });
-  const verified = stores.size;
   for (const { store } of copies.filter(({ from_cache }) => from_cache)) {
     vault.warn(
       `This system cannot read ${store} past its cache, so recent files may have come from memory. Check again after a restart, or from another PC.`,
     );
   }
-  const not_held = [...unmatched].sort();
-  const not_stored = [
-    ...leftOut,
-    ...((plan.metadata.framevault as { damage?: string[] }).damage ?? []),
-  ];
-  const own = not_stored.filter((name) => !SIDECAR.test(name));
-  const frames_held = not_held.length === 0 && verified > 0;
-  const message = `${id} does not hold ${count(not_held.length, dataset.frames ? "frame" : "file")} of ${source.path}: ${someOf(not_held, 4)}.`;
-  const lacking: Failure | undefined =
-    not_held.length > 0 ? { kind: "damaged", message } : undefined;
-  return {
+  return { copies, readers: [...readers.values()] };
+}
+
+function failureOfSource(
+  { id, source, not_held, not_stored, frames_held, pixels_only }: SourceReport,
+  noun: string,
+): Failure | undefined {
+  if (not_held.length > 0) {
+    return {
+      kind: "damaged",
+      message: `${id} does not hold ${count(not_held.length, noun)} of ${source}: ${someOf(not_held, 4)}.`,
+    };
+  }
+  const lost = not_stored.filter((name) => !pixels_only || !SIDECAR.test(name));
+  return frames_held && lost.length > 0
+    ? { kind: "failed", message: `Not stored: ${someOf(lost)}.` }
+    : undefined;
+}
+
+export async function verifySource(
+  vault: Vault,
+  id: string,
+  options: SourceOptions,
+): Promise<SourceReport> {
+  const catalog = await vault.catalogs.open();
+  const dataset = await requireDataset(catalog, id);
+  const opened = { catalog, dataset };
+  // All of the source counts, also the positions that the upload left out.
+  const source = {
+    ...sourceOf(dataset, options.sourcePath),
+    positions: undefined,
+    schema: undefined,
+  };
+  const scan = await rescan(dataset, source, vault.signal);
+  const { copies, readers } = await soundCopies(vault, opened, options);
+
+  // Copies that pass hold the same bytes, so one of them speaks for all.
+  const [reader] = readers;
+  const originals = reader && (await openOriginals(reader));
+  const compared =
+    reader &&
+    originals &&
+    (await compareSource(reader, originals, scan.plan.originals as SourceItems));
+  const hasOriginals =
+    !dataset.frames ||
+    (await recordedOriginals(catalog, dataset)).entries.length > 0 ||
+    acquisitionOf(dataset).originals !== undefined;
+  const pixels_only = !compared && !hasOriginals;
+  const originals_held =
+    compared !== undefined &&
+    compared.absent.length + compared.differing.length + scan.skipped.length === 0;
+  // Frames that come back inside their files are held, wherever the dataset has put them.
+  const frames =
+    originals_held || (compared && !dataset.frames)
+      ? []
+      : await unmatchedFrames(vault, opened, scan);
+  const not_held = frames.length > 0 ? frames : (compared?.differing ?? []);
+  const { damage = [] } = scan.plan.metadata.framevault as Acquisition;
+  const not_stored = pixels_only
+    ? [...scan.leftOut, ...damage]
+    : [...(compared?.absent ?? []), ...scan.skipped];
+  const frames_held =
+    frames.length === 0 &&
+    (dataset.frames !== null || not_held.length === 0) &&
+    (readers.length > 0 || copies.some(({ status }) => status === "incomplete"));
+  const isOfEarlierRelease = pixels_only && dataset.upload?.source.noOriginals !== true;
+  const report: SourceReport = {
     id,
     source: source.path,
-    files: sources.size,
+    files: scan.sources.size,
     not_held,
     not_stored,
-    verified_copies: verified,
+    verified_copies: readers.length,
     frames_held,
-    everything_held: frames_held && not_stored.length === 0,
+    originals_held,
+    pixels_only,
+    everything_held:
+      originals_held || (isOfEarlierRelease && frames_held && not_stored.length === 0),
     copies,
-    error:
-      lacking ??
-      (frames_held && own.length > 0
-        ? { kind: "failed", message: `Not stored: ${someOf(own)}.` }
-        : undefined),
+  };
+  const unrestorable: Failure = {
+    kind: "failed",
+    message: `No verified copy of ${id} has its original files.`,
+  };
+  const error = failureOfSource(report, frames.length > 0 && dataset.frames ? "frame" : "file");
+  if (originals_held && currentState(source, scan.plan).fingerprint !== scan.plan.fingerprint) {
+    throw new InputError(`${source.path} changed while it was being compared.`);
+  }
+  return {
+    ...report,
+    error: error ?? (frames_held && !compared && !pixels_only ? unrestorable : undefined),
   };
 }

@@ -5,6 +5,7 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level } from "../../catalog/checks.ts";
 import { knownDamage } from "../../catalog/checks.ts";
 import type { DatasetChoice } from "../../catalog/choose-datasets.ts";
+import type { Copy } from "../../catalog/copies.ts";
 import { copiesOf } from "../../catalog/copies.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
 import { VaultError } from "../../model/errors.ts";
@@ -29,7 +30,7 @@ export interface VerifyOptions extends DatasetChoice {
   /** Read past this PC's cache. */
   uncached?: boolean;
   /** Hears of each store whose copy passed. */
-  onVerified?: (store: Store) => void;
+  onVerified?: (store: Store, copy: Copy | undefined) => void;
   onReport?: (report: CopyReport) => void;
 }
 
@@ -149,7 +150,7 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
         },
       });
       if (report.status === "ok" || report.status === "repaired") {
-        options.onVerified?.(await where.open());
+        options.onVerified?.(await where.open(), where.copy);
       }
     } catch (error) {
       vault.signal.throwIfAborted();

@@ -1,5 +1,4 @@
 // imagingDB's tif_folder and tif_id formats, and its three name parsers.
-import { readFileSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { withBytes } from "../../formats/bytes.ts";
 import { parseDeviceJson } from "../../formats/json.ts";
@@ -11,6 +10,7 @@ import { readPixels } from "../../formats/tiff/pixels.ts";
 import { FormatError, InputError } from "../../model/errors.ts";
 import { type Coordinate, frameBytes, unravel } from "../../model/frame.ts";
 import { isObject, type JsonObject, numberFrom } from "../../model/json.ts";
+import { readPath, statPath } from "../../system/raw-names.ts";
 import { type Order, sizeOf } from "../axes.ts";
 import { learnSummary } from "../micro-manager/metadata.ts";
 import type { ScannedFrames, SourceReader } from "../reader.ts";
@@ -85,10 +85,10 @@ function readFolderNotes(context: ScanContext): void {
   }
   context.use(path);
   const notes = context.optional(path, "its content", () => {
-    if (statSync(path).size > LARGEST_NOTES) {
+    if (statPath(path).size > LARGEST_NOTES) {
       throw new FormatError("it is past the limit of 128 MiB");
     }
-    const { text } = decodeText(readFileSync(path));
+    const { text } = decodeText(readPath(path));
     try {
       return parseDeviceJson(text);
     } catch {

@@ -1,6 +1,5 @@
 // NDTiff, as Pycro-Manager and Micro-Magellan write it. ScannedFrames lie on named axes, whose
 // values can be text.
-import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { readRange, withBytes } from "../../formats/bytes.ts";
 import { parseDeviceJson } from "../../formats/json.ts";
@@ -8,6 +7,7 @@ import type { Tiff } from "../../formats/tiff/file.ts";
 import type { Page } from "../../formats/tiff/page.ts";
 import { FormatError } from "../../model/errors.ts";
 import { isObject, type JsonObject, textFrom } from "../../model/json.ts";
+import { pathExists } from "../../system/raw-names.ts";
 import { count, someOf } from "../../text/words.ts";
 import { acquisitionFolder } from "../file-tree.ts";
 import { indices } from "../numbering.ts";
@@ -84,10 +84,10 @@ function* readNdTiff(context: ScanContext): ScannedFrames {
   const files = tiffs.filter((file) => !/^Downsampled_x\d+$/.test(basename(dirname(file))));
   const folder = dirname(files[0] ?? context.source.path);
   const indexPath = join(folder, "NDTiff.index");
-  if (existsSync(indexPath)) {
+  if (pathExists(indexPath)) {
     context.use(indexPath);
   }
-  const index = existsSync(indexPath)
+  const index = pathExists(indexPath)
     ? context.optional(indexPath, "the index", () => readIndex(indexPath))
     : undefined;
   const names = files.map((file) => basename(file));

@@ -1,6 +1,5 @@
 // Micro-Manager's image stack files. Each frame's own indices place it; the OME-XML and the ImageJ
 // header can be wrong.
-import { readdirSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { looksLikeOme } from "../../formats/ome-xml.ts";
 import type { Tiff } from "../../formats/tiff/file.ts";
@@ -10,6 +9,7 @@ import { TAG, tagName } from "../../formats/tiff/tags.ts";
 import { escapeXml } from "../../formats/xml.ts";
 import { FormatError, InputError, UnsupportedError } from "../../model/errors.ts";
 import { isObject, type JsonObject } from "../../model/json.ts";
+import { readFolder } from "../../system/raw-names.ts";
 import { count, someOf } from "../../text/words.ts";
 import type { ScannedFrames, SourceReader } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
@@ -200,8 +200,9 @@ function* readMicroManagerStack(context: ScanContext, all: readonly string[]): S
   } else if (basename(path).includes("_MMStack")) {
     const prefix = `${basename(path).split("_MMStack")[0]}_MMStack`;
     const siblings =
-      readdirSync(dirname(path)).filter((name) => name.startsWith(prefix) && /\.tiff?$/i.test(name))
-        .length - 1;
+      readFolder(dirname(path))
+        .map(({ name }) => name)
+        .filter((name) => name.startsWith(prefix) && /\.tiff?$/i.test(name)).length - 1;
     if (siblings > 0) {
       context.warn(
         `This acquisition has ${count(siblings, "more file")} beside ${path}. Give the folder to store them all.`,

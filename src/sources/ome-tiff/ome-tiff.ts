@@ -1,5 +1,4 @@
 // OME-TIFF, by its XML: one file, a set of files, or a set with a companion.
-import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import {
   looksLikeOme,
@@ -14,6 +13,7 @@ import { isReduced } from "../../formats/tiff/page.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
 import { InputError, UnsupportedError } from "../../model/errors.ts";
 import { unravel } from "../../model/frame.ts";
+import { pathExists, readFolder, readPath, realPath, statPath } from "../../system/raw-names.ts";
 import { count } from "../../text/words.ts";
 import { sizeOf } from "../axes.ts";
 import { isJunk } from "../file-tree.ts";
@@ -67,10 +67,10 @@ export function omeIn(context: ScanContext, file: string): Ome | undefined {
   }
   context.use(file);
   const xml = context.optional(file, "its OME-XML", () => {
-    if (statSync(file).size > LARGEST_COMPANION) {
+    if (statPath(file).size > LARGEST_COMPANION) {
       throw new UnsupportedError("it is past the limit of 128 MiB");
     }
-    return decodeText(readFileSync(file)).text;
+    return decodeText(readPath(file)).text;
   });
   return xml === undefined ? undefined : parsed(context, file, xml);
 }
@@ -143,7 +143,7 @@ function inside(context: ScanContext, holder: string, name: string): string {
   const { root } = context.tree;
   const tiffs = tiffsIn(context.tree);
   const linksOut = (): boolean =>
-    existsSync(path) && leaves(realpathSync(root), realpathSync(path)) && !tiffs.includes(path);
+    pathExists(path) && leaves(realPath(root), realPath(path)) && !tiffs.includes(path);
   if (/^[a-z]:|\0/i.test(name) || leaves(root, path) || linksOut()) {
     throw new InputError(
       `The OME-XML in ${holder} names the file ${name}, which lies outside ${root}. It is not read.`,
@@ -154,9 +154,9 @@ function inside(context: ScanContext, holder: string, name: string): string {
 
 /** The files beside the holder by their UUIDs, which outlast a renaming. */
 function filesByUuid(holder: string): Map<string | undefined, string> {
-  const names = readdirSync(dirname(holder)).filter(
-    (name) => /\.(tiff?|btf|tf[28])$/i.test(name) && !isJunk(name),
-  );
+  const names = readFolder(dirname(holder))
+    .map(({ name }) => name)
+    .filter((name) => /\.(tiff?|btf|tf[28])$/i.test(name) && !isJunk(name));
   const uuidOf = (tiff: Tiff): string | undefined =>
     /<(?:\w+:)?OME\s[^>]*?\bUUID="([^"]+)"/.exec(
       tiff.first().texts(TAG.ImageDescription).join(),
@@ -181,7 +181,7 @@ function runsByFile(
     const [{ fileName, uuid }] = runs as [Run];
     let file =
       alone || !(fileName ?? uuid) ? holder : fileName && inside(context, holder, fileName);
-    if (!file || !existsSync(file)) {
+    if (!file || !pathExists(file)) {
       renamed ??= filesByUuid(holder);
       file = uuid && renamed.get(uuid);
     }
@@ -249,7 +249,7 @@ export function* readOme(
 ): ScannedFrames {
   if (ome.metadataFile) {
     const master = inside(context, holder, ome.metadataFile);
-    const described = existsSync(master) ? omeIn(context, master) : undefined;
+    const described = pathExists(master) ? omeIn(context, master) : undefined;
     if (described && !described.metadataFile) {
       return yield* readOme(context, master, described, firstPosition);
     }

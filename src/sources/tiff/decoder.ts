@@ -1,7 +1,7 @@
 import * as v from "valibot";
-import { withBytes } from "../../formats/bytes.ts";
 import type { Page } from "../../formats/tiff/page.ts";
 import { readPixels } from "../../formats/tiff/pixels.ts";
+import { rangesOfPage } from "../../formats/tiff/ranges.ts";
 import type { Shape } from "../../model/frame.ts";
 import { frameBytes } from "../../model/frame.ts";
 import type { SourceFrame } from "../../model/pixel-ref.ts";
@@ -35,13 +35,14 @@ export const tiffDecoder: PixelDecoder<v.InferOutput<typeof LOCATOR>> = {
   format: "tiff",
   version: 1,
   locator: LOCATOR,
-  read({ file, locator: { page, toUint16 } }, pixels) {
+  read({ file, locator: { page, toUint16 } }, pixels, open) {
     const raw = toUint16 ? Buffer.allocUnsafeSlow(frameBytes(page.shape)) : pixels;
-    withBytes(file, (bytes) => readPixels(bytes, page, raw));
+    readPixels(open(file), page, raw);
     if (toUint16) {
       pixels.set(new Uint8Array(new Uint16Array(new Float32Array(raw.buffer)).buffer));
     }
   },
+  ranges: ({ locator: { page, toUint16 } }) => (toUint16 ? [] : rangesOfPage(page)),
   isCompressed: ({ page }) => page.blocks?.compression !== undefined,
 };
 

@@ -12,7 +12,7 @@ import {
   unlink,
 } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { isPlainName, OUR_FOLDER } from "../../model/dataset.ts";
+import { isPlainName, ORIGINALS_FOLDER, OUR_FOLDER } from "../../model/dataset.ts";
 import { codeOf, VaultError } from "../../model/errors.ts";
 import { sha256 } from "../../system/checksum.ts";
 import {
@@ -341,7 +341,7 @@ export class FolderStore implements Store {
           await rm(join(scratch, name), { force: true });
         }
       }
-      for (const emptied of [scratch, path]) {
+      for (const emptied of [join(path, ORIGINALS_FOLDER), scratch, path]) {
         await rmdir(emptied).catch(() => {});
       }
     });

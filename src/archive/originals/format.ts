@@ -1,0 +1,135 @@
+// The files that hold a dataset's originals: a head, pages of recipes, and packs. docs/storage.md
+// describes them.
+
+import * as v from "valibot";
+import type { Dataset, FileEntry } from "../../model/dataset.ts";
+import { isPlainName, keyOf, ORIGINALS_FOLDER, ORIGINALS_HEAD } from "../../model/dataset.ts";
+import { DamageError, VaultError } from "../../model/errors.ts";
+import { isObject } from "../../model/json.ts";
+import type { OriginalFolder, Recipe } from "../../model/recipe.ts";
+import { isRecipe, rowBytesOf, spanOf } from "../../model/recipe.ts";
+import {
+  COUNT,
+  ORIGINAL_FILE,
+  ORIGINAL_FOLDER,
+  validate,
+  validateJson,
+} from "../../model/validate.ts";
+import type { Store } from "../../stores/store.ts";
+import { sha256 } from "../../system/checksum.ts";
+import { tokenOf } from "../manifest.ts";
+import { decodeRecord } from "../record.ts";
+
+/** Earlier releases refuse a record whose `format` is new, so these carry a number of their own. */
+export const ORIGINALS_VERSION = 1;
+
+const PART = v.object({
+  name: v.pipe(v.string(), v.check(isPlainName)),
+  size: COUNT,
+  sha256: v.string(),
+});
+
+const HEAD = v.object({
+  version: v.literal(ORIGINALS_VERSION),
+  token: v.string(),
+  /** How many bytes each pack but the last holds before compression. */
+  pack_bytes: v.pipe(COUNT, v.minValue(1)),
+  recipes: v.array(PART),
+  packs: v.array(PART),
+});
+
+const RANGE = v.object({
+  offset: COUNT,
+  x: COUNT,
+  y: COUNT,
+  width: v.pipe(COUNT, v.minValue(1)),
+  height: v.pipe(COUNT, v.minValue(1)),
+  stride: COUNT,
+  sample_bytes: v.picklist([1, 2, 4, 8]),
+  big_endian: v.optional(v.boolean()),
+  bottom_up: v.optional(v.boolean()),
+  samples: v.pipe(v.array(v.tuple([v.string(), COUNT])), v.nonEmpty()),
+});
+
+const RECIPE = v.object({
+  ...ORIGINAL_FILE.entries,
+  crc32: v.optional(COUNT),
+  sha256: v.optional(v.string()),
+  ranges: v.array(RANGE),
+  kept_at: COUNT,
+  within: v.optional(v.object({ file: v.string(), offset: COUNT })),
+});
+
+const LINE = v.variant("kind", [ORIGINAL_FOLDER, RECIPE]);
+
+export type Part = v.InferOutput<typeof PART>;
+export type OriginalsHead = v.InferOutput<typeof HEAD>;
+export type Original = OriginalFolder | Recipe;
+
+export function partEntry({ name, size, sha256 }: Part): FileEntry {
+  return { kind: "file", file_name: ORIGINALS_FOLDER + name, sha256, size, file_sha256: sha256 };
+}
+
+/** Every file of the originals, given the head's bytes. `where` names the head in an error. */
+export function parseHead(
+  bytes: Buffer,
+  where: string,
+): { head: OriginalsHead; entries: FileEntry[] } {
+  const record = decodeRecord(bytes);
+  const fail = (fault: string): Error => new DamageError(`${where} is damaged: ${fault}.`);
+  if (!record) {
+    throw fail("it does not match its checksum");
+  }
+  if (isObject(record) && Number(record.version) > ORIGINALS_VERSION) {
+    throw new VaultError(
+      `${where} has version ${record.version}, and this framevault knows ${ORIGINALS_VERSION}. Upgrade framevault.`,
+    );
+  }
+  const head = validate(HEAD, record, fail);
+  const own = {
+    name: ORIGINALS_HEAD.slice(ORIGINALS_FOLDER.length),
+    size: bytes.length,
+    sha256: sha256(bytes),
+  };
+  return { head, entries: [own, ...head.packs, ...head.recipes].map(partEntry) };
+}
+
+function isOrdered({ ranges, size }: Recipe): boolean {
+  return ranges.every(
+    (range, at) =>
+      range.stride >= rowBytesOf(range) &&
+      range.offset + spanOf(range) <= (ranges[at + 1]?.offset ?? size),
+  );
+}
+
+export function parseRecipes(text: string, where: string): Original[] {
+  const fail = (fault: string): Error => new DamageError(`${where} is damaged: ${fault}.`);
+  return text
+    .split("\n")
+    .filter(Boolean)
+    .map((line) => {
+      const original = validateJson(LINE, line, fail);
+      if (
+        isRecipe(original) &&
+        !(isOrdered(original) && (original.crc32 ?? original.sha256) !== undefined)
+      ) {
+        throw fail(`the recipe of ${original.name} is impossible`);
+      }
+      return original;
+    });
+}
+
+/** The files of the originals that a store itself has for a dataset, whatever the catalog knows. */
+export async function storedOriginals(
+  store: Store,
+  dataset: Dataset,
+): Promise<FileEntry[] | undefined> {
+  const key = keyOf(dataset, ORIGINALS_HEAD);
+  // A second read tells a fault on the way from one in the store.
+  let bytes = await store.get(key);
+  if (bytes && !decodeRecord(bytes)) {
+    bytes = await store.get(key);
+  }
+  const parsed = bytes && parseHead(bytes, `${key} in ${store.location}`);
+  return parsed?.head.token === tokenOf(dataset) ? parsed.entries : undefined;
+}

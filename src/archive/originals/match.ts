@@ -1,0 +1,37 @@
+import type { OriginalItem } from "../../model/recipe.ts";
+import type { Original } from "./format.ts";
+
+/** A name without the source's own, which changes when the source is moved. */
+function innerName(name: string, top: string): string {
+  return name === top ? "" : name.startsWith(`${top}/`) ? name.slice(top.length + 1) : name;
+}
+
+export interface ItemMatch {
+  /** As the source has it. */
+  name: string;
+  item: OriginalItem;
+  /** The original of that name and kind, if there is one. */
+  original?: Original;
+}
+
+/**
+ * Pairs each of a source's items with the original that stands for it. Both lists begin with the
+ * source itself.
+ */
+export function matchItems(
+  items: readonly OriginalItem[],
+  originals: readonly Original[],
+): ItemMatch[] {
+  const byName = new Map(
+    originals.map((original) => [innerName(original.name, originals[0]?.name ?? ""), original]),
+  );
+  return items.map((item) => {
+    const name = innerName(item.name, items[0]?.name ?? "");
+    const original = byName.get(name);
+    return {
+      name: name || item.name,
+      item,
+      original: original?.kind === item.kind ? original : undefined,
+    };
+  });
+}

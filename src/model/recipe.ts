@@ -1,0 +1,150 @@
+// How an original file is put together from frames and from bytes that are kept in packs.
+
+import type { Shape } from "./frame.ts";
+import { pixelBytes, SAMPLE_BYTES } from "./frame.ts";
+
+/** A rectangle of pixels as it lies, uncompressed, in a file. */
+export interface PixelLayout {
+  offset: number;
+  x: number;
+  y: number;
+  width: number;
+  height: number;
+  /** Bytes from the start of one row to the next. What is no pixel in between is kept. */
+  stride: number;
+  sample_bytes: number;
+  big_endian?: boolean;
+  /** The file has the rectangle's last row first. */
+  bottom_up?: boolean;
+}
+
+/** What a decoder says of one frame. */
+export interface FrameRange extends PixelLayout {
+  /** Only where it is another than the PixelRef's. */
+  file?: string;
+  /**
+   * For each sample of a pixel in the file, which of the frame's it is. Null is another frame's.
+   */
+  samples: (number | null)[];
+}
+
+export interface RecipeRange extends PixelLayout {
+  /** For each sample of a pixel in the file: the name of a frame, and which of its samples. */
+  samples: [frame: string, sample: number][];
+}
+
+export interface OriginalFolder {
+  kind: "folder";
+  /** Its path, with `/`, beginning with the source's own name. */
+  name: string;
+  mtime_ms: number;
+}
+
+export interface OriginalFile {
+  kind: "file";
+  name: string;
+  mtime_ms: number;
+  size: number;
+}
+
+export type OriginalItem = OriginalFolder | OriginalFile;
+
+export interface Recipe extends OriginalFile {
+  /**
+   * Of the source's bytes as they were read. A file that is stored as it is has its SHA-256
+   * instead.
+   */
+  crc32?: number;
+  sha256?: string;
+  /** In the order of the file, and never overlapping. */
+  ranges: RecipeRange[];
+  /** Where its other bytes begin among those of all the packs. */
+  kept_at: number;
+  /** In place of ranges and packs: it lies whole in this file of the dataset. */
+  within?: { file: string; offset: number };
+}
+
+type Spanned = PixelLayout & { samples: readonly unknown[] };
+
+export function rowBytesOf({ width, samples, sample_bytes }: Spanned): number {
+  return width * samples.length * sample_bytes;
+}
+
+/** From its first pixel to its last. */
+export function spanOf(range: Spanned): number {
+  return (range.height - 1) * range.stride + rowBytesOf(range);
+}
+
+export function paddingOf(range: Spanned): number {
+  return (range.height - 1) * (range.stride - rowBytesOf(range));
+}
+
+export interface Segment<Range> {
+  offset: number;
+  length: number;
+  /** Undefined for a gap, all of which is kept. */
+  range?: Range;
+  /** Where its kept bytes begin among those of all the packs. */
+  keptAt: number;
+}
+
+/** The ranges and the gaps between them, which cover the file exactly. */
+export function* segmentsOf<Range extends Spanned>({
+  size,
+  ranges,
+  kept_at,
+}: {
+  size: number;
+  ranges: readonly Range[];
+  kept_at: number;
+}): Generator<Segment<Range>> {
+  let offset = 0;
+  let keptAt = kept_at;
+  for (const range of ranges) {
+    if (range.offset > offset) {
+      yield { offset, length: range.offset - offset, keptAt };
+    }
+    keptAt += range.offset - offset;
+    yield { offset: range.offset, length: spanOf(range), range, keptAt };
+    keptAt += paddingOf(range);
+    offset = range.offset + spanOf(range);
+  }
+  if (size > offset) {
+    yield { offset, length: size - offset, keptAt };
+  }
+}
+
+export function keptBytesOf({
+  size,
+  ranges,
+}: {
+  size: number;
+  ranges: readonly Spanned[];
+}): number {
+  return ranges.reduce((rest, range) => rest - range.height * rowBytesOf(range), size);
+}
+
+/** The range of a frame whose rows follow each other whole. */
+export function wholeFrameRange(
+  shape: Shape,
+  offset: number,
+  changes: Partial<FrameRange> = {},
+): FrameRange {
+  const { width, height, colors, type } = shape;
+  const samples = Array.from({ length: colors }, (_, sample) => sample);
+  return {
+    offset,
+    x: 0,
+    y: 0,
+    width,
+    height,
+    stride: width * pixelBytes(shape),
+    sample_bytes: SAMPLE_BYTES[type],
+    samples,
+    ...changes,
+  };
+}
+
+export function isRecipe(item: OriginalFolder | Recipe): item is Recipe {
+  return item.kind === "file";
+}

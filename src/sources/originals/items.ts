@@ -1,0 +1,79 @@
+// Which files and folders are kept of a source.
+
+import { dirname, join, relative, sep } from "node:path";
+import { InputError } from "../../model/errors.ts";
+import type { SourceItems } from "../../model/plan.ts";
+import { readFolder, realPath, statIfThere } from "../../system/raw-names.ts";
+import { textOrder } from "../../text/words.ts";
+import { isFolder, isInside, MOST_FILES, unreadable } from "../file-tree.ts";
+import type { Stamp } from "../fingerprint.ts";
+
+// Narrower than what is passed over in the search for frames: here a file that is left out is lost.
+const SYSTEM_JUNK = /^(\._.*|\.DS_Store|Thumbs\.db|ehthumbs\.db|desktop\.ini)$/i;
+
+export interface ListedItems extends SourceItems {
+  /** What cannot be stored, each with the reason. */
+  skipped: string[];
+  /** By absolute path. */
+  stamps: Map<string, Stamp>;
+}
+
+export function pathOfItem(
+  { base }: Pick<SourceItems, "base">,
+  { name }: { name: string },
+): string {
+  return join(base, name);
+}
+
+/**
+ * A folder with all that is in it, or else these files. A symbolic link is followed, as it is for
+ * frames, and comes back as the file or folder that it led to.
+ */
+export function listItems(path: string, files: readonly string[]): ListedItems {
+  const listed: ListedItems = { base: dirname(path), items: [], skipped: [], stamps: new Map() };
+  const visit = (current: string, above: readonly string[]): void => {
+    const name = relative(listed.base, current).split(sep).join("/");
+    const stats = statIfThere(current);
+    if (stats?.isFile()) {
+      const { size, mtimeMs, ctimeMs } = stats;
+      listed.items.push({ kind: "file", name, mtime_ms: mtimeMs, size });
+      listed.stamps.set(current, { size, mtimeMs, ctimeMs });
+      return;
+    }
+    const real = stats?.isDirectory() ? realPath(current) : undefined;
+    if (!stats || real === undefined || above.some((folder) => isInside(folder, real))) {
+      const reason = stats
+        ? real
+          ? "a link in a circle"
+          : "neither a file nor a folder"
+        : "a link to nothing";
+      listed.skipped.push(`${relative(path, current)} (${reason})`);
+      return;
+    }
+    if (listed.items.push({ kind: "folder", name, mtime_ms: stats.mtimeMs }) > MOST_FILES) {
+      throw new InputError(`${path} holds more than the limit of ${MOST_FILES} files.`);
+    }
+    const names = readFolder(current)
+      .map((entry) => entry.name)
+      .filter((inner) => !SYSTEM_JUNK.test(inner));
+    for (const inner of names.sort(textOrder)) {
+      tryVisit(join(current, inner), [...above, real]);
+    }
+  };
+  const tryVisit = (current: string, above: readonly string[]): void => {
+    try {
+      visit(current, above);
+    } catch (cause) {
+      throw cause instanceof InputError ? cause : unreadable(current, cause);
+    }
+  };
+  if (listed.base === path) {
+    throw new InputError(
+      `${path} is the top of a disk, and has no name to be restored under. Give a folder on it.`,
+    );
+  }
+  for (const top of isFolder(path) ? [path] : new Set([path, ...files])) {
+    tryVisit(top, []);
+  }
+  return listed;
+}
