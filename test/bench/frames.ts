@@ -1,6 +1,6 @@
 // Large frames: speed against the baseline, and stored size.
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { open, rename } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { deflateSync } from "node:zlib";
@@ -40,8 +40,18 @@ async function writeOnly(home) {
 }
 
 export async function speed() {
-  const source = makeAcquisition(fresh("source"), 128, 2048);
   const { baseline } = options;
+  const source = fresh("source");
+  if (baseline) {
+    execFileSync(baseline, ["make", source]);
+  } else {
+    makeAcquisition(source, 128, 2048);
+  }
+
+  // An upload waits for a source that was written a moment ago.
+  for (const name of readdirSync(source)) {
+    utimesSync(join(source, name), 1.7e9, 1.7e9);
+  }
   const home = fresh("home");
   const theirs = fresh("theirs");
   const times = await paired({
@@ -52,6 +62,15 @@ export async function speed() {
     deep: () => framevault(home, ["verify", "--deep"]),
     verify: () => framevault(home, ["verify"]),
     download: () => framevault(home, ["download", ID, "--dest", fresh("plain")]),
+    restore: () => framevault(home, ["restore", ID, "--to", fresh("plain")]),
+    writeSource: () =>
+      timed("dd", [
+        "if=/dev/zero",
+        `of=${fresh("plain")}/file`,
+        "bs=8M",
+        "count=128",
+        "conv=fsync",
+      ]),
   });
   const against = (ours, base) =>
     baseline ? `${(base / ours).toFixed(1)} × baseline` : `${Math.round(1024 / ours)} MiB/s`;
@@ -75,6 +94,23 @@ export async function speed() {
     "`download` less its write time",
     against(times.download - times.write, times.baseVerify),
     `${s(times.download)} less ${s(times.write)}`,
+  );
+  row(
+    "`restore`",
+    s(times.restore),
+    `\`verify --deep\` and writing 1 GiB take ${s(times.deep)} and ${s(times.writeSource)}`,
+  );
+  const sizeOf = (paths) =>
+    paths
+      .map((path) => statSync(path))
+      .reduce((sum, stats) => sum + (stats.isFile() ? stats.size : 0), 0);
+  const stored = readdirSync(join(home, "store"), { recursive: true }).map((name) =>
+    join(home, "store", name),
+  );
+  row(
+    "Size of that store, with the originals",
+    `${(sizeOf(stored) / sizeOf(framesIn(home))).toFixed(5)} × its frames`,
+    `${stored.length - framesIn(home).length} further files and folders`,
   );
   for (const name of ["source", "theirs", "plain"]) {
     fresh(name);

@@ -90,7 +90,7 @@ for (const kind of CATALOGS) {
     assert.deepEqual(found, commit.dataset);
     const [copy] = await copiesOf(catalog, { key });
     const pages = await Array.fromAsync(
-      entriesOf(catalog, { ...found, key, frames_key, file }, { copy: copy.key, metadata: true }),
+      entriesOf(catalog, { ...found, key, frames_key, files }, { copy: copy.key, metadata: true }),
     );
     const plain = (entries) =>
       entries.map(({ key: _, ...entry }) => ({

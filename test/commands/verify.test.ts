@@ -119,7 +119,7 @@ test("--deep finds pixels that differ from the catalog's checksum where the byte
 });
 
 test(
-  "a store out of reach, an archived object and a fault on the way are no damage",
+  "a store that is out of reach is not damaged",
   async () => {
     const { lab, hashes } = await twoCopies("folder", "S3");
     renameSync(lab.path("store"), lab.path("unmounted"));
@@ -134,7 +134,17 @@ test(
       (await lab.json("verify --store unmounted")).copies.map(({ status }) => status),
       ["ok"],
     );
+  },
+  lacksCeph,
+);
 
+test(
+  "neither a fault on the way nor an archived object is damage",
+  async () => {
+    const lab = new Lab();
+    await lab.useStore("S3");
+    lab.acquire("a", { z: 6 });
+    await lab.run(`upload a --id ${ID}`);
     const corrupted = new Set();
     const proxy = await s3Proxy(S3_ENDPOINT, ({ url }) =>
       /\.png|\.json/.test(url) && corrupted.size < corrupted.add(url).size
@@ -182,9 +192,8 @@ for (const catalog of CATALOGS) {
   });
 }
 
-test("for cron: quiet when all is well, metrics either way, and runs that overlap share the work", async () => {
+test("runs that overlap, or take a shard each, share the work", async () => {
   const lab = new Lab();
-  const store = await lab.useStore("folder");
   lab.acquire("a");
   for (const id of [ID, ID2, ID3]) {
     await lab.run(`upload a --id ${id}`);
@@ -198,12 +207,18 @@ test("for cron: quiet when all is well, metrics either way, and runs that overla
     ID3,
   ]);
   assert.equal((await lab.json("verify --start-date 2024-06-01")).copies.length, 1);
+});
 
+test("a run from cron is quiet when all is well, and writes metrics either way", async () => {
+  const lab = new Lab();
+  const store = await lab.useStore("folder");
+  lab.acquire("a");
+  await lab.run(`upload a --id ${ID}`);
   const { stdout, stderr } = await lab.run("verify --quiet --metrics m.prom");
   assert.equal(stdout + stderr, "");
   assert.match(
     String(lab.read("m.prom")),
-    /^framevault_verify_exit_code 0\n[\s\S]*^framevault_verify_copies\{status="ok"\} 3$/m,
+    /^framevault_verify_exit_code 0\n[\s\S]*^framevault_verify_copies\{status="ok"\} 1$/m,
   );
   await store.remove(KEYS[0]);
   assert.match((await lab.run("verify --quiet --metrics m.prom", 3)).stdout, /missing im_c000/);

@@ -26,9 +26,10 @@ const properties = async (lab, id, ...flags) =>
   (await lab.json(["meta", "get", id, ...flags])).properties;
 
 for (const catalog of CATALOGS) {
-  test(`${catalog}: properties and tags are set, found across prefixes, shown, removed and logged`, async () => {
+  const hostile = "'); drop table frames; -- <b>";
+
+  async function withProperties() {
     const lab = await described(catalog);
-    const hostile = "'); drop table frames; -- <b>";
     await lab.run([
       "meta",
       "set",
@@ -37,7 +38,16 @@ for (const catalog of CATALOGS) {
       "Subject/Born=13.03.2024",
       `Note/${hostile}=${hostile}`,
     ]);
-    await lab.run(`meta tag ${ID2} figure-2`);
+    return lab;
+  }
+
+  test(`${catalog}: a property reads back with its unit, wherever it is shown`, async () => {
+    const lab = await withProperties();
+    assert.ok((await lab.run(`show ${ID}`)).stdout.includes(`Note/${hostile} = ${hostile}`));
+    assert.match(
+      (await lab.run(`meta table ${ID} ${ID2} --only Subject`)).stdout,
+      /Subject\/Weight +21.5 \+-0.1 g +0.019 kg/,
+    );
     assert.deepEqual((await properties(lab, ID))["Subject/Weight"], {
       type: "float",
       values: [21.5],
@@ -45,6 +55,11 @@ for (const catalog of CATALOGS) {
       uncertainty: 0.1,
     });
     assert.equal((await lab.run(`meta get ${ID} Subject/Weight`)).stdout, "21.5 +-0.1 g\n");
+  });
+
+  test(`${catalog}: a query finds properties across the prefixes of their units`, async () => {
+    const lab = await withProperties();
+    await lab.run(`meta tag ${ID2} figure-2`);
     for (const [where, wanted] of [
       ["Subject/Weight > 0.02 kg", [ID]],
       ["Subject/Weight <= 19000 mg", [ID2]],
@@ -58,11 +73,10 @@ for (const catalog of CATALOGS) {
     ]) {
       assert.deepEqual(await lab.ids("--where", where), wanted, where);
     }
-    assert.ok((await lab.run(`show ${ID}`)).stdout.includes(`Note/${hostile} = ${hostile}`));
-    assert.match(
-      (await lab.run(`meta table ${ID} ${ID2} --only Subject`)).stdout,
-      /Subject\/Weight +21.5 \+-0.1 g +0.019 kg/,
-    );
+  });
+
+  test(`${catalog}: the log has each change that was made, and none that was refused`, async () => {
+    const lab = await withProperties();
     await lab.fails(["meta", "set", ID, "A/b=1", "A/c=01/02/2024"], /A\/c: 01\/02\/2024 may be/);
     await lab.fails(`meta unset ${ID} Subject/Wieght`, /Did you mean Subject\/Weight/);
     await lab.run(`meta unset ${ID} Subject Note`);

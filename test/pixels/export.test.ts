@@ -290,7 +290,8 @@ test("an export that is refused, fails or is killed never has the final name, an
   );
 });
 
-test("a preview stretches and colours the channels, projects, tiles, and has a scale bar of the right length", async () => {
+/** Gives a function that draws a preview of a known dataset with these flags. */
+async function previewer() {
   const lab = new Lab();
   // Channel c is bright in column block c, and slice z in row block z.
   const pages = [0, 1, 2].flatMap((z) =>
@@ -308,7 +309,7 @@ test("a preview stretches and colours the channels, projects, tiles, and has a s
     [283, 5, [2, 1]],
   ];
   await lab.run(["upload", lab.write("a.tif", tiffBytes(pages)), "--id", ID]);
-  const preview = async (flags) => {
+  return async (flags) => {
     await lab.run(`preview ${ID} --to p.png --overwrite ${flags}`.trim());
     const { width, height, data } = PNG.sync.read(lab.read("p.png"));
     return {
@@ -317,6 +318,10 @@ test("a preview stretches and colours the channels, projects, tiles, and has a s
       at: (x, y) => data.subarray(4 * (y * width + x), 4 * (y * width + x) + 3).join(),
     };
   };
+}
+
+test("a preview shows the middle slice in its channels' colours, with a scale bar", async () => {
+  const preview = await previewer();
   const middle = await preview("");
   assert.deepEqual(
     [middle.at(20, 60), middle.at(60, 60), middle.at(20, 20)],
@@ -329,15 +334,23 @@ test("a preview stretches and colours the channels, projects, tiles, and has a s
     ).length,
     40,
   );
+  assert.equal((await preview("--size 50")).width, 50);
+});
+
+test("a projection shows the brightest of all slices", async () => {
+  const preview = await previewer();
   const projected = await preview("--max-projection -c 0");
   assert.deepEqual(
     [20, 60, 100, 130].map((y) => projected.at(20, y)),
     [...Array(3).fill("255,255,255"), "0,0,0"],
   );
+});
+
+test("a contact sheet has a tile for each slice", async () => {
+  const preview = await previewer();
   const sheet = await preview("--contact-sheet");
   assert.deepEqual(
     [sheet.width, sheet.height, sheet.at(30, 30), sheet.at(222, 60), sheet.at(20, 252)],
     [402, 302, "0,255,0", "0,255,0", "0,255,0"],
   );
-  assert.equal((await preview("--size 50")).width, 50);
 });

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as library from "framevault";
-import { bytesOf, grid, nameOf, sha256 } from "../support/images.ts";
+import { bytesOf, grid, nameOf, page, sha256, tiffBytes } from "../support/images.ts";
 import { flipBit, frameKey, ID, ID3, Lab } from "../support/lab.ts";
 import { cropped, SIZES, SPARSE, stackHash, stocked } from "../support/stocked.ts";
 import { test } from "../support/test.ts";
@@ -20,15 +20,16 @@ test("the library exports these names, and a vault has these methods", async () 
     "frames",
     "query",
     "readStack",
+    "restore",
     "upload",
     "verify",
   ]);
 });
 
-test("it uploads, queries, downloads and verifies, with progress and without printing", async () => {
+test("the library reports progress through its hooks, and never prints", async () => {
   const lab = new Lab();
   lab.acquire("a");
-  lab.write("a/notes.txt", "x");
+  lab.write("a/snapshot.tif", tiffBytes([page(1)]));
   lab.command = [process.execPath, "--input-type=module", "-e"];
   const script = `
     import assert from "node:assert/strict";
@@ -102,7 +103,7 @@ test("a stack has the source's pixels, with its dimensions, coordinates and unit
   await assert.rejects(vault.readStack(ID, { maxBytes: 100 }), failsWith("input", /would take/));
 });
 
-test("frames come in order and stay as they were, and a missing or damaged one is never passed off", async () => {
+test("frames come in order, each in memory of its own", async () => {
   const { lab, sparse } = await stocked();
   const vault = await open(lab);
   const warnings = [];
@@ -118,6 +119,11 @@ test("frames come in order and stay as they were, and a missing or damaged one i
     ],
   );
   assert.match(warnings.join(), /no frame at .*channel 1, slice 1/);
+});
+
+test("a frame that is missing or damaged is never passed off", async () => {
+  const { lab } = await stocked();
+  const vault = await open(lab);
   await assert.rejects(vault.readStack(SPARSE), failsWith("input", /no frame at.*allowMissing/));
   assert.deepEqual((await vault.readStack(SPARSE, { allowMissing: true })).missing, [
     { channel: 1, slice: 1, time: 0, position: 0 },

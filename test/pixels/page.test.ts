@@ -109,20 +109,15 @@ test(
 );
 
 test(
-  "search, thumbnails, plates, regions, copies and the queue are shown, and users' text stays text",
+  "a dataset's page shows what is known of it, with users' text as text",
   async () => {
     const { lab } = await stocked();
-    await lab.run([
-      "meta",
-      "import",
-      ID2,
-      lab.write("map.csv", "Well,Drug,Dose\nB3,DMSO,0 uM\nC12,Taxol,5 uM"),
-    ]);
+
     await lab.run(["meta", "set", ID, `Note/Text=${MARKUP}`]);
     await lab.run(["roi", "add", ID, MARKUP, "--rectangle", "6,2,8,12", "-z", "1"]);
     await lab.run(`verify ${ID}`);
     await lab.run("upload a --project WAITS --store absent", 4);
-    const { page, troubles, open, settled, shows, text, address, colour } = await browse(lab);
+    const { page, troubles, open, settled, shows, text, colour } = await browse(lab);
     await open(`?id=${ID}&x=5.5&y=7.5&zoom=20`);
     assert.deepEqual(
       [await text("#subtitle"), await text("#regions button"), await page.$("aside img")],
@@ -140,6 +135,25 @@ test(
     await settled();
     assert.notDeepEqual(await colour(10), [255, 213, 74]);
 
+    await open(`?id=${SPARSE}&z=1`);
+    await shows("#notice", /no frame at channel 1, slice 1/);
+    assert.deepEqual(troubles, []);
+  },
+  lacksChromium,
+);
+
+test(
+  "a search by dose leads to the well of a plate",
+  async () => {
+    const { lab } = await stocked();
+    await lab.run([
+      "meta",
+      "import",
+      ID2,
+      lab.write("map.csv", "Well,Drug,Dose\nB3,DMSO,0 uM\nC12,Taxol,5 uM"),
+    ]);
+    const { page, troubles, open, shows, address } = await browse(lab);
+    await open(`?id=${ID}`);
     await page.keyboard.press("/");
     await page.keyboard.type("plate Dose > 900 nM");
     await shows("#results", /^Plate.*wells C12 · Zeiss$/);
@@ -147,9 +161,6 @@ test(
     await page.waitForSelector('.wells .hit[aria-label="C12"]').then((well) => well.click());
     await address(/p=2/);
     await shows("#plate", /C12DrugTaxolDose5 uM/);
-
-    await open(`?id=${SPARSE}&z=1`);
-    await shows("#notice", /no frame at channel 1, slice 1/);
     assert.deepEqual(troubles, []);
   },
   lacksChromium,

@@ -1,11 +1,14 @@
 // What earlier versions stored. The folders in fixtures/ are never edited.
 import assert from "node:assert/strict";
-import { cpSync } from "node:fs";
+import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import Database from "better-sqlite3";
+import { encodeRecord } from "../../src/archive/record.ts";
+import { Journal } from "../../src/journal/journal.ts";
+import { tasks } from "../../src/workers/tasks.ts";
 import { grid, hashOf, nameOf, page, tiffBytes } from "../support/images.ts";
 import { frameKey, ID, ID2, ID3, Lab } from "../support/lab.ts";
-import { test } from "../support/test.ts";
+import { defer, test } from "../support/test.ts";
 
 const HALF_DONE = "LAB-2024-07-01-00-00-00-0004";
 const SOURCE = [1, 2, 3, 4].map((seed) => page(seed));
@@ -15,9 +18,9 @@ const HASHES = Object.fromEntries(grid({ z: 4 }).map((at, z) => [nameOf(at), has
  * ID has notes and the file ID2 as its child. ID3 is stored and not committed, and HALF_DONE has
  * some frames. All are of SOURCE.
  */
-function restored() {
+function restored(format = "format-1") {
   const lab = new Lab();
-  cpSync(join(import.meta.dirname, "..", "fixtures", "format-1"), lab.home, { recursive: true });
+  cpSync(join(import.meta.dirname, "..", "fixtures", format), lab.home, { recursive: true });
   return lab;
 }
 
@@ -79,4 +82,42 @@ test("a journal or a manifest of a newer format is refused, and not touched", as
     [lab.read("home/journal.sqlite"), String(lab.read(manifest))],
     [before, '{"format": 2}'],
   );
+});
+
+test("a job that format 1 queued resumes from the places that it recorded", async () => {
+  const lab = restored();
+  const journal = new Journal(lab.home);
+  defer(() => journal.close());
+  const job = journal.find(HALF_DONE);
+  const [frame, ...others] = journal.filesOf(job).pending(journal.plan(job));
+  frame.ref.file = lab.write("source.tif", tiffBytes(SOURCE));
+  assert.deepEqual([tasks.hashPixels(frame).sha256, others], [HASHES[frame.file_name], []]);
+});
+
+// ID is the folder "run" with SOURCE in tiles, ID2 the same folder as it is, and ID3 the same
+// again, not committed.
+test("originals of version 1 and a journal of format 2 open whole", async () => {
+  const lab = restored("format-2");
+  await lab.run("resume");
+  await lab.run("verify --deep");
+  for (const id of [ID, ID2, ID3]) {
+    await lab.run(`restore ${id} --to ${id}`);
+    assert.deepEqual(
+      lab.files(id).map((name) => [name, lab.read(`${id}/${name}`)]),
+      [
+        ["run/comments.txt", Buffer.from("Kept µ")],
+        ["run/stack.tif", tiffBytes(SOURCE, { tile: 16, bigEndian: true })],
+      ],
+    );
+  }
+});
+
+test("originals of a newer version are refused", async () => {
+  const lab = restored("format-2");
+  lab.write(
+    `home/store/${frameKey(ID, ".framevault/originals/head.json")}`,
+    encodeRecord({ version: 2 }),
+  );
+  rmSync(lab.path("home/catalog.sqlite"));
+  await lab.fails("catalog rebuild", /has version 2.*Upgrade/, 1);
 });
