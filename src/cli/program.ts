@@ -6,7 +6,7 @@ import { wordsOf } from "./command.ts";
 import { greedyList, noSuchCommand, noSuchFlag } from "./mistakes.ts";
 import type { Options } from "./options.ts";
 import { OUTPUT } from "./shared-options.ts";
-import { prepareWords, withoutMarks } from "./words.ts";
+import { commandFirst, prepareWords, withoutMarks } from "./words.ts";
 
 export type Invocation =
   { command: Command; args: Record<string, unknown> } | { help: string } | { version: true };
@@ -193,8 +193,13 @@ export async function parseCommandLine(
 ): Promise<Invocation> {
   const takesValue = (flag: string): boolean =>
     commands.some(({ options }) => options[flag]?.type === "string");
+  const valuesOf = (flag: string): number =>
+    commands.some(({ options }) => options[flag]?.array)
+      ? Number.POSITIVE_INFINITY
+      : Number(takesValue(flag));
+  const ordered = commandFirst(argv, valuesOf, (word) => Object.hasOwn(GROUPS, word));
   const words = prepareWords(
-    argv.length === 0 || argv[0] === "help" ? [...argv.slice(1), "--help"] : argv,
+    argv.length === 0 || ordered[0] === "help" ? [...ordered.slice(1), "--help"] : ordered,
     takesValue,
   );
   const found: Findings = {};
@@ -211,6 +216,14 @@ export async function parseCommandLine(
       commands,
       given._.map((word) => String(withoutMarks(word))),
     );
+  }
+  // yargs would take an argument's name for a flag too.
+  const options = optionsOf(found.command);
+  const asFlag = positionalsOf(found.command).find(
+    (name) => !options[name] && words.some((word) => word.split("=")[0] === `--${name}`),
+  );
+  if (asFlag) {
+    throw noSuchFlag(found.command, options, asFlag);
   }
   return { command: found.command, args: argumentsOf(found.command, given, found.failure) };
 }

@@ -17,7 +17,7 @@ export function prepareWords(
     .slice(0, end)
     .map((word) => word.replace(/^--[a-z][\w-]*/, (flag) => flag.replaceAll("_", "-")));
   const isText = (word: string, before = ""): boolean =>
-    /^(-|-[\d.]+|["'].*)?$/s.test(word) ||
+    /^(-|---.*|-[\d.]+|["'].*)?$/s.test(word) ||
     (/^-(?!-?[a-z][\w-]*(=|$))./is.test(word) &&
       before.startsWith("--") &&
       takesValue(before.slice(2)));
@@ -26,6 +26,33 @@ export function prepareWords(
   return end < argv.length
     ? [...marked, "--no-version", ...argv.slice(end + 1).map((word) => MARK + word)]
     : marked;
+}
+
+/**
+ * yargs knows a command's flags only once it has met the command, so its words go first.
+ * `valuesOf` says how many values a flag takes at most.
+ */
+export function commandFirst(
+  argv: readonly string[],
+  valuesOf: (flag: string) => number,
+  isGroup: (word: string) => boolean,
+): string[] {
+  const free: number[] = [];
+  let due = 0;
+  let isPastFlags = false;
+  for (const [at, word] of argv.entries()) {
+    if (!isPastFlags && /^(--|--?[a-z][\w-]*(=.*)?)$/is.test(word)) {
+      isPastFlags = word === "--";
+      due = word.includes("=") ? 0 : valuesOf(word.replace(/^--?/, "").replaceAll("_", "-"));
+    } else if (due-- <= 0) {
+      free.push(at);
+    }
+  }
+  const first = free.slice(0, isGroup(argv[free[0] ?? -1] ?? "") ? 2 : 1);
+  return [
+    ...argv.filter((_word, at) => first.includes(at)),
+    ...argv.filter((_word, at) => !first.includes(at)),
+  ];
 }
 
 export function withoutMarks(value: unknown): unknown {

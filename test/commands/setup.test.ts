@@ -232,7 +232,7 @@ test(
         complete("verify", "x", "--ol"),
         complete("upload", "a"),
       ],
-      ["resume replicate", "rebuild retire", "--older-than", ""],
+      ["resume restore replicate", "rebuild retire", "--older-than", ""],
     );
   },
   lacksProgram("bash"),
@@ -268,3 +268,12 @@ test(
   },
   lacksProgram("tmux"),
 );
+
+test("a flag with several values may stand before its command, and an argument is no flag", async () => {
+  const lab = new Lab();
+  lab.acquire("a");
+  await lab.run(`--positions 0 0 --id ${ID} upload a`);
+  assert.match((await lab.run("--quiet help upload")).stdout, /--as-file/);
+  await lab.fails("verify --deep ---", /--- is not a valid ID/);
+  await lab.fails("upload a --path b", /--path/);
+});
