@@ -13,6 +13,8 @@ const require = createRequire(import.meta.url);
 const APART = [
   "@aws-sdk/client-s3",
   "pg-promise",
+  "jpegxr",
+  "numcodecs/blosc",
   "picomatch",
 
   "ajv",
@@ -62,7 +64,10 @@ export function bundle(folder, platform) {
   buildSync({
     ...forNode,
     entryPoints: APART.map((name) => ({
-      in: require.resolve(name),
+      // numcodecs is an ES module alone, which require cannot resolve.
+      in: name.startsWith("numcodecs")
+        ? fileURLToPath(import.meta.resolve(name))
+        : require.resolve(name),
       out: `node_modules/${name.endsWith(".js") ? name.slice(0, -3) : `${name}/index`}`,
     })),
     external: ["pg-native"],

@@ -16,3 +16,18 @@ declare module "framevault:build" {
   /** The folder that holds the worker's bundle and the SQLite addon. */
   export const assetFolder: string;
 }
+
+// Neither package has types that the checker finds.
+declare module "jpegxr" {
+  export interface JpegXrCodec {
+    decode(bytes: Uint8Array): { bytes: Uint8Array; pixelInfo: { bgr: boolean } };
+  }
+  export default function load(): Promise<JpegXrCodec>;
+}
+
+declare module "numcodecs/blosc" {
+  const Blosc: {
+    fromConfig(config: { id: "blosc" }): { decode(bytes: Uint8Array): Promise<Uint8Array> };
+  };
+  export default Blosc;
+}

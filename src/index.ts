@@ -46,11 +46,14 @@ async function uploadOne(
     source: { ...source, salvage, path: resolve(path), givenPath: path },
     project: id === undefined ? project : undefined,
   };
-  const [outcome] = await upload(
+  const series = await upload(
     vault,
     [{ id, request: { ...request, description, microscope, parent, overwrite, notes } }],
     { wait },
   );
+  // Only a source's last series can have failed, and the first stands for them all.
+  const outcome =
+    series.at(-1)?.error || series.at(-1)?.status === "busy" ? series.at(-1) : series[0];
   if (outcome?.id && (outcome.status === "uploaded" || outcome.status === "already_uploaded")) {
     return { id: outcome.id, status: outcome.status, files: outcome.files };
   }

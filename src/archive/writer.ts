@@ -7,6 +7,7 @@ import { ORIGINALS_HEAD } from "../model/dataset.ts";
 import { frameBytes } from "../model/frame.ts";
 import type { SourceFrame } from "../model/pixel-ref.ts";
 import type { FileRef, PendingFile, Plan } from "../model/plan.ts";
+import { originalsOfPlan } from "../model/plan.ts";
 import { blameSource } from "../sources/decode.ts";
 import { isJunk } from "../sources/file-tree.ts";
 import type { Store, StoredFile } from "../stores/store.ts";
@@ -98,7 +99,7 @@ export class DatasetWriter {
     const { pool } = this.#runtime;
     const { store, folder, tookOver } = this.#target;
     const key = `${folder}/${file_name}`;
-    const withCrcs = this.#input.plan.originals !== undefined;
+    const withCrcs = originalsOfPlan(this.#input.plan) !== undefined;
     const { bytes, sha256, fileSha256, crcs } = await pool
       .run("encode", { ref, shape, withCrcs })
       .catch(async (error: unknown) => {
@@ -201,17 +202,18 @@ export class DatasetWriter {
   }
 
   /** Keeps the rest of the source, once the frames are stored. */
-  async writeOriginals(): Promise<void> {
+  async writeOriginals(otherSeries: readonly PendingFile[] = []): Promise<void> {
     const { plan, files } = this.#input;
     const { store, folder, id, token } = this.#target;
-    if (!plan.originals) {
+    const source = originalsOfPlan(plan);
+    if (!source) {
       // An earlier run of this job may have been told to keep them.
       if (await store.stat(`${folder}/${ORIGINALS_HEAD}`)) {
         await store.remove(`${folder}/${ORIGINALS_HEAD}`);
       }
       return;
     }
-    const input = { id, token, source: plan.originals, files: files.sources(plan) };
+    const input = { id, token, source, files: files.sources(plan), otherSeries };
     const head = await storeOriginals(this.#runtime, this.#target, input, files).catch(
       async (error: unknown) => {
         await this.#input.checkUnchanged();
@@ -242,7 +244,7 @@ export class DatasetWriter {
   /** Writes the manifest, after which any PC may commit the dataset. */
   async seal(dataset: Dataset): Promise<Manifest> {
     const { store, folder } = this.#target;
-    if (!this.#input.plan.originals) {
+    if (!originalsOfPlan(this.#input.plan)) {
       await this.#input.checkUnchanged();
     }
     const manifest = await draftManifest(

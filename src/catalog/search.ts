@@ -101,6 +101,35 @@ function onDataset(driver: Driver, condition: Condition, bind: Bind, noted: Note
   return `d.id in (${parts.join(" union all ")})`;
 }
 
+/**
+ * `show` prints a calibration to six digits, and a condition on that number means all that print
+ * so.
+ */
+function asShown(condition: Condition): Condition[] {
+  const { path, operator, number, onFrames } = condition;
+  if (
+    onFrames ||
+    !number ||
+    !/^(pixel_size_um|pixel_height_um|z_step_um|time_interval_s)$/.test(path.join("."))
+  ) {
+    return [condition];
+  }
+  const half = 5 * 10 ** (Math.floor(Math.log10(Math.abs(number))) - 6);
+  const bound = (own: Condition["operator"], value: number): Condition => ({
+    ...condition,
+    operator: own,
+    number: value,
+    text: String(value),
+  });
+  if (operator === "=") {
+    return [bound(">=", number - half), bound("<=", number + half)];
+  }
+  if (operator === "<" || operator === ">=") {
+    return [bound(operator, number - half)];
+  }
+  return operator === ">" || operator === "<=" ? [bound(operator, number + half)] : [condition];
+}
+
 function isOnShape({ onFrames, path }: Condition): boolean {
   return !onFrames && SHAPE_COLUMNS.test(path.join("."));
 }
@@ -113,7 +142,9 @@ export async function search(
 ): Promise<(DatasetRow & { key: number })[]> {
   const { driver } = catalog;
   const { startDate, endDate, ignoreCase = false } = filter;
-  const conditions = (filter.where ?? []).map((text) => parseCondition(text, ignoreCase));
+  const conditions = (filter.where ?? []).flatMap((text) =>
+    asShown(parseCondition(text, ignoreCase)),
+  );
   const values: Value[] = [];
   const bind: Bind = (value) => `$${values.push(value)}`;
   const tests: string[] = [];

@@ -1,6 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
-import { FormatError } from "../model/errors.ts";
+import { FormatError, UnsupportedError } from "../model/errors.ts";
 import { osPath } from "../system/raw-names.ts";
+import { decodeNarrow } from "./text.ts";
 
 /** Positioned reads from a file or from memory. */
 export interface Bytes {
@@ -57,10 +58,32 @@ export function bytesIn(buffer: Buffer): Bytes {
 
 /** Checks the range before it allocates, since a damaged file chooses the length. */
 export function readRange(bytes: Bytes, position: number, length: number): Buffer {
+  if (!Number.isInteger(position) || !Number.isInteger(length) || position < 0 || length < 0) {
+    throw new FormatError("it holds an impossible offset or length");
+  }
   if (position + length > bytes.size) {
     throw cutShort(bytes.size, position + length);
   }
   const buffer = Buffer.allocUnsafe(length);
   bytes.readInto(buffer, position);
   return buffer;
+}
+
+const LARGEST_METADATA = 128 * 2 ** 20;
+
+export function readMetadata(bytes: Bytes, position: number, length: number): Buffer {
+  if (length > LARGEST_METADATA && position + length <= bytes.size) {
+    throw new UnsupportedError("its metadata is past the limit of 128 MiB");
+  }
+  return readRange(bytes, position, length);
+}
+
+/** Exact up to 2^53, and past the end of any file beyond that. */
+export function uint64(buffer: Buffer, at: number): number {
+  return Number(buffer.readBigUInt64LE(at));
+}
+
+/** Text up to its first NUL. */
+export function paddedText(buffer: Buffer, at: number, length: number): string {
+  return decodeNarrow(buffer.subarray(at, at + length)).replace(/\0.*/s, "");
 }

@@ -3,7 +3,10 @@
 import { FormatError } from "../model/errors.ts";
 import type { Image, Shape } from "../model/frame.ts";
 import { describeShape, pixelBytes, SAMPLE_BYTES } from "../model/frame.ts";
-import type { PixelLayout } from "../model/recipe.ts";
+import type { FrameRange, PixelLayout } from "../model/recipe.ts";
+import { rowBytesOf, spanOf } from "../model/recipe.ts";
+import type { Bytes } from "./bytes.ts";
+import { cutShort } from "./bytes.ts";
 
 /** One sample of a frame, for one place in a file's pixel. */
 export interface Plane {
@@ -11,7 +14,7 @@ export interface Plane {
   sample: number;
 }
 
-function swapSamples(bytes: Buffer, size: number): void {
+export function swapSamples(bytes: Buffer, size: number): void {
   if (size === 2) {
     bytes.swap16();
   } else if (size === 4) {
@@ -25,6 +28,27 @@ function rowStart({ x, y, height, bottom_up }: PixelLayout, shape: Shape, row: n
   return ((y + (bottom_up ? height - 1 - row : row)) * shape.width + x) * pixelBytes(shape);
 }
 
+/** Unrolled, since every channel of an ND2 file passes through here. */
+function copyWords(
+  source: Uint16Array,
+  sourceStep: number,
+  target: Uint16Array,
+  targetStep: number,
+): void {
+  let a = 0;
+  let b = 0;
+  const end = target.length - 3 * targetStep;
+  for (; b < end; a += 4 * sourceStep, b += 4 * targetStep) {
+    target[b] = source[a] as number;
+    target[b + targetStep] = source[a + sourceStep] as number;
+    target[b + 2 * targetStep] = source[a + 2 * sourceStep] as number;
+    target[b + 3 * targetStep] = source[a + 3 * sourceStep] as number;
+  }
+  for (; b < target.length; a += sourceStep, b += targetStep) {
+    target[b] = source[a] as number;
+  }
+}
+
 /** Copies `count` samples that lie at even steps. All in bytes. */
 function copySamples(
   from: { bytes: Buffer; at: number; step: number },
@@ -36,11 +60,18 @@ function copySamples(
   const { bytes: target, step: targetStep } = to;
   let a = from.at;
   let b = to.at;
-  if (size === 2) {
-    for (let left = count; left > 0; left--, a += sourceStep, b += targetStep) {
-      target[b] = source[a] as number;
-      target[b + 1] = source[a + 1] as number;
-    }
+  if (
+    size === 2 &&
+    ((source.byteOffset + a) | (target.byteOffset + b) | sourceStep | targetStep) % 2 === 0
+  ) {
+    const words = (bytes: Buffer, at: number, step: number): Uint16Array =>
+      new Uint16Array(bytes.buffer, bytes.byteOffset + at, ((count - 1) * step) / 2 + 1);
+    copyWords(
+      words(source, a, sourceStep),
+      sourceStep >> 1,
+      words(target, b, targetStep),
+      targetStep >> 1,
+    );
     return;
   }
   for (let left = count; left > 0; left--, a += sourceStep, b += targetStep) {
@@ -123,4 +154,54 @@ export function renderRange(
     }
   }
   return bytes;
+}
+
+const BAND_BYTES = 2 ** 18;
+let band = Buffer.allocUnsafeSlow(0);
+
+/** Reads a range into its frame, as little-endian samples. The inverse of `renderRange`. */
+export function extractRange(bytes: Bytes, range: FrameRange, { shape, pixels }: Image): void {
+  const { offset, width, height, stride, samples, sample_bytes: size } = range;
+  const rowBytes = rowBytesOf(range);
+  const isWhole = samples.length === shape.colors && samples.every((sample, at) => sample === at);
+  if (isWhole && stride === rowBytes && width === shape.width && !range.bottom_up) {
+    const start = rowStart(range, shape, 0);
+    const rows = pixels.subarray(start, start + height * stride);
+    bytes.readInto(rows, offset);
+    if (range.big_endian) {
+      swapSamples(rows, size);
+    }
+    return;
+  }
+  // A band stays in the processor's cache while its samples are picked out.
+  const bandRows = Math.max(1, Math.floor(BAND_BYTES / stride));
+  for (let top = 0; top < height; top += bandRows) {
+    const length = Math.min(bandRows * stride, spanOf(range) - top * stride);
+    if (offset + top * stride + length > bytes.size) {
+      throw cutShort(bytes.size, offset + spanOf(range));
+    }
+    band = band.length < length ? Buffer.allocUnsafeSlow(length) : band;
+    bytes.readInto(band.subarray(0, length), offset + top * stride);
+    for (let row = top; row < Math.min(height, top + bandRows); row++) {
+      const at = (row - top) * stride;
+      const to = rowStart(range, shape, row);
+      if (range.big_endian) {
+        swapSamples(band.subarray(at, at + rowBytes), size);
+      }
+      if (isWhole) {
+        band.copy(pixels, to, at, at + rowBytes);
+      }
+      for (const [place, sample] of isWhole ? [] : samples.entries()) {
+        if (sample === null) {
+          continue;
+        }
+        copySamples(
+          { bytes: band, at: at + place * size, step: samples.length * size },
+          { bytes: pixels, at: to + sample * size, step: pixelBytes(shape) },
+          width,
+          size,
+        );
+      }
+    }
+  }
 }

@@ -1,5 +1,5 @@
 // A frame as a store holds it: PNG where that is exact, else a single uncompressed TIFF page.
-import { frameBytes, type Image, pixelBytes, type Shape, storedAsPng } from "../model/frame.ts";
+import { frameBytes, type Image, type Shape, storedAsPng } from "../model/frame.ts";
 import { bytesIn } from "./bytes.ts";
 import { decodePng } from "./png/decode.ts";
 import { encodePng } from "./png/encode.ts";
@@ -33,17 +33,4 @@ export function decodeFrame(file: Buffer): Image {
   const pixels = Buffer.allocUnsafeSlow(frameBytes(page.shape));
   readPixels(bytes, page, pixels);
   return { shape: page.shape, pixels };
-}
-
-/** imagingDB stores colour frames with red and blue swapped. */
-export function swapRedAndBlue({ shape, pixels }: Image): void {
-  const step = pixelBytes(shape);
-  const size = step / shape.colors;
-  for (let pixel = 0; pixel < pixels.length; pixel += step) {
-    for (let red = pixel; red < pixel + size; red++) {
-      const blue = pixels[red + 2 * size] as number;
-      pixels[red + 2 * size] = pixels[red] as number;
-      pixels[red] = blue;
-    }
-  }
 }

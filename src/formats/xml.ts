@@ -73,6 +73,20 @@ export function childNamed(element: Element | undefined, name: string): Element 
   return element?.children.find((child) => child.name === name);
 }
 
+/** The elements at the end of a path of names, such as "Scaling/Items/Distance". */
+export function elementsAt(element: Element | undefined, path: string): Element[] {
+  return path
+    .split("/")
+    .reduce(
+      (found, name) => found.flatMap((each) => childrenNamed(each, name)),
+      element ? [element] : [],
+    );
+}
+
+export function textAt(element: Element | undefined, path: string): string | undefined {
+  return elementsAt(element, path)[0]?.text.trim() || undefined;
+}
+
 /**
  * Safe in text and in attributes, for XML and HTML. Characters that XML cannot hold become U+FFFD.
  */

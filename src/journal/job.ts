@@ -20,6 +20,14 @@ export interface JobRequest {
   overwrite: boolean;
   /** Made once the dataset is committed. */
   notes?: Change[];
+  /** Set once the job has gone on from its source's first series. */
+  series?: SeriesProgress;
+}
+
+export interface SeriesProgress {
+  /** Of the source, which has to stay the same through all its series. */
+  fingerprint: string;
+  done: { id: string; status: "uploaded" | "already_uploaded"; files: number }[];
 }
 
 export interface Job {
@@ -65,4 +73,21 @@ export function isSealed({ state }: Job): boolean {
 
 export function folderOfJob(job: Job): string {
   return storageDir(job.id, !job.request.source.asFile);
+}
+
+/** The ID under which the job's first series is, or will be. */
+export function firstIdOf({ id, request }: Job): string {
+  return request.series?.done[0]?.id ?? id;
+}
+
+export function parentOfJob(job: Job): string | null {
+  return job.request.series ? firstIdOf(job) : job.request.parent;
+}
+
+export function sourceOfJob({ request }: Job): Source {
+  return { ...request.source, series: request.series?.done.length };
+}
+
+export function choosesOwnId({ request }: Job): boolean {
+  return request.project !== undefined || request.series !== undefined;
 }

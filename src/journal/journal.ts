@@ -131,6 +131,13 @@ export class Journal {
     });
   }
 
+  /** Leaves of a job only its own row. */
+  dropWork(job: Job): void {
+    for (const name of ["dropReceipts", "dropPacks", "dropDone", "dropFiles", "dropPlan"]) {
+      this.#file.run(name, job.key);
+    }
+  }
+
   savePlan(job: Job, plan: Plan): void {
     this.#file.run("savePlan", job.key, JSON.stringify(plan));
   }
@@ -142,16 +149,8 @@ export class Journal {
       for (const name of isLast ? ["clearDone", "clearFiles"] : []) {
         this.#file.run(name);
       }
-      for (const name of [
-        "dropReceipts",
-        "dropPacks",
-        "dropDone",
-        "dropFiles",
-        "dropPlan",
-        "dropJob",
-      ]) {
-        this.#file.run(name, job.key);
-      }
+      this.dropWork(job);
+      this.#file.run("dropJob", job.key);
       this.#file.shrink();
     });
   }

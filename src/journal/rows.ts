@@ -44,6 +44,18 @@ export const JOB_REQUEST = v.object({
   parent: NULLABLE_TEXT,
   overwrite: v.boolean(),
   notes: v.optional(v.array(CHANGE)),
+  series: v.optional(
+    v.object({
+      fingerprint: v.string(),
+      done: v.array(
+        v.object({
+          id: v.string(),
+          status: v.picklist(["uploaded", "already_uploaded"]),
+          files: COUNT,
+        }),
+      ),
+    }),
+  ),
 });
 
 export const DESTINATION = v.object({

@@ -1,17 +1,18 @@
 // Every change to a job, in one place.
 
+import { randomUUID } from "node:crypto";
 import type { Destination } from "../model/destination.ts";
 import type { Plan } from "../model/plan.ts";
-import type { Job, JobRequest, JobState } from "./job.ts";
+import type { Job, JobRequest, JobState, SeriesProgress } from "./job.ts";
 import type { JobFiles } from "./job-files.ts";
 import type { Journal } from "./journal.ts";
 
 const NEXT_STATES: Readonly<Record<JobState, readonly JobState[]>> = {
   new: ["planned"],
-  planned: ["claimed", "cancelling"],
-  claimed: ["planned", "stored", "committing", "cancelling"],
-  stored: ["planned", "claimed", "committing", "cancelling"],
-  committing: ["planned", "claimed", "stored", "cancelling"],
+  planned: ["new", "claimed", "cancelling"],
+  claimed: ["new", "planned", "stored", "committing", "cancelling"],
+  stored: ["new", "planned", "claimed", "committing", "cancelling"],
+  committing: ["new", "planned", "claimed", "stored", "cancelling"],
   cancelling: [],
 };
 
@@ -108,6 +109,24 @@ export class JobTransitions {
     if (this.#job.state === "committing") {
       this.#apply({ state: "stored" });
     }
+  }
+
+  /** The job starts afresh on the series after those that are done, or on the first. */
+  beginSeries(id: string, series: SeriesProgress | undefined): void {
+    const request = { ...this.#job.request, series };
+    this.#apply(
+      {
+        id,
+        request,
+        token: randomUUID(),
+        state: "new",
+        storeId: null,
+        tookOver: false,
+        totalFiles: 0,
+        lastError: null,
+      },
+      () => this.#journal.dropWork(this.#job),
+    );
   }
 
   cancelling(): void {

@@ -1,6 +1,6 @@
 // Datasets as the catalog, the manifest and --json all spell them: with imagingDB's column names.
 import { DamageError } from "./errors.ts";
-import type { Coordinate, SampleType, Shape } from "./frame.ts";
+import type { Axis, Coordinate, SampleType, Shape } from "./frame.ts";
 import { isObject, type JsonObject } from "./json.ts";
 
 export interface FrameSummary {
@@ -92,6 +92,17 @@ export interface Acquisition {
   z_step_um?: number;
   time_interval_s?: number;
   channels?: { index: number; name: string }[];
+  /** As RRGGBB, where the source states them. */
+  channel_colors?: { index: number; color: string }[];
+  /**
+   * Which of its source's series this is. Those after the first are its children, and the last
+   * holds the originals.
+   */
+  series?: { index: number; count: number; name?: string };
+  /** What a stored value means, where the source says so: offset + slope × value. */
+  value_scale?: { offset: number; slope: number };
+  /** Axes that the source has folded into one of ours, of which they run fastest. */
+  inner_axes?: { within: Axis; name: string; size: number }[];
   positions?: { index: number; label: string; well?: string }[];
   /** Only where fewer were recorded. */
   planned_frames?: number;

@@ -20,16 +20,22 @@ export const SAMPLE_COLOURS = [
 const MOST_SAMPLES = 50_000;
 
 /**
- * RRGGBB for each channel: that of its dye where the name tells, and else one that is still free.
+ * RRGGBB for each channel: the recorded one, that of its dye where the name tells, and else one
+ * that is still free.
  */
-export function channelColours(names: readonly (string | null)[]): string[] {
+export function channelColours(
+  names: readonly (string | null)[],
+  recorded: readonly (string | undefined)[] = [],
+): string[] {
   if (names.length === 1) {
-    return ["FFFFFF"];
+    return [recorded[0] ?? "FFFFFF"];
   }
-  const named = names.map((name) => BY_NAME.find(([pattern]) => pattern.test(name ?? ""))?.[1]);
+  const named = names.map(
+    (name, at) => recorded[at] ?? BY_NAME.find(([pattern]) => pattern.test(name ?? ""))?.[1],
+  );
   const free = IN_TURN.filter((colour) => !named.includes(colour));
   return named.map((colour, index) =>
-    colour && named.indexOf(colour) === index
+    colour && (recorded[index] || named.indexOf(colour) === index)
       ? colour
       : (free.shift() ?? IN_TURN[index % IN_TURN.length] ?? ""),
   );
@@ -41,6 +47,13 @@ export function rgbOf(colour: string): [number, number, number] {
     number,
     number,
   ];
+}
+
+export function colourFrom(red: number, green: number, blue: number): string {
+  return [red, green, blue]
+    .map((value) => (value & 255).toString(16).padStart(2, "0"))
+    .join("")
+    .toUpperCase();
 }
 
 /** A sorted sample of the finite values. */

@@ -1,6 +1,6 @@
 // What a source is going to become.
 
-import type { FrameEntry, FrameSummary } from "./dataset.ts";
+import type { Acquisition, FrameEntry, FrameSummary } from "./dataset.ts";
 import type { JsonObject } from "./json.ts";
 import type { SourceFrame } from "./pixel-ref.ts";
 import type { OriginalItem } from "./recipe.ts";
@@ -41,3 +41,17 @@ export type ReadFile = PendingFile & { sha256?: string; crcs?: (number | null)[]
 
 export type PlannedFrame = Omit<FrameEntry, "sha256" | "size" | "file_sha256"> & SourceFrame;
 export type PlannedFile = PlannedFrame | Extract<PendingFile, { kind: "file" }>;
+
+export function seriesOfPlan({ metadata }: Plan): Acquisition["series"] {
+  return (metadata.framevault as Acquisition).series;
+}
+
+/** The originals need the frames of every series, so they go with the last. */
+export function isLastSeries(series: Acquisition["series"]): boolean {
+  return !series || series.index === series.count - 1;
+}
+
+/** Those that this plan's own dataset is to hold. */
+export function originalsOfPlan(plan: Plan): SourceItems | undefined {
+  return isLastSeries(seriesOfPlan(plan)) ? plan.originals : undefined;
+}

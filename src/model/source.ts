@@ -28,6 +28,8 @@ export interface Source extends SourceOptions {
   path: string;
   /** As the user wrote it, which is what imagingDB records. */
   givenPath: string;
+  /** Which of its series to store. The first, by default. */
+  series?: number;
   /**
    * It is read again for a dataset that was made from it, so what an upload would refuse today does
    * not matter.

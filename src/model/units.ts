@@ -48,6 +48,7 @@ const WHOLE_UNITS: Readonly<Record<string, readonly [string, number]>> = {
 
 const SPELLINGS: readonly (readonly [RegExp, string])[] = [
   [/^microns?$/i, "um"],
+  [/^angstroms?$/i, "Å"],
   [/met(er|re)s?$/i, "m"],
   [/sec(ond)?s?$/i, "s"],
   [/grams?$/i, "g"],
@@ -94,7 +95,7 @@ export function isKnownUnit(text: string): boolean {
 export function parseUnit(text: string): Unit {
   const terms = text
     .trim()
-    .replace(/\\u00B5/gi, "u")
+    .replace(/\\u([\da-f]{4})/gi, (_escape, code) => String.fromCharCode(Number.parseInt(code, 16)))
     .normalize("NFKC")
     .replaceAll("μ", "u")
     .split(/\s*([/*·])\s*/);

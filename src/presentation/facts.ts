@@ -40,10 +40,32 @@ export function acquisitionFacts(
   acquisition: Acquisition,
   channels: readonly { index: number; name: string | null }[],
 ): Facts {
-  const { positions = [], pixel_size_um, pixel_height_um, planned_frames, damage } = acquisition;
+  const {
+    positions = [],
+    pixel_size_um,
+    pixel_height_um,
+    planned_frames,
+    damage,
+    series,
+    value_scale,
+  } = acquisition;
   const wells = [...new Set(positions.flatMap(({ well }) => well ?? []))];
   return [
     ["Layout", acquisition.layout],
+    [
+      "Series",
+      series &&
+        [series.name, series.count > 1 && `(${series.index + 1} of ${series.count})`]
+          .filter(Boolean)
+          .join(" "),
+    ],
+    ["Values", value_scale && `${value_scale.offset} + ${value_scale.slope} × the stored value`],
+    [
+      "Inner axes",
+      acquisition.inner_axes
+        ?.map(({ within, name, size }) => `${size} ${name} steps within each ${within}`)
+        .join(", "),
+    ],
     ["Acquired", acquisition.acquired_at?.replace("T", " ")],
     [
       "Channels",

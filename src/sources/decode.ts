@@ -34,22 +34,34 @@ export function rangesOf({ ref, shape }: SourceFrame): FrameRange[] {
 }
 
 /**
- * Gives the CRC-32 of each of the frame's ranges, if asked, from the very bytes that were decoded.
+ * Gives a function that fills a buffer with the frame's pixels. That returns the CRC-32 of each of
+ * the frame's ranges, if asked, from the very bytes that it read.
  */
-export function readSourceFrame(
+export async function loadSourceFrame(
   { ref, shape }: SourceFrame,
-  pixels: Buffer,
   withCrcs = false,
-): (number | null)[] | undefined {
+): Promise<(pixels: Buffer) => (number | null)[] | undefined> {
   const { decoder, locator } = resolveRef(ref);
   const frame = { file: ref.file, locator, shape };
   const files = new RangeWatcher(ref.file, withCrcs ? decoder.ranges(frame) : []);
+  let decoded: Buffer | undefined;
   try {
-    decoder.read(frame, pixels, files.open);
-    return withCrcs ? files.crcs() : undefined;
+    decoded = await decoder.readAsync?.(frame, files.open);
   } finally {
     files.close();
   }
+  return (pixels) => {
+    try {
+      if (decoded) {
+        decoded.copy(pixels);
+      } else {
+        decoder.read?.(frame, pixels, files.open);
+      }
+      return withCrcs ? files.crcs() : undefined;
+    } finally {
+      files.close();
+    }
+  };
 }
 
 export function isCompressed(ref: PixelRef): boolean {

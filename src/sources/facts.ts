@@ -45,6 +45,7 @@ export function completeFacts(context: ScanContext, stats: FrameStats, frames: F
     channels: byIndex(
       [...channels].flatMap(([index, names]) => [...names].map((name) => ({ index, name }))),
     ),
+    channel_colors: byIndex(statedColours(context.colours)),
     positions: byIndex(
       [...context.labels]
         .filter(([index]) => stats.axes.position.has(index))
@@ -53,4 +54,12 @@ export function completeFacts(context: ScanContext, stats: FrameStats, frames: F
     ...(context.damage.length > 0 ? { salvaged: true, damage: context.damage } : {}),
   };
   Object.assign(facts, completed);
+}
+
+/** Programs that know no colour write black, or white for every channel. */
+function statedColours(colours: ReadonlyMap<number, string>): { index: number; color: string }[] {
+  const stated = [...colours]
+    .filter(([, color]) => color !== "000000")
+    .map(([index, color]) => ({ index, color }));
+  return stated.every(({ color }) => color === "FFFFFF") ? [] : stated;
 }

@@ -2,9 +2,7 @@
 import { readRange, withBytes } from "../formats/bytes.ts";
 
 const BY_CONTENT: readonly (readonly [RegExp, string])[] = [
-  [/^dacebe0a/, "a Nikon ND2 file"],
-  [/^5a4953524157/, "a Zeiss CZI file"],
-  [/^70000000.{8}2a/, "a Leica LIF file"],
+  [/^0000000c6a50/, "a JPEG 2000 or old Nikon ND2 file"],
   [/^4f4c594d505553/, "an Olympus OIR file"],
   [/^89484446/, "an HDF5 or Imaris file"],
   [/^89504e47/, "a PNG image"],

@@ -8,13 +8,14 @@ import type { Coordinate } from "../model/frame.ts";
 import { describeCoordinate, frameBytes, frameName } from "../model/frame.ts";
 import { storableJson, storableText } from "../model/json.ts";
 import type { SourceFrame } from "../model/pixel-ref.ts";
-import type { Plan, PlannedFile, PlannedFrame } from "../model/plan.ts";
+import type { PendingFile, Plan, PlannedFile, PlannedFrame } from "../model/plan.ts";
+import { isLastSeries } from "../model/plan.ts";
 import type { Source } from "../model/source.ts";
 import { localClockTime } from "../model/time.ts";
 import { percentEscaped } from "../system/raw-names.ts";
 import { someOf } from "../text/words.ts";
 import { checkSingleAcquisition } from "./acquisitions.ts";
-import { isCompressed, readSourceFrame } from "./decode.ts";
+import { isCompressed, loadSourceFrame } from "./decode.ts";
 import { completeFacts } from "./facts.ts";
 import { listFiles, nameIn } from "./file-tree.ts";
 import { fingerprint, withOriginals } from "./fingerprint.ts";
@@ -30,6 +31,8 @@ import type { ScannedFrame, ScannedFrames } from "./reader.ts";
 import { READERS } from "./readers.ts";
 import { ScanContext } from "./scan-context.ts";
 import { compileSchema } from "./schema.ts";
+import type { SeriesGroup } from "./series.ts";
+import { narrowContext, SeriesSorter } from "./series.ts";
 import { tiffsIn } from "./tiff/names.ts";
 
 const MOST_DAMAGE_WARNINGS = 20;
@@ -47,6 +50,13 @@ export interface PlanOptions {
   signal: AbortSignal;
   /** Gets the files in batches, in the source's order. */
   onFiles(files: PlannedFile[]): void;
+  /**
+   * The source has turned out to have several series. The files so far are void, and they come
+   * again.
+   */
+  onRestart?(): void;
+  /** Gets the frames of the other series. */
+  onOtherFrame?(series: number, frame: PlannedFrame): void;
 }
 
 function warningsOf(
@@ -89,7 +99,10 @@ function finish(
   }
   metadata.framevault = {
     ...facts,
-    originals: chosen && originalsSummary(drafter.drafts(chosen), source.asFile),
+    originals:
+      chosen && isLastSeries(facts.series)
+        ? originalsSummary(drafter.drafts(chosen), source.asFile)
+        : undefined,
   };
   const dated = stamps.size > 0 ? stamps : (listed?.stamps ?? stamps);
   const oldestMs = dated
@@ -138,10 +151,10 @@ function planFile(context: ScanContext, { onFiles }: PlanOptions): PlanResult {
 }
 
 /** Compressed pixels show their damage only when they are decoded. */
-function decodes(context: ScanContext, frame: SourceFrame): boolean {
+async function decodes(context: ScanContext, frame: SourceFrame): Promise<boolean> {
   try {
     if (isCompressed(frame.ref)) {
-      readSourceFrame(frame, Buffer.allocUnsafeSlow(frameBytes(frame.shape)));
+      (await loadSourceFrame(frame))(Buffer.allocUnsafeSlow(frameBytes(frame.shape)));
     }
     return true;
   } catch (error) {
@@ -180,7 +193,7 @@ function scan(context: ScanContext): ScannedFrames {
   }
   const foreign = context.tree.files.find(kindByName);
   const hint = foreign ? `${foreign} is ${kindByName(foreign)}; ${AS_FILE_HINT}` : AS_FILE_HINT;
-  throw new InputError(`${context.source.path} holds no TIFF. ${hint}.`);
+  throw new InputError(`${context.source.path} holds no image of a format that is read. ${hint}.`);
 }
 
 /** The number by which --positions knows a frame's position. */
@@ -188,33 +201,64 @@ function positionNumber({ labels }: ScanContext, { position }: Coordinate): numb
   return Number(/^Pos(\d+)$/.exec(labels.get(position)?.label ?? "")?.[1] ?? position);
 }
 
-export async function planSource(source: Source, options: PlanOptions): Promise<PlanResult> {
+/** One reading of the source. `known` is what an earlier one found of its series. */
+async function scanPass(
+  source: Source,
+  options: PlanOptions,
+  known?: SeriesSorter,
+): Promise<PlanResult | SeriesSorter> {
   const context = new ScanContext(source, listFiles(source.path));
-  if (source.asFile) {
-    return planFile(context, options);
-  }
   const checkSchema = source.schema && (await compileSchema(source.schema));
+  const wanted = source.series ?? 0;
+  const sorter = new SeriesSorter();
   const stats = new FrameStats();
   const unmatched = new Set(source.positions);
+  const wantedFiles = new Set<string>();
   const batch = new FrameBatch(options.onFiles);
-  const drafter = source.noOriginals ? undefined : new RecipeDrafter();
-  for (const frame of scan(context)) {
+  const drafter = new RecipeDrafter();
+  const drafts = !source.noOriginals && wanted === (known?.groups.length ?? 1) - 1;
+  // Where the user has said how the frames lie, they are of one dataset.
+  const maySplit =
+    source.axes === undefined && (source.format === undefined || source.format === "ome_tiff");
+  for (const scanned of scan(context)) {
     if (batch.isDue()) {
       batch.flush();
       await breathe();
       options.signal.throwIfAborted();
     }
-    if (!frame) {
+    if (!scanned) {
       continue;
     }
     if (source.positions) {
-      const number = positionNumber(context, frame.coordinate);
+      const number = positionNumber(context, scanned.coordinate);
       if (!source.positions.includes(number)) {
+        context.unwanted.add(scanned.ref.file);
         continue;
       }
       unmatched.delete(number);
+      wantedFiles.add(scanned.ref.file);
     }
-    if (source.salvage && !decodes(context, frame)) {
+    if (source.salvage && !(await decodes(context, scanned))) {
+      continue;
+    }
+    const { index } =
+      maySplit || scanned.series || sorter.groups.length === 0
+        ? sorter.groupOf(scanned)
+        : sorter.groupOf({ ...scanned, shape: (sorter.groups[0] as SeriesGroup).shape });
+    if (!known && (sorter.groups.length > 1 || wanted > 0)) {
+      continue;
+    }
+    const group = known?.groups[index];
+    if (known && !group) {
+      throw new InputError(`${source.path} changed while it was being read.`);
+    }
+    const frame = known && group ? known.renumbered(group, scanned) : scanned;
+    if (index !== wanted) {
+      const other = plannedFrame({ ...frame, metadata: {} });
+      options.onOtherFrame?.(index, other);
+      if (drafts) {
+        drafter.add(`${index}/${other.file_name}`, frame);
+      }
       continue;
     }
     stats.add(frame);
@@ -226,24 +270,69 @@ export async function planSource(source: Source, options: PlanOptions): Promise<
     }
     const planned = plannedFrame(frame);
     batch.add(planned);
-    drafter?.add(planned.file_name, frame);
+    if (drafts) {
+      drafter.add(planned.file_name, frame);
+    }
+  }
+  // The first file of an OME set may hold the XML that places the others.
+  for (const file of [
+    ...wantedFiles,
+    ...context.stamps.keys().take(context.metadata.ome_xml ? 1 : 0),
+  ]) {
+    context.unwanted.delete(file);
   }
   if (unmatched.size > 0) {
     throw new InputError(`${source.path} has no position ${someOf([...unmatched])}.`);
   }
+  if (!known && sorter.groups.length > 1) {
+    return sorter;
+  }
   const frames = stats.summary();
-  if (!frames) {
+  const group = sorter.groups[wanted];
+  if (!frames || !group) {
+    const what = wanted > 0 ? `no longer has ${wanted + 1} series` : "holds no whole frame";
     throw new InputError(
-      `${source.path} holds no whole frame. ${[...context.damage, ...context.warnings][0] ?? ""}`.trim(),
+      `${source.path} ${what}. ${[...context.damage, ...context.warnings][0] ?? ""}`.trim(),
     );
   }
   batch.flush();
+  narrowContext(context, sorter, group);
   completeFacts(context, stats, frames);
-  const listed = drafter && listItems(source.path, [...context.stamps.keys()]);
+  const listed = source.noOriginals
+    ? undefined
+    : listItems(source.path, [...context.stamps.keys()]);
   return finish(
     context,
     { frames, bytes: frames.nbr_frames * frameBytes(shapeOf(frames)) },
     listed,
     drafter,
   );
+}
+
+export async function planSource(source: Source, options: PlanOptions): Promise<PlanResult> {
+  if (source.asFile) {
+    return planFile(new ScanContext(source, listFiles(source.path)), options);
+  }
+  const first = await scanPass(source, options);
+  if (!(first instanceof SeriesSorter)) {
+    return first;
+  }
+  options.onRestart?.();
+  return (await scanPass(source, options, first)) as PlanResult;
+}
+
+/** The frames of the series before the source's own, each named after its dataset among `ids`. */
+export async function framesOfOtherSeries(
+  source: Source,
+  ids: readonly string[],
+  signal: AbortSignal,
+): Promise<PendingFile[]> {
+  const frames: PendingFile[] = [];
+  const onOtherFrame = (series: number, { file_name, ref, shape }: PlannedFrame): void => {
+    frames.push({ kind: "frame", file_name: `${ids[series]}/${file_name}`, ref, shape });
+  };
+  if (source.series) {
+    await planSource(source, { signal, onFiles() {}, onOtherFrame });
+  }
+  return frames;
 }

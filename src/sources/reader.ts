@@ -1,6 +1,7 @@
 // What a format has to provide. readers.ts lists those that do.
 import type { GenericSchema } from "valibot";
 import type { Bytes } from "../formats/bytes.ts";
+import type { Acquisition } from "../model/dataset.ts";
 import type { Coordinate, Shape } from "../model/frame.ts";
 import type { JsonObject } from "../model/json.ts";
 import type { PixelRef, SourceFrame } from "../model/pixel-ref.ts";
@@ -11,6 +12,22 @@ export interface ScannedFrame extends SourceFrame {
   coordinate: Coordinate;
   channelName: string | null;
   metadata: JsonObject;
+  /** Frames of one series and one shape make a dataset. */
+  series?: Series;
+}
+
+/** What holds for some of a source's frames alone. The rest comes from the ScanContext. */
+export interface Series {
+  name?: string;
+  facts: Acquisition;
+  labels?: Map<number, PositionLabel>;
+  colours?: Map<number, string>;
+  metadata?: JsonObject;
+}
+
+export interface PositionLabel {
+  label: string;
+  well?: string;
 }
 
 /** A reader yields undefined during long work without a frame, so that signals are heard. */
@@ -41,12 +58,17 @@ export interface PixelDecoder<Locator = unknown> {
   version: number;
   locator: GenericSchema<unknown, Locator>;
   /** Fills `pixels` with rows from the top, samples interleaved, little-endian. */
-  read(frame: LocatedFrame<Locator>, pixels: Buffer, open: (file: string) => Bytes): void;
+  read?(frame: LocatedFrame<Locator>, pixels: Buffer, open: (file: string) => Bytes): void;
   /**
    * Where the frame's pixels lie uncompressed, so that they are not stored a second time with the
    * original file. With none the archive is still right, only larger.
    */
   ranges(frame: LocatedFrame<Locator>): FrameRange[];
+  /** In place of `read`, for a frame whose codec cannot answer at once. Undefined for any other. */
+  readAsync?(
+    frame: LocatedFrame<Locator>,
+    open: (file: string) => Bytes,
+  ): Promise<Buffer> | undefined;
   /** Whether damage shows only when the pixels are decoded. */
   isCompressed(locator: Locator): boolean;
 }

@@ -14,8 +14,16 @@ import { normalWell } from "../model/well.ts";
 import { type FileTree, unreadable } from "./file-tree.ts";
 import { type Stamp, stampOf } from "./fingerprint.ts";
 import { AS_FILE_HINT, foreignKind } from "./foreign.ts";
+import type { PositionLabel } from "./reader.ts";
 
 const MOST_MESSAGES = 20;
+
+export const CALIBRATIONS = [
+  "pixel_size_um",
+  "pixel_height_um",
+  "z_step_um",
+  "time_interval_s",
+] as const;
 
 /**
  * One pass over a source: what its reader learns besides the frames, and how it deals with faults.
@@ -26,9 +34,16 @@ export class ScanContext {
   /** The source's own metadata, for the dataset's JSON. */
   readonly metadata: JsonObject = {};
   readonly facts: Acquisition = {};
-  readonly labels = new Map<number, { label: string; well?: string }>();
+  readonly labels = new Map<number, PositionLabel>();
+  /** RRGGBB by channel. */
+  readonly colours = new Map<number, string>();
+  /** The calibration holds for frames of every shape. */
+  isCalibrationShared = false;
+  readonly #conflicting = new Set<string>();
   /** Every file that was read, as it was just before. */
   readonly stamps = new Map<string, Stamp>();
+  /** Files that hold only frames of positions that were not asked for. */
+  readonly unwanted = new Set<string>();
   readonly warnings: string[] = [];
   readonly damage: string[] = [];
   /** Images inside the files that do not become frames. */
@@ -53,6 +68,42 @@ export class ScanContext {
       if (value !== undefined) {
         known[name] ??= value;
       }
+    }
+  }
+
+  colour(channel: number, colour: string | undefined): void {
+    if (colour && !this.colours.has(channel)) {
+      this.colours.set(channel, colour);
+    }
+  }
+
+  /**
+   * Runs the reading of one of several files. A calibration on which the files disagree is not
+   * recorded.
+   */
+  *calibratedApart<T>(read: Iterable<T>): Generator<T, void> {
+    const before = { ...this.facts };
+    for (const key of CALIBRATIONS) {
+      this.facts[key] = undefined;
+    }
+    yield* read;
+    for (const key of CALIBRATIONS) {
+      const own = this.facts[key];
+      const earlier = before[key];
+      if (own && earlier && Math.abs(own / earlier - 1) > 0.001) {
+        this.#conflicting.add(key);
+        this.warn(`The files differ in their calibration, so no ${key} is recorded.`);
+      }
+      this.facts[key] = this.#conflicting.has(key) ? undefined : (earlier ?? own);
+    }
+  }
+
+  /** For a part of a file without which the other frames can still be had. */
+  attempt<T>(file: string, read: () => T): T | undefined {
+    try {
+      return read();
+    } catch (error) {
+      return this.fault(file, error);
     }
   }
 
@@ -100,7 +151,7 @@ export class ScanContext {
     if (!this.tree.isFolder && file === this.source.path && error instanceof SignatureError) {
       const kind = foreignKind(file);
       throw new InputError(
-        `Cannot split ${file}: ${kind ? `it is ${kind}, not a TIFF` : error.message}. ${AS_FILE_HINT}.`,
+        `Cannot split ${file}: ${kind ? `it is ${kind}, of a kind that is not read` : error.message}. ${AS_FILE_HINT}.`,
       );
     }
     this.damaged(`${file} is damaged: ${error.message}`);

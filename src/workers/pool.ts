@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { FormatError, messageOf, UnsupportedError, VaultError } from "../model/errors.ts";
 import { hasStuckCalls } from "../system/watchdog.ts";
+import { readCodecModules } from "./codec-modules.ts";
 import type { Tasks } from "./tasks.ts";
 
 export interface TaskRequest {
@@ -25,9 +26,9 @@ export interface TaskReply {
 }
 
 type Result<Task extends keyof Tasks> = {
-  [Key in keyof ReturnType<Tasks[Task]>]: Key extends "bytes"
+  [Key in keyof Awaited<ReturnType<Tasks[Task]>>]: Key extends "bytes"
     ? Buffer
-    : ReturnType<Tasks[Task]>[Key];
+    : Awaited<ReturnType<Tasks[Task]>>[Key];
 };
 
 interface Thread {
@@ -86,6 +87,7 @@ export class WorkerPool {
     // From text, because a worker cannot load a file that lies inside the single executable.
     const worker = new Worker(readFileSync(join(assetFolder, "worker.cjs"), "utf8"), {
       eval: true,
+      workerData: readCodecModules(assetFolder),
       execArgv: [],
       resourceLimits: { maxYoungGenerationSizeMb: 4, codeRangeSizeMb: 64 },
     });

@@ -1,14 +1,15 @@
 // The work that is heavy enough for a thread of its own.
 
+import { swapRedAndBlue } from "../formats/bgr.ts";
 import { withBytes } from "../formats/bytes.ts";
 import { extendCrc } from "../formats/crc.ts";
 import { renderRange } from "../formats/pixel-range.ts";
-import { decodeFrame, encodeFrame, swapRedAndBlue } from "../formats/stored-frame.ts";
+import { decodeFrame, encodeFrame } from "../formats/stored-frame.ts";
 import { FormatError } from "../model/errors.ts";
 import { describeShape, frameBytes, type Image, type Shape, sameShape } from "../model/frame.ts";
 import type { SourceFrame } from "../model/pixel-ref.ts";
 import type { RecipeRange } from "../model/recipe.ts";
-import { readSourceFrame } from "../sources/decode.ts";
+import { loadSourceFrame } from "../sources/decode.ts";
 import { sha256 } from "../system/checksum.ts";
 import { fileSizes } from "../system/local-file.ts";
 import { packTasks } from "./pack-tasks.ts";
@@ -84,24 +85,23 @@ function trueImage(
 
 export const tasks = {
   ...packTasks,
-  encode(frame: SourceFrame & { withCrcs?: boolean }): {
-    sha256: string;
-    fileSha256: string;
-    bytes: Uint8Array;
-    crcs?: (number | null)[];
-  } {
+  async encode(
+    frame: SourceFrame & { withCrcs?: boolean },
+  ): Promise<{ sha256: string; fileSha256: string; bytes: Uint8Array; crcs?: (number | null)[] }> {
+    const fill = await loadSourceFrame(frame, frame.withCrcs);
     let checksum = "";
     let crcs: (number | null)[] | undefined;
     const bytes = encodeFrame(frame.shape, (pixels) => {
-      crcs = readSourceFrame(frame, pixels, frame.withCrcs);
+      crcs = fill(pixels);
       checksum = sha256(pixels);
     });
     return { sha256: checksum, fileSha256: sha256(bytes), bytes, crcs };
   },
 
-  hashPixels(frame: SourceFrame): { sha256: string } {
+  async hashPixels(frame: SourceFrame): Promise<{ sha256: string }> {
+    const fill = await loadSourceFrame(frame);
     const pixels = scratchOf(frameBytes(frame.shape));
-    readSourceFrame(frame, pixels);
+    fill(pixels);
     return { sha256: sha256(pixels) };
   },
 

@@ -1,6 +1,7 @@
 // A worker thread's entry point.
-import { parentPort } from "node:worker_threads";
+import { parentPort, workerData } from "node:worker_threads";
 import { codeOf, FormatError, messageOf, UnsupportedError, VaultError } from "../model/errors.ts";
+import { provideCodecModules } from "./codec-modules.ts";
 import type { TaskReply, TaskRequest } from "./pool.ts";
 import { tasks } from "./tasks.ts";
 
@@ -18,9 +19,9 @@ function classOf(error: unknown): NonNullable<TaskReply["error"]>["kind"] {
   return error instanceof FormatError ? "format" : "other";
 }
 
-function answer({ id, task, input, spare }: TaskRequest): TaskReply {
+async function answer({ id, task, input, spare }: TaskRequest): Promise<TaskReply> {
   try {
-    const result = (tasks[task] as (input: unknown) => { bytes?: Uint8Array })(input);
+    const result = await (tasks[task] as (input: unknown) => { bytes?: Uint8Array })(input);
     if (!result.bytes) {
       return { id, result, carrier: spare };
     }
@@ -42,7 +43,14 @@ function answer({ id, task, input, spare }: TaskRequest): TaskReply {
   }
 }
 
+// Tasks share this thread's memory, so one has to end before the next begins.
+let previous = Promise.resolve();
+
 parentPort?.on("message", (request: TaskRequest) => {
-  const reply = answer(request);
-  parentPort?.postMessage(reply, reply.carrier ? [reply.carrier] : []);
+  previous = previous.then(async () => {
+    const reply = await answer(request);
+    parentPort?.postMessage(reply, reply.carrier ? [reply.carrier] : []);
+  });
 });
+
+provideCodecModules(workerData);

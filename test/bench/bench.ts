@@ -1,6 +1,6 @@
-// usage: npm run bench -- [speed size latency frames memory queries] [--baseline FILE] [--frames
-// DIR] [--runs N] [--scratch DIR] [--executable FILE] It needs Linux with GNU time, and 25 GiB of
-// scratch space.
+// usage: npm run bench -- [speed vendors size latency frames memory queries] [--baseline FILE]
+// [--frames DIR] [--runs N] [--scratch DIR] [--executable FILE] It needs Linux with GNU time, and
+// 25 GiB of scratch space.
 import { rmSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { size, speed } from "./frames.ts";
@@ -8,7 +8,9 @@ import { latency } from "./latency.ts";
 import { chosen, row, scratch } from "./rig.ts";
 import { frames, memory, queries } from "./scale.ts";
 
-const BENCHMARKS = { speed, size, latency, frames, memory, queries };
+import { vendors } from "./vendors.ts";
+
+const BENCHMARKS = { speed, vendors, size, latency, frames, memory, queries };
 
 try {
   const unknown = chosen.find((name) => !Object.hasOwn(BENCHMARKS, name));

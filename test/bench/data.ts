@@ -17,7 +17,7 @@ const COARSE = 32;
 /**
  * Bright blotches with shot noise, gain, offset and read noise, as an sCMOS camera records them.
  */
-function scene(side, seed) {
+export function scene(side, seed) {
   const next = random(seed);
   const knots = side / COARSE + 2;
   const levels = Float32Array.from({ length: knots * knots }, () => next() ** 6);

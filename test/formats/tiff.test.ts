@@ -161,7 +161,7 @@ test("pixels past 4 GB are found, in a BigTIFF and behind ImageJ's one IFD", asy
     { signal: new AbortController().signal, onFiles: (batch) => void entries.push(...batch) },
   );
   assert.deepEqual([entries.length, entries.at(-1).time_idx], [images, images - 1]);
-  assert.equal(tasks.hashPixels(entries.at(-1)).sha256, hashOf(plane));
+  assert.equal((await tasks.hashPixels(entries.at(-1))).sha256, hashOf(plane));
 });
 
 test("loops, offsets outside the file and sizes past the limits are refused by name", async () => {

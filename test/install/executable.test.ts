@@ -2,11 +2,14 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { copyFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { sha256 } from "../support/images.ts";
-import { ID, ID2, labWith, ROOT } from "../support/lab.ts";
+import Blosc from "numcodecs/blosc";
+import { hashOf, page, sha256 } from "../support/images.ts";
+import { ID, ID2, Lab, labWith, ROOT } from "../support/lab.ts";
+import { INTERCHANGE, lacksInterchange } from "../support/outside.ts";
 import { serving } from "../support/stocked.ts";
 import { uploadKillResume } from "../support/story.ts";
 import { test } from "../support/test.ts";
+import { zarrFiles } from "../support/vendor-files.ts";
 
 const NAME = "framevault-linux-x64";
 const lacksLinux =
@@ -53,3 +56,47 @@ for (const [catalog, store] of [
     lacksLinux,
   );
 }
+
+async function uploadsInExecutable(lab, source) {
+  lab.command = [join(ROOT, "release", NAME)];
+  Object.assign(lab.env, {
+    PATH: lab.path("nothing"),
+    HOME: lab.dir,
+    XDG_CACHE_HOME: "",
+    NODE_PATH: "",
+  });
+  await lab.run(["upload", source, "--id", ID, "--salvage"]);
+  return Object.values(await lab.hashes(ID));
+}
+
+test(
+  "the executable has blosc in it",
+  async () => {
+    const lab = new Lab();
+    const encode = (bytes) =>
+      Blosc.fromConfig({ id: "blosc", cname: "zstd", clevel: 5, shuffle: 1 }).encode(bytes);
+    for (const [name, bytes] of Object.entries(
+      await zarrFiles([page(1)], { id: "blosc" }, encode),
+    )) {
+      lab.write(`a.zarr/${name}`, bytes);
+    }
+    assert.deepEqual(await uploadsInExecutable(lab, "a.zarr"), [hashOf(page(1))]);
+  },
+  lacksLinux,
+);
+
+test(
+  "the executable has JPEG XR in it",
+  async () => {
+    const folder = join(INTERCHANGE, "..", "native");
+    const source = "czi/made-jxr-gray16-lossless.czi";
+    const { frames } = JSON.parse(readFileSync(join(folder, "expected.json"), "utf8")).find(
+      (entry) => entry.source === source,
+    );
+    assert.deepEqual(
+      (await uploadsInExecutable(new Lab(), join(folder, source))).sort(),
+      frames.map((frame) => frame[4]).sort(),
+    );
+  },
+  lacksLinux ?? lacksInterchange,
+);

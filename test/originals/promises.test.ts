@@ -1,8 +1,9 @@
 // Originals are checked, copied, repaired and rebuilt like frames.
 
 import assert from "node:assert/strict";
-import { readdirSync, renameSync, rmSync, statSync } from "node:fs";
+import { mkdirSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
 import { basename } from "node:path";
+import { DatabaseSync } from "node:sqlite";
 import { nameOf, page, tiffBytes } from "../support/images.ts";
 import { flipBit, frameKey, ID, Lab, labWith } from "../support/lab.ts";
 import { killAt, preloading } from "../support/network.ts";
@@ -208,4 +209,55 @@ test("cancel removes the originals that its job stored", async () => {
     [await store.keys(), readdirSync(lab.path("store/raw_frames"))],
     [[".framevault/store.json"], []],
   );
+});
+
+/** Leaves the second copy as release 0.1 replicates it. */
+async function stripOriginals(lab, second) {
+  for (const key of await originalsKeys(second)) {
+    await second.remove(key);
+  }
+  const catalog = new DatabaseSync(lab.path("home/catalog.sqlite"));
+  const [table] = catalog
+    .prepare(
+      "SELECT name FROM sqlite_master WHERE type = 'table' AND sql LIKE '%copy_id%' AND sql LIKE '%file_name%'",
+    )
+    .all();
+  catalog.exec(
+    `DELETE FROM ${table.name} WHERE file_name LIKE '%/originals/%' AND copy_id = (SELECT max(copy_id) FROM ${table.name})`,
+  );
+  catalog.close();
+}
+
+test("the only copy of the originals is not retired unasked, and their loss is damage that the source repairs", async () => {
+  const { lab, store, second } = await withSecondCopy();
+  await stripOriginals(lab, second);
+  await lab.fails(["catalog", "retire", store.location], /only copy of the original files/);
+  await lab.run(["catalog", "retire", store.location, "--force"]);
+  await lab.run("verify", 3);
+  await lab.run("verify --repair");
+  await assertRestores(lab, ID, "a");
+});
+
+test("a copy of a folder stored as it is counts only with its originals, and still gives its archive", async () => {
+  const { lab, store, second } = await withSecondCopy({ flags: " --as-file" });
+  await stripOriginals(lab, second);
+  assert.deepEqual((await lab.json("verify")).copies.map(({ status }) => status).sort(), [
+    "incomplete",
+    "ok",
+  ]);
+  await lab.run(["catalog", "retire", store.location, "--force"]);
+  assert.match((await lab.run(`restore ${ID} --to back`)).stderr, /only a.tar comes back/);
+  assert.deepEqual(lab.read("back/a.tar"), await second.read(`raw_files/${ID}/a.tar`));
+});
+
+test("two sources of one name are not restored into each other, and no folder is junk", async () => {
+  const { lab } = await uploaded();
+  lab.write("other/a/._analysis/results.csv", "1,2");
+  const {
+    uploads: [{ id }],
+  } = await lab.json("upload other/a --as-file");
+  await lab.fails(`restore ${ID} ${id} --to back --overwrite`, /would both become/);
+  await assertRestores(lab, id, "other/a");
+  mkdirSync(lab.path("a/new folder"));
+  await lab.fails(UPLOAD, /not these files.*new folder/);
 });

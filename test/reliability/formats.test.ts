@@ -91,7 +91,7 @@ test("a job that format 1 queued resumes from the places that it recorded", asyn
   const job = journal.find(HALF_DONE);
   const [frame, ...others] = journal.filesOf(job).pending(journal.plan(job));
   frame.ref.file = lab.write("source.tif", tiffBytes(SOURCE));
-  assert.deepEqual([tasks.hashPixels(frame).sha256, others], [HASHES[frame.file_name], []]);
+  assert.deepEqual([(await tasks.hashPixels(frame)).sha256, others], [HASHES[frame.file_name], []]);
 });
 
 // ID is the folder "run" with SOURCE in tiles, ID2 the same folder as it is, and ID3 the same

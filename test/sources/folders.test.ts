@@ -5,6 +5,7 @@ import { page, tiffBytes } from "../support/images.ts";
 import { Lab } from "../support/lab.ts";
 import { readSource, refuses } from "../support/read-source.ts";
 import { test } from "../support/test.ts";
+import { cziBytes } from "../support/vendor-files.ts";
 
 function writePlate(lab, folder, name) {
   for (const well of [1, 2]) {
@@ -90,14 +91,20 @@ test("everything that is not stored is listed, however much it is", async () => 
 
 test("a variant that only the decoder refuses is not called damaged", async () => {
   const lab = new Lab();
-  // TIFF 5's LZW begins with the bytes 0 and 1. The header is made to say LZW of these plain
-  // pixels.
-  const pixels = Uint8Array.from({ length: 23 * 17 }, (_, at) => at);
-  const file = Buffer.from(tiffBytes([page(1, { Type: Uint8Array, pixels })]));
-  file[file.indexOf(Buffer.of(3, 1, 3, 0, 1, 0, 0, 0)) + 8] = 5;
+  // The container of a JPEG XR tile, which gives it another size than the CZI does.
+  const pixels = new Uint16Array(23 * 17);
+  pixels.set([
+    0x4949,
+    0x01bc,
+    8,
+    0,
+    4,
+    ...[0xbc80, 0xbc81, 0xbcc0, 0xbcc1].flatMap((tag) => [tag, 4, 1, 0, 5, 0]),
+  ]);
+  const file = cziBytes([{ ...page(1, { pixels }), at: { C: 0 }, compression: 4 }]);
   const { stderr } = await lab.fails(
-    ["upload", lab.write("old.tif", file)],
-    /LZW of TIFF 5.*--as-file/,
+    ["upload", lab.write("a.czi", file)],
+    /tile of 5 x 5 is listed as 23 x 17.*--as-file/,
   );
   assert.doesNotMatch(stderr, /damaged/);
 });

@@ -97,7 +97,7 @@ test("series are positions with their wells, and pyramid levels and labels are n
   assert.match(leftOut.join(), /label image/);
 });
 
-test("series of different sizes are refused, and can be taken one at a time", async () => {
+test("series of different sizes are datasets of their own, and can be taken one at a time", async () => {
   const pages = [page(1), page(2, { width: 40 })];
   const path = write(
     new Lab(),
@@ -105,7 +105,9 @@ test("series of different sizes are refused, and can be taken one at a time", as
     ome(image({ inner: "" }) + image({ width: 40, inner: "" })),
     pages,
   );
-  await refuses(path, /differ in shape.*23 x 17.*40 x 17.*--positions/);
+  for (const [series, own] of pages.entries()) {
+    assert.deepEqual((await readSource(path, { series })).frames, framesAt([[0, 0, 0, 0]], [own]));
+  }
   assert.deepEqual(
     (await readSource(path, { positions: [1] })).frames,
     framesAt([[0, 0, 0, 1]], pages.slice(1)),

@@ -248,10 +248,13 @@ test("a user's pattern with named groups places the frames", async () => {
 
 test("other formats are named, with the way to store them", async () => {
   const lab = new Lab();
-  await refuses(lab.write("a.bin", Buffer.from("dacebe0a20000000", "hex")), /Nikon ND2.*--as-file/);
-  await refuses(lab.write("a.tif", "ZISRAWFILE\0\0"), /Zeiss CZI.*--as-file/);
+  await refuses(
+    lab.write("a.bin", Buffer.from("0000000c6a502020", "hex")),
+    /old Nikon ND2.*--as-file/,
+  );
+  await refuses(lab.write("a.tif", "OLYMPUSRAWFORMAT"), /Olympus OIR.*--as-file/);
   await refuses(lab.write("b/a.LIF", "x"), /Leica LIF.*--as-file/);
-  await refuses(lab.path("b"), /holds no TIFF.*Leica LIF/);
+  await refuses(lab.path("b"), /holds no image.*Leica LIF/);
   await refuses(lab.write("empty.tif", ""), /it is empty/);
 });
 
@@ -269,7 +272,7 @@ test("tifffile's description gives the axes, and the planes behind its one IFD",
   const unexplained = tiffBytes([{ ...PAGES[0], behind: Buffer.alloc(100_000) }]);
   assert.match(
     (await readSource(lab.write("a.tif", unexplained))).warnings,
-    /more that no tag explains/,
+    /KiB of .* that no tag explains/,
   );
 });
 
@@ -286,8 +289,8 @@ test("names of samples and wells are no axes, and a stray file changes nothing",
     [(_c, _z, t, p) => `Pos${p}/00${t}`, { t: 3, p: 2 }, /time 002/],
     [(_c, _z, t) => `fly_w1118_00${t}`, { t: 3 }, /taken as time points/],
     [(_c, _z, t) => `exp_w1118_w1GFP_t${t + 1}`, { t: 2 }, /^$/],
-    [(_c, _z, t) => `frames/img00${t}`, { t: 3 }, /Not stored.*overview/, "overview"],
-    [(_c, _z, _t, p) => `plate_D03f0${p}d0`, { p: 2 }, /Not stored/, "plate_D03f00o0"],
+    [(_c, _z, t) => `frames/img00${t}`, { t: 3 }, /not as frames: overview/, "overview"],
+    [(_c, _z, _t, p) => `plate_D03f0${p}d0`, { p: 2 }, /not as frames/, "plate_D03f00o0"],
     [(_c, _z, t, p) => `TimePoint_${t + 1}/P_A0${p + 1}`, { t: 2, p: 2 }, /^$/],
     [(_c, z) => `TimePoint_1/${z ? `ZStep_${z}/` : ""}P_A01_s1_w1`, { z: 3 }, /projections/],
   ]) {

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { InputError } from "../../src/model/errors.ts";
 import { frameBytes } from "../../src/model/frame.ts";
-import { readSourceFrame } from "../../src/sources/decode.ts";
+import { loadSourceFrame } from "../../src/sources/decode.ts";
 import { planSource } from "../../src/sources/plan.ts";
 import { hashOf, sha256 } from "./images.ts";
 
@@ -12,19 +12,21 @@ export async function readSource(path, options) {
   const onFiles = (batch) => void entries.push(...batch);
   const { plan, warnings, leftOut } = await planSource(
     { path, givenPath: path, ...options },
-    { signal: new AbortController().signal, onFiles },
+    { signal: new AbortController().signal, onFiles, onRestart: () => entries.splice(0) },
   );
   const frames = {};
   for (const { channel_idx, slice_idx, time_idx, pos_idx, ref, shape } of entries) {
     const pixels = Buffer.alloc(frameBytes(shape));
-    readSourceFrame({ ref: JSON.parse(JSON.stringify(ref)), shape }, pixels);
+    (await loadSourceFrame({ ref: JSON.parse(JSON.stringify(ref)), shape }))(pixels);
     frames[[channel_idx, slice_idx, time_idx, pos_idx]] = sha256(pixels);
   }
+  const { originals, ...facts } = plan.metadata.framevault;
   return {
     frames,
     entries,
     leftOut,
-    facts: plan.metadata.framevault,
+    facts,
+    originals,
     metadata: plan.metadata,
     summary: plan.frames,
     warnings: warnings.join("\n"),

@@ -5,7 +5,7 @@ import { gzip } from "node:zlib";
 import { joinCrcs } from "../../formats/crc.ts";
 import { tarLayout } from "../../formats/tar.ts";
 import type { StoredPack } from "../../journal/job.ts";
-import type { ReadFile, SourceItems } from "../../model/plan.ts";
+import type { PendingFile, ReadFile, SourceItems } from "../../model/plan.ts";
 import type { OriginalFile, Recipe } from "../../model/recipe.ts";
 import { keptBytesOf, segmentsOf, spanOf } from "../../model/recipe.ts";
 import type { DraftFile, Piece } from "../../sources/originals/drafts.ts";
@@ -26,11 +26,9 @@ export interface OriginalsInput {
   id: string;
   token: string;
   source: SourceItems;
-  /**
-   * The dataset's files. The frames of other series have their dataset's ID and a slash before
-   * their names.
-   */
   files: Iterable<ReadFile>;
+  /** Their names have their dataset's ID and a slash in front. */
+  otherSeries?: readonly PendingFile[];
   /**
    * Gives the name that an item is recorded under, if the source has been renamed since its upload.
    */
@@ -200,10 +198,15 @@ async function writePages(originals: Iterable<Original>, sink: OriginalsSink): P
  */
 export async function buildOriginals(
   runtime: Runtime,
-  { id, token, source, files, rename }: OriginalsInput,
+  { id, token, source, files, otherSeries = [], rename }: OriginalsInput,
   sink: OriginalsSink,
 ): Promise<Buffer> {
   const drafter = new RecipeDrafter();
+  for (const file of otherSeries) {
+    if (file.kind === "frame") {
+      drafter.add(file.file_name, file);
+    }
+  }
   let recipes: Iterable<Recipe> | undefined;
   for (const file of files) {
     if (file.kind === "frame") {

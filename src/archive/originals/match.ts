@@ -16,17 +16,26 @@ export interface ItemMatch {
 
 /**
  * Pairs each of a source's items with the original that stands for it. Both lists begin with the
- * source itself.
+ * source itself, which for a set of files may be their folder or any one of them.
  */
 export function matchItems(
   items: readonly OriginalItem[],
   originals: readonly Original[],
 ): ItemMatch[] {
+  const [ours] = items;
+  const [theirs] = originals;
+  const isRenamedFile =
+    ours?.kind === "file" &&
+    theirs?.kind === "file" &&
+    !originals.some(({ name }) => name === ours.name);
+  const topOf = (first: { kind: string; name: string } | undefined): string =>
+    first && (first.kind === "folder" || isRenamedFile) ? first.name : "";
   const byName = new Map(
-    originals.map((original) => [innerName(original.name, originals[0]?.name ?? ""), original]),
+    originals.map((original) => [innerName(original.name, topOf(theirs)), original]),
   );
-  return items.map((item) => {
-    const name = innerName(item.name, items[0]?.name ?? "");
+  const isSetInFolder = ours?.kind === "folder" && theirs?.kind === "file";
+  return items.slice(isSetInFolder ? 1 : 0).map((item) => {
+    const name = innerName(item.name, topOf(ours));
     const original = byName.get(name);
     return {
       name: name || item.name,

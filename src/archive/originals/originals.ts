@@ -86,10 +86,20 @@ async function ownOriginal(
 
 /** Undefined for a dataset of which only the pixels are held. */
 export async function openOriginals(reader: DatasetReader): Promise<Originals | undefined> {
-  const entries = await findOriginals(reader);
-  if (entries) {
-    return readOriginals((entry) => reader.file(entry), entries, reader.dataset.id);
+  const { archive, dataset } = reader;
+  const [file] = dataset.files;
+  try {
+    const entries = await findOriginals(reader);
+    if (entries) {
+      return await readOriginals((entry) => reader.file(entry), entries, dataset.id);
+    }
+  } catch (error) {
+    if (!file || !(error instanceof DamageError)) {
+      throw error;
+    }
+    archive.warn(
+      `No copy of ${dataset.id} has the names and times of its original files, so only ${file.file_name} comes back, as it is stored. ${error.message}`,
+    );
   }
-  const [file] = reader.dataset.files;
   return file && ownOriginal(reader, file);
 }

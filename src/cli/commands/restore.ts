@@ -64,13 +64,14 @@ export const restoreCommand = defineCommand({
     }
     const { listOriginals, restore } = await operations();
     const vault = await session.vault();
+    const written = new Map<string, string>();
     return forEachDataset(ids, session, async (id) => {
       if (listing || to === undefined) {
         const files = await listOriginals(vault, id, { only });
         printListing(out, files);
         return { id, files };
       }
-      const result = await restore(vault, id, to, { only, overwrite });
+      const result = await restore(vault, id, to, { only, overwrite }, written);
       out.done(
         `${count(result.restored, "file")} restored${result.kept > 0 ? `, ${result.kept} already there` : ""}: ${result.path}`,
       );

@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { InputError } from "../../model/errors.ts";
 import { worstOf } from "../../model/failure.ts";
+import { isLastSeries } from "../../model/plan.ts";
 import type { UploadRequest } from "../../operations/upload/admit.ts";
 import type { DryRunResult } from "../../operations/upload/dry-run.ts";
 import type { UploadResult } from "../../operations/upload/queue.ts";
@@ -127,7 +128,13 @@ function printPlan(
     ["Source", source],
     ["Frames", frames && describeFrames(frames)],
     ["Size", byteSize(bytes)],
-    ["Originals", frames && describeOriginals(acquisition.originals)],
+    [
+      "Originals",
+      frames &&
+        (isLastSeries(acquisition.series)
+          ? describeOriginals(acquisition.originals)
+          : "see the last series"),
+    ],
     ...acquisitionFacts(acquisition, acquisition.channels ?? []),
   ]);
   out.table(
@@ -190,7 +197,7 @@ export const upload = defineCommand({
       'upload D:\\run7 --project LAB --description "Kidney, day 3"',
       "One acquisition; the layout is detected",
     ],
-    ["upload scan.nd2 --as-file", "Any other file or folder, as it is"],
+    ["upload slide.vsi --as-file", "Any other file or folder, as it is"],
     ["upload --csv files.csv --config config.json --login login.json", "imagingDB's batch"],
     [
       "upload D:\\run7 --store s3://lab/imaging --wait --bwlimit 20M",

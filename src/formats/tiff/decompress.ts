@@ -1,7 +1,8 @@
 // Each decoder stops at the size that the image's header allows, so no input can make it take more
 // memory.
 import { inflateSync } from "node:zlib";
-import { FormatError, messageOf, UnsupportedError } from "../../model/errors.ts";
+import { FormatError, messageOf } from "../../model/errors.ts";
+import { decompressUpTo } from "../codecs.ts";
 import type { Compression } from "./page.ts";
 
 const CLEAR = 256;
@@ -12,9 +13,9 @@ const starts = new Int32Array(4097);
 const lengths = new Int32Array(4097);
 
 function lzw(input: Buffer, output: Buffer): number {
-  if (input[0] === 0 && (input[1] ?? 0) & 1) {
-    throw new UnsupportedError("it uses the LZW of TIFF 5, which is not read");
-  }
+  // Before TIFF 6, codes were packed from the low bit on, and grew one code later.
+  const isOld = input[0] === 0 && ((input[1] ?? 0) & 1) === 1;
+  const early = isOld ? 0 : 1;
   let written = 0;
   let next = END;
   let width = 9;
@@ -25,10 +26,14 @@ function lzw(input: Buffer, output: Buffer): number {
       if (read >= input.length) {
         return written;
       }
-      bits = (bits << 8) | (input[read++] as number);
+      const byte = input[read++] as number;
+      bits = isOld ? bits | (byte << held) : (bits << 8) | byte;
     }
     held -= width;
-    const code = (bits >>> held) & ((1 << width) - 1);
+    const code = (isOld ? bits : bits >>> held) & ((1 << width) - 1);
+    if (isOld) {
+      bits >>>= width;
+    }
     if (code === END) {
       break;
     }
@@ -52,7 +57,7 @@ function lzw(input: Buffer, output: Buffer): number {
     if (next < 4096) {
       starts[++next] = start;
       lengths[next] = written - start + 1;
-      if (next + 1 === 1 << width && width < 12) {
+      if (next + early === 1 << width && width < 12) {
         width++;
       }
     }
@@ -86,6 +91,10 @@ function deflate(input: Buffer, output: Buffer, fullSize: number): number {
   }
 }
 
+function zstd(input: Buffer, output: Buffer, fullSize: number): number {
+  return decompressUpTo("zstd", input, fullSize).copy(output);
+}
+
 /**
  * Fills `output`. `fullSize` is that of a whole block, to which some writers pad the last strip.
  */
@@ -95,7 +104,7 @@ export function decompress(
   output: Buffer,
   fullSize: number,
 ): void {
-  const written = { lzw, deflate, packbits: packBits }[compression](input, output, fullSize);
+  const written = { lzw, deflate, zstd, packbits: packBits }[compression](input, output, fullSize);
   if (written < output.length) {
     throw new FormatError(
       `a compressed strip or tile holds ${written} of its ${output.length} bytes`,

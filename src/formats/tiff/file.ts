@@ -2,12 +2,14 @@
 import { FormatError, SignatureError, UnsupportedError } from "../../model/errors.ts";
 import { type Bytes, readRange } from "../bytes.ts";
 import { decodeNarrow } from "../text.ts";
-import { TYPE, TYPE_BYTES, tagName } from "./tags.ts";
+import { TAG, TYPE, TYPE_BYTES, tagName } from "./tags.ts";
 
 const LARGEST_TAG = 128 * 2 ** 20;
 const MOST_VALUES = 2 ** 22;
 const MOST_TAGS = 4096;
 const MOST_IFDS = 2 ** 22;
+// Some programs go on writing a classic TIFF past 4 GiB, and its offsets start again from 0.
+const WRAP = 2 ** 32;
 
 export interface Field {
   code: number;
@@ -15,6 +17,8 @@ export interface Field {
   count: number;
   /** The value itself if it is small, else where it lies. */
   slot: Buffer;
+  /** Where its IFD lies. */
+  near: number;
 }
 
 export function isTiff(start: Buffer): boolean {
@@ -27,6 +31,8 @@ export class Tiff {
   /** 4 in a classic TIFF, 8 in a BigTIFF. */
   readonly offsetBytes: number;
   readonly #offsets: number[] = [];
+  /** Where each IFD's pixels begin, in a file whose offsets wrap. */
+  readonly #pixelStarts = new Map<number, number>();
   #seen: Set<number> | undefined;
   #next: number;
   #allowance: number;
@@ -80,7 +86,12 @@ export class Tiff {
       }
       const { ifd, next } = this.#read(offset);
       this.#seen?.add(offset);
-      this.#next = next;
+      this.#next = next && this.offsetFrom(offset + 1, next);
+      if (this.#wraps) {
+        const before = this.#pixelStarts.get(this.#offsets.at(-1) ?? 0) ?? 0;
+        const [start] = ifd.pixelOffsets(before);
+        this.#pixelStarts.set(offset, start ?? before);
+      }
       this.#allowance += 2 ** 14;
       if (this.#offsets.push(offset) > index) {
         return ifd;
@@ -92,6 +103,20 @@ export class Tiff {
   /** Where the nth IFD lies, once the chain has been followed up to it. It need not be readable. */
   offsetOfIfd(index: number): number | undefined {
     return index === this.#offsets.length ? this.#next : this.#offsets[index];
+  }
+
+  get #wraps(): boolean {
+    return this.offsetBytes === 4 && this.bytes.size > WRAP;
+  }
+
+  /** The first place from `least` on that a stored offset can mean. */
+  offsetFrom(least: number, stored: number): number {
+    const place = stored + Math.max(0, Math.ceil((least - stored) / WRAP)) * WRAP;
+    return this.#wraps && place < this.bytes.size ? place : stored;
+  }
+
+  pixelStartOf(ifdOffset: number): number {
+    return this.#pixelStarts.get(ifdOffset) ?? 0;
   }
 
   first(): Ifd {
@@ -119,13 +144,14 @@ export class Tiff {
         type: this.integer(table, at + 2, 2),
         count: this.integer(table, at + 4, word),
         slot: table.subarray(at + 4 + word, at + fieldBytes),
+        near: offset,
       });
     }
     return { ifd: new Ifd(this, fields), next: this.integer(table, tags * fieldBytes, word) };
   }
 
   offsetOf(field: Field): number {
-    return this.integer(field.slot, 0, this.offsetBytes);
+    return this.offsetFrom(field.near - WRAP / 2, this.integer(field.slot, 0, this.offsetBytes));
   }
 
   valueOf(field: Field): Buffer {
@@ -199,6 +225,19 @@ export class Ifd {
 
   number(code: number): number | undefined {
     return this.numbers(code)[0];
+  }
+
+  /**
+   * Where the strips or tiles lie. Where offsets wrap, they are taken to ascend through the file.
+   */
+  pixelOffsets(least: number = this.tiff.pixelStartOf(this.fields[0]?.near ?? 0)): number[] {
+    let previous = least;
+    return this.numbers(this.field(TAG.TileOffsets) ? TAG.TileOffsets : TAG.StripOffsets).map(
+      (stored) => {
+        previous = this.tiff.offsetFrom(previous, stored);
+        return previous;
+      },
+    );
   }
 
   texts(code: number): string[] {

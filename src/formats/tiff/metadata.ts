@@ -1,4 +1,5 @@
 // What TIFF writers keep in tags beside the pixels.
+import { colourFrom } from "../../model/display.ts";
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
 import type { Json, JsonObject } from "../../model/json.ts";
 import { parseDeviceJson } from "../json.ts";
@@ -68,13 +69,20 @@ export function parseImageJDescription(text: string): Record<string, string | un
   );
 }
 
+interface ImageJMetadata {
+  info?: string;
+  labels: string[];
+  /** Where each channel's LUT ends. */
+  colours: string[];
+}
+
 /**
  * The Info text and slice labels of tag 50839: a directory of typed blocks, with text as UTF-16 in
  * the file's order.
  */
-export function readImageJMetadata(ifd: Ifd): { info?: string; labels: string[] } {
+export function readImageJMetadata(ifd: Ifd): ImageJMetadata {
   const field = ifd.field(TAG.IJMetadata);
-  const result: { info?: string; labels: string[] } = { labels: [] };
+  const result: ImageJMetadata = { labels: [], colours: [] };
   if (!field) {
     return result;
   }
@@ -95,6 +103,9 @@ export function readImageJMetadata(ifd: Ifd): { info?: string; labels: string[] 
       at += bytes.length;
       if (kind === "info") {
         result.info = decodeUtf16(bytes, tiff.littleEndian);
+      }
+      if (kind === "luts") {
+        result.colours.push(colourFrom(bytes[255] ?? 0, bytes[511] ?? 0, bytes[767] ?? 0));
       }
       if (kind === "labl") {
         result.labels.push(decodeUtf16(bytes, tiff.littleEndian));

@@ -10,7 +10,7 @@ import { cutShort } from "../bytes.ts";
 import type { Ifd } from "./file.ts";
 import { TAG } from "./tags.ts";
 
-export type Compression = "lzw" | "deflate" | "packbits";
+export type Compression = "lzw" | "deflate" | "zstd" | "packbits";
 
 /**
  * Where one image's pixels lie in its file, and how they are coded. Journals store this as JSON.
@@ -36,6 +36,8 @@ export interface Blocks {
   planar: boolean;
   compression?: Compression;
   predictor: number;
+  /** The bits of each byte are in reverse order. */
+  reversed?: boolean;
 }
 
 const COMPRESSIONS: Readonly<Record<number, Compression>> = {
@@ -43,6 +45,7 @@ const COMPRESSIONS: Readonly<Record<number, Compression>> = {
   8: "deflate",
   32946: "deflate",
   32773: "packbits",
+  50000: "zstd",
 };
 const REFUSED: Readonly<Record<number, string>> = {
   2: "CCITT",
@@ -55,13 +58,13 @@ const REFUSED: Readonly<Record<number, string>> = {
   33005: "JPEG 2000",
   34712: "JPEG 2000",
   34925: "LZMA",
-  50000: "Zstandard",
   50001: "WebP",
   50002: "JPEG XL",
 };
 const BEST_RATIO: Readonly<Record<Compression, number>> = {
   lzw: 4096,
   deflate: 1032,
+  zstd: 2 ** 16,
   packbits: 64,
 };
 const YCBCR = 6;
@@ -98,9 +101,7 @@ function refuseVariants(ifd: Ifd, code: number): void {
   ) {
     throw new UnsupportedError("it is a TIFF with subsampled colour, which is not read");
   }
-  if (ifd.number(TAG.FillOrder) === 2) {
-    throw new UnsupportedError("it is a TIFF with reversed bit order, which is not read");
-  }
+
   if ((ifd.number(TAG.ImageDepth) ?? 1) > 1) {
     throw new UnsupportedError("it is a TIFF with 3D tiles, which is not read");
   }
@@ -152,10 +153,20 @@ export function describePage(ifd: Ifd): Page {
     tiled,
     planar: shape.colors > 1 && size(TAG.PlanarConfiguration) === 2,
     compression,
-    // As in libtiff, a predictor belongs to LZW and Deflate. Writers leave the tag on other data.
-    predictor:
-      compression === "lzw" || compression === "deflate" ? (ifd.number(TAG.Predictor) ?? 1) : 1,
+    // As in libtiff, a predictor belongs to LZW, Deflate and Zstandard. Writers leave the tag on
+    // other data.
+    predictor: compression && compression !== "packbits" ? (ifd.number(TAG.Predictor) ?? 1) : 1,
+    ...(ifd.number(TAG.FillOrder) === 2 && { reversed: true }),
   };
+  // ImageJ writes one strip, and a RowsPerStrip that wraps at 65,536.
+  if (
+    !tiled &&
+    !compression &&
+    blocks.lengths.length === 1 &&
+    (blocks.lengths[0] ?? 0) >= frameBytes(shape)
+  ) {
+    blocks.height = shape.height;
+  }
   checkShape({ ...shape, width: blocks.width, height: blocks.height });
   if (![1, 2, 3].includes(blocks.predictor) || (blocks.predictor > 1 && bits % 8 !== 0)) {
     throw new UnsupportedError(
@@ -167,11 +178,11 @@ export function describePage(ifd: Ifd): Page {
     Math.ceil(shape.width / blocks.width) *
     Math.ceil(shape.height / blocks.height) *
     (blocks.planar ? shape.colors : 1);
-  const offsets = ifd.numbers(tiled ? TAG.TileOffsets : TAG.StripOffsets).slice(0, wanted);
+  const offsets = ifd.pixelOffsets().slice(0, wanted);
   if (offsets.length < wanted) {
     throw new FormatError(`an image lists ${offsets.length} of its ${wanted} strips or tiles`);
   }
-  let contiguous = !compression && !tiled && !blocks.planar && bits % 8 === 0;
+  let contiguous = !compression && !tiled && !blocks.planar && !blocks.reversed && bits % 8 === 0;
   let end = offsets[0] ?? 0;
   blocks.lengths = offsets.map((offset, index) => {
     const plain = placeOf(shape, blocks, index).rows * rowBytes(shape, blocks);

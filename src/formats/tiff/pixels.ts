@@ -1,5 +1,5 @@
 import { pixelBytes, SAMPLE_BYTES } from "../../model/frame.ts";
-import { type Bytes, readRange } from "../bytes.ts";
+import type { Bytes } from "../bytes.ts";
 import { decompress } from "./decompress.ts";
 import { type Page, placeOf, rowBytes } from "./page.ts";
 
@@ -25,15 +25,13 @@ export function readPixels(bytes: Bytes, page: Page, pixels: Buffer): void {
   page.offsets.forEach((offset, index) => {
     const { left, top, plane, rows } = placeOf(shape, blocks, index);
     let block: Buffer = scratch.subarray(0, rows * stride);
+    const input = blocks.compression ? Buffer.allocUnsafe(blocks.lengths[index] ?? 0) : block;
+    bytes.readInto(input, offset);
+    if (blocks.reversed) {
+      reverseBits(input);
+    }
     if (blocks.compression) {
-      decompress(
-        blocks.compression,
-        readRange(bytes, offset, blocks.lengths[index] ?? 0),
-        block,
-        scratch.length,
-      );
-    } else {
-      bytes.readInto(block, offset);
+      decompress(blocks.compression, input, block, scratch.length);
     }
 
     if (blocks.bits % 8 !== 0) {
@@ -62,6 +60,15 @@ export function readPixels(bytes: Bytes, page: Page, pixels: Buffer): void {
       }
     }
   });
+}
+
+function reverseBits(bytes: Buffer): void {
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at] as number;
+    const halves = (byte >> 4) | ((byte & 0x0f) << 4);
+    const pairs = ((halves & 0xcc) >> 2) | ((halves & 0x33) << 2);
+    bytes[at] = ((pairs & 0xaa) >> 1) | ((pairs & 0x55) << 1);
+  }
 }
 
 function swap(samples: Buffer, size: number): void {

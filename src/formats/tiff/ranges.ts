@@ -12,7 +12,7 @@ export function rangesOfPage({ shape, offsets, blocks, bigEndian }: Page): Frame
   if (!blocks) {
     return [whole];
   }
-  if (blocks.compression || blocks.bits % 8 !== 0) {
+  if (blocks.compression || blocks.reversed || blocks.bits % 8 !== 0) {
     return [];
   }
   const ranges: FrameRange[] = [];

@@ -53,6 +53,7 @@ export const TAG = {
   UIC2tag: 33629,
   UIC3tag: 33630,
   UIC4tag: 33631,
+  MM_Header: 34361,
   CZ_LSMINFO: 34412,
   ExifTag: 34665,
   IJMetadataByteCounts: 50838,

@@ -2,6 +2,7 @@
 import { isCopyIn } from "../../archive/copy-locations.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { copiesByDataset, forgetChecks } from "../../catalog/copies.ts";
+import { recordedOriginals } from "../../catalog/originals.ts";
 import { InputError } from "../../model/errors.ts";
 import { someOf } from "../../text/words.ts";
 import type { Vault } from "../vault/vault.ts";
@@ -63,6 +64,15 @@ export async function retire(
     throw new InputError(
       `${where} has the only copy of ${someOf(last)}. Replicate that first, or add --force if it is lost.`,
     );
+  }
+  for (const { id, key } of force ? [] : retired) {
+    const { holders } = await recordedOriginals(catalog, { key });
+    const holding = (copies.get(key) ?? []).filter((copy) => holders.has(copy.key));
+    if (holding.length > 0 && holding.every((copy) => keys.has(copy.key))) {
+      throw new InputError(
+        `${where} has the only copy of the original files of ${id}. Replicate that first, or add --force if it is lost.`,
+      );
+    }
   }
   await catalog.driver.transaction("retire", async (session) => {
     for (const key of keys) {

@@ -125,7 +125,12 @@ export class DatasetView {
       return undefined;
     };
     const wells = new Map(acquisition.positions?.map(({ index, well }) => [index, well]));
-    const palette = channelColours([...all.channel.values()]);
+    const palette = channelColours(
+      [...all.channel.values()],
+      [...all.channel.keys()].map(
+        (index) => acquisition.channel_colors?.find((own) => own.index === index)?.color,
+      ),
+    );
     const colours = new Map([...all.channel.keys()].map((index, at) => [index, palette[at]]));
     const [slice = 0] = all.slice.keys();
     const [time = 0] = all.time.keys();

@@ -8,6 +8,7 @@ import { frameEntriesOf } from "../../catalog/datasets.ts";
 import { notesOf } from "../../catalog/notes.ts";
 import { recordedOriginals, storedBytes } from "../../catalog/originals.ts";
 import { type DatasetRow, type Filter, search } from "../../catalog/search.ts";
+import { findHolder } from "../../catalog/series.ts";
 import { type Acquisition, acquisitionOf, type Dataset } from "../../model/dataset.ts";
 import type { Property } from "../../model/property.ts";
 import type { Region } from "../../model/region.ts";
@@ -81,7 +82,15 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
       }),
     );
   }
-  const originals = await recordedOriginals(catalog, dataset);
+  const holder = (await findHolder({ catalog, dataset }))?.dataset ?? dataset;
+  const originals = await recordedOriginals(catalog, holder);
+  const holding = (await copiesOf(catalog, holder)).filter(({ key }) => originals.holders.has(key));
+  const hasOriginals = (copy: Copy): boolean =>
+    originals.entries.length === 0
+      ? !frames
+      : holding.some(({ key, store_id }) =>
+          holder === dataset ? key === copy.key : store_id === copy.store_id,
+        );
   const notes = await notesOf(catalog, dataset);
   return {
     id,
@@ -102,9 +111,7 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
     children: (await catalog.run<{ id: string }>("children", [dataset.key])).map(
       (child) => child.id,
     ),
-    copies: (await copiesOf(catalog, dataset)).map((copy) =>
-      stateOf(copy, !frames || originals.holders.has(copy.key)),
-    ),
+    copies: (await copiesOf(catalog, dataset)).map((copy) => stateOf(copy, hasOriginals(copy))),
     originals:
       originals.entries.length > 0 ? { stored_bytes: storedBytes(originals.entries) } : null,
     properties: Object.fromEntries(notes.property),

@@ -8,7 +8,7 @@ import type { Copy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
 import type { FileEntry } from "../../model/dataset.ts";
-import { acquisitionOf, folderOf, keyOf, ORIGINALS_HEAD, OUR_FOLDER } from "../../model/dataset.ts";
+import { folderOf, keyOf, ORIGINALS_HEAD, OUR_FOLDER } from "../../model/dataset.ts";
 import { DamageError } from "../../model/errors.ts";
 import type { Store } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
@@ -27,9 +27,7 @@ export async function replicateOriginals(
   const { catalog, dataset } = opened;
   const folder = folderOf(dataset);
   const recorded = await recordedOriginals(catalog, dataset);
-  if (recorded.entries.length === 0 && !acquisitionOf(dataset).originals) {
-    return undefined;
-  }
+
   const isHolder = copy !== undefined && recorded.holders.has(copy.key);
   const present = originalsIn(await target.list(`${folder}/${OUR_FOLDER}`), folder);
   const isThere = ({ file_name, size }: FileEntry): boolean =>
@@ -39,7 +37,10 @@ export async function replicateOriginals(
   }
 
   const reader = await DatasetReader.open(archive, opened);
-  const entries = (await findOriginals(reader)) ?? [];
+  const entries = await findOriginals(reader);
+  if (!entries) {
+    return undefined;
+  }
   const readsBack = (entry: FileEntry): Promise<boolean> =>
     readChecked(uncached(target), keyOf(dataset, entry.file_name), entry).then(
       () => true,

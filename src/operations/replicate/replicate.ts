@@ -14,6 +14,7 @@ import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount, requireDataset } from "../../catalog/datasets.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
+import { seriesOfSource } from "../../catalog/series.ts";
 import { type Entry, eachEntry, fileEntry, folderOf, isFrame, keyOf } from "../../model/dataset.ts";
 import { DamageError, InputError, VaultError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
@@ -273,7 +274,10 @@ export async function replicate(
   }
   const target = await vault.stores.open(vault.stores.locationOf(to), { write: true });
   const results: ReplicateResult[] = [];
-  for (const { id } of datasets) {
+  const ids = new Set(datasets.map(({ id }) => id));
+  // A source comes back only from all of its series. Each shard keeps to its own share.
+  const families = new Set<string>();
+  for (const id of ids) {
     const result: ReplicateResult = {
       id,
       store: target.location,
@@ -282,12 +286,12 @@ export async function replicate(
       bytes: 0,
     };
     try {
-      await replicateOne(
-        vault,
-        { catalog, dataset: await requireDataset(catalog, id) },
-        target,
-        result,
-      );
+      const opened = { catalog, dataset: await requireDataset(catalog, id) };
+      for (const member of options.shard || families.has(id) ? [] : await seriesOfSource(opened)) {
+        ids.add(member.id);
+        families.add(member.id);
+      }
+      await replicateOne(vault, opened, target, result);
     } catch (error) {
       result.error = failureOf(error);
     }

@@ -7,6 +7,7 @@ import type { Originals } from "../../archive/originals/originals.ts";
 import { openOriginals } from "../../archive/originals/originals.ts";
 import { DatasetReader } from "../../archive/reader.ts";
 import { openDataset } from "../../catalog/cached.ts";
+import { requireHolder } from "../../catalog/series.ts";
 import { DamageError, InputError, VaultError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import type { Recipe } from "../../model/recipe.ts";
@@ -28,6 +29,20 @@ export interface RestoreOptions {
   only?: readonly string[];
   /** Replace files that are there and differ. */
   overwrite?: boolean;
+}
+
+function claimPaths(paths: readonly string[], id: string, written: Map<string, string>): void {
+  for (const path of paths) {
+    const other = written.get(path.toLowerCase()) ?? id;
+    if (other !== id) {
+      throw new InputError(
+        `The sources of ${other} and ${id} would both become ${path}. Restore ${id} into another folder.`,
+      );
+    }
+  }
+  for (const path of paths) {
+    written.set(path.toLowerCase(), id);
+  }
 }
 
 export interface RestoreResult {
@@ -78,7 +93,10 @@ async function openSource(
   vault: Vault,
   id: string,
 ): Promise<{ reader: DatasetReader; originals: Originals }> {
-  const reader = await DatasetReader.open(vault, await openDataset(vault.catalogs, id));
+  const reader = await DatasetReader.open(
+    vault,
+    await requireHolder(await openDataset(vault.catalogs, id)),
+  );
   const originals = await openOriginals(reader);
   if (originals) {
     return { reader, originals };
@@ -154,6 +172,8 @@ export async function restore(
   id: string,
   to: string,
   { only, overwrite = false }: RestoreOptions = {},
+  /** For several datasets in one go: which of them has written to each path. */
+  written = new Map<string, string>(),
 ): Promise<RestoreResult> {
   vault.pool.warm();
   const { reader, originals } = await openSource(vault, id);
@@ -176,6 +196,11 @@ export async function restore(
     damaged: [],
     renamed,
   };
+  claimPaths(
+    originals.items.filter(({ name }) => !name.includes("/")).map(pathOf),
+    reader.dataset.id,
+    written,
+  );
   const lock = lockPath(vault, result.path);
   if (!lock) {
     throw new VaultError(`Another framevault on this PC is writing ${result.path}.`);

@@ -4,7 +4,7 @@ import { manifestKey } from "../../archive/manifest.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { findDataset } from "../../catalog/datasets.ts";
 import type { Job } from "../../journal/job.ts";
-import { folderOfJob, isSealed } from "../../journal/job.ts";
+import { firstIdOf, folderOfJob, isSealed } from "../../journal/job.ts";
 import { InputError, messageOf, UnreachableError, VaultError } from "../../model/errors.ts";
 import type { Store } from "../../stores/store.ts";
 import type { Vault } from "../vault/vault.ts";
@@ -87,7 +87,8 @@ export async function cancelJob(run: JobRun, force: boolean): Promise<CancelResu
 }
 
 export async function cancel(vault: Vault, id: string, force = false): Promise<CancelResult> {
-  const queued = vault.journal.find(id);
+  const queued =
+    vault.journal.find(id) ?? vault.journal.jobs().find((job) => firstIdOf(job) === id);
   if (!queued) {
     throw new InputError(
       `This PC has no unfinished upload ${id}. \`framevault status\` lists those it has.`,

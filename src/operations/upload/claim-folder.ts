@@ -7,6 +7,7 @@ import type { Manifest } from "../../archive/manifest.ts";
 import { validManifest } from "../../archive/manifest.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Job } from "../../journal/job.ts";
+import { choosesOwnId } from "../../journal/job.ts";
 import { InputError, UnreachableError } from "../../model/errors.ts";
 import type { Plan } from "../../model/plan.ts";
 import { isJunk } from "../../sources/file-tree.ts";
@@ -21,12 +22,13 @@ export class IdTakenError extends InputError {}
  * the store.
  */
 function checkMayTakeOver(
-  { id, request }: Job,
+  job: Job,
   store: Store,
   catalog: Catalog | undefined,
   whose: string,
 ): void {
-  if (!request.overwrite || request.project !== undefined) {
+  const { id, request } = job;
+  if (!request.overwrite || choosesOwnId(job)) {
     throw new IdTakenError(
       `${store.location} already has files for ${id}, ${whose}. Choose another ID, or add --overwrite if that upload was abandoned.`,
     );

@@ -18,7 +18,7 @@ async function isComplete(
   { copy }: CopyLocation,
 ): Promise<boolean> {
   const { entries } = await recordedOriginals(catalog, dataset);
-  if (dataset.frames && entries.length > 0 && !(await hasAll(store, folderOf(dataset), entries))) {
+  if (entries.length > 0 && !(await hasAll(store, folderOf(dataset), entries))) {
     return false;
   }
   const present = dataFiles(await store.list(folderOf(dataset)), folderOf(dataset));

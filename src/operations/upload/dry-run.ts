@@ -1,6 +1,8 @@
 import { existsSync } from "node:fs";
 import type { Catalog } from "../../catalog/catalog.ts";
+import type { CatalogedDataset } from "../../catalog/datasets.ts";
 import { findDataset } from "../../catalog/datasets.ts";
+import { seriesOfSource } from "../../catalog/series.ts";
 import type { Acquisition, FrameSummary } from "../../model/dataset.ts";
 import { idStem, withSerial } from "../../model/dataset-id.ts";
 import { UnreachableError } from "../../model/errors.ts";
@@ -68,31 +70,45 @@ export async function dryRun(
   for (const { id: given, request } of await admit(vault, all, shard)) {
     const source = request.source.path;
     try {
-      const { plan, warnings } = await planSource(request.source, {
-        signal: vault.signal,
-        onFiles: () => {},
-      });
-      for (const warning of warnings) {
-        vault.warn(warning);
-      }
-      const id =
-        given ??
-        withSerial(
+      let id = given;
+      let stored: CatalogedDataset[] = [];
+      for (let series = 0, count = 1; series < count; series++) {
+        const { plan, warnings } = await planSource(
+          { ...request.source, series },
+          { signal: vault.signal, onFiles() {} },
+        );
+        for (const warning of warnings) {
+          vault.warn(warning);
+        }
+        id ??= withSerial(
           idStem(request.project ?? "", plan.time),
           firstSerial(ownerOf(vault.home), plan),
         );
-      const exists = catalog && (await findDataset(catalog, id));
-      const { bytes, frames, metadata } = plan;
-      const acquisition = metadata.framevault as Acquisition;
-      results.push({
-        id,
-        source,
-        status: exists ? "exists" : "planned",
-        files: frames?.nbr_frames ?? 1,
-        bytes,
-        frames,
-        acquisition,
-      });
+        let dataset = catalog && (await findDataset(catalog, id));
+        if (series === 0) {
+          stored = catalog && dataset ? await seriesOfSource({ catalog, dataset }) : [];
+        } else if (stored[series]) {
+          dataset = stored[series];
+          id = dataset?.id ?? id;
+        } else {
+          do {
+            id = withSerial(id.slice(0, -4), Number(id.slice(-4)) + 1);
+            dataset = catalog && (await findDataset(catalog, id));
+          } while (dataset);
+        }
+        const { bytes, frames, metadata } = plan;
+        const acquisition = metadata.framevault as Acquisition;
+        results.push({
+          id,
+          source,
+          status: dataset ? "exists" : "planned",
+          files: frames?.nbr_frames ?? 1,
+          bytes,
+          frames,
+          acquisition,
+        });
+        count = acquisition.series?.count ?? 1;
+      }
     } catch (error) {
       vault.signal.throwIfAborted();
       results.push({ id: given ?? null, source, status: "failed", error: failureOf(error) });

@@ -41,7 +41,7 @@ export async function acceptDuplicate(
   await completeCopy(run, opened);
   const { dataset, catalog } = opened;
   const ignored = (["description", "microscope", "parent"] as const).filter(
-    (key) => (job.request[key] ?? dataset[key]) !== dataset[key],
+    (key) => !job.request.series && (job.request[key] ?? dataset[key]) !== dataset[key],
   );
   if (ignored.length > 0) {
     run.archive.warn(
@@ -66,7 +66,7 @@ export async function acceptExisting(
   }
   if (!(await isSameData(run, plan, dataset, entriesOf(catalog, dataset)))) {
     throw new IdTakenError(
-      `${job.id} is already in ${catalog.label}, with other data than ${job.request.source.path}. Choose another ID.`,
+      `${dataset.id} is already in ${catalog.label}, with other data than ${job.request.source.path}. Choose another ID.`,
     );
   }
   await completeCopy(run, { catalog, dataset });

@@ -8,17 +8,19 @@ import { storedOriginals } from "../../archive/originals/format.ts";
 import type { ItemMatch } from "../../archive/originals/match.ts";
 import { matchItems } from "../../archive/originals/match.ts";
 import { openOriginals, readOriginals } from "../../archive/originals/originals.ts";
-import { storeOriginals, writeHead } from "../../archive/originals/store.ts";
+import { hasAll, storeOriginals, writeHead } from "../../archive/originals/store.ts";
 import { DatasetReader } from "../../archive/reader.ts";
 import { sourceCrcs } from "../../archive/source-content.ts";
 import { updateCache } from "../../catalog/cached.ts";
 import { addCopy, addFiles } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
+import { findHolder } from "../../catalog/series.ts";
 import type { Dataset, FileEntry } from "../../model/dataset.ts";
-import { folderOf, keyOf } from "../../model/dataset.ts";
+import { acquisitionOf, folderOf, keyOf } from "../../model/dataset.ts";
 import { UnreachableError } from "../../model/errors.ts";
 import type { Plan, SourceItems } from "../../model/plan.ts";
+import { isLastSeries, seriesOfPlan } from "../../model/plan.ts";
 import type { Recipe } from "../../model/recipe.ts";
 import { isRecipe } from "../../model/recipe.ts";
 import { pathOfItem } from "../../sources/originals/items.ts";
@@ -26,6 +28,7 @@ import type { Store } from "../../stores/store.ts";
 import type { Runtime } from "../../workers/runtime.ts";
 import { completeCopy } from "./complete-copy.ts";
 import type { JobRun } from "./job-run.ts";
+import { framesOfEarlierSeries } from "./series.ts";
 import { checkAtRest, isUnchanged } from "./source-state.ts";
 
 async function readSourceChecksums(
@@ -72,15 +75,18 @@ export async function differingOriginals(
   const { originals: source } = plan;
   // Originals that are lacking can be added, as long as the source is there.
   const hasSource = isUnchanged(run.journal, run.job);
-  if (!source || (!theirs && (hasSource || !plan.frames))) {
+  if (!source || (!theirs && (hasSource || !plan.frames || !isLastSeries(seriesOfPlan(plan))))) {
     return [];
   }
-  const matches = matchItems(source.items, theirs ?? []).filter(({ item }) => item.kind === "file");
+  const all = matchItems(source.items, theirs ?? []);
+  const matches = all.filter(({ item }) => item.kind === "file");
   const isAlike = (match: ItemMatch): match is ItemMatch & { original: Recipe } =>
     match.original?.kind === "file" &&
     match.item.kind === "file" &&
     match.original.size === match.item.size;
-  const unlike = matches.filter((match) => !isAlike(match)).map(({ name }) => name);
+  const unlike = all
+    .filter((match) => (match.item.kind === "file" ? !isAlike(match) : !match.original))
+    .map(({ name }) => name);
   if (unlike.length > 0) {
     return unlike;
   }
@@ -104,7 +110,15 @@ export async function differingFromDataset(
   if (!plan.originals || !plan.frames) {
     return [];
   }
-  const reader = await DatasetReader.open(run.archive, opened);
+  const series = seriesOfPlan(plan);
+  // The first series decides whether this is the same source, and the last holds its files.
+  const isDecisive =
+    isLastSeries(series) || (series?.index === 0 && isUnchanged(run.journal, run.job));
+  const holder = isDecisive ? await findHolder(opened) : undefined;
+  if (!holder) {
+    return [];
+  }
+  const reader = await DatasetReader.open(run.archive, holder);
   return differingOriginals(run, plan, (await openOriginals(reader))?.items);
 }
 
@@ -115,6 +129,7 @@ export async function addOriginals(run: JobRun, opened: OpenDataset): Promise<bo
   if (
     !dataset.frames ||
     job.request.source.noOriginals ||
+    !isLastSeries(acquisitionOf(dataset).series) ||
     (await recordedOriginals(catalog, dataset)).entries.length > 0
   ) {
     return false;
@@ -134,12 +149,14 @@ export async function addOriginals(run: JobRun, opened: OpenDataset): Promise<bo
   const store = await place.open(true);
   const folder = folderOf(dataset);
   // A catalog that an earlier release has rebuilt knows nothing of those that the store has.
-  const stored = await storedOriginals(store, dataset);
+  const found = await storedOriginals(store, dataset);
+  const stored = found && (await hasAll(store, folder, found)) ? found : undefined;
   const input = {
     id: dataset.id,
     token: tokenOf(dataset),
     source: plan.originals,
     files: files.sources(plan),
+    otherSeries: await framesOfEarlierSeries(run),
   };
   const head = stored ? undefined : await storeOriginals(archive, { store, folder }, input, files);
   await checkAtRest(job.request.source, plan, archive.signal);

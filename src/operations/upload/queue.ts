@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { findDataset } from "../../catalog/datasets.ts";
 import type { CatalogRegistry } from "../../catalog/registry.ts";
 import type { Job } from "../../journal/job.ts";
+import { firstIdOf } from "../../journal/job.ts";
 import { JobTransitions } from "../../journal/transitions.ts";
 import { InputError, kindOf, VaultError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
@@ -63,6 +64,7 @@ async function finishCancelling(run: JobRun): Promise<UploadResult["status"]> {
   return (await cancelJob(run, false)).status === "committed" ? "already_uploaded" : "cancelled";
 }
 
+/** Leaves in `queued` how far the job has got through its source's series. */
 async function attempt(
   vault: Vault,
   queued: Job,
@@ -102,6 +104,7 @@ async function attempt(
     const traceless =
       (error.kind === "input" || error.kind === "damaged") &&
       job?.storeId === null &&
+      !job.request.series &&
       (fresh?.has(job.key) || (job.state === "new" && refresh));
     try {
       if (job && traceless) {
@@ -124,6 +127,7 @@ async function attempt(
           ...(traceless && job?.request.project !== undefined && { id: null }),
         });
   } finally {
+    queued.request = (job ?? queued).request;
     lock.release();
   }
 }
@@ -135,6 +139,20 @@ export async function runQueue(
   options: QueueOptions,
 ): Promise<UploadResult[]> {
   const outcomes = new Map<Job, UploadResult>();
+  const resultsOf = (job: Job): UploadResult[] => [
+    ...(job.request.series?.done ?? []).map(({ id, status, files }) => ({
+      id,
+      source: job.request.source.path,
+      status,
+      files,
+    })),
+    outcomes.get(job) as UploadResult,
+  ];
+  const report = (job: Job): void => {
+    for (const result of resultsOf(job)) {
+      options.onOutcome?.(result);
+    }
+  };
   const waits = ({ status }: UploadResult): boolean =>
     Boolean(options.wait) && (status === "queued" || status === "busy");
   for (let round = 0, left = jobs; left.length > 0; round++) {
@@ -144,7 +162,7 @@ export async function runQueue(
       // An ID that was ours to make is known only now.
       job.id = outcome.id ?? job.id;
       if (!waits(outcome)) {
-        options.onOutcome?.(outcome);
+        report(job);
       }
     }
     left = left.filter((job) => waits(outcomes.get(job) as UploadResult));
@@ -159,7 +177,7 @@ export async function runQueue(
     }
     for (const job of left) {
       if (failed.has(job.id)) {
-        options.onOutcome?.(outcomes.get(job) as UploadResult);
+        report(job);
       }
     }
     left = left.filter((job) => !failed.has(job.id));
@@ -178,7 +196,7 @@ export async function runQueue(
     vault.stores.forgetAll();
     vault.catalogs.forgetFailures();
   }
-  return [...outcomes.values()];
+  return [...outcomes.keys()].flatMap(resultsOf);
 }
 
 /** Parents come before their children, and otherwise the order stays. */
@@ -214,11 +232,7 @@ export function resume(
 ): Promise<UploadResult[]> {
   return runQueue(
     vault,
-    parentsFirst(
-      vault.journal.jobs(),
-      (job) => job.id,
-      (job) => job.request.parent,
-    ),
+    parentsFirst(vault.journal.jobs(), firstIdOf, (job) => job.request.parent),
     options,
   );
 }

@@ -30,10 +30,11 @@ async function isRewritten(run: JobRun, source: Source): Promise<boolean> {
 /** Brings the job in line with the command, or says why that cannot be. */
 export async function renew(
   run: JobRun,
-  request: JobRequest,
+  wanted: JobRequest,
   destination: Destination,
 ): Promise<void> {
   const { job, archive, transitions } = run;
+  const request = { ...wanted, series: job.request.series };
   const before = job.request.source;
   const now = request.source;
   const drop = `drop it with \`framevault cancel ${job.id}\``;

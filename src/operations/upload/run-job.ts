@@ -1,22 +1,26 @@
 // One upload, from wherever it stands to its commit.
 
+import type { OpenDataset } from "../../catalog/datasets.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
-import { isSealed } from "../../journal/job.ts";
+import { choosesOwnId, isSealed } from "../../journal/job.ts";
+import { InputError } from "../../model/errors.ts";
 import type { Plan } from "../../model/plan.ts";
 import { changeNotes } from "../notes/change.ts";
 import { claimFolder, IdTakenError } from "./claim-folder.ts";
 import { commitJob } from "./commit-job.ts";
+import { findDuplicate } from "./duplicate.ts";
 import type { UploadStatus } from "./existing.ts";
 import { acceptDuplicate, acceptExisting, checkFinishedUpload } from "./existing.ts";
 import type { JobRun } from "./job-run.ts";
-import { findDuplicate, nextId } from "./new-id.ts";
+import { nextId } from "./new-id.ts";
 import { addOriginals } from "./originals.ts";
 import { preflight } from "./preflight.ts";
 import { removeFiles } from "./remove-files.ts";
+import { advanceSeries, findSameSeries } from "./series.ts";
 import { currentPlan } from "./source-state.ts";
 import { stillStored, storeJob } from "./store-job.ts";
 
-const MOST_NEW_IDS = 100;
+const MOST_NEW_IDS = 9999;
 
 /** Undefined if the job turns out to need its source again. */
 async function finishStored(run: JobRun, plan: Plan): Promise<UploadStatus | undefined> {
@@ -29,6 +33,18 @@ async function finishStored(run: JobRun, plan: Plan): Promise<UploadStatus | und
   return manifest && commitJob(run, plan, store, manifest);
 }
 
+/** A source has one dataset for each series, so another ID is no way out here. */
+async function acceptSibling(run: JobRun, plan: Plan, opened: OpenDataset): Promise<UploadStatus> {
+  const { id } = opened.dataset;
+  const status = await acceptExisting(run, plan, opened).catch((error: unknown) =>
+    Promise.reject(
+      error instanceof IdTakenError ? new InputError(error.message, { cause: error }) : error,
+    ),
+  );
+  run.job.id = id;
+  return status;
+}
+
 async function uploadFromSource(run: JobRun): Promise<UploadStatus> {
   const plan = await currentPlan(run);
   if (run.job.state === "new") {
@@ -36,6 +52,10 @@ async function uploadFromSource(run: JobRun): Promise<UploadStatus> {
   }
 
   const { catalog, existing } = await preflight(run, plan);
+  const sibling = catalog && run.job.request.series && (await findSameSeries(run.job, catalog));
+  if (sibling && catalog) {
+    return acceptSibling(run, plan, { catalog, dataset: sibling });
+  }
   const duplicate = catalog && (await findDuplicate(run, plan, catalog));
   if (duplicate) {
     const status = await acceptDuplicate(run, { catalog, dataset: duplicate });
@@ -63,11 +83,7 @@ async function uploadUnderFreeId(run: JobRun): Promise<UploadStatus> {
       const stored = isSealed(job) ? journal.plan(job) : undefined;
       return (stored && (await finishStored(run, stored))) ?? (await uploadFromSource(run));
     } catch (error) {
-      if (
-        !(error instanceof IdTakenError) ||
-        job.request.project === undefined ||
-        tries === MOST_NEW_IDS
-      ) {
+      if (!(error instanceof IdTakenError) || !choosesOwnId(job) || tries === MOST_NEW_IDS) {
         throw error;
       }
       if (job.storeId !== null) {
@@ -78,10 +94,12 @@ async function uploadUnderFreeId(run: JobRun): Promise<UploadStatus> {
   }
 }
 
-/** The caller removes the job when this resolves. */
-export async function runJob(
-  run: JobRun,
-): Promise<{ status: UploadStatus; originals_added?: true }> {
+interface JobOutcome {
+  status: UploadStatus;
+  originals_added?: true;
+}
+
+async function runSeries(run: JobRun): Promise<JobOutcome> {
   const { job, archive, catalogs } = run;
   if (!isSealed(job) && !job.request.source.asFile) {
     archive.pool.warm();
@@ -94,4 +112,14 @@ export async function runJob(
     await changeNotes({ stores: archive.stores, catalogs }, opened, () => notes, job);
   }
   return { status, originals_added: (await addOriginals(run, opened)) || undefined };
+}
+
+/** Gives the outcome of the source's last series. The caller removes the job when this resolves. */
+export async function runJob(run: JobRun): Promise<JobOutcome> {
+  for (;;) {
+    const outcome = await runSeries(run);
+    if (!advanceSeries(run, outcome.status)) {
+      return outcome;
+    }
+  }
 }

@@ -1,8 +1,9 @@
 import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
-import { isSealed } from "../../journal/job.ts";
+import { firstIdOf, isSealed } from "../../journal/job.ts";
 import type { Dataset, Entry, EntryPages } from "../../model/dataset.ts";
-import { eachEntry } from "../../model/dataset.ts";
+import { acquisitionOf, eachEntry } from "../../model/dataset.ts";
 import type { Plan } from "../../model/plan.ts";
+import { seriesOfPlan } from "../../model/plan.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import type { JobRun } from "./job-run.ts";
 
@@ -17,6 +18,13 @@ export async function isSameData(
   other: Dataset,
   entries: EntryPages,
 ): Promise<boolean> {
+  const ours = seriesOfPlan(plan);
+  const theirs = acquisitionOf(other).series;
+  const isSameSeries =
+    (ours?.index ?? 0) === (theirs?.index ?? 0) && (ours?.count ?? 1) === (theirs?.count ?? 1);
+  if (!isSameSeries || (job.request.series && other.parent !== firstIdOf(job))) {
+    return false;
+  }
   let same = (["nbr_frames", "im_width", "im_height", "bit_depth"] as const).every(
     (key) => other.frames?.[key] === plan.frames?.[key],
   );

@@ -4,6 +4,7 @@ import { statfs } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
 import type { Job } from "../../journal/job.ts";
+import { sourceOfJob } from "../../journal/job.ts";
 import type { Journal } from "../../journal/journal.ts";
 import { InputError, UnreachableError } from "../../model/errors.ts";
 import type { Plan } from "../../model/plan.ts";
@@ -15,6 +16,7 @@ import { pathExists } from "../../system/raw-names.ts";
 import { Watchdog } from "../../system/watchdog.ts";
 import { someOf } from "../../text/words.ts";
 import type { JobRun } from "./job-run.ts";
+import { restartIfChanged } from "./series.ts";
 
 const SETTLE_MS = 2000;
 
@@ -86,11 +88,18 @@ export async function currentPlan(run: JobRun): Promise<Plan> {
   if (fingerprint === known?.fingerprint && keepsOriginals === (known.originals !== undefined)) {
     return known;
   }
+  if (known && restartIfChanged(run, fingerprint)) {
+    return currentPlan(run);
+  }
   journal.dropPlan(job);
-  const { plan, warnings } = await planSource(source, {
+  const { plan, warnings } = await planSource(sourceOfJob(job), {
     signal: archive.signal,
+    onRestart: () => journal.dropPlan(job),
     onFiles: (files) => run.files.add(files),
   });
+  if (restartIfChanged(run, plan.fingerprint)) {
+    return currentPlan(run);
+  }
   for (const warning of warnings) {
     archive.warn(warning);
   }

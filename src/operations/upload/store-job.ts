@@ -8,34 +8,37 @@ import { originalsOfSealed } from "../../archive/originals/store.ts";
 import { compareWithJournal, DatasetWriter } from "../../archive/writer.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Job } from "../../journal/job.ts";
-import { folderOfJob, isSealed } from "../../journal/job.ts";
+import { folderOfJob, isSealed, parentOfJob, sourceOfJob } from "../../journal/job.ts";
 import type { Dataset } from "../../model/dataset.ts";
 import { idTime } from "../../model/dataset-id.ts";
 import { DamageError, UnreachableError } from "../../model/errors.ts";
 import { storableJson, storableText } from "../../model/json.ts";
 import type { Plan } from "../../model/plan.ts";
+import { originalsOfPlan, seriesOfPlan } from "../../model/plan.ts";
 import type { Store, StoredFile } from "../../stores/store.ts";
 import { count } from "../../text/words.ts";
 import { IdTakenError } from "./claim-folder.ts";
 import type { JobRun } from "./job-run.ts";
 import { checkNotAdopted, unseal } from "./remove-files.ts";
+import { framesOfEarlierSeries } from "./series.ts";
 import { checkAtRest } from "./source-state.ts";
 
 function datasetOf(job: Job, plan: Plan): Dataset {
-  const { source, description, microscope, parent } = job.request;
+  const { microscope } = job.request;
+  const description = job.request.description ?? seriesOfPlan(plan)?.name ?? null;
   return {
     id: job.id,
     description: description && storableText(description),
     microscope: microscope && storableText(microscope),
     date_time: idTime(job.id),
-    parent,
+    parent: parentOfJob(job),
     storage_dir: folderOfJob(job),
     metadata_json: plan.metadata,
     frames: plan.frames,
     upload: {
       token: job.token,
       fingerprint: plan.fingerprint,
-      source: JSON.parse(storableJson(source)),
+      source: JSON.parse(storableJson(sourceOfJob(job))),
       host: hostname(),
       uploaded_at: new Date().toISOString(),
     },
@@ -118,7 +121,7 @@ export async function storeJob(
   if (job.request.overwrite) {
     await writer.setAsideLeftovers();
   }
-  await writer.writeOriginals();
+  await writer.writeOriginals(originalsOfPlan(plan) ? await framesOfEarlierSeries(run) : []);
   const manifest = await writer.seal(datasetOf(job, plan));
   run.transitions.stored();
   return manifest;

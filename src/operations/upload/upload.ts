@@ -2,9 +2,11 @@
 
 import { isDeepStrictEqual } from "node:util";
 import type { Job } from "../../journal/job.ts";
+import { firstIdOf } from "../../journal/job.ts";
 import type { Journal } from "../../journal/journal.ts";
 import { idStem } from "../../model/dataset-id.ts";
 import type { Destination } from "../../model/destination.ts";
+import { InputError } from "../../model/errors.ts";
 import type { Shard } from "../../model/shard.ts";
 import { localClockTime } from "../../model/time.ts";
 import { recoverPath } from "../../system/raw-names.ts";
@@ -32,7 +34,14 @@ function findOrAddJob(
   destination: Destination,
 ): Job {
   if (id !== undefined) {
-    return journal.find(id) ?? journal.add(id, request, destination);
+    const begun = journal.jobsOfSource(request.source.path).find((job) => firstIdOf(job) === id);
+    const holder = begun ?? journal.find(id);
+    if (holder && firstIdOf(holder) !== id) {
+      throw new InputError(
+        `This PC has an unfinished upload of a series of ${holder.request.source.path} under ${id}. Choose another ID.`,
+      );
+    }
+    return holder ?? journal.add(id, request, destination);
   }
   const { source, project = "" } = request;
   const fits = (job: Job): boolean =>

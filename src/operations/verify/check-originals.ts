@@ -5,11 +5,12 @@ import { Assembler, framesOfRange, seriesOpener } from "../../archive/originals/
 import { FileChecksum } from "../../archive/originals/file-checksum.ts";
 import { storedOriginals } from "../../archive/originals/format.ts";
 import type { Originals } from "../../archive/originals/originals.ts";
-import { readOriginals } from "../../archive/originals/originals.ts";
+import { findOriginals, readOriginals } from "../../archive/originals/originals.ts";
 import { originalsIn } from "../../archive/originals/store.ts";
 import { isDamage } from "../../archive/problem.ts";
 import { DatasetReader } from "../../archive/reader.ts";
 import { copiesOf } from "../../catalog/copies.ts";
+import type { RecordedOriginals } from "../../catalog/originals.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
 import type { Entry, FileEntry } from "../../model/dataset.ts";
 import { acquisitionOf, folderOf, isOriginalsName, ORIGINALS_HEAD } from "../../model/dataset.ts";
@@ -70,20 +71,30 @@ export class OriginalsCheck {
       });
       return;
     }
-    if (
-      this.isUnrecorded ||
-      !dataset.frames ||
-      (recorded.entries.length === 0 && !acquisitionOf(dataset).originals)
-    ) {
+    if (this.isUnrecorded || (recorded.entries.length === 0 && !acquisitionOf(dataset).originals)) {
       return;
     }
-    const mayBeElsewhere =
-      recorded.entries.length > 0 || (await copiesOf(catalog, dataset)).length > 1;
-    const detail = "this copy has only the frames; `framevault replicate` completes it";
-    report.problems.push(
-      mayBeElsewhere
-        ? { file: ORIGINALS_HEAD, kind: "no_originals", detail }
-        : { file: ORIGINALS_HEAD, kind: "missing" },
+    if (await this.#mayBeElsewhere(recorded)) {
+      const detail = "this copy lacks the original files; `framevault replicate` completes it";
+      report.problems.push({ file: ORIGINALS_HEAD, kind: "no_originals", detail });
+    } else if (recorded.entries.length > 0) {
+      // The copies that had them are retired. From here on they are this copy's to have, and to be
+      // repaired.
+      this.entries = recorded.entries;
+      this.isUnrecorded = true;
+    } else {
+      report.problems.push({ file: ORIGINALS_HEAD, kind: "missing" });
+    }
+  }
+
+  async #mayBeElsewhere({ entries, holders }: RecordedOriginals): Promise<boolean> {
+    const { archive, catalog, dataset } = this.#run;
+    if (entries.length > 0) {
+      return (await copiesOf(catalog, dataset)).some(({ key }) => holders.has(key));
+    }
+    return findOriginals(await DatasetReader.open(archive, { catalog, dataset })).then(
+      () => true,
+      (error: unknown) => !(error instanceof DamageError),
     );
   }
 

@@ -3,17 +3,20 @@ import { setAside } from "../../archive/claim.ts";
 import { tokenOf } from "../../archive/manifest.ts";
 import type { OriginalsSink } from "../../archive/originals/build.ts";
 import { buildOriginals } from "../../archive/originals/build.ts";
-import type { CatalogedDataset } from "../../catalog/datasets.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
+import { seriesOfSource } from "../../catalog/series.ts";
 import type { Entry } from "../../model/dataset.ts";
 import { folderOf, keyOf, ORIGINALS_FOLDER, ORIGINALS_HEAD } from "../../model/dataset.ts";
+import type { Source } from "../../model/source.ts";
+import { framesOfOtherSeries } from "../../sources/plan.ts";
 import type { Store } from "../../stores/store.ts";
 import { BadSectorError } from "../../stores/store.ts";
 import { sha256 } from "../../system/checksum.ts";
 import type { Runtime } from "../../workers/runtime.ts";
 import type { Rescan } from "./rescan.ts";
 
-interface Remake {
-  dataset: CatalogedDataset;
+interface Remake extends OpenDataset {
+  source: Source;
   store: Store;
   scan: Rescan;
   /** By name. */
@@ -26,7 +29,7 @@ interface Remake {
  */
 export async function remakeFromSource(
   runtime: Runtime,
-  { dataset, store, scan, bad }: Remake,
+  { catalog, dataset, source: given, store, scan, bad }: Remake,
 ): Promise<Set<string>> {
   const remade = new Set<string>();
   const { originals: source } = scan.plan;
@@ -53,6 +56,8 @@ export async function remakeFromSource(
       ? recordedTop + name.slice(top.length)
       : name;
   const files = scan.sources.entries().map(([file_name, content]) => ({ ...content, file_name }));
+  const ids = (await seriesOfSource({ catalog, dataset })).map(({ id }) => id);
+  const otherSeries = await framesOfOtherSeries(given, ids, runtime.signal);
   const sink: OriginalsSink = {
     stored: () => undefined,
     put: ({ name }, bytes) => put(ORIGINALS_FOLDER + name, bytes),
@@ -62,7 +67,7 @@ export async function remakeFromSource(
     ORIGINALS_HEAD,
     await buildOriginals(
       runtime,
-      { id: dataset.id, token: tokenOf(dataset), source, files, rename },
+      { id: dataset.id, token: tokenOf(dataset), source, files, otherSeries, rename },
       sink,
     ),
   );

@@ -174,7 +174,15 @@ export async function repairCopy(
   };
   let remade: Promise<Set<string>> | undefined;
   const remakeOriginals = (): Promise<Set<string>> => {
-    remade ??= source().then((scan) => remakeFromSource(archive, { dataset, store, scan, bad }));
+    remade ??= source().then((scan) =>
+      remakeFromSource(archive, {
+        ...opened,
+        source: sourceOf(dataset, sourcePath),
+        store,
+        scan,
+        bad,
+      }),
+    );
     return remade;
   };
   const repair: Repair = { reader, store, source, remakeOriginals };

@@ -57,5 +57,9 @@ export async function rescan(
       }
     }
   };
-  return { ...(await planSource(source, { signal, onFiles })), path: source.path, sources };
+  return {
+    ...(await planSource(source, { signal, onFiles, onRestart: () => sources.clear() })),
+    path: source.path,
+    sources,
+  };
 }

@@ -4,14 +4,16 @@ import { openOriginals } from "../../archive/originals/originals.ts";
 import { DatasetReader } from "../../archive/reader.ts";
 import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
 import type { Copy } from "../../catalog/copies.ts";
-import type { OpenDataset } from "../../catalog/datasets.ts";
+import type { CatalogedDataset, OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, requireDataset } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
+import { requireHolder, seriesOfSource } from "../../catalog/series.ts";
 import type { Acquisition } from "../../model/dataset.ts";
 import { acquisitionOf, eachEntry } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import type { SourceItems } from "../../model/plan.ts";
+import type { Source } from "../../model/source.ts";
 import { currentState } from "../../sources/fingerprint.ts";
 import type { Store } from "../../stores/store.ts";
 import { instanceOf } from "../../stores/store.ts";
@@ -89,31 +91,41 @@ async function unmatchedFrames(
 }
 
 /**
- * Checks every copy deeply, past the cache. Gives a reader of each store that passed, once however
- * it is addressed.
+ * Checks every copy deeply, past the cache. Gives a reader of each store that passed for all of
+ * these series, once however it is addressed.
  */
 async function soundCopies(
   vault: Vault,
   opened: OpenDataset,
+  ids: readonly string[],
   options: SourceOptions,
 ): Promise<{ copies: CopyReport[]; readers: DatasetReader[] }> {
   const readers = new Map<string, DatasetReader>();
-  const onVerified = (store: Store, copy: Copy | undefined): void => {
-    readers.set(instanceOf(store), DatasetReader.ofCopy(vault, opened, uncached(store), copy));
-  };
-  const { copies } = await verify(vault, {
-    ...options,
-    ids: [opened.dataset.id],
-    level: "deep",
-    uncached: true,
-    onVerified,
-  });
+  const copies: CopyReport[] = [];
+  let sound: Set<string> | undefined;
+  for (const id of ids) {
+    const passed = new Set<string>();
+    const onVerified = (store: Store, copy: Copy | undefined): void => {
+      passed.add(instanceOf(store));
+      if (id === opened.dataset.id) {
+        readers.set(instanceOf(store), DatasetReader.ofCopy(vault, opened, uncached(store), copy));
+      }
+    };
+    copies.push(
+      ...(await verify(vault, { ...options, ids: [id], level: "deep", uncached: true, onVerified }))
+        .copies,
+    );
+    sound = new Set([...passed].filter((instance) => sound?.has(instance) ?? true));
+  }
   for (const { store } of copies.filter(({ from_cache }) => from_cache)) {
     vault.warn(
       `This system cannot read ${store} past its cache, so recent files may have come from memory. Check again after a restart, or from another PC.`,
     );
   }
-  return { copies, readers: [...readers.values()] };
+  return {
+    copies,
+    readers: [...readers].filter(([instance]) => sound?.has(instance)).map(([, reader]) => reader),
+  };
 }
 
 function failureOfSource(
@@ -138,16 +150,23 @@ export async function verifySource(
   options: SourceOptions,
 ): Promise<SourceReport> {
   const catalog = await vault.catalogs.open();
-  const dataset = await requireDataset(catalog, id);
-  const opened = { catalog, dataset };
+  const opened = await requireHolder({ catalog, dataset: await requireDataset(catalog, id) });
+  const { dataset } = opened;
+  const family = await seriesOfSource(opened);
   // All of the source counts, also the positions that the upload left out.
-  const source = {
-    ...sourceOf(dataset, options.sourcePath),
+  const wholeSource = (member: CatalogedDataset): Source => ({
+    ...sourceOf(member, options.sourcePath),
     positions: undefined,
     schema: undefined,
-  };
+  });
+  const source = wholeSource(dataset);
   const scan = await rescan(dataset, source, vault.signal);
-  const { copies, readers } = await soundCopies(vault, opened, options);
+  const { copies, readers } = await soundCopies(
+    vault,
+    opened,
+    family.map((member) => member.id),
+    options,
+  );
 
   // Copies that pass hold the same bytes, so one of them speaks for all.
   const [reader] = readers;
@@ -165,19 +184,32 @@ export async function verifySource(
     compared !== undefined &&
     compared.absent.length + compared.differing.length + scan.skipped.length === 0;
   // Frames that come back inside their files are held, wherever the dataset has put them.
-  const frames =
-    originals_held || (compared && !dataset.frames)
-      ? []
-      : await unmatchedFrames(vault, opened, scan);
+  const frames: string[] = [];
+  for (const member of originals_held || (compared && !dataset.frames) ? [] : family) {
+    const own =
+      member.id === dataset.id ? scan : await rescan(member, wholeSource(member), vault.signal);
+    for (const name of await unmatchedFrames(vault, { catalog, dataset: member }, own)) {
+      frames.push(family.length > 1 ? `${member.id}/${name}` : name);
+    }
+  }
+  const { damage = [], series } = scan.plan.metadata.framevault as Acquisition;
+  for (let index = family.length; !originals_held && index < (series?.count ?? 1); index++) {
+    frames.push(`series ${index + 1}`);
+  }
   const not_held = frames.length > 0 ? frames : (compared?.differing ?? []);
-  const { damage = [] } = scan.plan.metadata.framevault as Acquisition;
+
   const not_stored = pixels_only
     ? [...scan.leftOut, ...damage]
     : [...(compared?.absent ?? []), ...scan.skipped];
   const frames_held =
     frames.length === 0 &&
     (dataset.frames !== null || not_held.length === 0) &&
-    (readers.length > 0 || copies.some(({ status }) => status === "incomplete"));
+    (readers.length > 0 ||
+      family.every((member) =>
+        copies.some(
+          (copy) => copy.id === member.id && ["ok", "repaired", "incomplete"].includes(copy.status),
+        ),
+      ));
   const isOfEarlierRelease = pixels_only && dataset.upload?.source.noOriginals !== true;
   const report: SourceReport = {
     id,

@@ -1,9 +1,10 @@
 // What Micro-Manager's layouts share: the summary, and each frame's JSON.
-import { readRange } from "../../formats/bytes.ts";
+import { readMetadata, readRange } from "../../formats/bytes.ts";
 import { parseDeviceJson } from "../../formats/json.ts";
 import { decodeNarrow } from "../../formats/text.ts";
 import type { Ifd, Tiff } from "../../formats/tiff/file.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
+import { colourFrom } from "../../model/display.ts";
 import type { Coordinate } from "../../model/frame.ts";
 import { isObject, type Json, type JsonObject, numberFrom, textFrom } from "../../model/json.ts";
 import { clockTime } from "../../model/time.ts";
@@ -23,6 +24,30 @@ export function headerSummary(tiff: Tiff): JsonObject | undefined {
     }
   }
   return undefined;
+}
+
+const INDEX_OFFSET_MARK = 54773648;
+const INDEX_MARK = 3453623;
+const INDEX_ENTRY_BYTES = 20;
+
+/** A stack's own list of where the frame of each IFD belongs, by the IFD's offset. */
+export function readIndexMap(tiff: Tiff): Map<number, JsonObject> {
+  const pair = (at: number): number[] =>
+    [0, 4].map((inner) => tiff.integer(readRange(tiff.bytes, at, 8), inner, 4));
+  const [offsetMark, offset = 0] = pair(8);
+  const [mark, entries = 0] = offsetMark === INDEX_OFFSET_MARK ? pair(offset) : [];
+  const table =
+    mark === INDEX_MARK
+      ? readMetadata(tiff.bytes, offset + 8, entries * INDEX_ENTRY_BYTES)
+      : Buffer.alloc(0);
+  const map = new Map<number, JsonObject>();
+  for (let at = 0; at < table.length; at += INDEX_ENTRY_BYTES) {
+    const [ChannelIndex, SliceIndex, FrameIndex, PositionIndex, ifd = 0] = [0, 4, 8, 12, 16].map(
+      (inner) => tiff.integer(table, at + inner, 4),
+    );
+    map.set(ifd, { ChannelIndex, SliceIndex, FrameIndex, PositionIndex });
+  }
+  return map;
 }
 
 export function frameJson(ifd: Ifd): JsonObject | undefined {
@@ -74,12 +99,22 @@ export function learnSummary(
   const sizes = isObject(intended)
     ? Object.values(intended)
     : [Channels, Slices, Frames, Positions];
+  for (const [channel, colour] of listIn(summary, "ChColors").entries()) {
+    const argb = numberFrom(colour);
+    context.colour(
+      channel,
+      argb === undefined ? undefined : colourFrom(argb >> 16, argb >> 8, argb),
+    );
+  }
+  const isEven = listIn(summary, "CustomIntervals_ms").length === 0;
   context.learn({
     acquired_at:
       clockTime(summary.StartTime) ?? clockTime(summary.Time) ?? clockTime(summary.DateAndTime),
     pixel_size_um: calibration(numberFrom(summary.PixelSize_um), "um", "um"),
     z_step_um: calibration(Math.abs(numberFrom(summary["z-step_um"]) ?? 0), "um", "um"),
-    time_interval_s: calibration(numberFrom(summary.Interval_ms), "ms", "s"),
+    time_interval_s: isEven
+      ? calibration(numberFrom(summary.Interval_ms) ?? numberFrom(summary.WaitInterval), "ms", "s")
+      : undefined,
     planned_frames: wholeAcquisition
       ? sizes.reduce<number>((all, size) => all * Math.max(1, numberFrom(size) ?? 1), 1)
       : undefined,

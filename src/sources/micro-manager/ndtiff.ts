@@ -1,4 +1,4 @@
-// NDTiff, as Pycro-Manager and Micro-Magellan write it. ScannedFrames lie on named axes, whose
+// NDTiff, as Pycro-Manager and Micro-Magellan write it. Frames lie on named axes, whose
 // values can be text.
 import { basename, dirname, join } from "node:path";
 import { readRange, withBytes } from "../../formats/bytes.ts";
@@ -10,7 +10,7 @@ import { isObject, type JsonObject, textFrom } from "../../model/json.ts";
 import { pathExists } from "../../system/raw-names.ts";
 import { count, someOf } from "../../text/words.ts";
 import { acquisitionFolder } from "../file-tree.ts";
-import { indices } from "../numbering.ts";
+import { indices, ranks } from "../numbering.ts";
 import type { ScannedFrames, SourceReader } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
@@ -101,6 +101,7 @@ function* readNdTiff(context: ScanContext): ScannedFrames {
     context.damaged(`${indexPath} lists files that are missing: ${someOf(absent, 3)}`);
   }
 
+  let hasChannelNames = false;
   function* framesIn(
     file: string,
     tiff: Tiff,
@@ -116,6 +117,7 @@ function* readNdTiff(context: ScanContext): ScannedFrames {
       const json = context.optional(file, "a frame's metadata", () => frameJson(ifd)) ?? {};
       const axes = listed?.get(page.offsets[0] ?? 0) ?? json.Axes ?? json.AxesPositions;
       if (isObject(axes)) {
+        hasChannelNames ||= typeof axes.channel === "string";
         yield { page, json, values: valuesOf(axes) };
       } else {
         context.damaged(
@@ -133,15 +135,19 @@ function* readNdTiff(context: ScanContext): ScannedFrames {
   // Indices depend on every value of an axis, since z can be negative and names are sorted. Hence
   // two passes.
   const seen = [0, 1, 2, 3].map(() => new Set<string>());
+  const takes = new Map<string, number>();
   for (const file of files) {
     for (const { values } of inTiff(context, file, (tiff) => framesIn(file, tiff))) {
+      takes.set(values.join("\0"), (takes.get(values.join("\0")) ?? 0) + 1);
       for (const [axis, value] of values.entries()) {
         seen[axis]?.add(value);
       }
       yield undefined;
     }
   }
-  const numbering = seen.map((values) => indices(values));
+  const numbering = seen.map((values, axis) =>
+    axis === 0 && hasChannelNames ? ranks(values) : indices(values),
+  );
   const isName = (value: string): boolean => !/^-?\d*$/.test(value);
   for (const file of files) {
     yield* inTiff(context, file, function* (tiff): ScannedFrames {
@@ -149,13 +155,21 @@ function* readNdTiff(context: ScanContext): ScannedFrames {
       context.metadata.Summary ??= summary;
       learnSummary(context, summary ?? {}, false);
       for (const { page, json, values } of framesIn(file, tiff)) {
+        const later = (takes.get(values.join("\0")) ?? 1) - 1;
+        takes.set(values.join("\0"), later);
+        if (later > 0) {
+          context.warn("Some frames were taken again. As in the index, the last take counts.");
+          context.omit(`an earlier take at byte ${page.offsets[0]} of ${file}`);
+          continue;
+        }
         const [channel = 0, slice = 0, time = 0, position = 0] = values.map((value, axis) =>
           numbering[axis]?.get(value),
         );
         const [channelValue = "", , , place = ""] = values;
         learnFrame(context, json);
         context.label(position, isName(place) ? place : labelIn(json));
-        const channelName = isName(channelValue) ? channelValue : (textFrom(json.Channel) ?? null);
+        const channelName =
+          hasChannelNames && channelValue ? channelValue : (textFrom(json.Channel) ?? null);
         yield {
           coordinate: { channel, slice, time, position },
           ...tiffFrame(file, page),

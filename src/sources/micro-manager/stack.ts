@@ -26,6 +26,7 @@ import {
   learnFrame,
   learnSummary,
   plannedLabel,
+  readIndexMap,
   warnOfUnusedAxes,
 } from "./metadata.ts";
 
@@ -119,6 +120,8 @@ function* readFile(
     (name) => name !== "MicroManagerMetadata",
   );
   let number = 0;
+  let blanks = 0;
+  let indexMap: Map<number, JsonObject> | undefined;
   for (const ifd of tiff.ifds()) {
     number++;
     const page = isReduced(ifd) ? undefined : pageOf(context, file, ifd);
@@ -132,7 +135,14 @@ function* readFile(
       if (!(error instanceof FormatError) || error instanceof UnsupportedError) {
         throw error;
       }
-      json = rescueIndices(ifd.texts(TAG.MicroManagerMetadata).join());
+      const text = ifd.texts(TAG.MicroManagerMetadata).join();
+      // Version 1.4 fills up the last time point of a stopped acquisition.
+      if (text.trim() === "NULL") {
+        blanks++;
+        continue;
+      }
+      indexMap ??= context.optional(file, "its index map", () => readIndexMap(tiff)) ?? new Map();
+      json = rescueIndices(text) ?? indexMap.get(tiff.offsetOfIfd(number - 1) ?? 0) ?? {};
       context.warn(
         `${file}: a frame's metadata is left out, all but its indices: ${error.message}.`,
       );
@@ -173,18 +183,21 @@ function* readFile(
       metadata: { ...tags, MicroManagerMetadata: json },
     };
   }
+  if (blanks > 0) {
+    context.omit(`${count(blanks, "blank page")} with which ${file} is filled up`);
+  }
 }
 
 /**
  * A device can write a string that breaks the JSON around it. The indices are still there to be
  * read.
  */
-function rescueIndices(text: string): JsonObject {
+function rescueIndices(text: string): JsonObject | undefined {
   const found = text.matchAll(
     /[{,]\s*"(ChannelIndex|SliceIndex|Slice|FrameIndex|Frame|PositionIndex)"\s*:\s*"?(\d+)"?\s*(?=[,}])/g,
   );
   const json = Object.fromEntries(found.map(([, key, value]) => [key, Number(value)]));
-  return Object.values(indicesIn(json)).some((index) => index === undefined) ? {} : json;
+  return Object.values(indicesIn(json)).some((index) => index === undefined) ? undefined : json;
 }
 
 function* readMicroManagerStack(context: ScanContext, all: readonly string[]): ScannedFrames {

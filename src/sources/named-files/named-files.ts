@@ -3,6 +3,7 @@
 import { InputError } from "../../model/errors.ts";
 import type { Axis } from "../../model/frame.ts";
 import { normalWell, wellName } from "../../model/well.ts";
+import { AXIS_WORDS } from "../axes.ts";
 import { nameIn } from "../file-tree.ts";
 import { indices, ranks } from "../numbering.ts";
 import type { ScannedFrames } from "../reader.ts";
@@ -18,6 +19,33 @@ export interface Naming {
   /** Channels and positions keep their numbers, where instruments' are renumbered from 0. */
   literal: boolean;
   files: { file: string; groups: Groups }[];
+}
+
+const AXIS_TOKENS = {
+  time: /(?:^|[_\- ])t(?:ime|p)?_?(\d+)(?![a-z\d])/i,
+  slice: /(?:^|[_\- ])z(?:step)?_?(\d+)(?![a-z\d])/i,
+} as const;
+
+/** A time point or a slice that a pattern took for part of a name is given back to its axis. */
+function withHiddenAxes(naming: Naming): Naming & { hidden: Axis[] } {
+  const files = naming.files.map(({ file, groups }) => ({ file, groups: { ...groups } }));
+  const hidden: Axis[] = [];
+  for (const axis of ["time", "slice"] as const) {
+    for (const name of ["series", "channel_name"] as const) {
+      const tokens = files.map(({ groups }) =>
+        groups[axis] === undefined ? AXIS_TOKENS[axis].exec(groups[name] ?? "") : null,
+      );
+      if (tokens.includes(null) || new Set(tokens.map((token) => token?.[1])).size < 2) {
+        continue;
+      }
+      hidden.push(axis);
+      for (const [at, { groups }] of files.entries()) {
+        groups[axis] = tokens[at]?.[1];
+        groups[name] = groups[name]?.replace(AXIS_TOKENS[axis], "");
+      }
+    }
+  }
+  return { ...naming, first: hidden.length > 0 ? 1 : naming.first, files, hidden };
 }
 
 /** The pattern that fits most of the folder's TIFFs, if one does. */
@@ -49,6 +77,7 @@ export function findNaming(context: ScanContext): Naming | undefined {
       stems.map((stem) => pattern.exec(stem)?.groups),
     ),
   }))
+    .map(withHiddenAxes)
     // A wavelength has one name. Where it seems to have several, the w was part of something else,
     // as in the fly w1118.
     .filter(
@@ -58,6 +87,11 @@ export function findNaming(context: ScanContext): Naming | undefined {
     )
     .sort((a, b) => b.files.length - a.files.length);
   if (best && best.files.length >= Math.max(1, candidates.length / 2)) {
+    if (best.hidden.length > 0) {
+      context.warn(
+        `The ${best.hidden.map((axis) => AXIS_WORDS[axis]).join(" and ")} are guessed from the names. --pattern or --axes overrides that.`,
+      );
+    }
     return best;
   }
 

@@ -25,7 +25,9 @@ export interface NamePattern {
   pattern: RegExp;
 }
 
-const GUID = "(?:[0-9A-F]{8}(?:-[0-9A-F]{4}){3}-[0-9A-F]{12})";
+const GUID = "(?:\\[?[0-9A-F]{8}(?:-[0-9A-F]{4}){3}-[0-9A-F]{12}\\]?)";
+const SHORT_WELL = "(?<well>[A-Z]\\d\\d?)";
+const LATTICE_END = "_(?<channel_name>\\d+nm)_\\d+msec_\\d+msecAbs[^/]*";
 const WELL = "(?<well>A?[A-Z]\\d\\d)";
 
 function named(layout: string, first: 0 | 1, pattern: string): NamePattern {
@@ -43,6 +45,46 @@ export const NAME_PATTERNS: readonly NamePattern[] = [
     "Opera/Harmony plate",
     1,
     "r(?<row>\\d+)c(?<column>\\d+)f(?<site>\\d+)p(?<slice>\\d+)-ch(?<channel>\\d+)(?:(?:sk|t)(?<time>\\d+))?(?<action>fk\\d+fl\\d+)?",
+  ),
+  named(
+    "EVOS plate",
+    0,
+    `(?<series>[^/]*)_p(?<time>\\d+)_z?(?<slice>\\d+)_${WELL}f(?<site>\\d+)d(?<channel>\\d+)`,
+  ),
+  named(
+    "Incucyte plate",
+    0,
+    `(?<series>[^/]*)_${SHORT_WELL}_(?<site>\\d+)_(?<time>(?:\\d{4}y\\d\\dm\\d\\dd_|\\d+d)\\d\\dh\\d\\dm)`,
+  ),
+  named(
+    "Incucyte plate",
+    0,
+    `(?<time>\\d{4}/\\d\\d/\\d{4})/(?<series>\\d+)/${SHORT_WELL}-(?<site>\\d+)-(?<channel_name>[A-Za-z]+\\d*)`,
+  ),
+  named(
+    "IN Cell plate",
+    1,
+    "(?<row>[A-Z]) - (?<column>\\d+)\\((?:fld (?<site>\\d+))? ?(?:wv (?<channel_name>[^/]+?))?(?: z (?<slice>\\d+))?(?: time (?<time>\\d+)[^/)]*)?\\)",
+  ),
+  named(
+    "Keyence series",
+    1,
+    "(?<series>[^/]*?)_XY(?<position>\\d+)(?:_(?<site>\\d{5}))?(?:_Z(?<slice>\\d+))?_CH(?<channel>\\d+)",
+  ),
+  named(
+    "mesoSPIM series",
+    0,
+    "(?<series>[^/]*?)_?Tile(?<position>\\d+)_Ch(?<channel_name>\\d+)(?<action>_[^/]*?Sh\\d_Rot[-\\d.]+)(?:_Time(?<time>\\d+))?",
+  ),
+  named(
+    "lattice light-sheet series",
+    0,
+    `(?<series>[^/]*?)_Iter_(?<time>\\d+)_ch(?<channel>\\d+)_stack0+${LATTICE_END}`,
+  ),
+  named(
+    "lattice light-sheet series",
+    0,
+    `(?<series>[^/]*?)_ch(?<channel>\\d+)_stack(?<time>\\d+)${LATTICE_END}`,
   ),
   named(
     "ArrayScan plate",
@@ -69,6 +111,16 @@ export const NAME_PATTERNS: readonly NamePattern[] = [
     "MetaMorph/ImageXpress plate",
     1,
     `TimePoint_(?<time>\\d+)/(?:ZStep_(?<slice>\\d+)/)?(?<series>[^/]*)_${WELL}`,
+  ),
+  named(
+    "MetaMorph/ImageXpress plate",
+    1,
+    `(?:TimePoint_(?<time>\\d+)/)?(?:(?<series>[^/]*)_)?${WELL}(?:_s(?<site>\\d+))?_w(?<channel>\\d)_z(?<slice>\\d+)`,
+  ),
+  named(
+    "MetaMorph/ImageXpress plate",
+    1,
+    `(?:(?<series>[^/]*)_)?${WELL}(?:_s(?<site>\\d+))?_w(?<channel>\\d)(?:_z(?<slice>\\d+))?_t(?<time>\\d+)`,
   ),
   named(
     "MetaMorph/VisiView series",

@@ -1,5 +1,5 @@
 // OME-TIFF, by its XML: one file, a set of files, or a set with a companion.
-import { dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import {
   looksLikeOme,
   type Ome,
@@ -12,17 +12,20 @@ import type { Ifd, Tiff } from "../../formats/tiff/file.ts";
 import { isReduced } from "../../formats/tiff/page.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
 import { InputError, UnsupportedError } from "../../model/errors.ts";
+import type { Shape } from "../../model/frame.ts";
 import { unravel } from "../../model/frame.ts";
 import { pathExists, readFolder, readPath, realPath, statPath } from "../../system/raw-names.ts";
 import { count } from "../../text/words.ts";
-import { sizeOf } from "../axes.ts";
+import { AXIS_WORDS, sizeOf } from "../axes.ts";
 import { isJunk } from "../file-tree.ts";
-import type { ScannedFrames } from "../reader.ts";
+import type { ScannedFrames, Series } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
+import { SeriesByShape } from "../series.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
-import { tiffsIn } from "../tiff/names.ts";
+import { isTiffName, tiffsIn } from "../tiff/names.ts";
 import { inTiff, pageOf, peekTiff } from "../tiff/open.ts";
 import { descriptionsOf, frameTags } from "../tiff/planes.ts";
+import { SideImages } from "../tiff/side-images.ts";
 
 const LARGEST_COMPANION = 128 * 2 ** 20;
 const SIDE_IMAGE = /^(label|macro|thumbnail|overview)( image)?$/i;
@@ -142,14 +145,37 @@ function inside(context: ScanContext, holder: string, name: string): string {
     isAbsolute(relative(root, file)) || relative(root, file).split(sep)[0] === "..";
   const { root } = context.tree;
   const tiffs = tiffsIn(context.tree);
+  // A set can be links throughout, as git-annex leaves it.
+  const isSetOfLinks = (): boolean => isTiffName(path) && leaves(realPath(root), realPath(holder));
   const linksOut = (): boolean =>
-    pathExists(path) && leaves(realPath(root), realPath(path)) && !tiffs.includes(path);
+    pathExists(path) &&
+    !isSetOfLinks() &&
+    leaves(realPath(root), realPath(path)) &&
+    !tiffs.includes(path);
   if (/^[a-z]:|\0/i.test(name) || leaves(root, path) || linksOut()) {
     throw new InputError(
       `The OME-XML in ${holder} names the file ${name}, which lies outside ${root}. It is not read.`,
     );
   }
   return path;
+}
+
+/**
+ * macOS decomposes accents, and Windows ignores case. The one file that differs only so is the
+ * file.
+ */
+function respeller(): (path: string) => string | undefined {
+  const fold = (name: string): string => name.normalize("NFC").toLowerCase();
+  const folders = new Map<string, Map<string, string[]>>();
+  return (path) => {
+    const folder = dirname(path);
+    const names =
+      folders.get(folder) ??
+      Map.groupBy(pathExists(folder) ? readFolder(folder).map(({ name }) => name) : [], fold);
+    folders.set(folder, names);
+    const [name, another] = names.get(fold(basename(path))) ?? [];
+    return name === undefined || another !== undefined ? undefined : join(folder, name);
+  };
 }
 
 /** The files beside the holder by their UUIDs, which outlast a renaming. */
@@ -175,13 +201,18 @@ function runsByFile(
   const alone = !isCompanion(holder) && !spansFiles(ome);
   const files = new Map<string, Run[]>();
   let renamed: Map<string | undefined, string> | undefined;
+  const respelled = respeller();
   for (const runs of Map.groupBy(runsOf(ome, firstPosition), (run) =>
     alone ? "" : (run.fileName ?? run.uuid ?? ""),
   ).values()) {
     const [{ fileName, uuid }] = runs as [Run];
     let file =
       alone || !(fileName ?? uuid) ? holder : fileName && inside(context, holder, fileName);
-    if (!file || !pathExists(file)) {
+    if (file && !pathExists(file)) {
+      const found = respelled(file);
+      file = found && inside(context, holder, relative(dirname(holder), found));
+    }
+    if (!file) {
       renamed ??= filesByUuid(holder);
       file = uuid && renamed.get(uuid);
     }
@@ -199,8 +230,10 @@ function* readRuns(
   file: string,
   tiff: Tiff,
   runs: readonly Run[],
+  seriesOf: (image: OmeImage, shape: Shape) => Series | undefined,
 ): ScannedFrames {
   const taken = new Set<number>();
+  const framed = new Set<number>();
   for (const {
     image,
     position,
@@ -223,18 +256,32 @@ function* readRuns(
       if (!page) {
         continue;
       }
+      framed.add(firstIfd + step);
       const coordinate = { ...unravel(plane + step, image.order), position };
       yield {
         coordinate,
         ...tiffFrame(file, page),
         channelName: image.channelNames[coordinate.channel] ?? null,
         metadata: frameTags(context, file, ifd),
+        series: seriesOf(image, page.shape),
       };
     }
   }
-  const images = [...new Set(runs.map((run) => run.image))];
-  const spare = [...tiff.ifds().filter((ifd, index) => !taken.has(index) && isFrameOf(ifd, images))]
-    .length;
+
+  const side = new SideImages([]);
+  let spare = 0;
+  let index = 0;
+  for (const ifd of tiff.ifds()) {
+    side.add(ifd, index);
+    spare += Number(!taken.has(index) && !isReduced(ifd));
+    index++;
+  }
+  for (const at of side.indices) {
+    if (!isReduced(tiff.ifd(at) as Ifd) || framed.has(at)) {
+      side.indices.delete(at);
+    }
+  }
+  side.report(context, file);
   if (spare > 0) {
     context.omit(`${count(spare, "page")} of ${file} that the OME-XML does not mention`);
   }
@@ -282,17 +329,51 @@ export function* readOme(
   context.learn({
     layout: "OME-TIFF",
     acquired_at: taken[0]?.acquiredAt,
-    pixel_size_um: shared("pixelWidthUm"),
-    pixel_height_um: shared("pixelHeightUm"),
-    z_step_um: shared("zStepUm"),
-    time_interval_s: shared("timeIntervalS"),
+    inner_axes: ome.innerAxes.length > 0 ? ome.innerAxes : undefined,
   });
+  for (const { within, name, size } of ome.innerAxes) {
+    context.warn(
+      `The ${AXIS_WORDS[within]} have a further axis folded into them: ${name}, with ${size} steps, which runs fastest.`,
+    );
+  }
+  const isOneShape = new Set(taken.map(({ width, height }) => `${width} ${height}`)).size <= 1;
+  if (isOneShape) {
+    context.learn({
+      pixel_size_um: shared("pixelWidthUm"),
+      pixel_height_um: shared("pixelHeightUm"),
+      z_step_um: shared("zStepUm"),
+      time_interval_s: shared("timeIntervalS"),
+    });
+    for (const [channel, colour] of taken[0]?.channelColours.entries() ?? []) {
+      context.colour(channel, colour);
+    }
+  }
+  const byShape = new SeriesByShape(context);
+  const known = new Map<OmeImage, Series>();
+  const seriesOf = (image: OmeImage, shape: Shape): Series | undefined => {
+    if (!isOneShape && !known.has(image)) {
+      const series = byShape.add(shape, image.name, {
+        pixel_size_um: image.pixelWidthUm,
+        pixel_height_um: image.pixelHeightUm,
+        z_step_um: image.zStepUm,
+        time_interval_s: image.timeIntervalS,
+      });
+      series.colours ??= new Map(
+        image.channelColours.flatMap((colour, channel) =>
+          colour ? [[channel, colour] as const] : [],
+        ),
+      );
+      known.set(image, series);
+    }
+    return known.get(image);
+  };
   ome.images.forEach((image, index) => {
     if (ome.images.length > 1 || image.well) {
       context.label(firstPosition + index, image.name ?? image.well, image.well);
     }
   });
   for (const [file, runs] of runsByFile(context, holder, ome, firstPosition)) {
-    yield* inTiff(context, file, (tiff) => readRuns(context, file, tiff, runs));
+    yield* inTiff(context, file, (tiff) => readRuns(context, file, tiff, runs, seriesOf));
   }
+  byShape.finish();
 }

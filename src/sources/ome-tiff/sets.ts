@@ -3,10 +3,12 @@
 import { looksLikeOme, parseOme } from "../../formats/ome-xml.ts";
 import type { Tiff } from "../../formats/tiff/file.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
+import { statIfThere } from "../../system/raw-names.ts";
+import type { FileTree } from "../file-tree.ts";
 import type { ScannedFrames, SourceReader } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { isCompanionName, tiffsIn } from "../tiff/names.ts";
-import { anyTiff } from "../tiff/open.ts";
+import { anyTiff, peekTiff } from "../tiff/open.ts";
 import { omeIn, readOme, spansFiles } from "./ome-tiff.ts";
 
 function isPartOfSet(tiff: Tiff): boolean {
@@ -15,21 +17,45 @@ function isPartOfSet(tiff: Tiff): boolean {
   return ome !== undefined && (ome.metadataFile !== undefined || spansFiles(ome));
 }
 
+const MOST_FILES_SEARCHED = 2000;
+
+/** One file alone may hold the XML. Among very many files, that XML makes it one of the largest. */
+function holdsSet(tree: FileTree): boolean {
+  const tiffs = tiffsIn(tree);
+  const largest = (): string[] =>
+    tiffs
+      .map((file) => ({ file, size: statIfThere(file)?.size ?? 0 }))
+      .sort((a, b) => b.size - a.size)
+      .slice(0, 16)
+      .map(({ file }) => file);
+  return (
+    anyTiff(tree, isPartOfSet) ||
+    (tiffs.length > MOST_FILES_SEARCHED ? largest() : tiffs).some((file) =>
+      peekTiff(file, isPartOfSet),
+    )
+  );
+}
+
 function* readSets(context: ScanContext): ScannedFrames {
   let position = 0;
+  const unplaced = new Set<string>();
   for (const file of [...context.tree.files.filter(isCompanionName), ...tiffsIn(context.tree)]) {
     if (context.stamps.has(file)) {
       continue;
     }
     const ome = omeIn(context, file);
     if (!ome) {
-      context.omit(`${file}, which no OME-XML places`);
+      unplaced.add(file);
       continue;
     }
-    for (const frame of readOme(context, file, ome, position)) {
+    for (const frame of context.calibratedApart(readOme(context, file, ome, position))) {
       position = Math.max(position, (frame?.coordinate.position ?? 0) + 1);
+      unplaced.delete(frame?.ref.file ?? "");
       yield frame;
     }
+  }
+  for (const file of unplaced) {
+    context.omit(`${file}, which no OME-XML places`);
   }
 }
 
@@ -39,7 +65,7 @@ export const omeTiffReader: SourceReader = {
     if (source.pattern !== undefined || (source.axes !== undefined && tiffsIn(tree).length > 0)) {
       return undefined;
     }
-    return tree.files.some(isCompanionName) || (tree.isFolder && anyTiff(tree, isPartOfSet))
+    return tree.files.some(isCompanionName) || (tree.isFolder && holdsSet(tree))
       ? readSets(context)
       : undefined;
   },

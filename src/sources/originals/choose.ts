@@ -15,10 +15,12 @@ export interface ChosenOriginals extends SourceItems {
 
 /** With --positions, the images of the other positions stay behind. Everything else is kept. */
 export function chooseOriginals(
-  { source, tree, stamps }: ScanContext,
+  { source, tree, stamps, unwanted }: ScanContext,
   listed: ListedItems,
 ): ChosenOriginals {
-  const unread = new Set(source.positions ? tiffsIn(tree).filter((file) => !stamps.has(file)) : []);
+  const unread = new Set(
+    source.positions ? tiffsIn(tree).filter((file) => !stamps.has(file) || unwanted.has(file)) : [],
+  );
   return {
     base: listed.base,
     items: listed.items.filter((item) => !unread.has(pathOfItem(listed, item))),

@@ -54,8 +54,11 @@ export function listItems(path: string, files: readonly string[]): ListedItems {
       throw new InputError(`${path} holds more than the limit of ${MOST_FILES} files.`);
     }
     const names = readFolder(current)
-      .map((entry) => entry.name)
-      .filter((inner) => !SYSTEM_JUNK.test(inner));
+      .filter(
+        (entry) =>
+          !SYSTEM_JUNK.test(entry.name) || statIfThere(join(current, entry.name))?.isDirectory(),
+      )
+      .map((entry) => entry.name);
     for (const inner of names.sort(textOrder)) {
       tryVisit(join(current, inner), [...above, real]);
     }

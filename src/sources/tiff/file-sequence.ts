@@ -76,12 +76,44 @@ function* withGivenAxes(
   }
 }
 
+/** Numbered files in several folders are a movie in each. */
+function* asMovies(
+  context: ScanContext,
+  movies: readonly { files: string[]; times: number[] }[],
+): ScannedFrames {
+  context.warn(
+    "The files do not say what they are, and are taken as time points, with a position for each folder. --axes overrides that.",
+  );
+  for (const [firstPosition, { files, times }] of movies.entries()) {
+    context.label(firstPosition, nameIn(context.tree, dirname(files[0] as string)));
+    for (const [index, file] of files.entries()) {
+      for (const frame of readStack(context, file, { assume: "slice", firstPosition })) {
+        if (frame) {
+          frame.coordinate.time += times[index] ?? 0;
+        }
+        yield frame;
+      }
+    }
+  }
+  context.facts.planned_frames = undefined;
+}
+
 function* withAssumedAxis(context: ScanContext, files: readonly string[]): ScannedFrames {
   const series = seriesIndices(context, files);
   const extent = { ...ZERO_COORDINATE };
   for (const frame of readStack(context, files[0] as string, { assume: "slice" })) {
     extent.time ||= frame?.coordinate.time ?? 0;
     extent.position ||= frame?.coordinate.position ?? 0;
+  }
+  const folders = [...Map.groupBy(files, (file) => dirname(file)).values()];
+  if (folders.length > 1 && folders.length < files.length && !extent.time && !extent.position) {
+    const movies = folders.flatMap((own) => {
+      const times = own.length > 1 ? seriesIndices(context, own) : [0];
+      return times ? [{ files: own, times }] : [];
+    });
+    if (movies.length === folders.length) {
+      return yield* asMovies(context, movies);
+    }
   }
   const axis: Axis = series && !extent.time && !extent.position ? "time" : "position";
   context.warn(

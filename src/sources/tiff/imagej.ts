@@ -2,6 +2,7 @@ import { parseDeviceJson } from "../../formats/json.ts";
 import type { Ifd } from "../../formats/tiff/file.ts";
 import { readImageJMetadata, resolution } from "../../formats/tiff/metadata.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
+import type { Acquisition } from "../../model/dataset.ts";
 import { FormatError } from "../../model/errors.ts";
 import { type Json, numberFrom } from "../../model/json.ts";
 import { calibration } from "../../model/units.ts";
@@ -14,8 +15,14 @@ export function imageJProperties(
   file: string,
   ifd: Ifd,
 ): { info?: Json; labels: string[] } {
-  const { info, labels = [] } =
-    context.optional(file, "its ImageJ metadata", () => readImageJMetadata(ifd)) ?? {};
+  const {
+    info,
+    labels = [],
+    colours = [],
+  } = context.optional(file, "its ImageJ metadata", () => readImageJMetadata(ifd)) ?? {};
+  for (const [channel, colour] of colours.entries()) {
+    context.colour(channel, colour);
+  }
   try {
     return { info: info && /\}\s*$/.test(info) ? parseDeviceJson(info) : info, labels };
   } catch (error) {
@@ -26,6 +33,90 @@ export function imageJProperties(
   }
 }
 
+type Header = Record<string, string | undefined>;
+
+// What ImageJ shows a composite in when the file has no LUTs.
+const COMPOSITE_COLOURS = ["FF0000", "00FF00", "0000FF", "FFFFFF", "00FFFF", "FF00FF", "FFFF00"];
+const SCIFIO_AXES: Readonly<Record<string, string>> = { Channel: "c", Z: "z", Time: "t" };
+// tifffile writes this version, and leaves the spacing out when it knows none.
+const IMITATED_VERSION = "1.11a";
+
+function sizeIn(header: Header, key: string): number {
+  return Math.max(1, Math.trunc(numberFrom(header[key]) ?? 1));
+}
+
+/** SCIFIO's resolution tags are not in the header's unit, and `scales` has every axis. */
+function scifioCalibration({ axes = "", scales = "", units = "" }: Header): Acquisition {
+  const step = (axis: string, unit: "um" | "s"): number | undefined => {
+    const at = axes.split(",").indexOf(axis);
+    return calibration(numberFrom(scales.split(",")[at]), units.split(",")[at], unit);
+  };
+  return {
+    pixel_size_um: step("X", "um"),
+    pixel_height_um: step("Y", "um"),
+    z_step_um: step("Z", "um"),
+    time_interval_s: step("Time", "s"),
+  };
+}
+
+function imageJCalibration(
+  context: ScanContext,
+  file: string,
+  ifd: Ifd,
+  header: Header,
+): Acquisition {
+  const pixel = (tag: number, unit: string | undefined): number | undefined =>
+    calibration(
+      1 / (context.optional(file, "its resolution", () => resolution(ifd, tag)) ?? 0),
+      unit,
+      "um",
+    );
+  // ImageJ leaves out a spacing of 1.
+  const spacing =
+    numberFrom(header.spacing) ??
+    Number(sizeIn(header, "slices") > 1 && header.ImageJ !== IMITATED_VERSION);
+  return {
+    pixel_size_um: pixel(TAG.XResolution, header.unit),
+    pixel_height_um: pixel(TAG.YResolution, header.yunit ?? header.unit),
+    z_step_um: calibration(Math.abs(spacing), header.zunit ?? header.unit, "um"),
+    time_interval_s: calibration(numberFrom(header.finterval), header.tunit ?? "s", "s"),
+  };
+}
+
+/** ImageJ keeps signed pixels as unsigned ones, with a straight line that gives their values. */
+function learnValueScale(context: ScanContext, header: Header): void {
+  const offset = numberFrom(header.c0) ?? 0;
+  const slope = numberFrom(header.c1) ?? 1;
+  if (header.cf === undefined || (header.cf === "0" && offset === 0 && slope === 1)) {
+    return;
+  }
+  if (header.cf === "0") {
+    context.learn({ value_scale: { offset, slope } });
+  }
+  const shown =
+    header.cf === "0"
+      ? `as ${offset} + ${slope} × the stored value`
+      : "through a calibration curve";
+  context.warn(`ImageJ shows these pixels ${shown}. They are stored as they are in the file.`);
+}
+
+function orderIn(header: Header): Order {
+  const stated = header.SCIFIO
+    ? header.axes
+        ?.split(",")
+        .map((axis) => SCIFIO_AXES[axis] ?? "")
+        .join("")
+    : header.order;
+  const sizes: Record<string, Order[number]> = {
+    c: ["channel", sizeIn(header, "channels")],
+    z: ["slice", sizeIn(header, "slices")],
+    t: ["time", sizeIn(header, "frames")],
+  };
+  return [...new Set(`${stated ?? ""}czt`.toLowerCase().match(/[czt]/g))].map(
+    (letter) => sizes[letter] as Order[number],
+  );
+}
+
 /**
  * Learns what an ImageJ header says. Gives the order of the planes, unless the header leaves it
  * open or is stale.
@@ -34,33 +125,23 @@ export function readImageJHeader(
   context: ScanContext,
   file: string,
   ifd: Ifd,
-  header: Record<string, string | undefined>,
+  header: Header,
   planes: number,
 ): Order | undefined {
-  const pixel = (tag: number, unit: string | undefined): number | undefined =>
-    calibration(
-      1 / (context.optional(file, "its resolution", () => resolution(ifd, tag)) ?? 0),
-      unit,
-      "um",
-    );
   context.metadata.ImageJ ??= header;
   context.learn({
     layout: "ImageJ stack",
-    pixel_size_um: pixel(TAG.XResolution, header.unit),
-    pixel_height_um: pixel(TAG.YResolution, header.yunit ?? header.unit),
-    z_step_um: calibration(
-      Math.abs(numberFrom(header.spacing) ?? 0),
-      header.zunit ?? header.unit,
-      "um",
-    ),
-    time_interval_s: calibration(numberFrom(header.finterval), header.tunit ?? "s", "s"),
+    ...(header.SCIFIO ? scifioCalibration(header) : imageJCalibration(context, file, ifd, header)),
   });
-  const size = (key: string): number => Math.max(1, Math.trunc(numberFrom(header[key]) ?? 1));
-  const order: Order = [
-    ["channel", size("channels")],
-    ["slice", size("slices")],
-    ["time", size("frames")],
-  ];
+  learnValueScale(context, header);
+  const channels = sizeIn(header, "channels");
+  for (const [channel, colour] of COMPOSITE_COLOURS.slice(
+    0,
+    header.mode === "composite" && channels > 1 ? channels : 0,
+  ).entries()) {
+    context.colour(channel, colour);
+  }
+  const order = orderIn(header);
   if (sizeOf(order) === planes) {
     return order;
   }

@@ -3,7 +3,7 @@
 import type { FileTree } from "../file-tree.ts";
 import { nameIn } from "../file-tree.ts";
 
-const TIFF_NAME = /\.(tiff?|stk|btf|tf2|tf8)$/i;
+const TIFF_NAME = /\.(tiff?|stk|qptiff|btf|tf2|tf8)$/i;
 
 const tiffLists = new WeakMap<FileTree, string[]>();
 

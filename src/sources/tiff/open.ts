@@ -10,11 +10,7 @@ import { tiffsIn } from "./names.ts";
 const SAMPLED = 16;
 
 export function pageOf(context: ScanContext, file: string, ifd: Ifd): Page | undefined {
-  try {
-    return describePage(ifd);
-  } catch (error) {
-    return context.fault(file, error);
-  }
+  return context.attempt(file, () => describePage(ifd));
 }
 
 export function inTiff<T>(

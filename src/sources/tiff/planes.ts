@@ -3,15 +3,14 @@
 import { looksLikeOme } from "../../formats/ome-xml.ts";
 import type { Ifd, Tiff } from "../../formats/tiff/file.ts";
 import { parseImageJDescription, tagsByName } from "../../formats/tiff/metadata.ts";
-import { describePage, isReduced, type Page, planeBehind } from "../../formats/tiff/page.ts";
-import { TAG, TYPE_BYTES } from "../../formats/tiff/tags.ts";
-import { UnsupportedError } from "../../model/errors.ts";
+import { describePage, type Page, planeBehind } from "../../formats/tiff/page.ts";
+import { TAG } from "../../formats/tiff/tags.ts";
 import { frameBytes } from "../../model/frame.ts";
 import type { JsonObject } from "../../model/json.ts";
-import { byteSize } from "../../text/words.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { pageOf } from "./open.ts";
 import { readShaped } from "./shaped.ts";
+import { SideImages } from "./side-images.ts";
 
 export interface Plane {
   index: number;
@@ -26,7 +25,6 @@ export interface Planes {
   each(): Generator<Plane, void>;
 }
 
-const LEAST_SURPLUS = 64 * 1024;
 const LAYOUT_TAGS: readonly number[] = [
   TAG.StripOffsets,
   TAG.StripByteCounts,
@@ -96,24 +94,6 @@ function behindOneIfd(context: ScanContext, file: string, tiff: Tiff, count: num
   };
 }
 
-/** Other programs may put planes behind one IFD in ways that we do not know. */
-function warnOfSurplus(context: ScanContext, file: string, ifd: Ifd): void {
-  const tags = ifd.fields.reduce(
-    (sum, { type, count }) => sum + count * (TYPE_BYTES[type] ?? 0),
-    0,
-  );
-  const pixels =
-    context.optional(file, "its size", () =>
-      ifd.numbers(TAG.StripByteCounts).reduce((sum, length) => sum + length, 0),
-    ) ?? 0;
-  const surplus = ifd.tiff.bytes.size - tags - pixels;
-  if (pixels > 0 && surplus > Math.max(pixels, LEAST_SURPLUS) && !ifd.field(TAG.SubIFDs)) {
-    context.warn(
-      `${file} has one image, and ${byteSize(surplus)} more that no tag explains. --as-file would keep all of it.`,
-    );
-  }
-}
-
 export function planesOf(
   context: ScanContext,
   file: string,
@@ -121,34 +101,32 @@ export function planesOf(
   descriptions: readonly string[],
 ): Planes {
   const first = tiff.first();
-  if (first.field(TAG.CZ_LSMINFO)) {
-    throw new UnsupportedError("it is a Zeiss LSM file, which is not read");
-  }
+  const side = new SideImages(descriptions);
   let ifds = 0;
-  let count = 0;
   let broken = false;
   try {
     for (const ifd of tiff.ifds()) {
-      ifds++;
-      if (!isReduced(ifd)) {
-        count++;
-      }
+      side.add(ifd, ifds++);
     }
   } catch (error) {
     context.fault(file, error);
     broken = true;
   }
-  const stkPlanes = first.field(TAG.UIC2tag)?.count ?? 1;
-  if (stkPlanes > 1 && ifds === 1) {
-    return behindOneIfd(context, file, tiff, stkPlanes);
+  // Some writers mark every page as reduced.
+  if (side.indices.size === ifds) {
+    side.indices.clear();
   }
-
-  const shaped =
-    ifds === 1 && descriptions[0]?.startsWith("{")
-      ? readShaped(descriptions, describePage(first).shape)
-      : undefined;
-  if (shaped?.truncated) {
-    return behindOneIfd(context, file, tiff, shaped.images);
+  side.report(context, file);
+  const count = ifds - side.indices.size;
+  const stkPlanes = first.field(TAG.UIC2tag)?.count ?? 1;
+  const shaped = descriptions[0]?.includes('"truncated"')
+    ? readShaped(descriptions, describePage(first).shape)
+    : undefined;
+  if (shaped?.truncated || (stkPlanes > 1 && count === 1)) {
+    if (count > 1) {
+      context.omit(`the ${count - 1} further pages of ${file}, after its stack`);
+    }
+    return behindOneIfd(context, file, tiff, shaped?.truncated ? shaped.images : stkPlanes);
   }
 
   const images = Number(imageJHeader(descriptions)?.images ?? 1);
@@ -165,16 +143,15 @@ export function planesOf(
       return behindOneIfd(context, file, tiff, images);
     }
   }
-  if (ifds === 1 && !broken) {
-    warnOfSurplus(context, file, first);
+  if (!broken) {
+    side.reportSurplus(context, file, tiff.bytes.size);
   }
   return {
-    count: broken && Number.isSafeInteger(images) ? Math.max(count, images) : count || ifds,
+    count: broken && Number.isSafeInteger(images) ? Math.max(count, images) : count,
     *each() {
       for (let at = 0, index = 0; at < ifds; at++) {
         const ifd = tiff.ifd(at) as Ifd;
-        // Some writers mark every page as reduced.
-        if (count > 0 && isReduced(ifd)) {
+        if (side.indices.has(at)) {
           continue;
         }
         const page = pageOf(context, file, ifd);

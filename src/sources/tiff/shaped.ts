@@ -1,6 +1,11 @@
 // tifffile describes the array that it wrote as JSON in the first page's description.
-import { AXIS_BY_LETTER, type Shape } from "../../model/frame.ts";
+import { UnsupportedError } from "../../model/errors.ts";
+import { AXIS_BY_LETTER, frameBytes, type Shape } from "../../model/frame.ts";
+import type { SourceFrame } from "../../model/pixel-ref.ts";
 import type { Order } from "../axes.ts";
+import { sizeOf } from "../axes.ts";
+import { blockFrame, samplesAt } from "../block/decoder.ts";
+import type { Planes } from "./planes.ts";
 
 export interface Shaped {
   images: number;
@@ -8,6 +13,10 @@ export interface Shaped {
   order?: Order;
   /** All images lie behind the first IFD. */
   truncated: boolean;
+  /** The order, where its fastest axes lie in the samples of each pixel. */
+  withSamples?: Order;
+  /** Where axes follow X, tifffile makes each row of a frame a page. */
+  rowPages?: { order: Order; height: number };
 }
 
 export function readShaped(
@@ -25,10 +34,57 @@ export function readShaped(
     (letter, at): Order =>
       AXIS_BY_LETTER[letter] && letter !== "p" ? [[AXIS_BY_LETTER[letter], sizes[at] ?? 0]] : [],
   );
-  const explained = order.reduce((product, [, size]) => product * size, 1) === images;
+  order.reverse();
+  const total = sizeOf(order);
+  const rows = sizes[letters.indexOf("y")] ?? 0;
+  const isRowPages =
+    /yx[czt]$/.test(letters) &&
+    colors === 1 &&
+    sizes.at(-2) === height &&
+    sizes.at(-1) === width &&
+    total * rows === images * width;
   return {
     images,
-    order: explained ? order.reverse() : undefined,
+    order: total === images && !isRowPages ? order : undefined,
+    withSamples:
+      colors > 1 && total === images * colors && order[0]?.[1] === colors ? order : undefined,
+    rowPages: isRowPages ? { order, height: rows } : undefined,
     truncated: /"truncated": ?true/.test(description),
   };
+}
+
+/**
+ * The frames of a file whose pages are rows. They can be had only where the rows follow each other
+ * uncompressed.
+ */
+export function* framesOfRowPages(
+  file: string,
+  fileSize: number,
+  planes: Planes,
+  { order, height }: NonNullable<Shaped["rowPages"]>,
+): Generator<{ index: number; frame: SourceFrame }> {
+  let start = 0;
+  for (const { index, page } of planes.each()) {
+    const { width: samples, height: width, type } = page.shape;
+    const row = index % height;
+    const stride = frameBytes(page.shape);
+    start = row === 0 ? (page.offsets[0] ?? 0) : start;
+    if (page.blocks || page.offsets[0] !== start + row * stride || samples !== order[0]?.[1]) {
+      throw new UnsupportedError(
+        "it has an axis after X, in pages that are compressed or lie apart, which is not read",
+      );
+    }
+    for (let sample = 0; row === height - 1 && sample < samples; sample++) {
+      const block = {
+        offset: start,
+        stride,
+        samples: samplesAt(samples, sample, 1),
+        big_endian: page.bigEndian,
+      };
+      yield {
+        index: Math.floor(index / height) * samples + sample,
+        frame: blockFrame(file, fileSize, { width, height, colors: 1, type }, block),
+      };
+    }
+  }
 }

@@ -3,6 +3,7 @@
 import type { Ifd, Tiff } from "../../formats/tiff/file.ts";
 import { resolution } from "../../formats/tiff/metadata.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
+import type { Coordinate } from "../../model/frame.ts";
 import { type Axis, unravel } from "../../model/frame.ts";
 import { clockTime } from "../../model/time.ts";
 import { calibration } from "../../model/units.ts";
@@ -10,13 +11,16 @@ import { AXIS_WORDS, type Order } from "../axes.ts";
 import { describesFile, omeOf, readOme } from "../ome-tiff/ome-tiff.ts";
 import type { ScannedFrames } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
-import { tiffFrame } from "./decoder.ts";
+import { tiffFrame, tiffSampleFrame } from "./decoder.ts";
+import { readFluoView } from "./fluoview.ts";
 import { imageJProperties, readImageJHeader } from "./imagej.ts";
 import { readMetaSeries, readUic1, readUic2 } from "./metamorph.ts";
 import { inTiff, pageOf } from "./open.ts";
 import { descriptionsOf, frameTags, imageJHeader, planesOf } from "./planes.ts";
-import { readShaped } from "./shaped.ts";
+import { isQptiff, qptiffChannel } from "./qptiff.ts";
+import { framesOfRowPages, readShaped } from "./shaped.ts";
 
+const RGB = 2;
 const CENTIMETRE = 3;
 // Writers that know nothing of the optics put a screen's or a printer's resolution here.
 const COARSEST_PIXEL_UM = 20;
@@ -78,11 +82,28 @@ function* readPages(
   order ??= context.optional(file, "its MetaMorph metadata", () =>
     readStk(context, first, planes.count),
   );
-  const shape = descriptions[0]?.startsWith("{") ? pageOf(context, file, first)?.shape : undefined;
-  const shaped = shape && readShaped(descriptions, shape);
-  if (shaped?.images === planes.count) {
-    order ??= shaped.order;
+  order ??= context.optional(file, "its FluoView header", () =>
+    readFluoView(context, first, planes.count),
+  );
+  const hasNamedChannels = isQptiff(descriptions);
+  if (hasNamedChannels) {
+    context.learn({ layout: "QPTIFF" });
+    order = [["channel", planes.count]];
   }
+  const shape = descriptions[0]?.startsWith("{") ? pageOf(context, file, first)?.shape : undefined;
+  const described = shape && readShaped(descriptions, shape);
+  const shaped = described?.images === planes.count ? described : undefined;
+  // Writers of colour images call their samples C too.
+  const isColour =
+    first.number(TAG.PhotometricInterpretation) === RGB &&
+    shaped?.withSamples?.[0]?.[0] === "channel";
+  const withSamples = given || order || isColour ? undefined : shaped?.withSamples;
+  const rowPages = given || order ? undefined : shaped?.rowPages;
+  order ??=
+    withSamples ??
+    rowPages?.order ??
+    shaped?.order ??
+    (isColour ? shaped?.withSamples?.slice(1) : undefined);
   if (given && planes.count > 1 && (order || ome)) {
     context.warn(
       "The source describes its own axes, and the axes that are given take their place.",
@@ -94,18 +115,29 @@ function* readPages(
       `The pages of a file do not say what they are, and are taken as ${AXIS_WORDS[assume]}. --axes overrides that.`,
     );
   }
-  for (const { index, page, ifd } of planes.each()) {
+  const coordinateOf = (index: number): Coordinate => {
     const coordinate = given
       ? unravel(given.first + index, given.order)
       : unravel(index, order ?? [[assume, planes.count]]);
     coordinate.position += firstPosition;
+    return coordinate;
+  };
+  if (rowPages) {
+    for (const { index, frame } of framesOfRowPages(file, tiff.bytes.size, planes, rowPages)) {
+      yield { coordinate: coordinateOf(index), ...frame, channelName: null, metadata: {} };
+    }
+    return;
+  }
+  for (const { index, page, ifd } of planes.each()) {
     const metadata = { ...frameTags(context, file, ifd), Label: labels[index] || undefined };
-    yield {
-      coordinate,
-      ...tiffFrame(file, page),
-      channelName: metaSeries?.channelName ?? null,
-      metadata,
-    };
+    const channel = hasNamedChannels && ifd && !given ? qptiffChannel(ifd) : {};
+    context.colour(index, channel.colour);
+    const channelName = channel.name ?? metaSeries?.channelName ?? null;
+    const samples = withSamples ? page.shape.colors : 1;
+    for (let sample = 0; sample < samples; sample++) {
+      const frame = withSamples ? tiffSampleFrame(file, page, sample) : tiffFrame(file, page);
+      yield { coordinate: coordinateOf(index * samples + sample), ...frame, channelName, metadata };
+    }
   }
 }
 
@@ -114,7 +146,9 @@ export function readStack(
   file: string,
   options: StackOptions,
 ): ScannedFrames {
-  return inTiff(context, file, (tiff) => readPages(context, file, tiff, options));
+  return context.calibratedApart(
+    inTiff(context, file, (tiff) => readPages(context, file, tiff, options)),
+  );
 }
 
 export function countPlanes(context: ScanContext, file: string): number {

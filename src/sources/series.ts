@@ -1,0 +1,163 @@
+// Sorting a source's frames into datasets.
+
+import type { Acquisition } from "../model/dataset.ts";
+import { InputError } from "../model/errors.ts";
+import type { Axis, Shape } from "../model/frame.ts";
+import { AXES, describeShape, sameShape } from "../model/frame.ts";
+import { someOf } from "../text/words.ts";
+import { AS_FILE_HINT } from "./foreign.ts";
+import type { ScannedFrame, Series } from "./reader.ts";
+import { CALIBRATIONS, type ScanContext } from "./scan-context.ts";
+
+const MOST_SERIES = 9000;
+
+export interface SeriesGroup {
+  index: number;
+  series: Series | undefined;
+  shape: Shape;
+  axes: Record<Axis, Set<number>>;
+}
+
+export class SeriesSorter {
+  readonly groups: SeriesGroup[] = [];
+  readonly #ranks = new Map<Set<number>, Map<number, number>>();
+  #last: SeriesGroup | undefined;
+
+  groupOf({ series, shape, coordinate }: ScannedFrame): SeriesGroup {
+    const fits = (group: SeriesGroup | undefined): boolean =>
+      group !== undefined && group.series === series && sameShape(group.shape, shape);
+    let group = fits(this.#last) ? this.#last : this.groups.find(fits);
+    if (!group) {
+      const axes = {
+        channel: new Set<number>(),
+        slice: new Set<number>(),
+        time: new Set<number>(),
+        position: new Set<number>(),
+      };
+      group = { index: this.groups.length, series, shape, axes };
+      if (this.groups.push(group) > MOST_SERIES) {
+        throw new InputError(
+          `The source has more than the limit of ${MOST_SERIES} series. ${AS_FILE_HINT}.`,
+        );
+      }
+    }
+    for (const axis of AXES) {
+      group.axes[axis].add(coordinate[axis]);
+    }
+    this.#last = group;
+    return group;
+  }
+
+  /**
+   * The index in a group's own dataset, once all frames have been seen. An axis that the groups
+   * divide between them is counted from 0 in each. Any other keeps its gaps.
+   */
+  indexIn(group: SeriesGroup, axis: Axis, index: number): number {
+    const own = group.axes[axis];
+    let ranks = this.#ranks.get(own);
+    if (!ranks) {
+      const isDivided =
+        axis === "position" ||
+        this.groups.some(
+          (other) =>
+            other.series === group.series && [...other.axes[axis]].some((value) => !own.has(value)),
+        );
+      ranks = new Map(
+        [...own]
+          .sort((a, b) => a - b)
+          .map((value, rank) => [value, isDivided && this.groups.length > 1 ? rank : value]),
+      );
+      this.#ranks.set(own, ranks);
+    }
+    return ranks.get(index) as number;
+  }
+
+  renumbered(group: SeriesGroup, frame: ScannedFrame): ScannedFrame {
+    const coordinate = { ...frame.coordinate };
+    for (const axis of AXES) {
+      coordinate[axis] = this.indexIn(group, axis, coordinate[axis]);
+    }
+    return { ...frame, coordinate };
+  }
+}
+
+/** Leaves in the context what holds for one group. */
+export function narrowContext(
+  context: ScanContext,
+  sorter: SeriesSorter,
+  group: SeriesGroup,
+): void {
+  const { facts, labels, colours, metadata } = context;
+  const { series, index } = group;
+  const count = sorter.groups.length;
+  if (count > 1) {
+    facts.planned_frames = undefined;
+  }
+  // What a TIFF's first page says need not hold for pages of another shape.
+  for (const key of !series && index > 0 && !context.isCalibrationShared ? CALIBRATIONS : []) {
+    facts[key] = undefined;
+  }
+  Object.assign(facts, series?.facts);
+  Object.assign(metadata, series?.metadata);
+  if (count > 1 || series?.name) {
+    facts.series = { index, count, name: series?.name ?? describeShape(group.shape) };
+  }
+  const narrow = <Value>(
+    target: Map<number, Value>,
+    own: Map<number, Value> | undefined,
+    axis: Axis,
+  ): void => {
+    const entries = [...(own ?? target)].filter(([at]) => group.axes[axis].has(at));
+    target.clear();
+    for (const [at, value] of entries) {
+      target.set(sorter.indexIn(group, axis, at), value);
+    }
+  };
+  narrow(labels, series?.labels, "position");
+  narrow(colours, series?.colours, "channel");
+}
+
+/**
+ * For formats whose images are positions while they have one shape. Each shape gets the calibration
+ * that its images share.
+ */
+export class SeriesByShape {
+  readonly #context: ScanContext;
+  readonly #groups = new Map<string, { series: Series; names: string[]; facts: Acquisition[] }>();
+
+  constructor(context: ScanContext) {
+    this.#context = context;
+  }
+
+  add(shape: Shape, name: string | undefined, facts: Acquisition): Series {
+    const group = this.#groups.get(describeShape(shape)) ?? {
+      series: { facts: {} },
+      names: [],
+      facts: [],
+    };
+    this.#groups.set(describeShape(shape), group);
+    group.facts.push(facts);
+    group.names.push(...(name ? [name] : []));
+    return group.series;
+  }
+
+  finish(): void {
+    for (const { series, names, facts } of this.#groups.values()) {
+      series.name = this.#groups.size > 1 ? someOf(names, 3) || undefined : undefined;
+      for (const key of CALIBRATIONS) {
+        const [first, ...rest] = facts.flatMap((own) => own[key] ?? []);
+        if (first === undefined) {
+          continue;
+        }
+        series.facts[key] = rest.every((value) => Math.abs(value / first - 1) < 0.001)
+          ? first
+          : undefined;
+        if (!series.facts[key]) {
+          this.#context.warn(
+            "The series differ in their calibration, so what differs is recorded only in the source's own metadata. --positions takes them apart.",
+          );
+        }
+      }
+    }
+  }
+}

@@ -1,0 +1,60 @@
+import type { Bytes } from "../formats/bytes.ts";
+import { readRange } from "../formats/bytes.ts";
+import type { PixelDecoder, ScannedFrames, SourceReader } from "./reader.ts";
+import { peekFile, type ScanContext } from "./scan-context.ts";
+import { tiffsIn } from "./tiff/names.ts";
+
+interface SingleFileFormat {
+  layout: string;
+  name: RegExp;
+  /** Whether the file's first bytes are those of the format. There are up to 128 of them. */
+  isSignature(start: Buffer): boolean;
+  read(context: ScanContext, file: string, bytes: Bytes): ScannedFrames;
+  decoder: PixelDecoder;
+}
+
+/**
+ * The reader of a format whose acquisitions are one file each. A folder that holds only one such
+ * file stands for it.
+ */
+export function singleFileReader({
+  layout,
+  name,
+  isSignature,
+  read,
+  decoder,
+}: SingleFileFormat): SourceReader {
+  const hasSignature = (file: string): boolean =>
+    peekFile(file, (bytes) => isSignature(readRange(bytes, 0, Math.min(128, bytes.size)))) === true;
+  return {
+    decoder,
+    find(files, { tree }) {
+      const own = files.filter((file) => name.test(file) && !tree.special.has(file));
+      // Beside TIFFs they are kept as originals, since a folder of exports was always read by its
+      // TIFFs.
+      return tiffsIn(tree).length > 0
+        ? []
+        : own.map((path) => ({ path, layout, files: [path], evidence: "strong" }));
+    },
+    scan(context) {
+      const { tree, source } = context;
+      const isAlone = !tree.isFolder || tiffsIn(tree).length === 0;
+      const file = isAlone
+        ? tree.files.find(
+            (each) =>
+              (!tree.isFolder || name.test(each)) && !tree.special.has(each) && hasSignature(each),
+          )
+        : undefined;
+      if (file === undefined) {
+        return undefined;
+      }
+      if (source.axes !== undefined) {
+        context.warn(
+          `A ${layout} file records where each frame belongs, so the axes that are given are not used.`,
+        );
+      }
+      context.learn({ layout });
+      return context.inFile(file, (bytes) => read(context, file, bytes));
+    },
+  };
+}

@@ -1,0 +1,286 @@
+// OME-Zarr 0.4 and 0.5: one image, a plate, or the series that bioformats2raw writes. Each image is
+// a position.
+
+import { basename, dirname, join } from "node:path";
+import { readMetadata, withBytes } from "../../formats/bytes.ts";
+import { parseDeviceJson } from "../../formats/json.ts";
+import { decodeText } from "../../formats/text.ts";
+import type { ZarrArray } from "../../formats/zarr/array.ts";
+import { objectAt, objectsIn, parseZarrArray } from "../../formats/zarr/array.ts";
+import type { Acquisition } from "../../model/dataset.ts";
+import { FormatError, UnsupportedError } from "../../model/errors.ts";
+import type { Axis } from "../../model/frame.ts";
+import { AXIS_BY_LETTER, checkShape, unravel } from "../../model/frame.ts";
+import type { Json, JsonObject } from "../../model/json.ts";
+import { isObject, numberFrom, textFrom } from "../../model/json.ts";
+import { calibration } from "../../model/units.ts";
+import { normalWell } from "../../model/well.ts";
+import { pathExists, readFolder, statIfThere } from "../../system/raw-names.ts";
+import { naturalOrder } from "../../text/words.ts";
+import type { Order } from "../axes.ts";
+import { sizeOf } from "../axes.ts";
+import { isInside } from "../file-tree.ts";
+import { RangeWatcher } from "../range-watcher.ts";
+import type { ScannedFrames, SourceReader } from "../reader.ts";
+import { pixelRef } from "../reader.ts";
+import type { ScanContext } from "../scan-context.ts";
+import { SeriesByShape } from "../series.ts";
+import { tiffsIn } from "../tiff/names.ts";
+import { countChunks, zarrDecoder } from "./decoder.ts";
+
+const DEFAULT_AXES = ["t", "c", "z", "y", "x"];
+const AXIS_BY_TYPE: Readonly<Record<string, string>> = { time: "t", channel: "c" };
+const METADATA_FILES = [".zattrs", "zarr.json"];
+const MOST_PLANES = 2 ** 23;
+
+interface ImageGroup {
+  folder: string;
+  label?: string;
+  well?: string;
+}
+
+function readJson(path: string): JsonObject | undefined {
+  return pathExists(path)
+    ? parseDeviceJson(withBytes(path, (bytes) => readMetadata(bytes, 0, bytes.size)).toString())
+    : undefined;
+}
+
+function attributesOf(folder: string): JsonObject {
+  return (
+    readJson(join(folder, ".zattrs")) ??
+    objectAt(readJson(join(folder, "zarr.json")), "attributes", "ome")
+  );
+}
+
+function below(folder: string, path: Json | undefined): string {
+  const inner = join(folder, String(path));
+  if (
+    typeof path !== "string" ||
+    path.includes("\0") ||
+    inner === folder ||
+    !isInside(inner, folder)
+  ) {
+    throw new FormatError(`its metadata names the path ${path}, which lies outside it`);
+  }
+  return inner;
+}
+
+function imagesOf(root: string, attributes: JsonObject): ImageGroup[] {
+  if (isObject(attributes.plate)) {
+    return objectsIn(attributes.plate.wells).flatMap(({ path }) => {
+      const folder = below(root, path);
+      const well = normalWell(String(path).replace("/", ""));
+      const fields = objectsIn(objectAt(attributesOf(folder), "well").images);
+      if (fields.length === 0) {
+        throw new FormatError(`its well ${path} is missing`);
+      }
+      return fields.map((field) => ({
+        folder: below(folder, field.path),
+        well,
+        label: `${well ?? path} site ${field.path}`,
+      }));
+    });
+  }
+  if (attributes.multiscales) {
+    return [{ folder: root }];
+  }
+  const listed = attributesOf(join(root, "OME")).series;
+  const numbered = readFolder(root)
+    .map(({ name }) => name)
+    .filter((name) => /^\d+$/.test(name))
+    .sort(naturalOrder);
+  return (Array.isArray(listed) ? listed : numbered).map((name) => ({ folder: below(root, name) }));
+}
+
+function scaleOf(holder: JsonObject | undefined, axis: number): number {
+  const { scale } =
+    objectsIn(holder?.coordinateTransformations).find(({ type }) => type === "scale") ?? {};
+  return (Array.isArray(scale) ? numberFrom(scale[axis]) : undefined) ?? 1;
+}
+
+function describeGroup(folder: string): {
+  name?: string;
+  array: ZarrArray;
+  arrayFolder: string;
+  order: Order;
+  facts: Acquisition;
+  channels: JsonObject[];
+} {
+  const attributes = attributesOf(folder);
+  const [multiscale] = objectsIn(attributes.multiscales);
+  const [level] = objectsIn(multiscale?.datasets);
+  if (!multiscale || !level) {
+    throw new FormatError(`its image ${basename(folder)} is missing, or has no multiscales`);
+  }
+  const arrayFolder = below(folder, level.path);
+  const json = readJson(join(arrayFolder, ".zarray")) ?? readJson(join(arrayFolder, "zarr.json"));
+  if (!json) {
+    throw new FormatError(`its array ${level.path} is missing`);
+  }
+  const array = parseZarrArray(json);
+  const axes = (Array.isArray(multiscale.axes) ? multiscale.axes : DEFAULT_AXES).map((axis) =>
+    isObject(axis) ? axis : { name: axis },
+  );
+  const letters = axes.map(
+    ({ name, type }) => textFrom(AXIS_BY_TYPE[String(type)]) ?? String(name).toLowerCase(),
+  );
+  if (
+    letters.length !== array.shape.length ||
+    new Set(letters).size < letters.length ||
+    !/^[tcz]*yx$/.test(letters.join(""))
+  ) {
+    throw new UnsupportedError(
+      `its axes are ${letters.join(", ")}, and only t, c and z before y and x are read`,
+    );
+  }
+  const step = (letter: string, unit: "um" | "s"): number | undefined => {
+    const axis = letters.indexOf(letter);
+    const isUsed = axis >= letters.length - 2 || (array.shape[axis] ?? 0) > 1;
+    return isUsed
+      ? calibration(
+          scaleOf(level, axis) * scaleOf(multiscale, axis),
+          textFrom(axes[axis]?.unit),
+          unit,
+        )
+      : undefined;
+  };
+  const order = letters
+    .slice(0, -2)
+    .map((letter, axis): [Axis, number] => [
+      AXIS_BY_LETTER[letter] as Axis,
+      array.shape[axis] as number,
+    ])
+    .reverse();
+  if (sizeOf(order) > MOST_PLANES) {
+    throw new UnsupportedError(`it has more than the limit of ${MOST_PLANES} frames`);
+  }
+  const facts = {
+    pixel_size_um: step("x", "um"),
+    pixel_height_um: step("y", "um"),
+    z_step_um: step("z", "um"),
+    time_interval_s: step("t", "s"),
+  };
+  return {
+    name: textFrom(multiscale.name),
+    array,
+    arrayFolder,
+    order,
+    facts,
+    channels: objectsIn(objectAt(attributes, "omero").channels),
+  };
+}
+
+function* readImages(context: ScanContext, root: string): ScannedFrames {
+  const attributes = attributesOf(root);
+  const groups = imagesOf(root, attributes);
+  const xml = join(root, "OME", "METADATA.ome.xml");
+  context.metadata.OME_Zarr = attributes;
+  context.metadata.ome_xml = pathExists(xml)
+    ? context.optional(
+        xml,
+        "its OME-XML",
+        () => decodeText(withBytes(xml, (bytes) => readMetadata(bytes, 0, bytes.size))).text,
+      )
+    : undefined;
+  const byShape = new SeriesByShape(context);
+  const chunks = { all: 0, absent: 0 };
+  const files = new RangeWatcher(root, []);
+  try {
+    for (const [position, group] of groups.entries()) {
+      const image = context.attempt(root, () => describeGroup(group.folder));
+      if (!image) {
+        continue;
+      }
+      const { array, arrayFolder, order, channels } = image;
+      const [height, width] = array.shape.slice(-2) as [number, number];
+      const shape = checkShape({ width, height, colors: 1, type: array.type });
+      const series = byShape.add(shape, image.name, image.facts);
+      context.label(
+        position,
+        group.label ?? (groups.length > 1 ? image.name : undefined),
+        group.well,
+      );
+      for (const [channel, { color }] of channels.entries()) {
+        context.colour(channel, /^#?([\dA-F]{6})$/.exec(String(color).toUpperCase())?.[1]);
+      }
+      for (let plane = 0; plane < sizeOf(order); plane++) {
+        const coordinate = { ...unravel(plane, order), position };
+        const index = order.map(([axis]) => coordinate[axis]).reverse();
+        const counted = context.attempt(root, () =>
+          countChunks(arrayFolder, array, index, files.open),
+        );
+        chunks.all += counted?.all ?? 0;
+        chunks.absent += counted?.absent ?? 0;
+        yield counted && {
+          shape,
+          ref: pixelRef(zarrDecoder, arrayFolder, { array, index }),
+          coordinate,
+          channelName: textFrom(channels[coordinate.channel]?.label) ?? null,
+          metadata: {},
+          series,
+        };
+      }
+    }
+  } finally {
+    files.close();
+  }
+  byShape.finish();
+  if (chunks.absent > 0) {
+    context.warn(
+      `${chunks.absent} of the ${chunks.all} pieces of the frames of ${root} have no chunk, and hold the fill value. If it is a copy, check that the copying has ended.`,
+    );
+  }
+}
+
+function* readZarr(context: ScanContext, root: string): ScannedFrames {
+  context.learn({ layout: "OME-Zarr" });
+  for (const file of context.tree.files) {
+    if (isInside(file, root) && statIfThere(file)?.isFile()) {
+      context.use(file);
+    }
+  }
+  if (
+    context.tree.files.some(
+      (file) => isInside(file, root) && /[\\/]labels[\\/]/.test(file.slice(root.length)),
+    )
+  ) {
+    context.omit(`the labels in ${root}`);
+  }
+  try {
+    yield* readImages(context, root);
+  } catch (error) {
+    context.fault(root, error);
+  }
+}
+
+/** The topmost folders that are Zarr groups. */
+function rootsAmong(files: readonly string[]): string[] {
+  const roots: string[] = [];
+  const groups = new Set(
+    files.filter((file) => METADATA_FILES.includes(basename(file))).map((file) => dirname(file)),
+  );
+  for (const folder of [...groups].sort((a, b) => a.length - b.length)) {
+    if (!roots.some((root) => isInside(folder, root))) {
+      roots.push(folder);
+    }
+  }
+  return roots;
+}
+
+export const zarrReader: SourceReader = {
+  decoder: zarrDecoder,
+  find: (files, { tree }) =>
+    (tiffsIn(tree).length > 0 ? [] : rootsAmong(files)).map((path) => ({
+      path,
+      layout: "OME-Zarr",
+      files: files.filter((file) => isInside(file, path)),
+      evidence: "strong",
+    })),
+  scan(context) {
+    const { tree } = context;
+    const [root] = tree.isFolder ? rootsAmong(tree.files) : [];
+    return root !== undefined && (root === tree.root || tiffsIn(tree).length === 0)
+      ? readZarr(context, root)
+      : undefined;
+  },
+};
