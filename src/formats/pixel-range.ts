@@ -7,6 +7,7 @@ import type { FrameRange, PixelLayout } from "../model/recipe.ts";
 import { rowBytesOf, spanOf } from "../model/recipe.ts";
 import type { Bytes } from "./bytes.ts";
 import { cutShort } from "./bytes.ts";
+import { BAND_BYTES, bandBeside, kernel } from "./png/kernel.ts";
 
 /** One sample of a frame, for one place in a file's pixel. */
 export interface Plane {
@@ -156,8 +157,7 @@ export function renderRange(
   return bytes;
 }
 
-const BAND_BYTES = 2 ** 18;
-let band = Buffer.allocUnsafeSlow(0);
+let spareBand = Buffer.allocUnsafeSlow(0);
 
 /** Reads a range into its frame, as little-endian samples. The inverse of `renderRange`. */
 export function extractRange(bytes: Bytes, range: FrameRange, { shape, pixels }: Image): void {
@@ -175,12 +175,16 @@ export function extractRange(bytes: Bytes, range: FrameRange, { shape, pixels }:
   }
   // A band stays in the processor's cache while its samples are picked out.
   const bandRows = Math.max(1, Math.floor(BAND_BYTES / stride));
+  const inKernel = stride <= BAND_BYTES ? bandBeside(pixels) : undefined;
   for (let top = 0; top < height; top += bandRows) {
     const length = Math.min(bandRows * stride, spanOf(range) - top * stride);
     if (offset + top * stride + length > bytes.size) {
       throw cutShort(bytes.size, offset + spanOf(range));
     }
-    band = band.length < length ? Buffer.allocUnsafeSlow(length) : band;
+    if (!inKernel && spareBand.length < length) {
+      spareBand = Buffer.allocUnsafeSlow(length);
+    }
+    const band = inKernel ?? spareBand;
     bytes.readInto(band.subarray(0, length), offset + top * stride);
     for (let row = top; row < Math.min(height, top + bandRows); row++) {
       const at = (row - top) * stride;
@@ -193,6 +197,15 @@ export function extractRange(bytes: Bytes, range: FrameRange, { shape, pixels }:
       }
       for (const [place, sample] of isWhole ? [] : samples.entries()) {
         if (sample === null) {
+          continue;
+        }
+        if (inKernel && pixelBytes(shape) === 2 && size === 2) {
+          kernel.gatherWords(
+            pixels.byteOffset + to,
+            band.byteOffset + at + place * size,
+            width,
+            samples.length * size,
+          );
           continue;
         }
         copySamples(

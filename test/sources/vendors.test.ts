@@ -5,7 +5,7 @@ import { gzipSync, zstdCompressSync } from "node:zlib";
 import Blosc from "numcodecs/blosc";
 import { random } from "../../samples/generator/cells.ts";
 import { FormatError, InputError } from "../../src/model/errors.ts";
-import { grid, page, tiffBytes } from "../support/images.ts";
+import { grid, hashOf, nameOf, page, tiffBytes } from "../support/images.ts";
 import { ID, Lab } from "../support/lab.ts";
 import { framesAt, readSource, refuses } from "../support/read-source.ts";
 import { test } from "../support/test.ts";
@@ -90,6 +90,24 @@ test("ND2 is read in every nesting of its loops, padded or compressed", async ()
         facts.positions[1].well,
       ],
       [0.65, 0.5, 2, ["FF0000", "00FF00"], "mCherry", "B03"],
+    );
+  }
+});
+
+test("an upload takes two to five interleaved channels apart", async () => {
+  const lab = new Lab();
+  for (const channels of [2, 3, 4, 5]) {
+    const pages = pagesOf(channels, { width: 301, height: 230 });
+    const id = ID.slice(0, -1) + channels;
+    await lab.run([
+      "upload",
+      lab.write("a.nd2", nd2Bytes([pages], [ND2_LOOP.time(1)], { padding: 2 })),
+      "--id",
+      id,
+    ]);
+    assert.deepEqual(
+      await lab.hashes(id),
+      Object.fromEntries(pages.map((own, c) => [nameOf([c, 0, 0, 0]), hashOf(own)])),
     );
   }
 });

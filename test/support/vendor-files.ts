@@ -83,10 +83,16 @@ export function nd2Bytes(frames, loops, { padding = 0, zlib = false, closed = tr
       dCalibration: 0.65,
       sPicturePlanes: {
         uiCount: channels,
-        sPlaneNew: {
-          a0: { sDescription: "mCherry", uiCompCount: 1, uiColor: 0x0000ff },
-          a1: { sDescription: "GFP", uiCompCount: 1, uiColor: 0x00ff00 },
-        },
+        sPlaneNew: Object.fromEntries(
+          frames[0].map((_plane, at) => [
+            `a${at}`,
+            {
+              sDescription: at ? "GFP" : "mCherry",
+              uiCompCount: 1,
+              uiColor: at ? 0x00ff00 : 0x0000ff,
+            },
+          ]),
+        ),
       },
     }),
   };

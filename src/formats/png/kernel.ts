@@ -36,11 +36,13 @@ interface Kernel {
     outputLength: number,
   ): number;
   runLanes(): void;
+  gatherWords(out: number, start: number, count: number, step: number): void;
   finishLane(lane: number, last: boolean): number;
 }
 
 const PAGE = 65536;
 const GAP = 128;
+export const BAND_BYTES = 2 ** 18;
 // More than the kernel's own tables take.
 const FIRST_PAGES = 16;
 const LEAST_RESERVED_PAGES = 1024;
@@ -84,7 +86,7 @@ export function layOut<Name extends string>(
 ): Record<Name, number> & { heap: Buffer } {
   const addresses = {} as Record<Name, number>;
   memory ??= instantiate(FIRST_PAGES);
-  let next = kernel.heapBase();
+  let next = kernel.heapBase() + BAND_BYTES;
   for (const name of Object.keys(sizes) as Name[]) {
     addresses[name] = Math.ceil(next / GAP + 1) * GAP;
     next = addresses[name] + sizes[name];
@@ -98,4 +100,11 @@ export function layOut<Name extends string>(
     memory.grow(lacking);
   }
   return { ...addresses, heap: Buffer.from(memory.buffer) };
+}
+
+/** Room that no layout uses, if these pixels lie in the kernel's memory too. */
+export function bandBeside(pixels: Buffer): Buffer | undefined {
+  return memory && pixels.buffer === memory.buffer
+    ? Buffer.from(memory.buffer, kernel.heapBase(), BAND_BYTES)
+    : undefined;
 }

@@ -4,7 +4,8 @@ import { InputError } from "../../model/errors.ts";
 import { textFrom } from "../../model/json.ts";
 import type { FileSource, PlannedFile } from "../../model/plan.ts";
 import type { Source } from "../../model/source.ts";
-import { type PlanResult, planSource } from "../../sources/plan.ts";
+import { planSource } from "../../sources/plan.ts";
+import type { PlanResult } from "../../sources/plan-result.ts";
 import { pathExists, recoverPath } from "../../system/raw-names.ts";
 
 export interface Rescan extends PlanResult {

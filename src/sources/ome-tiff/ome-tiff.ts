@@ -1,5 +1,5 @@
 // OME-TIFF, by its XML: one file, a set of files, or a set with a companion.
-import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { dirname, relative } from "node:path";
 import {
   looksLikeOme,
   type Ome,
@@ -14,18 +14,17 @@ import { TAG } from "../../formats/tiff/tags.ts";
 import { InputError, UnsupportedError } from "../../model/errors.ts";
 import type { Shape } from "../../model/frame.ts";
 import { unravel } from "../../model/frame.ts";
-import { pathExists, readFolder, readPath, realPath, statPath } from "../../system/raw-names.ts";
+import { pathExists, readPath, statPath } from "../../system/raw-names.ts";
 import { count } from "../../text/words.ts";
 import { AXIS_WORDS, sizeOf } from "../axes.ts";
-import { isJunk } from "../file-tree.ts";
 import type { ScannedFrames, Series } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { SeriesByShape } from "../series.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
-import { isTiffName, tiffsIn } from "../tiff/names.ts";
-import { inTiff, pageOf, peekTiff } from "../tiff/open.ts";
+import { inTiff, pageOf } from "../tiff/open.ts";
 import { descriptionsOf, frameTags } from "../tiff/planes.ts";
 import { SideImages } from "../tiff/side-images.ts";
+import { filesByUuid, memberPath, respeller } from "./members.ts";
 
 const LARGEST_COMPANION = 128 * 2 ** 20;
 const SIDE_IMAGE = /^(label|macro|thumbnail|overview)( image)?$/i;
@@ -138,60 +137,6 @@ export function describesFile(context: ScanContext, file: string, tiff: Tiff, om
   return false;
 }
 
-/** The path of a file that XML names. It has to lie in the source's folder, links followed. */
-function inside(context: ScanContext, holder: string, name: string): string {
-  const path = resolve(dirname(holder), name.replaceAll("\\", "/"));
-  const leaves = (root: string, file: string): boolean =>
-    isAbsolute(relative(root, file)) || relative(root, file).split(sep)[0] === "..";
-  const { root } = context.tree;
-  const tiffs = tiffsIn(context.tree);
-  // A set can be links throughout, as git-annex leaves it.
-  const isSetOfLinks = (): boolean => isTiffName(path) && leaves(realPath(root), realPath(holder));
-  const linksOut = (): boolean =>
-    pathExists(path) &&
-    !isSetOfLinks() &&
-    leaves(realPath(root), realPath(path)) &&
-    !tiffs.includes(path);
-  if (/^[a-z]:|\0/i.test(name) || leaves(root, path) || linksOut()) {
-    throw new InputError(
-      `The OME-XML in ${holder} names the file ${name}, which lies outside ${root}. It is not read.`,
-    );
-  }
-  return path;
-}
-
-/**
- * macOS decomposes accents, and Windows ignores case. The one file that differs only so is the
- * file.
- */
-function respeller(): (path: string) => string | undefined {
-  const fold = (name: string): string => name.normalize("NFC").toLowerCase();
-  const folders = new Map<string, Map<string, string[]>>();
-  return (path) => {
-    const folder = dirname(path);
-    const names =
-      folders.get(folder) ??
-      Map.groupBy(pathExists(folder) ? readFolder(folder).map(({ name }) => name) : [], fold);
-    folders.set(folder, names);
-    const [name, another] = names.get(fold(basename(path))) ?? [];
-    return name === undefined || another !== undefined ? undefined : join(folder, name);
-  };
-}
-
-/** The files beside the holder by their UUIDs, which outlast a renaming. */
-function filesByUuid(holder: string): Map<string | undefined, string> {
-  const names = readFolder(dirname(holder))
-    .map(({ name }) => name)
-    .filter((name) => /\.(tiff?|btf|tf[28])$/i.test(name) && !isJunk(name));
-  const uuidOf = (tiff: Tiff): string | undefined =>
-    /<(?:\w+:)?OME\s[^>]*?\bUUID="([^"]+)"/.exec(
-      tiff.first().texts(TAG.ImageDescription).join(),
-    )?.[1];
-  return new Map(
-    names.map((name) => join(dirname(holder), name)).map((file) => [peekTiff(file, uuidOf), file]),
-  );
-}
-
 function runsByFile(
   context: ScanContext,
   holder: string,
@@ -207,10 +152,10 @@ function runsByFile(
   ).values()) {
     const [{ fileName, uuid }] = runs as [Run];
     let file =
-      alone || !(fileName ?? uuid) ? holder : fileName && inside(context, holder, fileName);
+      alone || !(fileName ?? uuid) ? holder : fileName && memberPath(context, holder, fileName);
     if (file && !pathExists(file)) {
       const found = respelled(file);
-      file = found && inside(context, holder, relative(dirname(holder), found));
+      file = found && memberPath(context, holder, relative(dirname(holder), found));
     }
     if (!file) {
       renamed ??= filesByUuid(holder);
@@ -295,7 +240,7 @@ export function* readOme(
   firstPosition: number,
 ): ScannedFrames {
   if (ome.metadataFile) {
-    const master = inside(context, holder, ome.metadataFile);
+    const master = memberPath(context, holder, ome.metadataFile);
     const described = pathExists(master) ? omeIn(context, master) : undefined;
     if (described && !described.metadataFile) {
       return yield* readOme(context, master, described, firstPosition);

@@ -4,6 +4,7 @@ export { adler32 } from "./adler";
 export { deflateLiterals, repeatShare } from "./deflate";
 export { chooseFilter, filterRows, swapBytes, unfilterRows } from "./filters";
 export { beginLane, finishLane, runLanes } from "./inflate";
+export { gatherWords } from "./samples";
 
 export function heapBase(): usize {
   return __heap_base;
