@@ -6,8 +6,8 @@ import { isLastSeries } from "../model/plan.ts";
 import type { CatalogedDataset, OpenDataset } from "./datasets.ts";
 import { requireDataset } from "./datasets.ts";
 
-/** In the source's order. Fewer than it has while its upload is unfinished. */
-export async function seriesOfSource({
+/** Every dataset that was made of the source. A catalog that was rebuilt after two uploads can have a series twice. */
+export async function datasetsOfSource({
   catalog,
   dataset,
 }: OpenDataset): Promise<CatalogedDataset[]> {
@@ -16,17 +16,21 @@ export async function seriesOfSource({
     return [dataset];
   }
   const first = series.index === 0 ? dataset : await requireDataset(catalog, dataset.parent ?? "");
-  const members = new Map([
-    [0, first],
-    [series.index, dataset],
-  ]);
+  const members = [first];
   for (const { id } of await catalog.run<{ id: string }>("children", [first.key])) {
     const child = await requireDataset(catalog, id);
     const own = acquisitionOf(child).series;
-    if (own?.count === series.count && !members.has(own.index)) {
-      members.set(own.index, child);
+    if (own?.count === series.count && own.index > 0) {
+      members.push(child);
     }
   }
+  return members;
+}
+
+/** One for each series, in the source's order. Fewer than it has while its upload is unfinished. */
+export async function seriesOfSource(opened: OpenDataset): Promise<CatalogedDataset[]> {
+  const all = [...(await datasetsOfSource(opened)), opened.dataset];
+  const members = new Map(all.map((member) => [acquisitionOf(member).series?.index ?? 0, member]));
   return [...members].sort(([a], [b]) => a - b).map(([, member]) => member);
 }
 

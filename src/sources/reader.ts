@@ -2,7 +2,7 @@
 import type { GenericSchema } from "valibot";
 import type { Bytes } from "../formats/bytes.ts";
 import type { Acquisition } from "../model/dataset.ts";
-import type { Coordinate, Shape } from "../model/frame.ts";
+import type { Axis, Coordinate, Shape } from "../model/frame.ts";
 import type { JsonObject } from "../model/json.ts";
 import type { PixelRef, SourceFrame } from "../model/pixel-ref.ts";
 import type { FrameRange } from "../model/recipe.ts";
@@ -14,6 +14,8 @@ export interface ScannedFrame extends SourceFrame {
   metadata: JsonObject;
   /** Frames of one series and one shape make a dataset. */
   series?: Series;
+  /** The axis whose index is only the number of the frame's page. */
+  counted?: Axis;
 }
 
 /** What holds for some of a source's frames alone. The rest comes from the ScanContext. */

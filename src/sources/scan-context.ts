@@ -39,6 +39,7 @@ export class ScanContext {
   readonly colours = new Map<number, string>();
   /** The calibration holds for frames of every shape. */
   isCalibrationShared = false;
+  #hasUncalibratedFile = false;
   readonly #conflicting = new Set<string>();
   /** Every file that was read, as it was just before. */
   readonly stamps = new Map<string, Stamp>();
@@ -86,11 +87,17 @@ export class ScanContext {
     for (const key of CALIBRATIONS) {
       this.facts[key] = undefined;
     }
-    yield* read;
+    let hasFrames = false;
+    for (const item of read) {
+      hasFrames ||= item !== undefined;
+      yield item;
+    }
+    this.#hasUncalibratedFile ||= hasFrames && !this.facts.pixel_size_um;
     for (const key of CALIBRATIONS) {
       const own = this.facts[key];
       const earlier = before[key];
-      if (own && earlier && Math.abs(own / earlier - 1) > 0.001) {
+      const isPartial = this.#hasUncalibratedFile && key.startsWith("pixel") && (own ?? earlier);
+      if (isPartial || (own && earlier && Math.abs(own / earlier - 1) > 0.001)) {
         this.#conflicting.add(key);
         this.warn(`The files differ in their calibration, so no ${key} is recorded.`);
       }

@@ -16,14 +16,16 @@ export interface SeriesGroup {
   series: Series | undefined;
   shape: Shape;
   axes: Record<Axis, Set<number>>;
+  counted: Axis | undefined;
 }
 
 export class SeriesSorter {
   readonly groups: SeriesGroup[] = [];
   readonly #ranks = new Map<Set<number>, Map<number, number>>();
+  readonly #used = new Map<Axis, number[]>();
   #last: SeriesGroup | undefined;
 
-  groupOf({ series, shape, coordinate }: ScannedFrame): SeriesGroup {
+  groupOf({ series, shape, coordinate, counted }: ScannedFrame): SeriesGroup {
     const fits = (group: SeriesGroup | undefined): boolean =>
       group !== undefined && group.series === series && sameShape(group.shape, shape);
     let group = fits(this.#last) ? this.#last : this.groups.find(fits);
@@ -34,7 +36,7 @@ export class SeriesSorter {
         time: new Set<number>(),
         position: new Set<number>(),
       };
-      group = { index: this.groups.length, series, shape, axes };
+      group = { index: this.groups.length, series, shape, axes, counted };
       if (this.groups.push(group) > MOST_SERIES) {
         throw new InputError(
           `The source has more than the limit of ${MOST_SERIES} series. ${AS_FILE_HINT}.`,
@@ -49,24 +51,29 @@ export class SeriesSorter {
   }
 
   /**
-   * The index in a group's own dataset, once all frames have been seen. An axis that the groups
-   * divide between them is counted from 0 in each. Any other keeps its gaps.
+   * The index in a group's own dataset, once all frames have been seen. Positions, channels and counted
+   * pages that belong to other groups leave no gap. A time point or slice that the source states stays.
    */
   indexIn(group: SeriesGroup, axis: Axis, index: number): number {
+    if (axis !== "position" && axis !== "channel" && axis !== group.counted) {
+      return index;
+    }
     const own = group.axes[axis];
     let ranks = this.#ranks.get(own);
     if (!ranks) {
-      const isDivided =
-        axis === "position" ||
-        this.groups.some(
-          (other) =>
-            other.series === group.series && [...other.axes[axis]].some((value) => !own.has(value)),
-        );
-      ranks = new Map(
-        [...own]
-          .sort((a, b) => a - b)
-          .map((value, rank) => [value, isDivided && this.groups.length > 1 ? rank : value]),
-      );
+      const used =
+        this.#used.get(axis) ??
+        [...new Set(this.groups.flatMap(({ axes }) => [...axes[axis]]))].sort((a, b) => a - b);
+      this.#used.set(axis, used);
+      ranks = new Map();
+      let others = 0;
+      for (const value of used) {
+        if (own.has(value)) {
+          ranks.set(value, value - others);
+        } else {
+          others++;
+        }
+      }
       this.#ranks.set(own, ranks);
     }
     return ranks.get(index) as number;
@@ -117,6 +124,19 @@ export function narrowContext(
   narrow(colours, series?.colours, "channel");
 }
 
+/** The value on which the images agree. An image without a step may have one slice or time point, but each has pixels. */
+export function sharedCalibration(
+  key: (typeof CALIBRATIONS)[number],
+  values: readonly (number | undefined)[],
+): number | undefined {
+  const [first, ...rest] = key.startsWith("pixel")
+    ? values
+    : values.filter((value) => value !== undefined);
+  return rest.every((value) => Math.abs((value ?? 0) / (first ?? 0) - 1) < 0.001)
+    ? first
+    : undefined;
+}
+
 /**
  * For formats whose images are positions while they have one shape. Each shape gets the calibration
  * that its images share.
@@ -145,13 +165,11 @@ export class SeriesByShape {
     for (const { series, names, facts } of this.#groups.values()) {
       series.name = this.#groups.size > 1 ? someOf(names, 3) || undefined : undefined;
       for (const key of CALIBRATIONS) {
-        const [first, ...rest] = facts.flatMap((own) => own[key] ?? []);
-        if (first === undefined) {
+        const values = facts.map((own) => own[key]);
+        if (values.every((value) => value === undefined)) {
           continue;
         }
-        series.facts[key] = rest.every((value) => Math.abs(value / first - 1) < 0.001)
-          ? first
-          : undefined;
+        series.facts[key] = sharedCalibration(key, values);
         if (!series.facts[key]) {
           this.#context.warn(
             "The series differ in their calibration, so what differs is recorded only in the source's own metadata. --positions takes them apart.",

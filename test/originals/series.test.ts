@@ -117,3 +117,30 @@ test("a store counts as a copy of the source only if every series passes there",
   rmSync(store.location, { recursive: true });
   await assertRestores(lab, ID, "a.lif");
 });
+
+test("a resumed upload does not vouch for an earlier series that is lost", async () => {
+  const { lab, store } = await withLif();
+  await lab.start(UPLOAD, killAt(`before ${serial(3)}`)).ended;
+  await store.remove(frameKey(serial(2), FRAME));
+  await lab.fails("resume", /0002 is in the catalog, but files of it are missing/, 3);
+  await lab.run("verify --repair");
+  await lab.run("resume");
+  await assertRestores(lab, ID, "a.lif");
+});
+
+test("after the catalog is lost, a last series that draws on other datasets is not taken over", async () => {
+  const { lab } = await withLif();
+  lab.folderStore("elsewhere");
+  await lab.run([
+    "upload",
+    lab.write("other.tif", tiffBytes([page(3)])),
+    "--id",
+    serial(2),
+    "--store",
+    "elsewhere",
+  ]);
+  await lab.run(UPLOAD);
+  rmSync(lab.home, { recursive: true });
+  assert.deepEqual(outcomes(await lab.json(UPLOAD)), ["1 uploaded", "2 uploaded", "5 uploaded"]);
+  await assertRestores(lab, ID, "a.lif");
+});

@@ -170,3 +170,17 @@ test("files that differ in calibration record none, and a query finds a size as 
   assert.deepEqual(await lab.ids("--where", "pixel_size_um = 1.3"), [ID]);
   assert.deepEqual(Object.values(await lab.hashes(ID)), [hashOf(page(0))]);
 });
+
+test("each of tifffile's arrays keeps its own axes, and an uncalibrated file inherits no pixel size", async () => {
+  const lab = new Lab();
+  const pages = pagesOf(7, [270, '{"shape": [2, 2, 17, 23], "axes": "TCYX"}']);
+  pages[4].tags = [[270, '{"shape": [3, 17, 23], "axes": "ZYX"}']];
+  const coordinates = [...grid({ c: 2, t: 2 }), ...[0, 1, 2].map((z) => [0, z, 0, 1])];
+  assert.deepEqual(
+    (await readSource(lab.write("a.tif", tiffBytes(pages)))).frames,
+    framesAt(coordinates, pages),
+  );
+  lab.write("b/first.tif", tiffBytes(pagesOf(1, [270, "ImageJ=1.53t\nunit=um"], [282, 5, [2, 1]])));
+  lab.write("b/second.tif", tiffBytes([page(2)]));
+  assert.equal((await readSource(lab.path("b"))).facts.pixel_size_um, undefined);
+});

@@ -157,6 +157,24 @@ test("CZI's scenes and tiles are positions, in each compression and without the 
   );
 });
 
+test("a series keeps the gap where it lacks a time point that another has", async () => {
+  const lab = new Lab();
+  const wide = [0, 2, 3].map((T) => ({ ...page(T, { width: 40 }), at: { S: 1, T } }));
+  const path = lab.write(
+    "a.czi",
+    cziBytes([...pagesOf(4).map((own, T) => ({ ...own, at: { S: 0, T } })), ...wide]),
+  );
+  const { frames, warnings } = await readSource(path, { series: 1 });
+  assert.deepEqual(
+    frames,
+    framesAt(
+      [0, 2, 3].map((t) => [0, 0, t, 0]),
+      wide,
+    ),
+  );
+  assert.match(warnings, /skips from time 0 to 2/);
+});
+
 test("LIF, DeltaVision, LSM and OIB give their frames and their calibration", async () => {
   const lab = new Lab();
   const pages = pagesOf(4);

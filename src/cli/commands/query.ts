@@ -1,4 +1,5 @@
 import type { DatasetRow } from "../../catalog/search.ts";
+import { isLastSeries } from "../../model/plan.ts";
 import { formatProperty } from "../../model/property.ts";
 import type { CopyState } from "../../operations/query/query.ts";
 import {
@@ -139,7 +140,10 @@ export const show = defineCommand({
       frames ? ["Frames", describeFrames(frames)] : ["File", dataset.file_name],
       [
         "Originals",
-        frames && describeOriginals(dataset.acquisition.originals, dataset.originals?.stored_bytes),
+        frames &&
+          (dataset.originals || isLastSeries(dataset.acquisition.series)
+            ? describeOriginals(dataset.acquisition.originals, dataset.originals?.stored_bytes)
+            : "not kept, or the upload of the later series is unfinished"),
       ],
       ...acquisitionFacts(dataset.acquisition, dataset.channels),
       ["Parent", dataset.parent],

@@ -14,7 +14,7 @@ import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount, requireDataset } from "../../catalog/datasets.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
-import { seriesOfSource } from "../../catalog/series.ts";
+import { datasetsOfSource } from "../../catalog/series.ts";
 import { type Entry, eachEntry, fileEntry, folderOf, isFrame, keyOf } from "../../model/dataset.ts";
 import { DamageError, InputError, VaultError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
@@ -287,7 +287,9 @@ export async function replicate(
     };
     try {
       const opened = { catalog, dataset: await requireDataset(catalog, id) };
-      for (const member of options.shard || families.has(id) ? [] : await seriesOfSource(opened)) {
+      for (const member of options.shard || families.has(id)
+        ? []
+        : await datasetsOfSource(opened)) {
         ids.add(member.id);
         families.add(member.id);
       }

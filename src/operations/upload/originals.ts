@@ -3,6 +3,7 @@
 import { placeIn } from "../../archive/copy-locations.ts";
 import { readChecked } from "../../archive/inspect.ts";
 import { readManifest, tokenOf } from "../../archive/manifest.ts";
+import { framesOfRange } from "../../archive/originals/assembler.ts";
 import type { Original } from "../../archive/originals/format.ts";
 import { storedOriginals } from "../../archive/originals/format.ts";
 import type { ItemMatch } from "../../archive/originals/match.ts";
@@ -77,6 +78,19 @@ export async function differingOriginals(
   const hasSource = isUnchanged(run.journal, run.job);
   if (!source || (!theirs && (hasSource || !plan.frames || !isLastSeries(seriesOfPlan(plan))))) {
     return [];
+  }
+  // Recipes that draw on the datasets of another upload would not find them in this family.
+  const siblings = new Set(run.job.request.series?.done.map(({ id }) => id));
+  const needsStrangers = ({ ranges }: Recipe): boolean =>
+    ranges
+      .flatMap(framesOfRange)
+      .some((name) => name.includes("/") && !siblings.has(name.split("/")[0] as string));
+  const estranged =
+    siblings.size > 0 && isLastSeries(seriesOfPlan(plan))
+      ? (theirs ?? []).filter(isRecipe).filter(needsStrangers)
+      : [];
+  if (estranged.length > 0) {
+    return estranged.map(({ name }) => name);
   }
   const all = matchItems(source.items, theirs ?? []);
   const matches = all.filter(({ item }) => item.kind === "file");

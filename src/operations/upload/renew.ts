@@ -1,7 +1,7 @@
 // An upload command that meets its own job from an earlier run.
 import { isDeepStrictEqual } from "node:util";
 import type { Job, JobRequest } from "../../journal/job.ts";
-import { isSealed } from "../../journal/job.ts";
+import { firstIdOf, isSealed } from "../../journal/job.ts";
 import type { Journal } from "../../journal/journal.ts";
 import type { Destination } from "../../model/destination.ts";
 import { InputError } from "../../model/errors.ts";
@@ -60,6 +60,11 @@ export async function renew(
   ) {
     throw new InputError(
       `This PC has an unfinished upload of ${before.path} under ${job.id}. ${finish}`,
+    );
+  }
+  if (request.series && Boolean(before.noOriginals) !== Boolean(now.noOriginals)) {
+    throw new InputError(
+      `The upload of ${firstIdOf(job)} began ${before.noOriginals ? "with" : "without"} --no-originals. ${finish}`,
     );
   }
   if (job.storeId !== null) {

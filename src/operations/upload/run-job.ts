@@ -16,7 +16,7 @@ import { nextId } from "./new-id.ts";
 import { addOriginals } from "./originals.ts";
 import { preflight } from "./preflight.ts";
 import { removeFiles } from "./remove-files.ts";
-import { advanceSeries, findSameSeries } from "./series.ts";
+import { advanceSeries, checkEarlierSeries, findSameSeries } from "./series.ts";
 import { currentPlan } from "./source-state.ts";
 import { stillStored, storeJob } from "./store-job.ts";
 
@@ -119,6 +119,7 @@ export async function runJob(run: JobRun): Promise<JobOutcome> {
   for (;;) {
     const outcome = await runSeries(run);
     if (!advanceSeries(run, outcome.status)) {
+      await checkEarlierSeries(run);
       return outcome;
     }
   }

@@ -11,6 +11,7 @@ import { InputError } from "../../model/errors.ts";
 import type { PendingFile } from "../../model/plan.ts";
 import { isLastSeries, seriesOfPlan } from "../../model/plan.ts";
 import { framesOfOtherSeries } from "../../sources/plan.ts";
+import { completeCopy } from "./complete-copy.ts";
 import type { UploadStatus } from "./existing.ts";
 import type { JobRun } from "./job-run.ts";
 import { idAfter } from "./new-id.ts";
@@ -61,4 +62,12 @@ export async function findSameSeries(
 export async function framesOfEarlierSeries({ job, archive }: JobRun): Promise<PendingFile[]> {
   const ids = job.request.series?.done.map(({ id }) => id) ?? [];
   return framesOfOtherSeries(sourceOfJob(job), ids, archive.signal);
+}
+
+/** The earlier series may have been stored weeks ago, and the source comes back only from them all. */
+export async function checkEarlierSeries(run: JobRun): Promise<void> {
+  const catalog = await run.catalog();
+  for (const { id } of run.job.request.series?.done ?? []) {
+    await completeCopy(run, { catalog, dataset: await requireDataset(catalog, id) });
+  }
 }

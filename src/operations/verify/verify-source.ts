@@ -5,9 +5,9 @@ import { DatasetReader } from "../../archive/reader.ts";
 import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
 import type { Copy } from "../../catalog/copies.ts";
 import type { CatalogedDataset, OpenDataset } from "../../catalog/datasets.ts";
-import { entriesOf, requireDataset } from "../../catalog/datasets.ts";
+import { entriesOf, fileCount, requireDataset } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
-import { requireHolder, seriesOfSource } from "../../catalog/series.ts";
+import { datasetsOfSource, requireHolder, seriesOfSource } from "../../catalog/series.ts";
 import type { Acquisition } from "../../model/dataset.ts";
 import { acquisitionOf, eachEntry } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
@@ -164,7 +164,7 @@ export async function verifySource(
   const { copies, readers } = await soundCopies(
     vault,
     opened,
-    family.map((member) => member.id),
+    (await datasetsOfSource(opened)).map((member) => member.id),
     options,
   );
 
@@ -214,7 +214,10 @@ export async function verifySource(
   const report: SourceReport = {
     id,
     source: source.path,
-    files: scan.sources.size,
+    files: family.reduce(
+      (sum, member) => sum + (member.id === dataset.id ? scan.sources.size : fileCount(member)),
+      0,
+    ),
     not_held,
     not_stored,
     verified_copies: readers.length,

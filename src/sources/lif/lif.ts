@@ -6,6 +6,7 @@ import { cutShort, readMetadata, readRange, uint64 } from "../../formats/bytes.t
 import type { Element } from "../../formats/xml.ts";
 import { childNamed, childrenNamed, elementsAt, parseXml } from "../../formats/xml.ts";
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
+import { byteSize } from "../../text/words.ts";
 import { blockDecoder, blockFrame } from "../block/decoder.ts";
 import type { ScannedFrames } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
@@ -97,7 +98,9 @@ function* readLif(context: ScanContext, file: string, bytes: Bytes): ScannedFram
     const end = Math.min(bytes.size, memory.offset + memory.length);
     // Garbled sizes can describe billions of frames that lie nowhere.
     let misses = 0;
+    let reached = 0;
     for (const { coordinate, shape, block } of described.frames()) {
+      reached = Math.max(reached, block.offset + shape.height * block.stride);
       try {
         yield {
           ...blockFrame(file, end, shape, { ...block, offset: memory.offset + block.offset }),
@@ -114,6 +117,11 @@ function* readLif(context: ScanContext, file: string, bytes: Bytes): ScannedFram
           break;
         }
       }
+    }
+    if (reached < memory.length) {
+      context.omit(
+        `${byteSize(memory.length - reached)} of ${name} in ${file}, which its dimensions do not explain`,
+      );
     }
   }
 }

@@ -19,7 +19,7 @@ import { count } from "../../text/words.ts";
 import { AXIS_WORDS, sizeOf } from "../axes.ts";
 import type { ScannedFrames, Series } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
-import { SeriesByShape } from "../series.ts";
+import { SeriesByShape, sharedCalibration } from "../series.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
 import { inTiff, pageOf } from "../tiff/open.ts";
 import { descriptionsOf, frameTags } from "../tiff/planes.ts";
@@ -262,9 +262,13 @@ export function* readOme(
   const shared = (
     key: "pixelWidthUm" | "pixelHeightUm" | "zStepUm" | "timeIntervalS",
   ): number | undefined => {
-    const [first, ...rest] = taken.flatMap((image) => image[key] ?? []);
-    if (rest.every((value) => Math.abs(value / (first ?? value) - 1) < 0.001)) {
-      return first;
+    const values = taken.map((image) => image[key]);
+    const agreed = sharedCalibration(
+      key.startsWith("pixel") ? "pixel_size_um" : "z_step_um",
+      values,
+    );
+    if (agreed || values.every((value) => value === undefined)) {
+      return agreed;
     }
     context.warn(
       "The series differ in their calibration, so what differs is recorded only in the OME-XML. --positions takes them apart.",

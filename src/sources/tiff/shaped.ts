@@ -1,11 +1,20 @@
 // tifffile describes the array that it wrote as JSON in the first page's description.
+import { TAG } from "../../formats/tiff/tags.ts";
 import { UnsupportedError } from "../../model/errors.ts";
-import { AXIS_BY_LETTER, frameBytes, type Shape } from "../../model/frame.ts";
+import type { Axis, Coordinate } from "../../model/frame.ts";
+import {
+  AXIS_BY_LETTER,
+  frameBytes,
+  LARGEST_INDEX,
+  type Shape,
+  unravel,
+} from "../../model/frame.ts";
 import type { SourceFrame } from "../../model/pixel-ref.ts";
 import type { Order } from "../axes.ts";
-import { sizeOf } from "../axes.ts";
+import { AXIS_WORDS, sizeOf } from "../axes.ts";
 import { blockFrame, samplesAt } from "../block/decoder.ts";
-import type { Planes } from "./planes.ts";
+import type { ScanContext } from "../scan-context.ts";
+import type { Plane, Planes } from "./planes.ts";
 
 export interface Shaped {
   images: number;
@@ -87,4 +96,30 @@ export function* framesOfRowPages(
       };
     }
   }
+}
+
+/**
+ * Places the pages of a file to which several arrays were written, each as a position. The first page
+ * of each has its description. The result is to be called for each plane in turn.
+ */
+export function arrayPlacer(context: ScanContext, assume: Axis): (plane: Plane) => Coordinate {
+  let array = { start: 0, end: 0, position: -1, order: [] as Order };
+  return ({ index, page, ifd }) => {
+    if (index >= array.end) {
+      const shaped = readShaped(ifd?.texts(TAG.ImageDescription) ?? [], page.shape);
+      const images = shaped?.images ?? LARGEST_INDEX;
+      if (!shaped?.order) {
+        context.warn(
+          `The pages of an array do not say what they are, and are taken as ${AXIS_WORDS[assume]}.`,
+        );
+      }
+      array = {
+        start: index,
+        end: index + images,
+        position: array.position + 1,
+        order: shaped?.order ?? [[assume, images]],
+      };
+    }
+    return { ...unravel(index - array.start, array.order), position: array.position };
+  };
 }

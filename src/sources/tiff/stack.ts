@@ -18,7 +18,7 @@ import { readMetaSeries, readUic1, readUic2 } from "./metamorph.ts";
 import { inTiff, pageOf } from "./open.ts";
 import { descriptionsOf, frameTags, imageJHeader, planesOf } from "./planes.ts";
 import { isQptiff, qptiffChannel } from "./qptiff.ts";
-import { framesOfRowPages, readShaped } from "./shaped.ts";
+import { arrayPlacer, framesOfRowPages, readShaped } from "./shaped.ts";
 
 const RGB = 2;
 const CENTIMETRE = 3;
@@ -104,21 +104,28 @@ function* readPages(
     rowPages?.order ??
     shaped?.order ??
     (isColour ? shaped?.withSamples?.slice(1) : undefined);
+  const hasArrays =
+    !given && !order && described?.order && described.images > 1 && described.images < planes.count;
+  const placeInArray = hasArrays ? arrayPlacer(context, assume) : undefined;
+  if (hasArrays) {
+    context.warn(`${file} holds several arrays, which are taken as positions.`);
+  }
+  const counted = order || given || hasArrays || planes.count === 1 ? undefined : assume;
   if (given && planes.count > 1 && (order || ome)) {
     context.warn(
       "The source describes its own axes, and the axes that are given take their place.",
     );
   }
   context.optional(file, "its date and resolution", () => readPlainTags(context, first));
-  if (!order && !given && planes.count > 1) {
+  if (counted) {
     context.warn(
       `The pages of a file do not say what they are, and are taken as ${AXIS_WORDS[assume]}. --axes overrides that.`,
     );
   }
-  const coordinateOf = (index: number): Coordinate => {
+  const coordinateOf = (index: number, inArray?: Coordinate): Coordinate => {
     const coordinate = given
       ? unravel(given.first + index, given.order)
-      : unravel(index, order ?? [[assume, planes.count]]);
+      : (inArray ?? unravel(index, order ?? [[assume, planes.count]]));
     coordinate.position += firstPosition;
     return coordinate;
   };
@@ -136,7 +143,13 @@ function* readPages(
     const samples = withSamples ? page.shape.colors : 1;
     for (let sample = 0; sample < samples; sample++) {
       const frame = withSamples ? tiffSampleFrame(file, page, sample) : tiffFrame(file, page);
-      yield { coordinate: coordinateOf(index * samples + sample), ...frame, channelName, metadata };
+      yield {
+        coordinate: coordinateOf(index * samples + sample, placeInArray?.({ index, page, ifd })),
+        ...frame,
+        channelName,
+        metadata,
+        counted,
+      };
     }
   }
 }

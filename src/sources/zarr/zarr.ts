@@ -65,14 +65,19 @@ function below(folder: string, path: Json | undefined): string {
   return inner;
 }
 
-function imagesOf(root: string, attributes: JsonObject): ImageGroup[] {
+function imagesOf(context: ScanContext, root: string, attributes: JsonObject): ImageGroup[] {
   if (isObject(attributes.plate)) {
     return objectsIn(attributes.plate.wells).flatMap(({ path }) => {
       const folder = below(root, path);
       const well = normalWell(String(path).replace("/", ""));
-      const fields = objectsIn(objectAt(attributesOf(folder), "well").images);
+      const fields = objectsIn(
+        objectAt(
+          context.attempt(root, () => attributesOf(folder)),
+          "well",
+        ).images,
+      );
       if (fields.length === 0) {
-        throw new FormatError(`its well ${path} is missing`);
+        context.damaged(`${root} is damaged: its well ${path} is missing`);
       }
       return fields.map((field) => ({
         folder: below(folder, field.path),
@@ -89,6 +94,10 @@ function imagesOf(root: string, attributes: JsonObject): ImageGroup[] {
     .map(({ name }) => name)
     .filter((name) => /^\d+$/.test(name))
     .sort(naturalOrder);
+  const gap = Array.isArray(listed) ? -1 : numbered.findIndex((name, at) => Number(name) !== at);
+  if (gap >= 0) {
+    context.warn(`${root} has no image ${gap}, and later ones are there. Is a folder missing?`);
+  }
   return (Array.isArray(listed) ? listed : numbered).map((name) => ({ folder: below(root, name) }));
 }
 
@@ -172,7 +181,7 @@ function describeGroup(folder: string): {
 
 function* readImages(context: ScanContext, root: string): ScannedFrames {
   const attributes = attributesOf(root);
-  const groups = imagesOf(root, attributes);
+  const groups = imagesOf(context, root, attributes);
   const xml = join(root, "OME", "METADATA.ome.xml");
   context.metadata.OME_Zarr = attributes;
   context.metadata.ome_xml = pathExists(xml)
@@ -200,9 +209,12 @@ function* readImages(context: ScanContext, root: string): ScannedFrames {
         group.label ?? (groups.length > 1 ? image.name : undefined),
         group.well,
       );
-      for (const [channel, { color }] of channels.entries()) {
-        context.colour(channel, /^#?([\dA-F]{6})$/.exec(String(color).toUpperCase())?.[1]);
-      }
+      series.colours ??= new Map(
+        channels.flatMap(({ color }, channel) => {
+          const colour = /^#?([\dA-F]{6})$/.exec(String(color).toUpperCase())?.[1];
+          return colour ? [[channel, colour] as const] : [];
+        }),
+      );
       for (let plane = 0; plane < sizeOf(order); plane++) {
         const coordinate = { ...unravel(plane, order), position };
         const index = order.map(([axis]) => coordinate[axis]).reverse();
