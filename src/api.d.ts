@@ -69,6 +69,10 @@ export interface Query {
   channel?: string;
   /** Such as "Subject/Weight > 20 g". */
   where?: readonly string[];
+  /** Text in the path of one of the source's files. */
+  source?: string;
+  /** The withdrawn datasets, in place of the others. */
+  withdrawn?: boolean;
   ignoreCase?: boolean;
 }
 
@@ -91,6 +95,8 @@ export interface DatasetRow {
   bit_depth: string | null;
   /** The wells that met the conditions on wells, if there were any. */
   wells?: string[];
+  /** The ID of its newer version, if it has one. */
+  superseded_by?: string;
 }
 
 export interface UploadOptions extends CallOptions {

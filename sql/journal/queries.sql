@@ -1,6 +1,9 @@
 -- name: jobs
 select * from jobs order by key
 
+-- name: jobKeys
+select key from jobs
+
 -- name: jobByKey
 select * from jobs where key = $1
 

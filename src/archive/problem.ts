@@ -12,7 +12,7 @@ export const PROBLEM_KINDS = [
 export interface Problem {
   /** Below the dataset's folder. */
   file: string;
-  /** "unsaved" is a revision of the notes that the catalog has and this copy does not have yet. */
+  /** "unsaved" is a change since the commit that the catalog has and this copy does not have yet. */
   kind: (typeof PROBLEM_KINDS)[number];
   detail?: string;
   /** Where the good bytes came from. */

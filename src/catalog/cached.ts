@@ -1,4 +1,5 @@
 // Keeping the cache up to date, and answering from it.
+
 import type { CatalogPlace } from "../model/destination.ts";
 import { messageOf, UnreachableError } from "../model/errors.ts";
 import { timeSpan } from "../text/words.ts";
@@ -7,6 +8,7 @@ import type { Catalog } from "./catalog.ts";
 import type { OpenDataset } from "./datasets.ts";
 import { NoDatasetError, requireDataset } from "./datasets.ts";
 import type { CatalogRegistry } from "./registry.ts";
+import { checkNotWithdrawn } from "./standing.ts";
 import type { CopyOptions } from "./transfer.ts";
 
 /** The cache is a convenience, so a failure to fill it is only a warning. */
@@ -65,9 +67,16 @@ export async function askCatalog<T>(
   }
 }
 
-export function openDataset(catalogs: CatalogRegistry, id: string): Promise<OpenDataset> {
+/** For its description. A withdrawn dataset still has one. */
+export function openRecord(catalogs: CatalogRegistry, id: string): Promise<OpenDataset> {
   return askCatalog(catalogs, async (catalog) => ({
     catalog,
     dataset: await requireDataset(catalog, id),
   }));
+}
+
+export async function openDataset(catalogs: CatalogRegistry, id: string): Promise<OpenDataset> {
+  const opened = await openRecord(catalogs, id);
+  await checkNotWithdrawn(opened);
+  return opened;
 }

@@ -1,10 +1,14 @@
 // An open catalog, and the migrations that bring its tables up to date.
 import postgresTables from "../../sql/catalog/postgres/001-tables.sql";
 import grants from "../../sql/catalog/postgres/grants.sql";
+import postgresHistory from "../../sql/catalog/postgres/history.sql";
 import indexes from "../../sql/catalog/postgres/indexes.sql";
 import postgresPlaces from "../../sql/catalog/postgres/places.sql";
+import postgresSizes from "../../sql/catalog/postgres/sizes.sql";
 import sqliteTables from "../../sql/catalog/sqlite/001-tables.sql";
+import sqliteHistory from "../../sql/catalog/sqlite/history.sql";
 import sqlitePlaces from "../../sql/catalog/sqlite/places.sql";
+import sqliteSizes from "../../sql/catalog/sqlite/sizes.sql";
 import { codeOf, InputError, VaultError } from "../model/errors.ts";
 import type { Driver, Session, Value } from "./driver.ts";
 
@@ -20,6 +24,8 @@ export const CATALOG_FORMAT = MIGRATIONS.length;
  */
 const ADDITIONS = {
   places: { mark: "framevault_place_checks", postgres: postgresPlaces, sqlite: sqlitePlaces },
+  history: { mark: "framevault_placements", postgres: postgresHistory, sqlite: sqliteHistory },
+  sizes: { mark: "framevault_sizes", postgres: postgresSizes, sqlite: sqliteSizes },
 };
 
 export type Addition = keyof typeof ADDITIONS;
@@ -107,6 +113,31 @@ export class Catalog {
     return this.canRead(addition) && Boolean(this.#tables.get(ADDITIONS[addition].mark)?.can_write);
   }
 
+  /** For work that cannot do without these tables. */
+  async require(addition: Addition): Promise<void> {
+    await this.prepare();
+    if (!this.canWrite(addition)) {
+      throw new VaultError(
+        `${this.label} lacks framevault's newest tables, or this role may not write them. Have the database's owner run \`framevault catalog migrate\`.`,
+      );
+    }
+  }
+
+  /** The rows of a query on these tables, or none where they cannot be read. */
+  async runIfThere<Row>(
+    addition: Addition,
+    name: string,
+    values: readonly Value[] = [],
+    session?: Session,
+  ): Promise<Row[]> {
+    return this.canRead(addition) ? this.run<Row>(name, values, session) : [];
+  }
+
+  async may(right: "update" | "delete", table: string): Promise<boolean> {
+    const [found] = await this.run<{ allowed: boolean }>("mayChange", [table, right]);
+    return Boolean(found?.allowed);
+  }
+
   #lackingAdditions(): (typeof ADDITIONS)[Addition][] {
     return Object.values(ADDITIONS).filter(({ mark }) => !this.#tables.has(mark));
   }
@@ -184,8 +215,14 @@ export class Catalog {
         if (this.driver.dialect === "postgres") {
           await session.script(`${indexes}\n${grants}`);
         }
+        await this.refresh(session);
+        if (this.canWrite("sizes")) {
+          const unmeasured = "not exists (select 1 from framevault_sizes s where s.copy_id = c.id)";
+          await session.all(this.driver.sql("measureCopies").replaceAll("{copies}", unmeasured));
+        }
       });
     } catch (error) {
+      await this.refresh().catch(() => {});
       throw isDenied(error) ? cannot(error) : error;
     }
     await this.refresh();

@@ -11,6 +11,7 @@ export interface DatasetChoice {
   shard?: Shard;
 }
 
+/** Withdrawn datasets are among them, since they are kept as safe as any until they are purged. */
 export async function chooseDatasets(
   catalog: Catalog,
   { ids = [], filter = {}, shard }: DatasetChoice,
@@ -22,7 +23,7 @@ export async function chooseDatasets(
   const filtered = ids.length === 0 || Object.values(filter).some(Boolean);
   // Of rows that share an ID the newest counts, and it comes last.
   const passing = filtered
-    ? new Map((await search(catalog, filter)).map(({ id, key }) => [id, key]))
+    ? new Map((await search(catalog, filter, { withHidden: true })).map(({ id, key }) => [id, key]))
     : named;
   const chosen = ids.length > 0 ? [...named].filter(([id]) => passing.has(id)) : [...passing];
   // By the ID's hash, so that a dataset stays in its shard while the catalog grows under a job

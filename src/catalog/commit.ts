@@ -6,6 +6,8 @@ import type { Catalog } from "./catalog.ts";
 import { addCopy, addFiles, type Place } from "./copies.ts";
 import { type CatalogedDataset, findDataset } from "./datasets.ts";
 import type { BulkInsert, Session, Value } from "./driver.ts";
+import { measureCopy } from "./sizes.ts";
+import { checkNotPurged, findTombstone } from "./tombstones.ts";
 
 const FRAMES: BulkInsert = {
   table: "frames",
@@ -69,6 +71,7 @@ export async function commitDataset(
 ): Promise<CatalogedDataset | undefined> {
   await catalog.prepare();
   return catalog.driver.transaction(dataset.id, async (session) => {
+    await checkNotPurged(catalog, dataset.id, session);
     const existing = await findDataset(catalog, dataset.id, session);
     if (existing) {
       return existing;
@@ -76,6 +79,9 @@ export async function commitDataset(
     await confirm?.();
     const parent =
       dataset.parent === null ? undefined : await findDataset(catalog, dataset.parent, session);
+    if (parent && (await findTombstone(catalog, parent.id, session))) {
+      throw new ParentMissingError(`The parent ${parent.id} of ${dataset.id} is purged.`);
+    }
     if (dataset.parent !== null && !parent) {
       throw new ParentMissingError(
         `The parent ${dataset.parent} of ${dataset.id} is not in ${catalog.label}.`,
@@ -122,6 +128,9 @@ export async function commitDataset(
           await addFiles(session, copy, [entry]);
         }
       }
+      if (copy) {
+        await measureCopy(catalog, copy, session);
+      }
       return undefined;
     }
     const framesKey = await insert(
@@ -149,6 +158,9 @@ export async function commitDataset(
       throw new VaultError(
         `Only ${added} of the ${frames.nbr_frames} frames of ${id} are listed, so it is not committed.`,
       );
+    }
+    if (copy) {
+      await measureCopy(catalog, copy, session);
     }
     return undefined;
   });

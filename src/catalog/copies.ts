@@ -6,6 +6,8 @@ import type { Catalog } from "./catalog.ts";
 import type { Check, CheckHistory, PlaceCheck } from "./checks.ts";
 import { knownDamage } from "./checks.ts";
 import type { BulkInsert, Session } from "./driver.ts";
+import { measureCopy } from "./sizes.ts";
+import { checkNotPurged } from "./tombstones.ts";
 
 export interface Place {
   store_id: string;
@@ -160,6 +162,7 @@ export async function addCopy(
   return key;
 }
 
+/** Call `measureCopy` after the last of them. */
 export async function addFiles(
   session: Session,
   copyKey: number,
@@ -192,6 +195,7 @@ export async function recordCopy(
 ): Promise<number> {
   await catalog.prepare();
   return catalog.driver.transaction(dataset.id, async (session) => {
+    await checkNotPurged(catalog, dataset.id, session);
     if (formerly && formerly.store_id !== place.store_id) {
       await catalog.run("renameCopy", [formerly.key, place.store_id], session);
     }
@@ -199,6 +203,7 @@ export async function recordCopy(
     for await (const page of files) {
       await addFiles(session, key, page);
     }
+    await measureCopy(catalog, key, session);
     return key;
   });
 }

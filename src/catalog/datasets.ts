@@ -12,8 +12,10 @@ import { fileEntry } from "../model/dataset.ts";
 import { checkId } from "../model/dataset-id.ts";
 import { DamageError, InputError } from "../model/errors.ts";
 import { isObject, type Json, textFrom } from "../model/json.ts";
+import { PurgedError } from "../model/standing.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Session } from "./driver.ts";
+import { findTombstone } from "./tombstones.ts";
 
 /** A dataset with the keys of its rows in the catalog that it came from. */
 export interface CatalogedDataset extends Dataset {
@@ -97,6 +99,11 @@ export class NoDatasetError extends InputError {}
 export async function requireDataset(catalog: Catalog, id: string): Promise<CatalogedDataset> {
   // imagingDB took IDs that we would not, so the form matters only where nothing is found.
   const dataset = await findDataset(catalog, id);
+  const tombstone = await findTombstone(catalog, id);
+  if (tombstone) {
+    const rest = dataset ? ` Some of it is left, which \`framevault purge\` erases.` : "";
+    throw new NoDatasetError(new PurgedError(tombstone).message + rest);
+  }
   if (!dataset) {
     throw new NoDatasetError(`There is no dataset ${checkId(id)} in ${catalog.label}.`);
   }

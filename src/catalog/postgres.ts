@@ -1,4 +1,5 @@
 import type pgPromise from "pg-promise";
+import history from "../../sql/catalog/history.sql";
 import own from "../../sql/catalog/postgres/queries.sql";
 import shared from "../../sql/catalog/queries.sql";
 import { type Condition, isKeyword, patternOf } from "../model/condition.ts";
@@ -10,7 +11,7 @@ import { type Connection, connect, withConnection } from "./postgres-connection.
 import { findSchema, quoted } from "./postgres-schema.ts";
 
 const sql = namedQueries(
-  `${shared}\n${own}`
+  `${shared}\n${history}\n${own}`
     .replaceAll("{bytewise}", 'collate "C"')
     .replaceAll("{now}", "clock_timestamp()"),
 );

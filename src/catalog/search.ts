@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { type Condition, literalPattern, matches, parseCondition } from "../model/condition.ts";
 import type { FrameSummary } from "../model/dataset.ts";
 import { InputError } from "../model/errors.ts";
@@ -9,6 +10,9 @@ import { naturalOrder, textOrder } from "../text/words.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Bind, Driver, Value } from "./driver.ts";
 import { notesAcross } from "./notes.ts";
+import { keysBySource } from "./placements.ts";
+import { halfPurgedKeys, withdrawnKeys } from "./standing.ts";
+import { firstSeriesKeys } from "./versions.ts";
 
 /** Every filter that is given must hold. Text is matched as a literal substring. */
 export interface Filter {
@@ -24,6 +28,10 @@ export interface Filter {
   channel?: string;
   /** Conditions such as `protein_name=TOPOR` or `frame.MicroManagerMetadata.Exposure-ms > 20`. */
   where?: readonly string[];
+  /** Text in the path of one of the source's files. */
+  source?: string;
+  /** The withdrawn datasets, in place of the others. */
+  withdrawn?: boolean;
   ignoreCase?: boolean;
 }
 
@@ -37,6 +45,8 @@ export type DatasetRow = {
   file_name: string | null;
   /** The wells that met the conditions on wells' properties, where there were any. */
   wells?: string[];
+  /** The ID of its newer version, if it has one. */
+  superseded_by?: string;
 } & { [Column in keyof FrameSummary]: FrameSummary[Column] | null };
 
 const SHAPE_COLUMNS =
@@ -134,11 +144,61 @@ function isOnShape({ onFrames, path }: Condition): boolean {
   return !onFrames && SHAPE_COLUMNS.test(path.join("."));
 }
 
+/** Whether any dataset has the condition's key, whatever its value. */
+async function isKnownKey(catalog: Catalog, condition: Condition): Promise<boolean> {
+  const { driver } = catalog;
+  const anyText = { ...condition, operator: "~" as const, text: "", number: undefined };
+  if (isOnShape(condition) || (!condition.onFrames && (await inNotes(catalog, anyText)).size > 0)) {
+    return true;
+  }
+  // Every value differs from one that is random.
+  const anyValue = { ...anyText, operator: "!=" as const, text: randomUUID(), ignoreCase: false };
+  const values: Value[] = [];
+  const bind: Bind = (value) => `$${values.push(value)}`;
+  const query = condition.onFrames
+    ? `select 1 from frames where ${driver.matchesJson("metadata_json", anyValue, bind)}`
+    : `select 1 from data_set d where ${onDataset(driver, anyValue, bind, new Map())}`;
+  return (await driver.all(`${query} limit 1`, values)).length > 0;
+}
+
+/** A key that is misspelt finds nothing, which looks like an answer. */
+export async function unknownKeys(catalog: Catalog, { where = [] }: Filter): Promise<string[]> {
+  const unknown: string[] = [];
+  for (const condition of catalog.hasDatasets ? where.map((text) => parseCondition(text)) : []) {
+    if (!(await isKnownKey(catalog, condition))) {
+      unknown.push([...(condition.onFrames ? ["frame"] : []), ...condition.path].join("."));
+    }
+  }
+  return unknown;
+}
+
+async function visibility(
+  catalog: Catalog,
+  { source, withdrawn = false, ignoreCase = false }: Filter,
+  withHidden: boolean,
+): Promise<(key: number) => boolean> {
+  const purged = await halfPurgedKeys(catalog);
+  const hidden = withHidden ? undefined : await withdrawnKeys(catalog);
+  const firstOf = source ? await firstSeriesKeys(catalog) : Number;
+  const sources =
+    source && new Set((await keysBySource(catalog, source, ignoreCase)).values().map(firstOf));
+  return (key) =>
+    !purged.has(key) &&
+    (!hidden || hidden.has(key) === withdrawn) &&
+    (!sources || sources.has(firstOf(key)));
+}
+
+export interface SearchOptions {
+  /** Withdrawn or not. */
+  withHidden?: boolean;
+  warn?: (message: string) => void;
+}
+
 /** The datasets that pass, sorted by ID. */
 export async function search(
   catalog: Catalog,
   filter: Filter,
-  warn?: (message: string) => void,
+  { withHidden = false, warn }: SearchOptions = {},
 ): Promise<(DatasetRow & { key: number })[]> {
   const { driver } = catalog;
   const { startDate, endDate, ignoreCase = false } = filter;
@@ -214,7 +274,9 @@ export async function search(
     values,
   );
   const onShape = conditions.filter(isOnShape);
+  const isVisible = await visibility(catalog, filter, withHidden);
   return rows
+    .filter(({ key }) => isVisible(key))
     .filter((row) =>
       onShape.every((condition) => row.bit_depth !== null && matches(row, condition)),
     )

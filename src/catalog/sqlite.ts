@@ -1,6 +1,7 @@
 import { accessSync, constants, existsSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import pLimit from "p-limit";
+import history from "../../sql/catalog/history.sql";
 import shared from "../../sql/catalog/queries.sql";
 import own from "../../sql/catalog/sqlite/queries.sql";
 import { type Condition, matches } from "../model/condition.ts";
@@ -9,7 +10,9 @@ import { namedQueries, numbered, openSqlite, type Sqlite } from "../system/sqlit
 import type { Driver, Session, Value } from "./driver.ts";
 
 const NOW = "strftime('%Y-%m-%dT%H:%M:%fZ', 'now')";
-const sql = namedQueries(`${shared}\n${own}`.replaceAll("{bytewise}", "").replaceAll("{now}", NOW));
+const sql = namedQueries(
+  `${shared}\n${history}\n${own}`.replaceAll("{bytewise}", "").replaceAll("{now}", NOW),
+);
 
 function explained(error: unknown, file: string): unknown {
   const code = codeOf(error);
@@ -46,6 +49,8 @@ function open(file: string, createFolder: boolean): Sqlite {
   const database = openSqlite(file, { timeout: 60_000 });
   // No WAL: a catalog stays one file that can be copied, opened read-only, or kept on a share.
   database.exec("pragma synchronous = extra; pragma cache_size = -8000");
+  // Or text that was corrected or purged would linger in the file.
+  database.exec("pragma secure_delete = on");
   database.function(
     "matches_pattern",
     { deterministic: true },

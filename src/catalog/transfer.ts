@@ -1,4 +1,5 @@
 // Carrying datasets from one catalog to another: to a lab's new database, or into this PC's cache.
+
 import { type Dataset, type EntryPages, eachEntry } from "../model/dataset.ts";
 import { InputError, VaultError } from "../model/errors.ts";
 import type { Catalog } from "./catalog.ts";
@@ -8,6 +9,8 @@ import { type Copy, copiesOf, recordCopy } from "./copies.ts";
 import { type CatalogedDataset, entriesOf, findDataset, requireDataset } from "./datasets.ts";
 import { addRevisions, revisionsOf } from "./notes.ts";
 import { recordedOriginals } from "./originals.ts";
+import { addPlacement, placementIds, readPlacement } from "./placements.ts";
+import { mergeStanding, standingOf } from "./standing.ts";
 
 export interface CopyOptions {
   /** False leaves the frame rows out, which only a cache may do. */
@@ -32,8 +35,9 @@ async function isSame(
   if (dataset.upload || other.upload) {
     return dataset.upload?.token === other.upload?.token;
   }
+  const isCorrected = (await standingOf(from, dataset)) ?? (await standingOf(to, other));
   const outline = ({ frames, storage_dir, description }: Dataset): string =>
-    JSON.stringify([frames, storage_dir, description]);
+    JSON.stringify([frames, storage_dir, !isCorrected && description]);
   if (outline(dataset) !== outline(other)) {
     return false;
   }
@@ -141,5 +145,11 @@ export async function copyDataset(
   }
   await copyCopyRecords(from, dataset, to, target, hollow ? (wanted ? "all" : "none") : "changed");
   await addRevisions(to, target, await revisionsOf(from, dataset));
+  await mergeStanding(to, id, await standingOf(from, dataset));
+  const known = new Set(await placementIds(to, target));
+  for (const placement of (await placementIds(from, dataset)).filter((own) => !known.has(own))) {
+    await to.require("history");
+    await addPlacement(to, target, await readPlacement(from, dataset, placement));
+  }
   return !existing;
 }

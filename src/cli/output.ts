@@ -1,8 +1,12 @@
 // Results go to stdout, and everything else to stderr.
+
 import { Chalk, type ChalkInstance } from "chalk";
 import { maskPassword } from "../catalog/address.ts";
+import { asciiJson } from "../model/json.ts";
 import type { Progress } from "../system/progress.ts";
 import { ProgressDisplay } from "./progress.ts";
+import type { Shrink } from "./table.ts";
+import { tableLines } from "./table.ts";
 
 /** Text from files and from the catalog must not steer the terminal. */
 export function printable(text: string): string {
@@ -35,10 +39,10 @@ export class Output {
     process.stderr.on("error", () => {});
   }
 
-  /** Text that is data, such as CSV, as it is. */
+  /** Text that is data, such as CSV. A pipe often ends in a terminal too. */
   raw(text: string): void {
     if (!this.json) {
-      process.stdout.write(process.stdout.isTTY ? printable(text) : text);
+      process.stdout.write(text.split("\r\n").map(printable).join("\r\n"));
     }
   }
 
@@ -60,20 +64,16 @@ export class Output {
     }
   }
 
-  table(rows: readonly (readonly string[])[], headed = true): void {
-    const cells = rows.map((row) => row.map((cell) => cell.replace(/\s+/g, " ")));
-    const widths = cells.reduce<number[]>(
-      (most, row) => row.map((cell, column) => Math.max(cell.length, most[column] ?? 0)),
-      [],
-    );
-    for (const [index, row] of cells.entries()) {
-      this.line(
-        row
-          .map((cell, column) => cell.padEnd(widths[column] ?? 0))
-          .join("  ")
-          .trimEnd(),
-        headed && index === 0 ? "bold" : undefined,
-      );
+  /** Only the columns in `shrink` give way to a terminal's width. */
+  table(rows: readonly (readonly string[])[], headed = true, shrink: readonly Shrink[] = []): void {
+    if (this.json) {
+      return;
+    }
+    const room =
+      (process.stdout.isTTY && process.stdout.columns) || Number(process.env.COLUMNS) || undefined;
+    const plain = rows.map((row) => row.map((cell) => printable(cell.replaceAll("\r", " "))));
+    for (const [index, line] of tableLines(plain, room, shrink).entries()) {
+      this.line(line, headed && index === 0 ? "bold" : undefined);
     }
   }
 
@@ -108,7 +108,11 @@ export class Output {
       key === "message" && typeof item === "string"
         ? item.replace(/\S+:\/\/\S+/g, maskPassword)
         : item;
-    process.stdout.write(`${JSON.stringify(value, masked, 2)}\n`);
+    // JSON escapes only the first 32 control characters, and terminals obey some later ones.
+    const text = JSON.stringify(value, masked, 2).replace(/[\x7f-\x9f]/g, (char) =>
+      asciiJson(char).slice(1, -1),
+    );
+    process.stdout.write(`${text}\n`);
   }
 
   /** Resolves when what was written has left the process. */

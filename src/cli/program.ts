@@ -21,9 +21,10 @@ const GROUPS: Readonly<Record<string, string>> = {
 
 const OVERVIEW: Pick<Command, "examples" | "epilogue"> = {
   examples: [
-    ["upload D:\\run7", "Store an acquisition"],
+    ["ingest D:\\Data", "Store all that is new on a disk"],
+    ["upload D:\\run7", "Store one acquisition"],
     ["query --long", "List what is stored"],
-    ["download --id LAB-2025-03-14-09-30-00-0001 --dest here", "Get it back"],
+    ["restore --source D:\\run7 --to here", "Get it back"],
     ["verify", "Check everything"],
   ],
   epilogue: "`framevault COMMAND --help` says more.",
@@ -193,10 +194,13 @@ export async function parseCommandLine(
 ): Promise<Invocation> {
   const takesValue = (flag: string): boolean =>
     commands.some(({ options }) => options[flag]?.type === "string");
+  // Where commands differ, a flag that stands before its command is taken for the kind without a value.
+  const isSwitch = (flag: string): boolean =>
+    commands.some(({ options }) => options[flag]?.type === "boolean");
   const valuesOf = (flag: string): number =>
     commands.some(({ options }) => options[flag]?.array)
       ? Number.POSITIVE_INFINITY
-      : Number(takesValue(flag));
+      : Number(takesValue(flag) && !isSwitch(flag));
   const ordered = commandFirst(argv, valuesOf, (word) => Object.hasOwn(GROUPS, word));
   const words = prepareWords(
     argv.length === 0 || ordered[0] === "help" ? [...ordered.slice(1), "--help"] : ordered,

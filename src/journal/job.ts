@@ -20,6 +20,17 @@ export interface JobRequest {
   overwrite: boolean;
   /** Made once the dataset is committed. */
   notes?: Change[];
+  /** How long the source has to have been left alone. */
+  settleMs?: number;
+  /** The user says that no more time points will come. */
+  stopped?: boolean;
+  /** Set where `ingest` found the source. */
+  ingest?: {
+    /** It is one acquisition, and no group of loose files. */
+    whole: boolean;
+    /** The dataset that has the same files cannot be relied on. */
+    storeAnew?: boolean;
+  };
   /** Set once the job has gone on from its source's first series. */
   series?: SeriesProgress;
 }

@@ -59,6 +59,10 @@ export class Journal {
     return this.#jobs("jobs");
   }
 
+  keys(): number[] {
+    return this.#file.all<{ key: number }>("jobKeys").map(({ key }) => key);
+  }
+
   find(id: string): Job | undefined {
     return this.#jobs("jobById", id)[0];
   }

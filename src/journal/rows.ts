@@ -37,6 +37,7 @@ export const JOB_REQUEST = v.object({
     pattern: OPTIONAL_TEXT,
     salvage: OPTIONAL_FLAG,
     noOriginals: OPTIONAL_FLAG,
+    members: v.optional(v.array(v.string())),
   }),
   project: OPTIONAL_TEXT,
   description: NULLABLE_TEXT,
@@ -44,6 +45,9 @@ export const JOB_REQUEST = v.object({
   parent: NULLABLE_TEXT,
   overwrite: v.boolean(),
   notes: v.optional(v.array(CHANGE)),
+  settleMs: v.optional(v.number()),
+  stopped: OPTIONAL_FLAG,
+  ingest: v.optional(v.object({ whole: v.boolean(), storeAnew: OPTIONAL_FLAG })),
   series: v.optional(
     v.object({
       fingerprint: v.string(),
@@ -80,6 +84,9 @@ export const PLAN = v.object({
   metadata: JSON_OBJECT,
   time: v.string(),
   originals: v.optional(SOURCE_ITEMS),
+  ctimes: v.optional(v.array(v.nullable(v.number()))),
+  probes: v.optional(v.array(v.tuple([v.string(), v.string()]))),
+  pauseMs: v.optional(v.number()),
 });
 
 export const CRCS = v.array(v.nullable(COUNT));

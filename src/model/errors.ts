@@ -16,6 +16,17 @@ export class InputError extends VaultError {
   override readonly kind = "input";
 }
 
+/** A source is still being written, or will be again. */
+export class NotRestingError extends InputError {
+  /** When it is worth looking again. */
+  readonly untilMs: number;
+
+  constructor(message: string, untilMs: number) {
+    super(message);
+    this.untilMs = untilMs;
+  }
+}
+
 /** Stored data is damaged or missing. */
 export class DamageError extends VaultError {
   override readonly kind = "damaged";
@@ -46,6 +57,14 @@ export class UnsupportedError extends FormatError {}
 
 /** Bytes do not even begin as their format does. */
 export class SignatureError extends FormatError {}
+
+/** Turns damage into undefined. */
+export function unlessDamage(error: unknown): undefined {
+  if (error instanceof DamageError) {
+    return undefined;
+  }
+  throw error;
+}
 
 export function kindOf(error: unknown): ErrorKind {
   if (error instanceof VaultError) {

@@ -49,3 +49,11 @@ export function numberFrom(value: unknown): number | undefined {
 export function textFrom(value: unknown): string | undefined {
   return (typeof value === "string" && storableText(value)) || undefined;
 }
+
+/** JSON that survives any encoding, and keeps the lone surrogates of names that are not UTF-8. */
+export function asciiJson(value: unknown): string {
+  return JSON.stringify(value).replace(
+    /[^ -~]/g,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}

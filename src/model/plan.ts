@@ -3,6 +3,7 @@
 import type { Acquisition, FrameEntry, FrameSummary } from "./dataset.ts";
 import type { JsonObject } from "./json.ts";
 import type { SourceFrame } from "./pixel-ref.ts";
+import type { Probe } from "./placement.ts";
 import type { OriginalItem } from "./recipe.ts";
 
 export interface Plan {
@@ -16,6 +17,11 @@ export interface Plan {
   time: string;
   /** Undefined where only the frames are stored. */
   originals?: SourceItems;
+  /** When each of those items was last changed in any way. */
+  ctimes?: (number | null)[];
+  probes?: Probe[];
+  /** Set where the source plans more time points than it has: the pause before the next. */
+  pauseMs?: number;
 }
 
 /** Files and folders of a source. */

@@ -28,6 +28,10 @@ export interface Source extends SourceOptions {
   path: string;
   /** As the user wrote it, which is what imagingDB records. */
   givenPath: string;
+  /**
+   * Only these of a folder's files and empty folders belong to it, by their names below it with `/`.
+   */
+  members?: string[];
   /** Which of its series to store. The first, by default. */
   series?: number;
   /**

@@ -73,6 +73,9 @@ const DURATION_MS: Readonly<Record<string, number>> = {
 
 /** Milliseconds, from text such as 30d or 1h30m. */
 export function parseDuration(text: string, flag: string): number {
+  if (text === "0") {
+    return 0;
+  }
   const parts = [...text.toLowerCase().matchAll(/(\d+(?:\.\d+)?) ?(ms|min|[smhdw])/gy)];
   if (parts.length === 0 || parts.map(([part]) => part).join("").length !== text.length) {
     throw new InputError(

@@ -3,12 +3,13 @@
 import { assetFolder } from "framevault:build";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { openDataset } from "../catalog/cached.ts";
 import type { DatasetRow } from "../catalog/search.ts";
 import { messageOf } from "../model/errors.ts";
 import { LARGEST_INDEX } from "../model/frame.ts";
 import type { ImageLayout } from "../model/outline.ts";
 import { isPlainNumber, numbersOf } from "../model/pixels.ts";
-import { type DatasetDescription, query, show } from "../operations/query/query.ts";
+import { type DatasetDescription, describe, query } from "../operations/query/query.ts";
 import { status } from "../operations/upload/status.ts";
 import { BINARY, json } from "./reply.ts";
 import type { Route } from "./route.ts";
@@ -58,7 +59,9 @@ const search: Route = async ({ vault }, parameters) => {
 };
 
 const detail: Route = async (datasetCache, parameters) => {
-  const described = await show(datasetCache.vault, parameters.text("id"));
+  const described = await describe(
+    await openDataset(datasetCache.vault.catalogs, parameters.text("id")),
+  );
   const pixels = described.frames
     ? await datasetCache.view(described.id).then(
         ({ outline }) => ({ outline }),

@@ -3,7 +3,9 @@
 import { parseTimetable } from "../model/bandwidth.ts";
 import { checkProject } from "../model/dataset-id.ts";
 import { InputError } from "../model/errors.ts";
+import { parsePathPattern } from "../model/path-pattern.ts";
 import { FRAMES_FORMATS, NAME_PARSERS } from "../model/source.ts";
+import { parseDuration } from "../model/time.ts";
 import { parseAxes } from "../sources/axes.ts";
 import { userPattern } from "../sources/named-files/patterns.ts";
 import { suggest } from "../text/words.ts";
@@ -88,6 +90,15 @@ export const KEYS = {
     check: (value: string) => (value === "auto" || parseAxes(value)) && value,
   },
   pattern: { about: "A regular expression for file names", local: true, check: checkPattern },
+  path_pattern: {
+    about: "What folders' names say to ingest, such as {User}/{project}",
+    check: (value: string) => parsePathPattern(value) && value,
+  },
+  exclude: { about: "Globs that ingest and free leave alone, with ; between them" },
+  settle: {
+    about: "How long a source has to rest before ingest opens it",
+    check: (value: string) => String(parseDuration(value, "The value")) && value,
+  },
   schema_filename: { about: "A JSON schema for each frame's tags", path: true },
   template: { about: "The properties that datasets must have", path: true },
   nbr_workers: { about: "How many threads encode and check frames", check: checkWorkers },

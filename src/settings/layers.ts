@@ -54,7 +54,12 @@ function readLayer(file: string, rank: number, warn: (message: string) => void):
   const entries = Object.entries(readJsonObject(file, warn)).flatMap(([key, value]) =>
     key.trim().toLowerCase() === "stores" && isObject(value)
       ? Object.entries(value).map(([name, at]) => [`stores.${name}`, at] as const)
-      : [[key, value] as const],
+      : [
+          [
+            key,
+            keyName(key) === "exclude" && Array.isArray(value) ? value.join(";") : value,
+          ] as const,
+        ],
   );
   for (const [spelled, value] of entries) {
     const name = keyName(spelled);

@@ -1,7 +1,9 @@
 // Which files a source has, before any of them is read.
+
 import { basename, dirname, join, relative, sep } from "node:path";
 import { causeOf, InputError } from "../model/errors.ts";
-import { readFolder, realPath, statIfThere, statPath } from "../system/raw-names.ts";
+import type { Source } from "../model/source.ts";
+import { pathExists, readFolder, realPath, statIfThere, statPath } from "../system/raw-names.ts";
 import { naturalOrder } from "../text/words.ts";
 
 const JUNK =
@@ -31,7 +33,7 @@ export function unreadable(path: string, cause: unknown): InputError {
 }
 
 /** A file's path below the source's folder, with `/` on every platform. */
-export function nameIn({ root }: FileTree, file: string): string {
+export function nameIn({ root }: Pick<FileTree, "root">, file: string): string {
   return relative(root, file).replaceAll(process.platform === "win32" ? "\\" : "/", "/");
 }
 
@@ -47,9 +49,16 @@ export function isFolder(path: string): boolean {
   }
 }
 
-export function listFiles(path: string): FileTree {
+export function listFiles({ path, members }: Pick<Source, "path" | "members">): FileTree {
   if (!isFolder(path)) {
     return { root: dirname(path), isFolder: false, files: [path], special: new Set() };
+  }
+  if (members) {
+    const files = members
+      .filter((name) => !name.endsWith("/") && !name.split("/").some(isJunk))
+      .map((name) => join(path, name))
+      .filter(pathExists);
+    return { root: path, isFolder: true, files: files.sort(naturalOrder), special: new Set() };
   }
   const found: FileTree = { root: path, isFolder: true, files: [], special: new Set() };
   const visited = new Set<string>();
@@ -92,7 +101,7 @@ export function isInside(path: string, top: string): boolean {
 }
 
 /** The folder of the acquisition that a file belongs to. */
-export function acquisitionFolder({ root }: FileTree, file: string): string {
+export function acquisitionFolder({ root }: Pick<FileTree, "root">, file: string): string {
   let folder = dirname(file);
   while (folder !== root && PART.test(basename(folder))) {
     folder = dirname(folder);

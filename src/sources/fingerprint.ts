@@ -1,28 +1,15 @@
 // Telling whether a source is still what it was, without reading it.
+
 import { createHash } from "node:crypto";
 import type { Plan } from "../model/plan.ts";
 import type { Source } from "../model/source.ts";
-import { statIfThere, statPath } from "../system/raw-names.ts";
-import { type FileTree, listFiles, unreadable } from "./file-tree.ts";
+import { statIfThere } from "../system/raw-names.ts";
+import { type FileTree, listFiles } from "./file-tree.ts";
 import type { ListedItems } from "./originals/items.ts";
 import { listItems } from "./originals/items.ts";
+import type { Stamp } from "./stamp.ts";
+import { writtenAt } from "./stamp.ts";
 import { tiffsIn } from "./tiff/names.ts";
-
-export interface Stamp {
-  size: number;
-  mtimeMs: number;
-  /** Catches a rewrite by a program that puts the modification time back. */
-  ctimeMs: number;
-}
-
-export function stampOf(path: string): Stamp {
-  try {
-    const { size, mtimeMs, ctimeMs } = statPath(path);
-    return { size, mtimeMs, ctimeMs };
-  } catch (cause) {
-    throw unreadable(path, cause);
-  }
-}
 
 /** Covers how the source is read, which TIFFs it has, and the state of every file that was read. */
 export function fingerprint(
@@ -59,8 +46,8 @@ export function currentState(
   source: Source,
   plan: Pick<Plan, "files" | "originals">,
 ): { fingerprint: string; newestMs: number } {
-  const tree = listFiles(source.path);
-  const listed = plan.originals && listItems(source.path, plan.files);
+  const tree = listFiles(source);
+  const listed = plan.originals && listItems(source, plan.files);
   const gone = { size: -1, mtimeMs: 0, ctimeMs: 0 };
   const stamps = plan.files.map((file): [string, Stamp] => [
     file,
@@ -70,6 +57,6 @@ export function currentState(
   const all = listed?.stamps.values() ?? stamps.values().map(([, stamp]) => stamp);
   return {
     fingerprint: listed ? withOriginals(ofFrames, listed) : ofFrames,
-    newestMs: all.reduce((newest, { mtimeMs }) => Math.max(newest, mtimeMs), 0),
+    newestMs: all.reduce((newest, stamp) => Math.max(newest, writtenAt(stamp)), 0),
   };
 }

@@ -1,4 +1,5 @@
-// // What a finished scan amounts to.
+// What a finished scan amounts to.
+import type { FrameSummary } from "../model/dataset.ts";
 import { storableJson } from "../model/json.ts";
 import type { Plan } from "../model/plan.ts";
 import { isLastSeries } from "../model/plan.ts";
@@ -10,10 +11,14 @@ import { parseMlName } from "./imagingdb/imagingdb.ts";
 import { chooseOriginals, originalsSummary } from "./originals/choose.ts";
 import { RecipeDrafter } from "./originals/drafts.ts";
 import type { ListedItems } from "./originals/items.ts";
+import { pathOfItem } from "./originals/items.ts";
 import type { ScanContext } from "./scan-context.ts";
 import { tiffsIn } from "./tiff/names.ts";
 
 const MOST_DAMAGE_WARNINGS = 20;
+/** A time lapse may take this many times as long as planned, and its clock may be this far off. */
+const SLOWEST_PACE = 10;
+const CLOCK_DOUBT_MS = 7 * 24 * 3600 * 1000;
 
 export interface PlanResult {
   plan: Plan;
@@ -46,6 +51,19 @@ function warningsOf(
     all.push(`Not stored from ${source.path}: ${someOf(notStored)}.`);
   }
   return all;
+}
+
+function pauseOf({ schedule, facts }: ScanContext, frames: FrameSummary): number | undefined {
+  const seconds = schedule.longestPauseS ?? facts.time_interval_s;
+  if (!seconds || schedule.timePoints <= frames.nbr_timepoints) {
+    return undefined;
+  }
+  // The files of an acquisition that was stopped long ago may be a fresh copy.
+  const lastChanceMs =
+    Date.parse(facts.acquired_at ?? "") +
+    SLOWEST_PACE * schedule.timePoints * seconds * 1000 +
+    CLOCK_DOUBT_MS;
+  return lastChanceMs < Date.now() ? undefined : seconds * 1000;
 }
 
 export function completePlan(
@@ -87,6 +105,10 @@ export function completePlan(
     metadata: JSON.parse(storableJson(metadata)),
     time: facts.acquired_at ?? localClockTime(oldestMs),
     originals: chosen && { base: chosen.base, items: chosen.items },
+    ctimes: chosen?.items.map(
+      (item) => listed?.stamps.get(pathOfItem(chosen, item))?.ctimeMs ?? null,
+    ),
+    pauseMs: content.frames ? pauseOf(context, content.frames) : undefined,
   };
   const warnings = chosen
     ? warningsOf(context, notFrames, chosen.skipped)

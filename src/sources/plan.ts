@@ -50,11 +50,11 @@ export interface PlanOptions {
 function planFile(context: ScanContext, { onFiles }: PlanOptions): PlanResult {
   const { path } = context.source;
   const { isFolder } = context.tree;
-  const name = percentEscaped(basename(path)) + (isFolder ? ".tar" : "");
+  const name = percentEscaped(basename(path) || "files") + (isFolder ? ".tar" : "");
   if (!isPlainName(name)) {
     throw new InputError(`${path} has a name that a store cannot hold. Rename it.`);
   }
-  const listed = listItems(path, []);
+  const listed = listItems(context.source, []);
   const { base, items } = listed;
   const ref = isFolder
     ? { path, size: tarLayout(items).size, folder: { base, items } }
@@ -121,7 +121,7 @@ async function scanPass(
   options: PlanOptions,
   known?: SeriesSorter,
 ): Promise<PlanResult | SeriesSorter> {
-  const context = new ScanContext(source, listFiles(source.path));
+  const context = new ScanContext(source, listFiles(source));
   const checkSchema = source.schema && (await compileSchema(source.schema));
   const wanted = source.series ?? 0;
   const sorter = new SeriesSorter();
@@ -212,9 +212,7 @@ async function scanPass(
   batch.flush();
   narrowContext(context, sorter, group);
   completeFacts(context, stats, frames);
-  const listed = source.noOriginals
-    ? undefined
-    : listItems(source.path, [...context.stamps.keys()]);
+  const listed = source.noOriginals ? undefined : listItems(source, [...context.stamps.keys()]);
   return completePlan(
     context,
     { frames, bytes: frames.nbr_frames * frameBytes(shapeOf(frames)) },
@@ -225,7 +223,7 @@ async function scanPass(
 
 export async function planSource(source: Source, options: PlanOptions): Promise<PlanResult> {
   if (source.asFile) {
-    return planFile(new ScanContext(source, listFiles(source.path)), options);
+    return planFile(new ScanContext(source, listFiles(source)), options);
   }
   const first = await scanPass(source, options);
   if (!(first instanceof SeriesSorter)) {

@@ -76,6 +76,8 @@ export interface PixelDecoder<Locator = unknown> {
 }
 
 export interface SourceReader {
+  /** Set for a format whose acquisitions are one file each, and are named so. */
+  fileName?: RegExp;
   /**
    * The separate acquisitions of this format among files that no earlier reader has found to be its
    * own.

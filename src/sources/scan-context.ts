@@ -11,10 +11,12 @@ import {
 import type { JsonObject } from "../model/json.ts";
 import type { Source } from "../model/source.ts";
 import { normalWell } from "../model/well.ts";
+import type { Order } from "./axes.ts";
 import { type FileTree, unreadable } from "./file-tree.ts";
-import { type Stamp, stampOf } from "./fingerprint.ts";
 import { AS_FILE_HINT, foreignKind } from "./foreign.ts";
 import type { PositionLabel } from "./reader.ts";
+import type { Stamp } from "./stamp.ts";
+import { stampOf } from "./stamp.ts";
 
 const MOST_MESSAGES = 20;
 
@@ -35,6 +37,8 @@ export class ScanContext {
   readonly metadata: JsonObject = {};
   readonly facts: Acquisition = {};
   readonly labels = new Map<number, PositionLabel>();
+  /** What the source says that it is going to have. The pause is set only where pauses differ. */
+  readonly schedule: { timePoints: number; longestPauseS?: number } = { timePoints: 0 };
   /** RRGGBB by channel. */
   readonly colours = new Map<number, string>();
   /** The calibration holds for frames of every shape. */
@@ -70,6 +74,11 @@ export class ScanContext {
         known[name] ??= value;
       }
     }
+  }
+
+  planTimePoints(order: Order): void {
+    const [, size = 0] = order.find(([axis]) => axis === "time") ?? [];
+    this.schedule.timePoints = Math.max(this.schedule.timePoints, size);
   }
 
   colour(channel: number, colour: string | undefined): void {

@@ -28,6 +28,7 @@ export function singleFileReader({
     peekFile(file, (bytes) => isSignature(readRange(bytes, 0, Math.min(128, bytes.size)))) === true;
   return {
     decoder,
+    fileName: name,
     find(files, { tree }) {
       const own = files.filter((file) => name.test(file) && !tree.special.has(file));
       // Beside TIFFs they are kept as originals, since a folder of exports was always read by its

@@ -13,7 +13,7 @@ begin
     join pg_class ours on ours.relkind = 'r' and ours.relname like 'framevault\_%' and pg_table_is_visible(ours.oid)
     where (theirs.oid = 'data_set'::regclass
            or theirs.oid = 'framevault_checks'::regclass
-              and ours.relname in ('framevault_copy_buckets', 'framevault_place_checks'))
+              and ours.relname in ('framevault_copy_buckets', 'framevault_place_checks', 'framevault_sizes'))
       and rights.privilege_type in ('SELECT', 'INSERT')
       and pg_has_role(ours.relowner, 'usage')
   loop

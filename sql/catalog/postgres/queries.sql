@@ -53,3 +53,6 @@ select pg_advisory_xact_lock(hashtext('framevault'), hashtext($1))
 
 -- name: busy
 select count(*) as busy from pg_stat_activity where application_name = $1 and state = 'active'
+
+-- name: mayChange
+select has_table_privilege($1, $2) and current_setting('transaction_read_only') = 'off' as allowed

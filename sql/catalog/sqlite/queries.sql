@@ -33,3 +33,6 @@ with recursive family (id) as (
   select d.id from data_set d join family f on d.parent_id = f.id
 )
 select id from family
+
+-- name: mayChange
+select $1 is not null and $2 is not null as allowed

@@ -110,7 +110,7 @@ const rebuild = defineCommand({
       {
         orphans: args.orphans,
         onResult({ id, status, revisions, error }) {
-          if (status === "restored" || status === "copy_recorded") {
+          if (status === "restored" || status === "copy_recorded" || status === "purged") {
             out.done(`${id} ${status.replace("_", " ")}`);
           } else if (revisions > 0) {
             out.done(`${id}: ${count(revisions, "change")} to its notes restored`);

@@ -1,7 +1,6 @@
-import type { DatasetRow } from "../../catalog/search.ts";
 import { isLastSeries } from "../../model/plan.ts";
 import { formatProperty } from "../../model/property.ts";
-import type { CopyState } from "../../operations/query/query.ts";
+import type { CopyState, SizedRow } from "../../operations/query/query.ts";
 import {
   acquisitionFacts,
   describeFrames,
@@ -9,10 +8,11 @@ import {
   type Facts,
   known,
 } from "../../presentation/facts.ts";
-import { someOf } from "../../text/words.ts";
+import { byteSize, someOf } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
-import { choice, flag, text } from "../options.ts";
+import { choice, flag, grouped, text } from "../options.ts";
 import { datasetId, FILTERS, filterOf, PLACES } from "../shared-options.ts";
+import type { Shrink } from "../table.ts";
 
 const CSV_COLUMNS = [
   "id",
@@ -30,20 +30,43 @@ const CSV_COLUMNS = [
   "nbr_timepoints",
   "nbr_positions",
   "file_name",
-] as Exclude<keyof DatasetRow, "wells">[];
+] as const;
 
-function longRow(row: DatasetRow): string[] {
+// After the wells, so that no column moves for a program that counts them.
+const LATER_CSV_COLUMNS = ["stored_bytes", "superseded_by"] as const;
+
+const LONG_COLUMNS = ["ID", "Frames", "Size", "Shape", "C Z T P", "Microscope", "Description"];
+const LONG_SHRINK: Shrink[] = [
+  [6, 32],
+  [5, 12],
+  [3, 16],
+  [6, 20],
+  [4, 0],
+  [5, 0],
+  [6, 12],
+  [3, 0],
+  [1, 0],
+  [6, 4],
+  [6, 0],
+];
+
+function longRow(row: SizedRow): string[] {
   const isFile = row.nbr_frames === null;
   const axes = [row.nbr_channels, row.nbr_slices, row.nbr_timepoints, row.nbr_positions].join(" ");
   const shape = isFile
     ? (row.file_name ?? "")
     : `${row.im_width}x${row.im_height} ${row.bit_depth}`;
-  const description = [row.wells && `[${row.wells.join(" ")}]`, row.description]
+  const description = [
+    row.superseded_by && "[superseded]",
+    row.wells && `[${row.wells.join(" ")}]`,
+    row.description,
+  ]
     .filter(Boolean)
     .join(" ");
   return [
     row.id,
     isFile ? "file" : String(row.nbr_frames),
+    row.stored_bytes === null ? "" : byteSize(row.stored_bytes),
     shape,
     isFile ? "" : axes,
     row.microscope ?? "",
@@ -57,6 +80,10 @@ export const query = defineCommand({
   options: {
     long: flag("Print a table", { alias: "l" }),
     format: choice("csv, json, or ids for one ID a line", ["csv", "json", "ids", "text"]),
+    ...grouped("Filters:", {
+      source: text("Text in the path or the name of an original file"),
+      withdrawn: flag("The withdrawn datasets, in place of the others"),
+    }),
     ...FILTERS,
     ...PLACES,
   },
@@ -66,6 +93,7 @@ export const query = defineCommand({
       'query --long --channel DAPI --where "pixel_size_um < 0.2"',
       "By what was recorded of the acquisition",
     ],
+    ["query --long --source run7", "By where it lay, or by a file's name"],
     ['query --where "frame.MicroManagerMetadata.Exposure-ms > 20"', "By any frame's metadata"],
     [
       'query --where "Subject/Weight > 0.02 kg" --format csv',
@@ -76,9 +104,9 @@ export const query = defineCommand({
     const { out } = session;
     const format = args.format;
     out.json ||= format === "json";
-    const datasets = await (await import("../../operations/query/query.ts")).query(
+    const datasets = await (await import("../../operations/query/query.ts")).queryWithSizes(
       await session.vault(),
-      filterOf(args),
+      { ...filterOf(args), source: args.source, withdrawn: args.withdrawn },
     );
     if (format === "csv") {
       const { csvLine } = await import("../../formats/csv.ts");
@@ -86,18 +114,21 @@ export const query = defineCommand({
       const rows = datasets.map((row) => [
         ...CSV_COLUMNS.map((column) => row[column]),
         ...wells.map(() => row.wells?.join(" ")),
+        ...LATER_CSV_COLUMNS.map((column) => row[column]),
       ]);
-      out.raw([[...CSV_COLUMNS, ...wells], ...rows].map(csvLine).join(""));
+      out.raw([[...CSV_COLUMNS, ...wells, ...LATER_CSV_COLUMNS], ...rows].map(csvLine).join(""));
     } else if (format === "ids") {
       out.raw(datasets.map(({ id }) => `${id}\n`).join(""));
     } else if (args.long) {
-      out.table([
-        ["ID", "Frames", "Shape", "C Z T P", "Microscope", "Description"],
-        ...datasets.map(longRow),
-      ]);
+      out.table([LONG_COLUMNS, ...datasets.map(longRow)], true, LONG_SHRINK);
     } else {
-      const lines = datasets.map(
-        ({ id, wells }, index) => `${index} ${id}${wells ? ` wells ${wells.join(" ")}` : ""}`,
+      const lines = datasets.map(({ id, wells, superseded_by }, index) =>
+        [
+          index,
+          id,
+          ...(wells ? ["wells", ...wells] : []),
+          ...(superseded_by ? ["superseded by", superseded_by] : []),
+        ].join(" "),
       );
       out.line([`Number of datasets matching your query: ${datasets.length}`, ...lines].join("\n"));
     }
@@ -126,7 +157,7 @@ export const show = defineCommand({
       await session.vault(),
       id,
     );
-    const { frames, uploaded, copies } = dataset;
+    const { frames, uploaded, copies, withdrawn, stored_bytes } = dataset;
     const properties = Object.entries(dataset.properties).map(
       ([path, property]) => `${path} = ${formatProperty(property)}`,
     );
@@ -134,10 +165,15 @@ export const show = defineCommand({
       items.map((item, index) => [index === 0 ? label : "", item]);
     session.out.line(dataset.id, "bold");
     const facts: Facts = [
+      [
+        "Withdrawn",
+        withdrawn && `${withdrawn.reason} (${withdrawn.by}, ${withdrawn.at.slice(0, 10)})`,
+      ],
       ["Description", dataset.description],
       ["Microscope", dataset.microscope],
       ["Date", dataset.date_time],
       frames ? ["Frames", describeFrames(frames)] : ["File", dataset.file_name],
+      ["Size", stored_bytes !== null && `${byteSize(stored_bytes)} in each copy`],
       [
         "Originals",
         frames &&
@@ -149,6 +185,14 @@ export const show = defineCommand({
       ["Parent", dataset.parent],
       ["Children", someOf(dataset.children)],
       ["Source", uploaded && `${uploaded.source} on ${uploaded.host}`],
+      ...listed(
+        "Also at",
+        dataset.sources
+          .filter(({ host, path }) => host !== uploaded?.host || path !== uploaded.source)
+          .map(({ host, path }) => `${path} on ${host}`),
+      ),
+      ["Superseded by", dataset.superseded_by],
+      ["Supersedes", someOf(dataset.supersedes)],
       ...listed(
         "Copies",
         copies.length > 0

@@ -1,6 +1,8 @@
 import { InputError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import { failureOf, worstOf } from "../../model/failure.ts";
+import type { SourceQuery } from "../../operations/restore/by-source.ts";
+import type { RestoreResult } from "../../operations/restore/destination.ts";
 import type { ListedOriginal } from "../../operations/restore/restore.ts";
 import { byteSize, count } from "../../text/words.ts";
 import type { Result } from "../command.ts";
@@ -41,11 +43,45 @@ async function forEachDataset<T>(
   return { json: { datasets }, error: worstOf(datasets), told: true };
 }
 
+function printRestored(
+  out: Output,
+  { restored, kept, path }: Pick<RestoreResult, "restored" | "kept" | "path">,
+): void {
+  out.done(
+    `${count(restored, "file")} restored${kept > 0 ? `, ${kept} already there` : ""}: ${path}`,
+  );
+}
+
+/** Without a destination, it only lists. */
+async function bySource(
+  session: Session,
+  query: SourceQuery,
+  to: string | undefined,
+): Promise<Result> {
+  const { listSource, restoreSource } = await import("../../operations/restore/by-source.ts");
+  const vault = await session.vault();
+  if (to === undefined) {
+    const { error, ...listing } = await listSource(vault, query);
+    printListing(session.out, listing.files);
+    return { json: listing, error };
+  }
+  const result = await restoreSource(vault, query, to);
+  for (const { error } of result.datasets) {
+    if (error) {
+      session.out.error(error.message);
+    }
+  }
+  printRestored(session.out, result);
+  return { json: result, error: worstOf(result.datasets), told: true };
+}
+
 export const restoreCommand = defineCommand({
-  usage: "restore <ids..>",
+  usage: "restore [ids..]",
   summary: "Get the original files back, byte for byte",
   options: {
     to: setting("The source goes into this folder, under its own name"),
+    source: setting("In place of IDs: the file or folder by where it once lay"),
+    host: setting("With --source, the PC that it lay on"),
     only: list("Only the files that match these globs"),
     list: flag("List the files, and write nothing"),
     overwrite: flag("Replace files that are there and differ"),
@@ -54,13 +90,27 @@ export const restoreCommand = defineCommand({
   },
   examples: [
     [`restore ${ID} --to D:\\back`, "Everything; run it again to resume"],
+    ["restore --source D:\\Data\\alice --to E:\\back", "By where it lay, in its newest version"],
     [`restore ${ID} --list`, "What there is"],
     [`restore ${ID} --to here --only "*Pos3*" comments.txt`, "Some files"],
   ],
-  async run({ ids, to, only, list: listing, overwrite }, session) {
+  async run({ ids = [], source, host, to, only, list: listing, overwrite }, session) {
     const { out } = session;
+    if (
+      (source === undefined) === (ids.length === 0) ||
+      (host !== undefined && source === undefined)
+    ) {
+      const hint =
+        (only?.length ?? 0) > 1 ? " --only takes every word after it, so put the IDs first." : "";
+      throw new InputError(
+        `Give datasets' IDs, or else a path with --source and perhaps --host.${hint}`,
+      );
+    }
     if (!listing && to === undefined) {
       throw new InputError("Give a folder with --to, or add --list.");
+    }
+    if (source !== undefined) {
+      return bySource(session, { path: source, host, only, overwrite }, listing ? undefined : to);
     }
     const { listOriginals, restore } = await operations();
     const vault = await session.vault();
@@ -72,9 +122,7 @@ export const restoreCommand = defineCommand({
         return { id, files };
       }
       const result = await restore(vault, id, to, { only, overwrite }, written);
-      out.done(
-        `${count(result.restored, "file")} restored${result.kept > 0 ? `, ${result.kept} already there` : ""}: ${result.path}`,
-      );
+      printRestored(out, result);
       return result;
     });
   },

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { InputError } from "../../model/errors.ts";
 import { worstOf } from "../../model/failure.ts";
 import { isLastSeries } from "../../model/plan.ts";
+import { parseDuration } from "../../model/time.ts";
 import type { UploadRequest } from "../../operations/upload/admit.ts";
 import type { DryRunResult } from "../../operations/upload/dry-run.ts";
 import type { UploadResult } from "../../operations/upload/queue.ts";
@@ -16,7 +17,7 @@ import { requestDefaults } from "../../settings/resolve.ts";
 import { byteSize, count } from "../../text/words.ts";
 import { defineCommand, type Result } from "../command.ts";
 import type { Arguments } from "../options.ts";
-import { flag, list, optionalFlag, text } from "../options.ts";
+import { flag, list, optionalFlag, parsed, text } from "../options.ts";
 import type { Output } from "../output.ts";
 import type { Session } from "../session.ts";
 import { NEW_STORE, PLACES, SHARD, setting, TRANSFER } from "../shared-options.ts";
@@ -40,7 +41,9 @@ const OPTIONS = {
   "dry-run": flag("Print the plan, and store nothing"),
   salvage: flag("Store the whole frames of a damaged source"),
   overwrite: flag("Take over an unfinished upload of this ID"),
-  wait: flag("Keep trying while the store or the catalog is out of reach"),
+  settle: parsed("Only if the source has rested for this long, such as 30m", parseDuration),
+  stopped: flag("The acquisition was stopped early, so no more time points are due"),
+  wait: flag("Keep trying while the store or the catalog is away, or the source is not at rest"),
   ...SHARD,
   ...NEW_STORE,
   ...PLACES,
@@ -59,7 +62,12 @@ async function requestsOf(
   const id = args.id;
   const { source, project, microscope } = requestDefaults(settings, session.out.warn);
   const options = { ...source, salvage: args.salvage || undefined };
-  const common = { microscope, overwrite: args.overwrite };
+  const common = {
+    microscope,
+    overwrite: args.overwrite,
+    settleMs: args.settle,
+    stopped: args.stopped || undefined,
+  };
   if (!path === !csv) {
     throw new InputError(
       "Give a file or folder to upload, or a batch with --csv. Add --help to see examples.",
@@ -145,7 +153,7 @@ function printPlan(
 
 export function printOutcome(
   out: Output,
-  { id: given, source, status, files, kept, error, originals_added }: UploadResult,
+  { id: given, source, status, files, kept, error, originals_added, waiting_until }: UploadResult,
 ): void {
   const id = given ?? source;
   if (status === "uploaded") {
@@ -164,6 +172,9 @@ export function printOutcome(
   }
   if (error && status !== "interrupted") {
     out.error(error.message);
+  }
+  if (waiting_until && !kept) {
+    out.note("--wait waits for it. --stopped says that no more time points will come.");
   }
 }
 

@@ -62,9 +62,7 @@ function printCopy(
         set_aside && `the old bytes are in ${set_aside}`,
       ];
       const hint =
-        kind === "unsaved" &&
-        !repaired_from &&
-        "`framevault meta sync` saves this change to the notes";
+        kind === "unsaved" && !repaired_from && "`framevault meta sync` saves this change";
       out.line(
         `  ${kind} ${[file, [detail, hint, ...cure].filter(Boolean).join("; ")].filter(Boolean).join(": ")}`,
       );

@@ -1,7 +1,9 @@
 // Looking after the catalog and the cache.
+
 import { cacheDataset, forget, markCached } from "../../catalog/cache.ts";
 import { CATALOG_FORMAT, type Catalog } from "../../catalog/catalog.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
+import { addTombstone, allTombstones } from "../../catalog/tombstones.ts";
 import { copyDataset } from "../../catalog/transfer.ts";
 import { InputError, UnreachableError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
@@ -59,6 +61,10 @@ async function copyDatasets(
 ): Promise<CatalogCopyResult> {
   const datasets = await chooseDatasets(from, choice);
   const before = new Set((await chooseDatasets(to, {})).map(({ id }) => id));
+  for (const tombstone of await allTombstones(from)) {
+    await to.require("history");
+    await addTombstone(to, tombstone);
+  }
   const result: CatalogCopyResult = {
     from: from.label,
     to: to.label,

@@ -1,11 +1,20 @@
 // Restoring catalog rows from what a store says about itself.
-import { readClaim } from "../../archive/claim.ts";
+
+import { dataFiles, readClaim } from "../../archive/claim.ts";
 import { findCopyIn, placeIn } from "../../archive/copy-locations.ts";
+import {
+  placementKey,
+  placementKeys,
+  storedPlacement,
+  storedStanding,
+  storedTombstone,
+} from "../../archive/history.ts";
 import {
   confirmManifest,
   type Manifest,
   manifestEntries,
   readManifest,
+  tokenOf,
 } from "../../archive/manifest.ts";
 import { storedOriginals } from "../../archive/originals/format.ts";
 import { readRevision, revisionKeys } from "../../archive/revisions.ts";
@@ -16,8 +25,11 @@ import { copiesOf, recordCopy } from "../../catalog/copies.ts";
 import { findDataset, requireDataset } from "../../catalog/datasets.ts";
 import { addRevisions } from "../../catalog/notes.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
+import { addPlacement, placementIds } from "../../catalog/placements.ts";
+import { mergeStanding } from "../../catalog/standing.ts";
+import { addTombstone, findTombstone } from "../../catalog/tombstones.ts";
 import { folderOf, isPlainName } from "../../model/dataset.ts";
-import { DamageError, InputError, UnreachableError } from "../../model/errors.ts";
+import { DamageError, InputError, UnreachableError, unlessDamage } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import type { Revision } from "../../model/notes.ts";
 import { ArchivedError, type Store } from "../../stores/store.ts";
@@ -29,7 +41,7 @@ export interface RebuildResult {
    * "no_manifest" is a folder of imagingDB's or of an unfinished upload, which the catalog does not
    * have.
    */
-  status: "restored" | "copy_recorded" | "present" | "no_manifest" | "failed";
+  status: "restored" | "copy_recorded" | "present" | "no_manifest" | "purged" | "failed";
   /** Revisions of its notes that the catalog lacked. */
   revisions: number;
   error?: Failure;
@@ -63,13 +75,7 @@ async function restoreRows(
   result: RebuildResult,
 ): Promise<RebuildResult["status"]> {
   // A head that is damaged keeps no frame out of the catalog.
-  const originals = await storedOriginals(store, manifest.dataset).catch((error: unknown) => {
-    if (!(error instanceof DamageError)) {
-      throw error;
-    }
-    result.error = failureOf(error);
-    return undefined;
-  });
+  const originals = await storedOriginals(store, manifest.dataset).catch(noteDamage(result));
   const existing = await commitDataset(catalog, {
     originals,
     dataset: manifest.dataset,
@@ -98,33 +104,68 @@ async function restoreRows(
   return copy ? "present" : "copy_recorded";
 }
 
-async function restoreNotes(
+/** A damaged record keeps no other out of the catalog. */
+function noteDamage(result: RebuildResult): (error: unknown) => undefined {
+  return (error) => {
+    unlessDamage(error);
+    result.error = failureOf(error);
+  };
+}
+
+async function restoreHistory(
   catalog: Catalog,
   store: Store,
   folder: string,
   result: RebuildResult,
 ): Promise<void> {
+  const dataset = await requireDataset(catalog, result.id);
   const revisions: Revision[] = [];
   for (const key of await revisionKeys(store, folder)) {
-    try {
-      const revision = await readRevision(store, key);
-      if (revision) {
-        revisions.push(revision);
-      }
-    } catch (error) {
-      if (!(error instanceof DamageError)) {
-        throw error;
-      }
-      result.error = failureOf(error);
+    const revision = await readRevision(store, key).catch(noteDamage(result));
+    if (revision) {
+      revisions.push(revision);
     }
   }
-  if (revisions.length > 0) {
-    result.revisions = await addRevisions(
-      catalog,
-      await requireDataset(catalog, result.id),
-      revisions,
+  result.revisions = await addRevisions(catalog, dataset, revisions);
+  await mergeStanding(
+    catalog,
+    dataset.id,
+    await storedStanding(store, folder).catch(noteDamage(result)),
+  );
+  const known = new Set(
+    (await placementIds(catalog, dataset)).map((id) => placementKey(folder, id)),
+  );
+  for (const key of catalog.canWrite("history") ? await placementKeys(store, folder) : []) {
+    const placement = known.has(key)
+      ? undefined
+      : await storedPlacement(store, key).catch(noteDamage(result));
+    if (placement) {
+      await addPlacement(catalog, dataset, placement);
+    }
+  }
+}
+
+/** Carries a tombstone from the store into the catalog. True if either has one. */
+async function isPurged(
+  vault: Vault,
+  catalog: Catalog,
+  store: Store,
+  folder: string,
+  id: string,
+): Promise<boolean> {
+  const stored = await storedTombstone(store, folder);
+  const dataset = await findDataset(catalog, id);
+  if (stored?.id === id && (!dataset || tokenOf(dataset) === stored.token)) {
+    await catalog.require("history");
+    await addTombstone(catalog, stored);
+  }
+  const tombstone = await findTombstone(catalog, id);
+  if (tombstone && (dataset || dataFiles(await store.list(folder), folder).size > 0)) {
+    vault.warn(
+      `${id} is purged, and some of it is left. \`framevault purge ${id} --confirm ${id}\` with this --store erases that.`,
     );
   }
+  return Boolean(tombstone ?? stored);
 }
 
 export async function rebuild(
@@ -152,6 +193,11 @@ export async function rebuild(
     const result: RebuildResult = { id, status: "failed", revisions: 0 };
     results.set(folder, result);
     try {
+      if (await isPurged(vault, catalog, store, folder, id)) {
+        result.status = "purged";
+        onResult?.(result);
+        return;
+      }
       const manifest = await trustedManifest(store, folder);
       const parent = manifest?.dataset.parent;
       for (const relative of byId.get(parent ?? "") ?? []) {
@@ -176,7 +222,7 @@ export async function rebuild(
         result.status = (await findDataset(catalog, id)) ? "present" : "no_manifest";
       }
       if (result.status !== "no_manifest") {
-        await restoreNotes(catalog, store, folder, result);
+        await restoreHistory(catalog, store, folder, result);
       }
     } catch (error) {
       if (

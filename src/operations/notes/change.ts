@@ -1,20 +1,23 @@
 // Changing a dataset's notes, and saving them beside each of its copies.
+
 import { randomUUID } from "node:crypto";
 import { hostname, userInfo } from "node:os";
 import { recorded, unrecorded } from "../../archive/copy-locations.ts";
-import { storeRevisions } from "../../archive/revisions.ts";
+import { hasHistory, storeHistory } from "../../archive/history.ts";
 import type { StoreRegistry } from "../../archive/store-registry.ts";
 import { updateCache } from "../../catalog/cached.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { copiesOf } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
-import { revise, revisionsOf } from "../../catalog/notes.ts";
+import { revise } from "../../catalog/notes.ts";
 import type { Job } from "../../journal/job.ts";
 import { folderOf } from "../../model/dataset.ts";
+import type { CatalogPlace } from "../../model/destination.ts";
 import { messageOf, UnreachableError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import type { Change, Notes } from "../../model/notes.ts";
+import type { Store } from "../../stores/store.ts";
 import type { Vault } from "../vault/vault.ts";
 
 export interface SaveResult {
@@ -30,7 +33,7 @@ export async function openToChange(vault: Vault, id: string): Promise<OpenDatase
   return { catalog, dataset: await requireDataset(catalog, id) };
 }
 
-function author(): string {
+export function author(): string {
   try {
     return `${userInfo().username}@${hostname()}`;
   } catch {
@@ -39,16 +42,18 @@ function author(): string {
   }
 }
 
-async function saveNotes(
+/** Writes into each copy what the catalog has heard of the dataset since its commit. */
+export async function saveToCopies(
   stores: StoreRegistry,
-  { catalog, dataset }: OpenDataset,
+  opened: OpenDataset,
+  afterwards?: (store: Store) => Promise<void>,
 ): Promise<SaveResult[]> {
-  const revisions = await revisionsOf(catalog, dataset);
+  const { catalog, dataset } = opened;
   const copies = await copiesOf(catalog, dataset);
   const places =
     copies.length > 0 ? copies.map((copy) => recorded(stores, copy)) : [unrecorded(stores)];
   const saved: SaveResult[] = [];
-  for (const place of revisions.length > 0 ? places : []) {
+  for (const place of (await hasHistory(opened)) ? places : []) {
     const result: SaveResult = { id: dataset.id, store: place.location, revisions: 0 };
     try {
       const folder = folderOf(dataset);
@@ -57,7 +62,9 @@ async function saveNotes(
           `${place.location} does not hold ${dataset.id}. Name its store with --store.`,
         );
       }
-      result.revisions = await storeRevisions(await place.open(true), folder, revisions);
+      const store = await place.open(true);
+      result.revisions = await storeHistory(opened, store);
+      await afterwards?.(store);
     } catch (error) {
       result.error = failureOf(error);
     }
@@ -66,25 +73,15 @@ async function saveNotes(
   return saved;
 }
 
-/**
- * All of the changes are made or none. Those of a `job` are made once, however often it is resumed.
- */
-export async function changeNotes(
+/** Carries a change from the catalog into the copies and the cache. A failure is only a warning. */
+export async function spreadChange(
   { stores, catalogs }: Pick<Vault, "stores" | "catalogs">,
   opened: OpenDataset,
-  decide: (notes: Notes) => Change[],
-  job?: Job,
-): Promise<Change[]> {
-  const { catalog, dataset } = opened;
-  const changes = await revise(
-    catalog,
-    dataset,
-    { id: job?.token ?? randomUUID(), by: author() },
-    decide,
-  );
+  place?: CatalogPlace,
+): Promise<void> {
   const later = "`framevault meta sync` saves it there later.";
   try {
-    for (const { store, error } of await saveNotes(stores, opened)) {
+    for (const { store, error } of await saveToCopies(stores, opened)) {
       if (error) {
         catalogs.warn(
           `The change is in the catalog, but not in ${store}: ${error.message} ${later}`,
@@ -96,10 +93,19 @@ export async function changeNotes(
       `The change is in the catalog, but not in the store: ${messageOf(error)} ${later}`,
     );
   }
-  await updateCache(catalogs, catalog, dataset.id, {
-    frames: false,
-    place: job?.destination.catalog,
-  });
+  await updateCache(catalogs, opened.catalog, opened.dataset.id, { frames: false, place });
+}
+
+/** All of the changes are made or none. Those of a `job` are made once, however often it is resumed. */
+export async function changeNotes(
+  access: Pick<Vault, "stores" | "catalogs">,
+  opened: OpenDataset,
+  decide: (notes: Notes) => Change[],
+  job?: Job,
+): Promise<Change[]> {
+  const stamp = { id: job?.token ?? randomUUID(), by: author() };
+  const changes = await revise(opened.catalog, opened.dataset, stamp, decide);
+  await spreadChange(access, opened, job?.destination.catalog);
   return changes;
 }
 
@@ -109,7 +115,10 @@ export async function syncNotes(vault: Vault, choice: DatasetChoice): Promise<Sa
   for (const { id } of await chooseDatasets(catalog, choice)) {
     vault.signal.throwIfAborted();
     saved.push(
-      ...(await saveNotes(vault.stores, { catalog, dataset: await requireDataset(catalog, id) })),
+      ...(await saveToCopies(vault.stores, {
+        catalog,
+        dataset: await requireDataset(catalog, id),
+      })),
     );
   }
   return saved;

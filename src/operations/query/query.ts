@@ -1,5 +1,7 @@
 // Questions that the catalog alone answers.
-import { askCatalog, openDataset } from "../../catalog/cached.ts";
+
+import { askCatalog, openRecord } from "../../catalog/cached.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level, Outcome } from "../../catalog/checks.ts";
 import { knownDamage, lastCheck } from "../../catalog/checks.ts";
 import { type Copy, copiesOf } from "../../catalog/copies.ts";
@@ -7,17 +9,54 @@ import type { OpenDataset } from "../../catalog/datasets.ts";
 import { frameEntriesOf } from "../../catalog/datasets.ts";
 import { notesOf } from "../../catalog/notes.ts";
 import { recordedOriginals, storedBytes } from "../../catalog/originals.ts";
-import { type DatasetRow, type Filter, search } from "../../catalog/search.ts";
+import { placementsOf } from "../../catalog/placements.ts";
+import { type DatasetRow, type Filter, search, unknownKeys } from "../../catalog/search.ts";
 import { findHolder } from "../../catalog/series.ts";
+import { storedSizes } from "../../catalog/sizes.ts";
+import { standingOf } from "../../catalog/standing.ts";
+import { readVersions } from "../../catalog/versions.ts";
 import { type Acquisition, acquisitionOf, type Dataset } from "../../model/dataset.ts";
 import type { Property } from "../../model/property.ts";
 import type { Region } from "../../model/region.ts";
 import { axesOf } from "../../model/selection.ts";
+import type { Standing } from "../../model/standing.ts";
 import type { Vault } from "../vault/vault.ts";
 
+type FoundRow = DatasetRow & { key: number };
+
+async function find({ warn }: Vault, catalog: Catalog, filter: Filter): Promise<FoundRow[]> {
+  const rows = await search(catalog, filter, { warn });
+  for (const key of rows.length === 0 ? await unknownKeys(catalog, filter) : []) {
+    warn(`No dataset has the key ${key}. \`framevault show ID --json\` lists those that one has.`);
+  }
+  const versions = await readVersions(catalog);
+  for (const row of rows) {
+    const newer = await versions.supersededBy(row.key);
+    if (newer) {
+      row.superseded_by = newer;
+    }
+  }
+  return rows;
+}
+
 export async function query(vault: Vault, filter: Filter): Promise<DatasetRow[]> {
-  const rows = await askCatalog(vault.catalogs, (catalog) => search(catalog, filter, vault.warn));
+  const rows = await askCatalog(vault.catalogs, (catalog) => find(vault, catalog, filter));
   return rows.map(({ key: _key, ...listed }) => listed);
+}
+
+export type SizedRow = DatasetRow & {
+  /** Of one copy. Null until a copy of one of imagingDB's datasets has been checked. */
+  stored_bytes: number | null;
+};
+
+export function queryWithSizes(vault: Vault, filter: Filter): Promise<SizedRow[]> {
+  return askCatalog(vault.catalogs, async (catalog) => {
+    const rows = await find(vault, catalog, filter);
+    const first = rows.reduce((least, { key }) => Math.min(least, key), rows[0]?.key ?? 0);
+    const last = rows.reduce((most, { key }) => Math.max(most, key), 0);
+    const sizes = await storedSizes(catalog, first, last);
+    return rows.map(({ key, ...listed }) => ({ ...listed, stored_bytes: sizes.get(key) ?? null }));
+  });
 }
 
 export interface CopyState {
@@ -34,6 +73,13 @@ export interface DatasetDescription extends Omit<Dataset, "upload"> {
   file_name: string | null;
   uploaded: { at: string; host: string; source: string } | null;
   children: string[];
+  /** Of one copy, where that is recorded. */
+  stored_bytes: number | null;
+  /** Where its files have lain, the upload's own source first. */
+  sources: { host: string; path: string }[];
+  superseded_by: string | null;
+  supersedes: string[];
+  withdrawn: Standing["withdrawn"];
   /** What the original files take in a store beside the frames. Null if none are kept. */
   originals: { stored_bytes: number } | null;
   copies: CopyState[];
@@ -92,6 +138,8 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
           holder === dataset ? key === copy.key : store_id === copy.store_id,
         );
   const notes = await notesOf(catalog, dataset);
+  const versions = await readVersions(catalog);
+  const places = (await placementsOf(catalog, holder)).map(({ host, path }) => ({ host, path }));
   return {
     id,
     description,
@@ -111,6 +159,11 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
     children: (await catalog.run<{ id: string }>("children", [dataset.key])).map(
       (child) => child.id,
     ),
+    stored_bytes: (await storedSizes(catalog, dataset.key, dataset.key)).get(dataset.key) ?? null,
+    sources: [...new Map(places.map((own) => [`${own.host} ${own.path}`, own])).values()],
+    superseded_by: (await versions.supersededBy(dataset.key)) ?? null,
+    supersedes: await versions.supersedes(dataset.key),
+    withdrawn: (await standingOf(catalog, dataset))?.withdrawn ?? null,
     copies: (await copiesOf(catalog, dataset)).map((copy) => stateOf(copy, hasOriginals(copy))),
     originals:
       originals.entries.length > 0 ? { stored_bytes: storedBytes(originals.entries) } : null,
@@ -122,5 +175,5 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
 }
 
 export async function show(vault: Vault, id: string): Promise<DatasetDescription> {
-  return describe(await openDataset(vault.catalogs, id));
+  return describe(await openRecord(vault.catalogs, id));
 }

@@ -1,20 +1,22 @@
 // Keeping a second copy.
+
 import { hostname } from "node:os";
 import { checkEntry } from "../../archive/check-file.ts";
 import { dataFiles, readClaim, writeClaim } from "../../archive/claim.ts";
 import { findCopyIn, placeIn } from "../../archive/copy-locations.ts";
+import { storeHistory, tombstoneKey, writeTombstone } from "../../archive/history.ts";
 import { manifestKey, tokenOf } from "../../archive/manifest.ts";
 import { concurrencyFor, DatasetReader } from "../../archive/reader.ts";
-import { storeRevisions } from "../../archive/revisions.ts";
 import { copyWholeFile, type StoredChecksum, writeManifest } from "../../archive/send-copy.ts";
 import type { ArchiveAccess, StoreRegistry } from "../../archive/store-registry.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
 import { knownDamage } from "../../catalog/checks.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount, requireDataset } from "../../catalog/datasets.ts";
-import { revisionsOf } from "../../catalog/notes.ts";
 import { datasetsOfSource } from "../../catalog/series.ts";
+import { allTombstones } from "../../catalog/tombstones.ts";
 import { type Entry, eachEntry, fileEntry, folderOf, isFrame, keyOf } from "../../model/dataset.ts";
 import { DamageError, InputError, VaultError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
@@ -24,6 +26,7 @@ import { uncached } from "../../stores/views.ts";
 import { md5 } from "../../system/checksum.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { count } from "../../text/words.ts";
+import type { Runtime } from "../../workers/runtime.ts";
 import type { Vault } from "../vault/vault.ts";
 import { replicateOriginals } from "./originals.ts";
 
@@ -185,6 +188,11 @@ async function replicateOne(
   const copies = await copiesOf(catalog, dataset);
   const copy = await findCopyIn(archive.stores, target, copies);
   const listing = await target.list(folder);
+  if (listing.some(({ key }) => key === tombstoneKey(folder))) {
+    throw new InputError(
+      `${dataset.id} was purged from ${target.location}, and is not brought back. \`framevault catalog rebuild\` with that store tells the catalog.`,
+    );
+  }
   const present = dataFiles(listing, folder);
   const done = await settled(opened, copy, present);
   const total = fileCount(dataset);
@@ -250,7 +258,7 @@ async function replicateOne(
     );
     await recordCopy(catalog, dataset, place, [...pages.values(), originals?.entries ?? []], copy);
   }
-  const notes = await storeRevisions(target, folder, await revisionsOf(catalog, dataset));
+  const notes = await storeHistory(opened, target);
   if (knownDamage(copy)) {
     throw new DamageError(
       `The last check found ${dataset.id} damaged in ${target.location}. Run \`framevault verify ${dataset.id} --repair\`.`,
@@ -258,6 +266,25 @@ async function replicateOne(
   }
   result.bytes += originals?.bytes ?? 0;
   result.status = complete && notes === 0 && !originals ? "up_to_date" : "copied";
+}
+
+/** A catalog that is rebuilt from this store alone has to know of them too. */
+async function replicateTombstones(
+  { warn }: Runtime,
+  catalog: Catalog,
+  target: Store,
+): Promise<void> {
+  for (const tombstone of await allTombstones(catalog)) {
+    const folder = folderOf(tombstone);
+    const listing = await target.list(folder);
+    if (listing.length === 0) {
+      await writeTombstone(target, tombstone);
+    } else if (dataFiles(listing, folder).size > 0) {
+      warn(
+        `${target.location} still has files of the purged ${tombstone.id}. \`framevault purge\` with that --store erases them.`,
+      );
+    }
+  }
 }
 
 export async function replicate(
@@ -300,6 +327,9 @@ export async function replicate(
     vault.signal.throwIfAborted();
     results.push(result);
     options.onResult?.(result);
+  }
+  if (!options.ids?.length) {
+    await replicateTombstones(vault, catalog, target);
   }
   return results;
 }

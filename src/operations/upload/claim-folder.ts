@@ -3,6 +3,7 @@
 import { hostname } from "node:os";
 import type { Claim } from "../../archive/claim.ts";
 import { dataFiles, readClaim, writeClaim } from "../../archive/claim.ts";
+import { storedTombstone } from "../../archive/history.ts";
 import type { Manifest } from "../../archive/manifest.ts";
 import { validManifest } from "../../archive/manifest.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
@@ -10,12 +11,20 @@ import type { Job } from "../../journal/job.ts";
 import { choosesOwnId } from "../../journal/job.ts";
 import { InputError, UnreachableError } from "../../model/errors.ts";
 import type { Plan } from "../../model/plan.ts";
+import type { Tombstone } from "../../model/standing.ts";
+import { PurgedError } from "../../model/standing.ts";
 import { isJunk } from "../../sources/file-tree.ts";
 import type { Store } from "../../stores/store.ts";
 import type { JobRun } from "./job-run.ts";
 
 /** The ID belongs to other data. */
 export class IdTakenError extends InputError {}
+
+export function checkNoTombstone(tombstone: Tombstone | undefined): void {
+  if (tombstone) {
+    throw new IdTakenError(`${new PurgedError(tombstone).message} Choose another ID.`);
+  }
+}
 
 /**
  * Only the catalog can allow it, since imagingDB's committed datasets look like unfinished ones in
@@ -54,6 +63,7 @@ export async function claimFolder(
     owner: run.owner,
     fingerprint: plan.fingerprint,
   };
+  checkNoTombstone(await storedTombstone(store, folder));
   let claim = await readClaim(store, folder);
   const finished =
     claim?.token === job.token ? undefined : await validManifest(store, folder, claim);

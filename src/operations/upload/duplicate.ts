@@ -1,6 +1,7 @@
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
 import { entriesOf, findDataset, idsAt } from "../../catalog/datasets.ts";
+import { isWithdrawn } from "../../catalog/standing.ts";
 import { idTime } from "../../model/dataset-id.ts";
 import type { Plan } from "../../model/plan.ts";
 import type { JobRun } from "./job-run.ts";
@@ -14,7 +15,12 @@ export async function findDuplicate(
   catalog: Catalog,
 ): Promise<CatalogedDataset | undefined> {
   const { job } = run;
-  if (job.request.project === undefined || job.request.series || job.storeId !== null) {
+  if (
+    job.request.project === undefined ||
+    job.request.series ||
+    job.storeId !== null ||
+    job.request.ingest?.storeAnew
+  ) {
     return undefined;
   }
   for (const id of await idsAt(catalog, idTime(job.id))) {
@@ -22,7 +28,11 @@ export async function findDuplicate(
       id !== job.id && id.startsWith(job.id.slice(0, -4))
         ? await findDataset(catalog, id)
         : undefined;
-    if (!other || !(await isSameData(run, plan, other, entriesOf(catalog, other)))) {
+    if (
+      !other ||
+      (await isWithdrawn({ catalog, dataset: other })) ||
+      !(await isSameData(run, plan, other, entriesOf(catalog, other)))
+    ) {
       continue;
     }
     if ((await differingFromDataset(run, plan, { catalog, dataset: other })).length === 0) {

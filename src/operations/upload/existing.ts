@@ -1,9 +1,11 @@
 // An upload whose ID, or whose data, the catalog has already.
+
 import { dataFiles } from "../../archive/claim.ts";
 import type { Manifest } from "../../archive/manifest.ts";
 import { manifestEntries } from "../../archive/manifest.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf } from "../../catalog/datasets.ts";
+import { isWithdrawn } from "../../catalog/standing.ts";
 import type { Job } from "../../journal/job.ts";
 import { eachEntry } from "../../model/dataset.ts";
 import { DamageError } from "../../model/errors.ts";
@@ -41,7 +43,10 @@ export async function acceptDuplicate(
   await completeCopy(run, opened);
   const { dataset, catalog } = opened;
   const ignored = (["description", "microscope", "parent"] as const).filter(
-    (key) => !job.request.series && (job.request[key] ?? dataset[key]) !== dataset[key],
+    (key) =>
+      !job.request.series &&
+      !job.request.ingest &&
+      (job.request[key] ?? dataset[key]) !== dataset[key],
   );
   if (ignored.length > 0) {
     run.archive.warn(
@@ -64,7 +69,15 @@ export async function acceptExisting(
   if (dataset.upload?.token === job.token && dataset.upload.fingerprint === plan.fingerprint) {
     return "uploaded";
   }
-  if (!(await isSameData(run, plan, dataset, entriesOf(catalog, dataset)))) {
+  if (await isWithdrawn({ catalog, dataset })) {
+    throw new IdTakenError(
+      `${dataset.id} is withdrawn. Bring it back with \`framevault withdraw ${dataset.id} --undo\`, or choose another ID.`,
+    );
+  }
+  if (
+    job.request.ingest?.storeAnew ||
+    !(await isSameData(run, plan, dataset, entriesOf(catalog, dataset)))
+  ) {
     throw new IdTakenError(
       `${dataset.id} is already in ${catalog.label}, with other data than ${job.request.source.path}. Choose another ID.`,
     );

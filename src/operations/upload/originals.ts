@@ -17,6 +17,7 @@ import { addCopy, addFiles } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
 import { findHolder } from "../../catalog/series.ts";
+import { measureCopy } from "../../catalog/sizes.ts";
 import type { Dataset, FileEntry } from "../../model/dataset.ts";
 import { acquisitionOf, folderOf, keyOf } from "../../model/dataset.ts";
 import { UnreachableError } from "../../model/errors.ts";
@@ -29,8 +30,9 @@ import type { Store } from "../../stores/store.ts";
 import type { Runtime } from "../../workers/runtime.ts";
 import { completeCopy } from "./complete-copy.ts";
 import type { JobRun } from "./job-run.ts";
+import { checkAtRest } from "./rest.ts";
 import { framesOfEarlierSeries } from "./series.ts";
-import { checkAtRest, isUnchanged } from "./source-state.ts";
+import { isUnchanged } from "./source-state.ts";
 
 async function readSourceChecksums(
   archive: Runtime,
@@ -173,18 +175,16 @@ export async function addOriginals(run: JobRun, opened: OpenDataset): Promise<bo
     otherSeries: await framesOfEarlierSeries(run),
   };
   const head = stored ? undefined : await storeOriginals(archive, { store, folder }, input, files);
-  await checkAtRest(job.request.source, plan, archive.signal);
+  await checkAtRest(job.request, plan, archive.signal);
   await catalog.prepare();
   await catalog.driver.transaction(dataset.id, async (session) => {
     if ((await recordedOriginals(catalog, dataset, session)).entries.length > 0) {
       throw new UnreachableError(`Another PC has just added the original files of ${dataset.id}.`);
     }
     const entries = stored ?? (await writeHead(store, folder, head as Buffer));
-    await addFiles(
-      session,
-      await addCopy(catalog, dataset.key, placeIn(store, false, place.copy), session),
-      entries,
-    );
+    const copyKey = await addCopy(catalog, dataset.key, placeIn(store, false, place.copy), session);
+    await addFiles(session, copyKey, entries);
+    await measureCopy(catalog, copyKey, session);
   });
   await updateCache(run.catalogs, catalog, dataset.id, {
     frames: false,

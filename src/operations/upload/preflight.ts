@@ -3,9 +3,11 @@
 import { type Catalog, holdsAnyText } from "../../catalog/catalog.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { findDataset } from "../../catalog/datasets.ts";
+import { findTombstone } from "../../catalog/tombstones.ts";
 import { InputError, UnreachableError, VaultError } from "../../model/errors.ts";
 import type { Plan } from "../../model/plan.ts";
 import { someOf } from "../../text/words.ts";
+import { checkNoTombstone } from "./claim-folder.ts";
 import type { JobRun } from "./job-run.ts";
 
 export async function checkMayUpload(catalog: Catalog): Promise<void> {
@@ -55,6 +57,7 @@ export async function preflight(
     if (catalog.format === 0) {
       await catalog.refresh();
     }
+    checkNoTombstone(await findTombstone(catalog, id));
     const dataset = await findDataset(catalog, id);
     if (dataset) {
       return { catalog, existing: { catalog, dataset } };

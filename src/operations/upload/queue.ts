@@ -1,11 +1,12 @@
 // Working through this PC's jobs.
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { findDataset } from "../../catalog/datasets.ts";
 import type { CatalogRegistry } from "../../catalog/registry.ts";
 import type { Job } from "../../journal/job.ts";
 import { firstIdOf } from "../../journal/job.ts";
 import { JobTransitions } from "../../journal/transitions.ts";
-import { InputError, kindOf, VaultError } from "../../model/errors.ts";
+import { InputError, kindOf, NotRestingError, VaultError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import { backOff } from "../../system/concurrency.ts";
 import { timeSpan } from "../../text/words.ts";
@@ -28,6 +29,8 @@ export interface UploadResult {
   kept?: boolean;
   /** The dataset had only its frames, and now has its original files too. */
   originals_added?: true;
+  /** Set where it failed only because its source has not come to rest. */
+  waiting_until?: string;
   error?: Failure;
 }
 
@@ -68,7 +71,7 @@ async function finishCancelling(run: JobRun): Promise<UploadResult["status"]> {
 async function attempt(
   vault: Vault,
   queued: Job,
-  { fresh, refresh }: QueueOptions,
+  { fresh, refresh, wait }: QueueOptions,
 ): Promise<UploadResult> {
   const { journal } = vault;
   let job: Job | undefined;
@@ -101,7 +104,9 @@ async function attempt(
     return outcome(status, more);
   } catch (cause) {
     const error = failureOf(vault.signal.aborted ? vault.signal.reason : cause);
+    const until = cause instanceof NotRestingError ? cause.untilMs : undefined;
     const traceless =
+      !(wait && until) &&
       (error.kind === "input" || error.kind === "damaged") &&
       job?.storeId === null &&
       !job.request.series &&
@@ -124,6 +129,7 @@ async function attempt(
       : outcome("failed", {
           error,
           kept: Boolean(job && !traceless),
+          ...(until !== undefined && { waiting_until: new Date(until).toISOString() }),
           ...(traceless && job?.request.project !== undefined && { id: null }),
         });
   } finally {
@@ -153,8 +159,9 @@ export async function runQueue(
       options.onOutcome?.(result);
     }
   };
-  const waits = ({ status }: UploadResult): boolean =>
-    Boolean(options.wait) && (status === "queued" || status === "busy");
+  const waits = ({ status, waiting_until }: UploadResult): boolean =>
+    Boolean(options.wait) &&
+    (status === "queued" || status === "busy" || waiting_until !== undefined);
   for (let round = 0, left = jobs; left.length > 0; round++) {
     for (const job of left) {
       const outcome = await attempt(vault, job, options);
@@ -168,7 +175,9 @@ export async function runQueue(
     left = left.filter((job) => waits(outcomes.get(job) as UploadResult));
     // A child cannot be helped by waiting once its parent has failed for good.
     const failed = new Set(
-      [...outcomes.values()].filter(({ status }) => status === "failed").map(({ id }) => id),
+      [...outcomes.values()]
+        .filter((outcome) => outcome.status === "failed" && !waits(outcome))
+        .map(({ id }) => id),
     );
     for (const job of left) {
       if (failed.has(job.request.parent ?? "")) {

@@ -14,8 +14,10 @@ import { acceptDuplicate, acceptExisting, checkFinishedUpload } from "./existing
 import type { JobRun } from "./job-run.ts";
 import { nextId } from "./new-id.ts";
 import { addOriginals } from "./originals.ts";
+import { placeJob } from "./place-job.ts";
 import { preflight } from "./preflight.ts";
 import { removeFiles } from "./remove-files.ts";
+import { checkNothingDue } from "./rest.ts";
 import { advanceSeries, checkEarlierSeries, findSameSeries } from "./series.ts";
 import { currentPlan } from "./source-state.ts";
 import { stillStored, storeJob } from "./store-job.ts";
@@ -47,6 +49,7 @@ async function acceptSibling(run: JobRun, plan: Plan, opened: OpenDataset): Prom
 
 async function uploadFromSource(run: JobRun): Promise<UploadStatus> {
   const plan = await currentPlan(run);
+  checkNothingDue(run.job.request, plan);
   if (run.job.state === "new") {
     run.transitions.named(nextId(run, plan));
   }
@@ -111,7 +114,9 @@ async function runSeries(run: JobRun): Promise<JobOutcome> {
   if (status === "uploaded" && notes.length > 0) {
     await changeNotes({ stores: archive.stores, catalogs }, opened, () => notes, job);
   }
-  return { status, originals_added: (await addOriginals(run, opened)) || undefined };
+  const added = await addOriginals(run, opened);
+  await placeJob(run, opened);
+  return { status, originals_added: added || undefined };
 }
 
 /** Gives the outcome of the source's last series. The caller removes the job when this resolves. */

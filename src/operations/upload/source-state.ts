@@ -1,7 +1,6 @@
 // Reading a job's source into the journal, and making sure that it stays what it was.
 
 import { statfs } from "node:fs/promises";
-import { setTimeout as sleep } from "node:timers/promises";
 import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
 import type { Job } from "../../journal/job.ts";
 import { sourceOfJob } from "../../journal/job.ts";
@@ -11,20 +10,20 @@ import type { Plan } from "../../model/plan.ts";
 import type { Source } from "../../model/source.ts";
 import { currentState } from "../../sources/fingerprint.ts";
 import { planSource } from "../../sources/plan.ts";
+import { probesOf } from "../../sources/probe.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { pathExists } from "../../system/raw-names.ts";
 import { Watchdog } from "../../system/watchdog.ts";
 import { someOf } from "../../text/words.ts";
 import type { JobRun } from "./job-run.ts";
+import { checkMayOpen } from "./rest.ts";
 import { restartIfChanged } from "./series.ts";
-
-const SETTLE_MS = 2000;
 
 /**
  * A source is read with calls that hold this thread, so a mount that hangs has to be found out
  * before.
  */
-async function checkAnswers(path: string): Promise<void> {
+export async function checkAnswers(path: string): Promise<void> {
   const watchdog = new Watchdog(
     path,
     () => new UnreachableError(`The source ${path} does not answer.`),
@@ -82,6 +81,7 @@ export async function currentPlan(run: JobRun): Promise<Plan> {
   const { source } = job.request;
   const known = journal.plan(job);
   await checkAnswers(source.path);
+  await checkMayOpen(job.request, archive.signal);
   // This also throws if the source is gone, and does so while the old plan is still there.
   const { fingerprint } = currentState(source, known ?? { files: [] });
   const keepsOriginals = Boolean(source.asFile || !source.noOriginals);
@@ -106,22 +106,7 @@ export async function currentPlan(run: JobRun): Promise<Plan> {
   if (job.state === "claimed") {
     await dropStale(run, plan);
   }
+  plan.probes = plan.originals && probesOf(plan.originals, job.request.ingest?.whole === false);
   run.transitions.scanned(plan, plan.frames?.nbr_frames ?? 1);
   return plan;
-}
-
-/** Throws unless the source is as it was planned, and has been left alone for a moment. */
-export async function checkAtRest(source: Source, plan: Plan, signal: AbortSignal): Promise<void> {
-  let state = currentState(source, plan);
-  const age = Date.now() - state.newestMs;
-  // A file server's clock can be a little ahead of ours.
-  if (age < SETTLE_MS && age > -60_000 && state.fingerprint === plan.fingerprint) {
-    await sleep(Math.min(SETTLE_MS, SETTLE_MS - age), undefined, { signal });
-    state = currentState(source, plan);
-  }
-  if (state.fingerprint !== plan.fingerprint) {
-    throw new InputError(
-      `${source.path} changed while it was being uploaded, so it is not committed. When the acquisition has ended, run \`framevault resume\`.`,
-    );
-  }
 }

@@ -11,7 +11,7 @@ import type { Job } from "../../journal/job.ts";
 import { folderOfJob, isSealed, parentOfJob, sourceOfJob } from "../../journal/job.ts";
 import type { Dataset } from "../../model/dataset.ts";
 import { idTime } from "../../model/dataset-id.ts";
-import { DamageError, UnreachableError } from "../../model/errors.ts";
+import { UnreachableError, unlessDamage } from "../../model/errors.ts";
 import { storableJson, storableText } from "../../model/json.ts";
 import type { Plan } from "../../model/plan.ts";
 import { originalsOfPlan, seriesOfPlan } from "../../model/plan.ts";
@@ -20,12 +20,15 @@ import { count } from "../../text/words.ts";
 import { IdTakenError } from "./claim-folder.ts";
 import type { JobRun } from "./job-run.ts";
 import { checkNotAdopted, unseal } from "./remove-files.ts";
+import { checkAtRest } from "./rest.ts";
 import { framesOfEarlierSeries } from "./series.ts";
-import { checkAtRest } from "./source-state.ts";
 
 function datasetOf(job: Job, plan: Plan): Dataset {
   const { microscope } = job.request;
-  const description = job.request.description ?? seriesOfPlan(plan)?.name ?? null;
+  const given = job.request.description;
+  const series = seriesOfPlan(plan)?.name;
+  const description =
+    job.request.ingest && series ? `${given}: ${series}` : (given ?? series ?? null);
   return {
     id: job.id,
     description: description && storableText(description),
@@ -43,13 +46,6 @@ function datasetOf(job: Job, plan: Plan): Dataset {
       uploaded_at: new Date().toISOString(),
     },
   };
-}
-
-function unlessDamage(error: unknown): undefined {
-  if (error instanceof DamageError) {
-    return undefined;
-  }
-  throw error;
 }
 
 async function ownManifest({ job, folder }: JobRun, store: Store): Promise<Manifest | undefined> {
@@ -110,7 +106,7 @@ export async function storeJob(
   await withdrawOldManifest(run, plan, store, catalog);
   await store.sweep(run.folder, { keepParts: true });
   const present = await reconcile(run, store);
-  const checkUnchanged = (): Promise<void> => checkAtRest(job.request.source, plan, archive.signal);
+  const checkUnchanged = (): Promise<void> => checkAtRest(job.request, plan, archive.signal);
   const writer = new DatasetWriter(
     archive,
     run.target(store),

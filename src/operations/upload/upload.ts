@@ -47,6 +47,7 @@ function findOrAddJob(
   const fits = (job: Job): boolean =>
     job.request.project === project &&
     isDeepStrictEqual(job.request.source.positions, source.positions) &&
+    isDeepStrictEqual(job.request.source.members, source.members) &&
     !isOutdated(journal, job, source);
   const provisional = unusedId(journal, idStem(project, localClockTime(Date.now())), 1);
   return (
@@ -68,7 +69,7 @@ export async function upload(
   }
   const mine = await admit(vault, all, shard);
   const { journal } = vault;
-  const known = new Set(journal.jobs().map(({ key }) => key));
+  const known = new Set(journal.keys());
   const jobs = journal.atomically(() =>
     mine.map((wanted) => findOrAddJob(journal, wanted, destination)),
   );

@@ -1,12 +1,22 @@
-// Checking what we keep beside the data: the manifest and the notes.
+// Checking what we keep beside the data: the manifest, the notes and the history.
+import {
+  isCorrected,
+  placementKey,
+  standingKey,
+  storedPlacement,
+  storedStanding,
+} from "../../archive/history.ts";
 import { manifestKey, pageKey, readManifest, readPage } from "../../archive/manifest.ts";
 import type { Problem } from "../../archive/problem.ts";
 import { readRevision, revisionKey } from "../../archive/revisions.ts";
 import type { Level } from "../../catalog/checks.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
+import { placementIds } from "../../catalog/placements.ts";
+import { standingOf } from "../../catalog/standing.ts";
 import { folderOf } from "../../model/dataset.ts";
 import { DamageError } from "../../model/errors.ts";
+import { isNewer } from "../../model/standing.ts";
 import { ArchivedError, type Store, type StoredFile } from "../../stores/store.ts";
 
 export interface Records {
@@ -64,6 +74,20 @@ export async function checkRecords(
   for (const revision of await revisionsOf(catalog, dataset)) {
     const key = revisionKey(folder, revision);
     await check(key, "unsaved", () => readRevision(store, key));
+  }
+  for (const id of await placementIds(catalog, dataset)) {
+    const key = placementKey(folder, id);
+    await check(key, "unsaved", () => storedPlacement(store, key));
+  }
+  const standing = await standingOf(catalog, dataset);
+  const stored =
+    standing && (await check(standingKey(folder), "unsaved", () => storedStanding(store, folder)));
+  if (
+    standing &&
+    stored &&
+    (isNewer(standing, stored) || (manifest && !isCorrected(manifest, standing)))
+  ) {
+    report(standingKey(folder), "unsaved");
   }
   return problems;
 }

@@ -1,5 +1,8 @@
 // A run's result for Prometheus' textfile collector.
+
 import { PROBLEM_KINDS } from "../../archive/problem.ts";
+import type { Sample } from "../../formats/prometheus.ts";
+import { gaugeText } from "../../formats/prometheus.ts";
 import { writing } from "../../system/destination.ts";
 import { writeWhole } from "../../system/durable.ts";
 import type { VerifyResult } from "./verify.ts";
@@ -15,17 +18,8 @@ const STATUSES = [
   "failed",
 ];
 
-function gauge(
-  name: string,
-  help: string,
-  samples: number | readonly (readonly [string, number])[],
-): string {
-  const full = `framevault_verify_${name}`;
-  const lines =
-    typeof samples === "number"
-      ? [`${full} ${samples}`]
-      : samples.map(([labels, value]) => `${full}{${labels}} ${value}`);
-  return [`# HELP ${full} ${help}`, `# TYPE ${full} gauge`, ...lines, ""].join("\n");
+function gauge(name: string, help: string, samples: number | readonly Sample[]): string {
+  return gaugeText(`framevault_verify_${name}`, help, samples);
 }
 
 /**
@@ -53,7 +47,7 @@ export function writeMetrics(
         "copies",
         "Copies that it checked, by result.",
         STATUSES.map((status) => [
-          `status="${status}"`,
+          { status },
           copies.filter((copy) => copy.status === status).length,
         ]),
       ),
@@ -61,7 +55,7 @@ export function writeMetrics(
         "problems",
         "Files that it left with a problem.",
         PROBLEM_KINDS.map((kind) => [
-          `kind="${kind}"`,
+          { kind },
           problems.filter((problem) => problem.kind === kind).length,
         ]),
       ),

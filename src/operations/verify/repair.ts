@@ -1,7 +1,10 @@
 // Replacing bad files from a copy that passes its checksum, or else from the source.
+
 import { checkEntry } from "../../archive/check-file.ts";
 import { setAside } from "../../archive/claim.ts";
 import { type CopyLocation, findCopyIn, isCopyIn, placeIn } from "../../archive/copy-locations.ts";
+import { placementKey, standingKey, storeHistory, writePlacement } from "../../archive/history.ts";
+import { isPageKey } from "../../archive/manifest.ts";
 import type { Problem } from "../../archive/problem.ts";
 import { isDamage } from "../../archive/problem.ts";
 import { concurrencyFor, DatasetReader } from "../../archive/reader.ts";
@@ -17,6 +20,7 @@ import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import { copiesOf, recordCopy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
+import { placementIds } from "../../catalog/placements.ts";
 import {
   type Entry,
   folderOf,
@@ -203,7 +207,7 @@ export async function repairCopy(
       !isOriginalsName(problem.file) &&
       (isDamage(problem) || problem.kind === "unsaved"),
   );
-  for (const problem of ours) {
+  for (const problem of ours.filter(isDamage)) {
     problem.set_aside = await setAside(store, folder, `${folder}/${problem.file}`, archive.signal);
   }
   for (const revision of await revisionsOf(catalog, dataset)) {
@@ -211,11 +215,17 @@ export async function repairCopy(
       await writeRevision(store, folder, revision);
     }
   }
+  for (const id of await placementIds(catalog, dataset)) {
+    if (ours.some(({ file }) => `${folder}/${file}` === placementKey(folder, id))) {
+      await writePlacement(opened, store, id);
+    }
+  }
   const copies = await copiesOf(catalog, dataset);
   const copy = await findCopyIn(archive.stores, store, copies);
   if (
     copy?.has_manifest &&
-    (changed.size > 0 || ours.some(({ file }) => !file.includes("/notes/")))
+    (changed.size > 0 ||
+      ours.some(({ file }) => file.endsWith("/manifest.json") || isPageKey(`/${file}`)))
   ) {
     const sums = [...changed].map(([name, { size, file_sha256 }]): [string, StoredChecksum] => [
       name,
@@ -226,6 +236,9 @@ export async function repairCopy(
       changed: new Map(sums),
       signal: archive.signal,
     });
+  }
+  if (ours.some(({ file }) => `${folder}/${file}` === standingKey(folder))) {
+    await storeHistory(opened, store);
   }
   await store.flush();
   for (const problem of ours) {

@@ -1,5 +1,6 @@
 // Whether the original files can go: is everything in them held, and by how many copies that pass
 // right now?
+
 import { openOriginals } from "../../archive/originals/originals.ts";
 import { DatasetReader } from "../../archive/reader.ts";
 import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
@@ -8,13 +9,16 @@ import type { CatalogedDataset, OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount, requireDataset } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
 import { datasetsOfSource, requireHolder, seriesOfSource } from "../../catalog/series.ts";
+import { checkNotWithdrawn } from "../../catalog/standing.ts";
 import type { Acquisition } from "../../model/dataset.ts";
 import { acquisitionOf, eachEntry } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import type { SourceItems } from "../../model/plan.ts";
 import type { Source } from "../../model/source.ts";
+import { nameIn } from "../../sources/file-tree.ts";
 import { currentState } from "../../sources/fingerprint.ts";
+import { listItems } from "../../sources/originals/items.ts";
 import type { Store } from "../../stores/store.ts";
 import { instanceOf } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
@@ -144,6 +148,16 @@ function failureOfSource(
     : undefined;
 }
 
+/** What lies in the folder of a source that is only some of its files. An all-clear would name the folder. */
+function neighboursOf({ path, members }: Source): string[] {
+  const own = new Set(members);
+  const { stamps, skipped } = members
+    ? listItems({ path }, [])
+    : { stamps: new Map(), skipped: [] };
+  const names = [...stamps.keys()].map((file) => nameIn({ root: path }, file));
+  return [...names.filter((name) => !own.has(name)), ...skipped];
+}
+
 export async function verifySource(
   vault: Vault,
   id: string,
@@ -153,6 +167,9 @@ export async function verifySource(
   const opened = await requireHolder({ catalog, dataset: await requireDataset(catalog, id) });
   const { dataset } = opened;
   const family = await seriesOfSource(opened);
+  for (const member of family) {
+    await checkNotWithdrawn({ catalog, dataset: member });
+  }
   // All of the source counts, also the positions that the upload left out.
   const wholeSource = (member: CatalogedDataset): Source => ({
     ...sourceOf(member, options.sourcePath),
@@ -161,6 +178,7 @@ export async function verifySource(
   });
   const source = wholeSource(dataset);
   const scan = await rescan(dataset, source, vault.signal);
+  scan.skipped = scan.skipped.concat(neighboursOf(source));
   const { copies, readers } = await soundCopies(
     vault,
     opened,

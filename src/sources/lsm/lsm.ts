@@ -79,6 +79,7 @@ function readInfo(
     time_interval_s: size(24) > 1 ? calibration(info.readDoubleLE(112), "s", "s") : undefined,
     planned_frames: sizeOf(order) * size(20),
   });
+  context.planTimePoints(order);
   const namesAt = info.readUInt32LE(108);
   const names =
     namesAt > 0
@@ -176,9 +177,12 @@ function* readLsm(context: ScanContext, file: string, tiff: Tiff): ScannedFrames
   }
 }
 
+const LSM_NAME = /\.lsm$/i;
+
 export const lsmReader: SourceReader = {
+  fileName: LSM_NAME,
   find: (files, { tree }) =>
-    (tiffsIn(tree).length > 0 ? [] : files.filter((file) => /\.lsm$/i.test(file))).map((path) => ({
+    (tiffsIn(tree).length > 0 ? [] : files.filter((file) => LSM_NAME.test(file))).map((path) => ({
       path,
       layout: "Zeiss LSM",
       files: [path],
@@ -187,7 +191,7 @@ export const lsmReader: SourceReader = {
   scan(context) {
     const { tree } = context;
     const candidates = tree.isFolder
-      ? tree.files.filter((file) => /\.lsm$/i.test(file) && tiffsIn(tree).length === 0)
+      ? tree.files.filter((file) => LSM_NAME.test(file) && tiffsIn(tree).length === 0)
       : tree.files;
     const file = candidates.find((each) => !tree.special.has(each) && peekTiff(each, isLsm));
     return file === undefined

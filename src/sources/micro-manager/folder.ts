@@ -35,7 +35,7 @@ function partsOf(
   return (NAME_2_0.exec(basename(file)) ?? NAME_1_4.exec(basename(file)))?.groups;
 }
 
-function isMicroManagerFrame(file: string): boolean {
+export function isMicroManagerFrame(file: string): boolean {
   return partsOf(file) !== undefined;
 }
 

@@ -106,7 +106,12 @@ export function learnSummary(
       argb === undefined ? undefined : colourFrom(argb >> 16, argb >> 8, argb),
     );
   }
-  const isEven = listIn(summary, "CustomIntervals_ms").length === 0;
+  const pauses = listIn(summary, "CustomIntervals_ms").map((pause) => numberFrom(pause) ?? 0);
+  const isEven = pauses.length === 0;
+  context.planTimePoints([["time", numberFrom(isObject(intended) ? intended.time : Frames) ?? 0]]);
+  if (!isEven) {
+    context.schedule.longestPauseS = pauses.reduce((a, b) => Math.max(a, b)) / 1000;
+  }
   context.learn({
     acquired_at:
       clockTime(summary.StartTime) ?? clockTime(summary.Time) ?? clockTime(summary.DateAndTime),

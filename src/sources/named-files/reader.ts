@@ -1,4 +1,5 @@
 import { dirname } from "node:path";
+import type { FileTree } from "../file-tree.ts";
 import { acquisitionFolder, isInside, nameIn } from "../file-tree.ts";
 import type { FoundAcquisition, SourceReader } from "../reader.ts";
 import { isThumbnail, isTiffName, tiffsIn } from "../tiff/names.ts";
@@ -6,11 +7,25 @@ import { findNaming, readNamedFiles } from "./named-files.ts";
 import type { Groups } from "./patterns.ts";
 import { NAME_PATTERNS } from "./patterns.ts";
 
-interface NamedFile {
+export interface NamedFile {
   file: string;
   folder: string;
   layout: string;
   groups: Groups | undefined;
+}
+
+/** Undefined unless an instrument names its files so. */
+export function namedFile(tree: Pick<FileTree, "root">, file: string): NamedFile | undefined {
+  const stem = nameIn(tree, file).replace(/(\.ome)?\.\w+$/i, "");
+  const match = NAME_PATTERNS.find(({ pattern }) => pattern.test(stem));
+  return (
+    match && {
+      file,
+      folder: acquisitionFolder(tree, file),
+      layout: match.layout,
+      groups: match.pattern.exec(stem)?.groups,
+    }
+  );
 }
 
 /**
@@ -51,20 +66,7 @@ export const namedFilesReader: SourceReader = {
       source.axes === undefined
         ? files.filter((file) => isTiffName(file) && !isThumbnail(tree, file))
         : [];
-    const named = tiffs.flatMap((file): NamedFile[] => {
-      const stem = nameIn(tree, file).replace(/(\.ome)?\.\w+$/i, "");
-      const match = NAME_PATTERNS.find(({ pattern }) => pattern.test(stem));
-      return match
-        ? [
-            {
-              file,
-              folder: acquisitionFolder(tree, file),
-              layout: match.layout,
-              groups: match.pattern.exec(stem)?.groups,
-            },
-          ]
-        : [];
-    });
+    const named = tiffs.flatMap((file) => namedFile(tree, file) ?? []);
     return [...Map.groupBy(named, ({ layout }) => layout)].flatMap(([layout, members]) =>
       acquisitionsOf(layout, members),
     );

@@ -16,6 +16,8 @@ export interface Loops {
   order: Order;
   facts: Acquisition;
   positions: Item[];
+  /** Among the periods of its time phases. */
+  longestPauseS?: number;
 }
 
 function ticked(list: Item | undefined, flags: Item | undefined): Item[] {
@@ -51,6 +53,7 @@ function readLoop(loop: Item, loops: Loops): [Axis, number] | undefined {
       throw new UnsupportedError("its time phases have loops of their own, which are not read");
     }
     loops.facts.time_interval_s = seconds(phases);
+    loops.longestPauseS = phases.reduce((most, phase) => Math.max(most, seconds([phase]) ?? 0), 0);
     return ["time", phases.reduce((sum, phase) => sum + (numberAt(phase, "uiCount") ?? 0), 0)];
   }
   if (type === LOOP.position) {

@@ -89,7 +89,7 @@ function readChannels(
 function learnPicture(
   context: ScanContext,
   picture: Item | undefined,
-  { order, facts, positions }: Loops,
+  { order, facts, positions, longestPauseS }: Loops,
   channels: number,
 ): void {
   const ms = ((numberAt(picture, "dTimeAbsolute") ?? 0) - JULIAN_DAY_OF_1970) * 86_400_000;
@@ -102,6 +102,8 @@ function learnPicture(
     acquired_at: ms > 0 && ms < 2 ** 43 ? clockTime(new Date(ms).toISOString()) : undefined,
     planned_frames: channels * sizeOf(order),
   });
+  context.planTimePoints(order);
+  context.schedule.longestPauseS = longestPauseS;
   for (const [index, point] of positions.entries()) {
     const label = textFrom(itemAt(point, "dPosName")?.value);
     context.label(index, label, normalWell(/^([A-Z]\d\d?)(?:$|[_#-])/.exec(label ?? "")?.[1]));

@@ -1,4 +1,4 @@
-// // Finding the files that OME-XML names.
+// Finding the files that OME-XML names.
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import type { Tiff } from "../../formats/tiff/file.ts";
 import { TAG } from "../../formats/tiff/tags.ts";

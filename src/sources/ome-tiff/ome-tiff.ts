@@ -26,7 +26,7 @@ import { descriptionsOf, frameTags } from "../tiff/planes.ts";
 import { SideImages } from "../tiff/side-images.ts";
 import { filesByUuid, memberPath, respeller } from "./members.ts";
 
-const LARGEST_COMPANION = 128 * 2 ** 20;
+export const LARGEST_COMPANION = 128 * 2 ** 20;
 const SIDE_IMAGE = /^(label|macro|thumbnail|overview)( image)?$/i;
 
 type Run = TiffData & { image: OmeImage; position: number };
@@ -256,6 +256,9 @@ export function* readOme(
     (sum, { order }) => sum + sizeOf(order),
     context.facts.planned_frames ?? 0,
   );
+  for (const { order } of images) {
+    context.planTimePoints(order);
+  }
   const taken = images.filter(
     (_image, index) => context.source.positions?.includes(firstPosition + index) ?? true,
   );

@@ -266,7 +266,7 @@ function* readZarr(context: ScanContext, root: string): ScannedFrames {
 }
 
 /** The topmost folders that are Zarr groups. */
-function rootsAmong(files: readonly string[]): string[] {
+export function rootsAmong(files: readonly string[]): string[] {
   const roots: string[] = [];
   const groups = new Set(
     files.filter((file) => METADATA_FILES.includes(basename(file))).map((file) => dirname(file)),

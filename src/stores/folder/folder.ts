@@ -330,7 +330,10 @@ export class FolderStore implements Store {
   }
 
   remove(key: string): Promise<void> {
-    return this.#attempt("remove", key, (path) => rm(path, { force: true }));
+    return this.#attempt("remove", key, async (path) => {
+      await rm(path, { force: true });
+      this.#unsynced.add(dirname(path));
+    });
   }
 
   sweep(folder: string, { keepParts }: { keepParts: boolean }): Promise<void> {

@@ -1,0 +1,46 @@
+// What is left of purged datasets.
+
+import { asciiJson } from "../model/json.ts";
+import type { Tombstone } from "../model/standing.ts";
+import { PurgedError } from "../model/standing.ts";
+import { sha256 } from "../system/checksum.ts";
+import type { Catalog } from "./catalog.ts";
+import type { Session } from "./driver.ts";
+
+export async function findTombstone(
+  catalog: Catalog,
+  id: string,
+  session?: Session,
+): Promise<Tombstone | undefined> {
+  const [row] = await catalog.runIfThere<{ record: string }>("history", "tombstone", [id], session);
+  return row && JSON.parse(row.record);
+}
+
+export async function checkNotPurged(
+  catalog: Catalog,
+  id: string,
+  session?: Session,
+): Promise<void> {
+  const tombstone = await findTombstone(catalog, id, session);
+  if (tombstone) {
+    throw new PurgedError(tombstone);
+  }
+}
+
+export async function allTombstones(catalog: Catalog): Promise<Tombstone[]> {
+  const rows = await catalog.runIfThere<{ record: string }>("history", "tombstones");
+  return rows.map(({ record }) => JSON.parse(record));
+}
+
+export async function addTombstone(
+  catalog: Catalog,
+  tombstone: Tombstone,
+  session?: Session,
+): Promise<void> {
+  await catalog.run("addTombstone", [tombstone.id, asciiJson(tombstone)], session);
+}
+
+/** Stands for one state of one file, without naming it. */
+export function markOf(host: string, key: string, size: number, mtimeMs: number | null): string {
+  return sha256(asciiJson([host, key, size, mtimeMs])).slice(0, 16);
+}

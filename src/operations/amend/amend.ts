@@ -1,0 +1,124 @@
+// Correcting a dataset's description, and withdrawing it.
+
+import { isDeepStrictEqual } from "node:util";
+import { removeOldDescriptions } from "../../archive/history.ts";
+import { updateCache } from "../../catalog/cached.ts";
+import type { CatalogedDataset, OpenDataset } from "../../catalog/datasets.ts";
+import { findDataset, requireDataset } from "../../catalog/datasets.ts";
+import { datasetsOfSource } from "../../catalog/series.ts";
+import { saveStanding, standingOf } from "../../catalog/standing.ts";
+import { checkNotPurged } from "../../catalog/tombstones.ts";
+import { folderOf } from "../../model/dataset.ts";
+import { InputError, VaultError } from "../../model/errors.ts";
+import type { Failure } from "../../model/failure.ts";
+import { worstOf } from "../../model/failure.ts";
+import { storableText } from "../../model/json.ts";
+import type { Stamped, Standing } from "../../model/standing.ts";
+import type { Store } from "../../stores/store.ts";
+import type { SaveResult } from "../notes/change.ts";
+import { author, openToChange, saveToCopies } from "../notes/change.ts";
+import type { Vault } from "../vault/vault.ts";
+
+export interface AmendResult extends Pick<Standing, "description" | "microscope" | "withdrawn"> {
+  id: string;
+  copies: SaveResult[];
+  error?: Failure;
+}
+
+type Amendment = Partial<Pick<Standing, "description" | "microscope" | "withdrawn">>;
+
+/** The catalog first and then each copy. Running it again reaches the copies that were away. */
+async function amend(
+  vault: Vault,
+  { catalog, dataset: { id } }: OpenDataset,
+  amendment: (stamp: Stamped, current: Standing) => Amendment,
+  afterwards?: (store: Store) => Promise<void>,
+): Promise<AmendResult> {
+  await catalog.require("history");
+  const stamp = { at: await catalog.now(), by: author() };
+  const standing = await catalog.driver.transaction(id, async (session) => {
+    await checkNotPurged(catalog, id, session);
+    const dataset = (await findDataset(catalog, id, session)) as CatalogedDataset;
+    const { description, microscope } = dataset;
+    const known = await standingOf(catalog, dataset, session);
+    const current = { serial: 0, withdrawn: null, ...stamp, ...known, description, microscope };
+    const changed = { ...current, ...amendment(stamp, current) };
+    if (isDeepStrictEqual(changed, current)) {
+      return current;
+    }
+    const next = { ...changed, ...stamp, serial: current.serial + 1 };
+    await saveStanding(catalog, dataset, next, session);
+    return next;
+  });
+  await updateCache(vault.catalogs, catalog, id, { frames: false });
+  const opened = { catalog, dataset: await requireDataset(catalog, id) };
+  const copies = await saveToCopies(vault.stores, opened, afterwards);
+  const failure = worstOf(copies);
+  const { description, microscope, withdrawn } = standing;
+  return {
+    id,
+    description,
+    microscope,
+    withdrawn,
+    copies,
+    error: failure && {
+      kind: failure.kind,
+      message: `The catalog has the change to ${id}, but not every copy. ${failure.message} Run this command again when that is mended.`,
+    },
+  };
+}
+
+/** An empty text takes the value away. */
+export async function edit(
+  vault: Vault,
+  id: string,
+  given: { description?: string; microscope?: string },
+): Promise<AmendResult> {
+  const changes = Object.entries(given).flatMap(([name, value]) =>
+    value === undefined ? [] : [[name, storableText(value) || null]],
+  );
+  if (changes.length === 0) {
+    throw new InputError(
+      "Give --description or --microscope. `framevault meta set` changes properties.",
+    );
+  }
+  const opened = await openToChange(vault, id);
+  if (!(await opened.catalog.may("update", "data_set"))) {
+    throw new VaultError(
+      `This role may not change datasets in ${opened.catalog.label}. docs/operations.md lists the rights of a curator.`,
+    );
+  }
+  return amend(
+    vault,
+    opened,
+    () => Object.fromEntries(changes),
+    (store) => removeOldDescriptions(store, folderOf(opened.dataset)),
+  );
+}
+
+/** Without a reason, it brings the datasets back. */
+export async function withdraw(
+  vault: Vault,
+  id: string,
+  { reason, allSeries }: { reason: string | undefined; allSeries: boolean },
+): Promise<AmendResult[]> {
+  const opened = await openToChange(vault, id);
+  const family = await datasetsOfSource(opened);
+  if (family.length > 1 && !allSeries && reason !== undefined) {
+    vault.warn(
+      `${id} is one of ${family.length} series of its source. --all-series withdraws them all.`,
+    );
+  }
+  const results: AmendResult[] = [];
+  for (const dataset of allSeries ? family : [opened.dataset]) {
+    results.push(
+      await amend(vault, { ...opened, dataset }, (stamp, { withdrawn }) => {
+        if (reason === undefined) {
+          return { withdrawn: null };
+        }
+        return withdrawn?.reason === reason ? {} : { withdrawn: { ...stamp, reason } };
+      }),
+    );
+  }
+  return results;
+}

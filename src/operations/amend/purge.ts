@@ -1,0 +1,203 @@
+// Erasing a withdrawn dataset. The order is the catalog's tombstone, each copy, then the catalog's
+// rows, so that a purge that was killed knows where to go on.
+
+import { tokenOf } from "../../archive/manifest.ts";
+import { forget } from "../../catalog/cache.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import type { CatalogedDataset } from "../../catalog/datasets.ts";
+import { findDataset, requireDataset } from "../../catalog/datasets.ts";
+import { checkMayErase, eraseRows } from "../../catalog/erase.ts";
+import { placementsAround, placementsOf } from "../../catalog/placements.ts";
+import { isWithdrawn } from "../../catalog/standing.ts";
+import { addTombstone, findTombstone, markOf } from "../../catalog/tombstones.ts";
+import { acquisitionOf } from "../../model/dataset.ts";
+import { InputError } from "../../model/errors.ts";
+import { storableText } from "../../model/json.ts";
+import { keyOfName, pathKey } from "../../model/placement.ts";
+import type { Tombstone } from "../../model/standing.ts";
+import type { Store } from "../../stores/store.ts";
+import { someOf } from "../../text/words.ts";
+import { author } from "../notes/change.ts";
+import { earlierUploads } from "../placement/earlier.ts";
+import type { Vault } from "../vault/vault.ts";
+import type { Doomed } from "./erase-copy.ts";
+import { checkOwnFolder, eraseCopy, storesToErase } from "./erase-copy.ts";
+
+export interface PurgeOptions {
+  /** Every series of the dataset's source. */
+  allSeries: boolean;
+  /** Even though files at other paths are archived only as its duplicates. */
+  withDuplicates: boolean;
+}
+
+export interface PurgeResult {
+  id: string;
+  copies: { store: string; removed_files: number }[];
+}
+
+interface Target {
+  doomed: Doomed;
+  /** Undefined once the catalog has only the tombstone. */
+  dataset?: CatalogedDataset;
+  tombstone?: Tombstone;
+}
+
+async function targetOf(catalog: Catalog, id: string): Promise<Target> {
+  const tombstone = await findTombstone(catalog, id);
+  if (tombstone) {
+    return { doomed: tombstone, tombstone, dataset: await findDataset(catalog, id) };
+  }
+  const dataset = await requireDataset(catalog, id);
+  return { doomed: { id, storage_dir: dataset.storage_dir, token: tokenOf(dataset) }, dataset };
+}
+
+/** The first series, and those of its children that are series too. Some may be half purged. */
+async function seriesIds(
+  catalog: Catalog,
+  dataset: CatalogedDataset | undefined,
+): Promise<string[]> {
+  const series = dataset && acquisitionOf(dataset).series;
+  if (!dataset || !series || series.count === 1) {
+    return [];
+  }
+  const first = (series.index > 0 && dataset.parent) || dataset.id;
+  const ids = [first];
+  for (const { id } of await catalog.run<{ id: string }>("allChildren", [first])) {
+    const child = await findDataset(catalog, id);
+    if (child && acquisitionOf(child).series?.index) {
+      ids.push(id);
+    }
+  }
+  return ids;
+}
+
+/** The other paths for which the dataset is still the newest word. */
+async function duplicatesOf(catalog: Catalog, dataset: CatalogedDataset): Promise<string[]> {
+  const own = String(dataset.upload?.source.path);
+  const paths = new Set<string>();
+  for (const { id, host, path } of await placementsOf(catalog, dataset)) {
+    const isOwn =
+      id === dataset.upload?.token ||
+      (host === dataset.upload?.host && pathKey(storableText(path)) === pathKey(own));
+    const around = isOwn ? [] : await placementsAround(catalog, path, host);
+    if (!isOwn && !around.some(({ replaces }) => replaces.includes(id))) {
+      paths.add(`${path} on ${host}`);
+    }
+  }
+  return [...paths];
+}
+
+async function checkMayPurge(
+  catalog: Catalog,
+  dataset: CatalogedDataset,
+  together: readonly string[],
+  { withDuplicates }: PurgeOptions,
+): Promise<void> {
+  const { id } = dataset;
+  if (!(await isWithdrawn({ catalog, dataset }))) {
+    throw new InputError(
+      `${id} is not withdrawn. Only a withdrawn dataset can be purged: \`framevault withdraw ${id} --reason …\`.`,
+    );
+  }
+  const series = await seriesIds(catalog, dataset);
+  const children = (await catalog.run<{ id: string }>("allChildren", [id])).map(
+    (child) => child.id,
+  );
+  const dependents = [...new Set([...series, ...children])].filter(
+    (other) => !together.includes(other),
+  );
+  if (dependents.length > 0) {
+    const hint = dependents.some((other) => series.includes(other))
+      ? "The series of one source go together, with --all-series."
+      : "Purge those first.";
+    throw new InputError(`Other datasets depend on ${id}: ${someOf(dependents)}. ${hint}`);
+  }
+  const duplicates = withDuplicates ? [] : await duplicatesOf(catalog, dataset);
+  if (duplicates.length > 0) {
+    throw new InputError(
+      `Duplicates depend on ${id}, and are archived nowhere else: ${someOf(duplicates)}. --with-duplicates erases them too.`,
+    );
+  }
+}
+
+async function tombstoneFor(
+  vault: Vault,
+  catalog: Catalog,
+  dataset: CatalogedDataset,
+  doomed: Doomed,
+): Promise<Tombstone> {
+  const earlier = await earlierUploads(vault, catalog, ({ key }) => key === dataset.key);
+  const placements = [...earlier.placements, ...(await placementsOf(catalog, dataset))];
+  const marks = placements.flatMap((placement) =>
+    placement.files.map(([name, size, mtimeMs]) =>
+      markOf(placement.host, keyOfName(placement, name), size, mtimeMs),
+    ),
+  );
+  const probes = placements.flatMap((placement) => placement.probes.map(([probe]) => probe));
+  return {
+    ...doomed,
+    at: await catalog.now(),
+    by: author(),
+    marks: [...new Set(marks)],
+    probes: [...new Set(probes)],
+  };
+}
+
+async function forgetHere(vault: Vault, tombstone: Tombstone): Promise<void> {
+  const cache = await vault.catalogs.cache({ create: false });
+  if (cache && cache.format > 0) {
+    await cache.prepare();
+    await addTombstone(cache, tombstone);
+    await forget(cache, [tombstone.id]);
+  }
+}
+
+export async function purge(
+  vault: Vault,
+  id: string,
+  options: PurgeOptions,
+): Promise<PurgeResult[]> {
+  const catalog = await vault.catalogs.open();
+  const named = await targetOf(catalog, id);
+  await catalog.require("history");
+  await checkMayErase(catalog);
+  const series = options.allSeries ? await seriesIds(catalog, named.dataset) : [];
+  // Children before their parent.
+  const ids = series.length > 0 ? series.toReversed() : [id];
+  const work: (Target & { stores: Store[] })[] = [];
+  for (const each of ids) {
+    const target = await targetOf(catalog, each);
+    if (target.dataset && !target.tombstone) {
+      await checkMayPurge(catalog, target.dataset, ids, options);
+    }
+    await checkOwnFolder(catalog, target.doomed);
+    work.push({
+      ...target,
+      stores: await storesToErase(vault, catalog, target.doomed, target.dataset),
+    });
+  }
+  const results: PurgeResult[] = [];
+  for (const { doomed, dataset, stores, tombstone: known } of work) {
+    const tombstone =
+      known ?? (await tombstoneFor(vault, catalog, dataset as CatalogedDataset, doomed));
+    if (dataset && !known) {
+      // Under its lock, since it may just have been brought back or have got a duplicate.
+      await catalog.driver.transaction(doomed.id, async (session) => {
+        await checkMayPurge(catalog, dataset, ids, options);
+        await addTombstone(catalog, tombstone, session);
+      });
+    }
+    const result: PurgeResult = { id: doomed.id, copies: [] };
+    // A copy may have been recorded up to the moment of the tombstone.
+    for (const store of known ? stores : await storesToErase(vault, catalog, doomed, dataset)) {
+      result.copies.push({
+        store: store.location,
+        removed_files: await eraseCopy(store, tombstone, vault.signal),
+      });
+    }
+    await forgetHere(vault, tombstone);
+    await eraseRows(catalog, doomed.id);
+    results.push(result);
+  }
+  return results;
+}

@@ -1,0 +1,250 @@
+// Getting files back by where they once lay.
+
+import { posix, resolve, win32 } from "node:path";
+import { askCatalog } from "../../catalog/cached.ts";
+import type { RecordedPlacement } from "../../catalog/placements.ts";
+import { hiddenKeys } from "../../catalog/standing.ts";
+import { DamageError, errorOf, InputError } from "../../model/errors.ts";
+import type { Failure } from "../../model/failure.ts";
+import { failureOf } from "../../model/failure.ts";
+import type { Placement } from "../../model/placement.ts";
+import {
+  isAtOrBelow,
+  isWindowsPath,
+  keyOfName,
+  newestFiles,
+  pathKey,
+  slashed,
+  storedName,
+} from "../../model/placement.ts";
+import type { OriginalFile, OriginalFolder } from "../../model/recipe.ts";
+import { isRecipe } from "../../model/recipe.ts";
+import { someOf, textOrder } from "../../text/words.ts";
+import { allPlacementsAround } from "../placement/earlier.ts";
+import type { Vault } from "../vault/vault.ts";
+import type { RestoreResult } from "./destination.ts";
+import { RestoreFolder } from "./destination.ts";
+import type { ListedOriginal, RestoreOptions } from "./restore.ts";
+import { choose, listed, openSource } from "./restore.ts";
+
+export interface SourceQuery extends RestoreOptions {
+  path: string;
+  host?: string;
+}
+
+interface WantedFile extends OriginalFile {
+  dataset: string;
+  stored: string;
+}
+
+/** Their names begin with `top`, which is the name of the path that was asked for. */
+interface Wanted {
+  host: string;
+  top: string;
+  files: WantedFile[];
+  folders: OriginalFolder[];
+  /** Why some of what lay there could not be looked up. */
+  failures: Failure[];
+}
+
+function hasAny(placement: Placement, key: string): boolean {
+  return placement.files.some(([name]) => isAtOrBelow(keyOfName(placement, name), key));
+}
+
+function ofOneHost(
+  placements: readonly RecordedPlacement[],
+  { path, host }: SourceQuery,
+): RecordedPlacement[] {
+  const hosts = [...new Set(placements.map((placement) => placement.host))].sort();
+  const [chosen, another] = hosts.filter(
+    (own) => own.toLowerCase() === (host ?? own).toLowerCase(),
+  );
+  if (chosen === undefined) {
+    const hint =
+      hosts.length > 0
+        ? `It has that path from ${someOf(hosts)}.`
+        : "`framevault query --source TEXT` searches the paths.";
+    throw new InputError(
+      `The archive has no original files from ${path}${host ? ` on ${host}` : ""}. ${hint}`,
+    );
+  }
+  if (another !== undefined && host === undefined) {
+    throw new InputError(`The archive has ${path} from ${someOf(hosts)}. Choose one with --host.`);
+  }
+  return placements.filter((placement) => placement.host === chosen);
+}
+
+/** A version that is replaced stays out whole, or its files would be mixed with the newer one's. */
+function newestVersions(
+  { warn }: Vault,
+  all: readonly RecordedPlacement[],
+  key: string,
+): RecordedPlacement[] {
+  const replaced = new Set(all.flatMap(({ replaces }) => replaces));
+  const current = all.filter(({ id }) => !replaced.has(id));
+  const newest = newestFiles(current);
+  if (!current.some((placement) => hasAny(placement, key))) {
+    return all
+      .toSorted((a, b) => textOrder(a.at, b.at))
+      .filter((placement) => hasAny(placement, key))
+      .slice(-1);
+  }
+  for (const older of all.filter(({ id }) => replaced.has(id))) {
+    const lost = older.files
+      .map(([name]) => name)
+      .filter(
+        (name) => isAtOrBelow(keyOfName(older, name), key) && !newest.has(keyOfName(older, name)),
+      );
+    if (lost.length > 0) {
+      warn(
+        `Only an earlier version has ${someOf(lost, 3)}. \`framevault restore ${older.dataset}\` brings that one back.`,
+      );
+    }
+  }
+  return current;
+}
+
+async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
+  const path = isWindowsPath(query.path)
+    ? win32.normalize(query.path)
+    : /^\//.test(query.path)
+      ? posix.normalize(query.path)
+      : resolve(query.path);
+  const key = pathKey(path);
+  const { placements, failures, hidden } = await askCatalog(vault.catalogs, async (catalog) => ({
+    ...(await allPlacementsAround(vault, catalog, path)),
+    hidden: await hiddenKeys(catalog),
+  }));
+  const relevant = new Set(
+    placements.filter((placement) => hasAny(placement, key)).map(({ host }) => host),
+  );
+  if (relevant.size === 0 && failures[0]) {
+    throw errorOf(failures[0]);
+  }
+  const own = ofOneHost(
+    placements.filter(({ host }) => relevant.has(host)),
+    { ...query, path },
+  );
+  const standing = own.filter((placement) => !hidden.has(placement.key));
+  const withdrawn = own.filter((placement) => hidden.has(placement.key) && hasAny(placement, key));
+  if (withdrawn.length > 0) {
+    const message = `What is withdrawn is left out: ${someOf([...new Set(withdrawn.map(({ dataset }) => dataset))])}.`;
+    if (!standing.some((placement) => hasAny(placement, key))) {
+      throw new InputError(`${message} The archive has nothing else from ${path}.`);
+    }
+    vault.warn(message);
+  }
+  const current = newestVersions(vault, standing, key);
+  const parts = slashed(path).split("/");
+  const top = parts.at(-1)?.replace(/^([a-z]):$/i, "$1") || "root";
+  const nameOf = (placement: Placement, name: string): string =>
+    [top, ...`${slashed(placement.base)}/${name}`.split("/").slice(parts.length)].join("/");
+  const wanted: Wanted = { host: own[0]?.host ?? "", top, files: [], folders: [], failures };
+  for (const [fileKey, { placement, file }] of newestFiles(current)) {
+    const [name, size, mtimeMs] = file;
+    if (isAtOrBelow(fileKey, key)) {
+      const { dataset } = placement;
+      const stored = storedName(file);
+      wanted.files.push({
+        kind: "file",
+        name: nameOf(placement, name),
+        size,
+        mtime_ms: mtimeMs ?? Number.NaN,
+        dataset,
+        stored,
+      });
+    }
+  }
+  const folders = new Map<string, OriginalFolder>();
+  for (const placement of current.toSorted((a, b) => textOrder(a.at, b.at))) {
+    for (const [name, mtime_ms] of placement.folders) {
+      if (isAtOrBelow(keyOfName(placement, name), key)) {
+        folders.set(keyOfName(placement, name), {
+          kind: "folder",
+          name: nameOf(placement, name),
+          mtime_ms,
+        });
+      }
+    }
+  }
+  const items = choose(path, [...folders.values(), ...wanted.files], query.only).sort((a, b) =>
+    textOrder(a.name, b.name),
+  );
+  return {
+    ...wanted,
+    files: items.filter((item) => item.kind === "file"),
+    folders: items.filter((item) => item.kind === "folder"),
+  };
+}
+
+export async function listSource(
+  vault: Vault,
+  query: SourceQuery,
+): Promise<{ host: string; files: (ListedOriginal & { id?: string })[]; error?: Failure }> {
+  const { host, files, folders, failures } = await findWanted(vault, query);
+  const ids = new Map(files.map(({ name, dataset }) => [name, dataset]));
+  return {
+    host,
+    files: listed([...folders, ...files]).map((item) => ({ ...item, id: ids.get(item.name) })),
+    error: failures[0],
+  };
+}
+
+export interface SourceRestoreResult {
+  host: string;
+  path: string;
+  restored: number;
+  kept: number;
+  bytes: number;
+  datasets: (RestoreResult | { id: string | null; error: Failure })[];
+}
+
+export async function restoreSource(
+  vault: Vault,
+  query: SourceQuery,
+  to: string,
+): Promise<SourceRestoreResult> {
+  vault.pool.warm();
+  const { host, top, files, folders, failures } = await findWanted(vault, query);
+  const folder = await RestoreFolder.open(
+    vault,
+    to,
+    [...folders, ...files].map(({ name }) => name),
+  );
+  const datasets: SourceRestoreResult["datasets"] = failures.map((error) => ({ id: null, error }));
+  const total = { host, path: folder.pathOf(top), restored: 0, kept: 0, bytes: 0, datasets };
+
+  async function restoreFrom(id: string, own: readonly WantedFile[]): Promise<RestoreResult> {
+    const source = await openSource(vault, id);
+    const recipes = new Map(
+      source.originals.items.filter(isRecipe).map((recipe) => [recipe.name, recipe]),
+    );
+    const chosen = own.map(({ name, mtime_ms, stored }) => {
+      const recipe = recipes.get(stored);
+      if (!recipe) {
+        throw new DamageError(
+          `${id} should have ${stored} among its original files, and does not.`,
+        );
+      }
+      return { ...recipe, name, mtime_ms };
+    });
+    return folder.write({ id, top, overwrite: query.overwrite ?? false }, source, chosen);
+  }
+
+  await folder.during(top, folders, async () => {
+    await folder.makeFolders(folders);
+    for (const [id, own] of Map.groupBy(files, ({ dataset }) => dataset)) {
+      try {
+        const result = await restoreFrom(id, own);
+        total.restored += result.restored;
+        total.kept += result.kept;
+        total.bytes += result.bytes;
+        datasets.push(result);
+      } catch (error) {
+        vault.signal.throwIfAborted();
+        datasets.push({ id, error: failureOf(error) });
+      }
+    }
+  });
+  return total;
+}
