@@ -1,16 +1,16 @@
-// usage: npm run bench -- [speed vendors size latency frames memory queries] [--baseline FILE]
+// usage: npm run bench -- [speed vendors size latency frames memory queries ingest report] [--baseline FILE]
 // [--frames DIR] [--runs N] [--scratch DIR] [--executable FILE] It needs Linux with GNU time, and
 // 25 GiB of scratch space.
 import { rmSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
+import { ingest, report } from "./disk.ts";
 import { size, speed } from "./frames.ts";
 import { latency } from "./latency.ts";
 import { chosen, row, scratch } from "./rig.ts";
 import { frames, memory, queries } from "./scale.ts";
-
 import { vendors } from "./vendors.ts";
 
-const BENCHMARKS = { speed, vendors, size, latency, frames, memory, queries };
+const BENCHMARKS = { speed, vendors, size, latency, frames, memory, queries, ingest, report };
 
 try {
   const unknown = chosen.find((name) => !Object.hasOwn(BENCHMARKS, name));

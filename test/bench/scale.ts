@@ -9,7 +9,7 @@ import { framevault, fresh, ID, paired, row, s } from "./rig.ts";
 
 const PER_FILE = 1000;
 
-async function withPostgres(work) {
+export async function withPostgres(work) {
   const server = await startPostgres({ durable: true });
   const url = `postgres://postgres@127.0.0.1:${server.port}/postgres`;
   const client = new pg.Client(url);

@@ -6,7 +6,7 @@ import { COMMANDS } from "../../src/cli/commands/all.ts";
 import { parseCommandLine } from "../../src/cli/program.ts";
 import { KEY_NAMES } from "../../src/settings/keys.ts";
 import { flipBit, ID, Lab, labWith, ROOT } from "../support/lab.ts";
-import { unique } from "../support/servers.ts";
+import { newBucket, unique } from "../support/servers.ts";
 import { shellWords } from "../support/shell.ts";
 import { serving } from "../support/stocked.ts";
 import { test } from "../support/test.ts";
@@ -83,7 +83,7 @@ test("the manual's roles may do what it says, and no more", async () => {
   const suffix = unique("_");
   await lab.run("catalog migrate");
   await lab.database.sql(
-    block("docs/operations.md", "sql").replace(/reader|checker|uploader/g, `$&${suffix}`),
+    block("docs/operations.md", "sql").replace(/reader|checker|uploader|curator/g, `$&${suffix}`),
   );
   const as = async (role, line, code) => {
     await lab.database.sql(`alter role ${role}${suffix} login`);
@@ -100,6 +100,25 @@ test("the manual's roles may do what it says, and no more", async () => {
   await as("checker", "verify --repair");
   await as("reader", `meta tag ${ID} x`, 1);
   assert.deepEqual(await lab.hashes(ID), hashes);
+  lab.write("data/notes.txt", "new");
+  await as("uploader", "ingest data");
+  await as("uploader", `withdraw ${ID} --reason wrong`);
+  for (const line of [`edit ${ID} --description new`, `purge ${ID} --confirm ${ID}`]) {
+    assert.match((await as("uploader", line, 1)).stderr, /rights of a curator/);
+    await as("curator", line);
+  }
+});
+
+test("the nightly job's script archives a disk and clears it", async () => {
+  const lab = new Lab();
+  await lab.useStore("folder");
+  await lab.run(["config", "set", "stores.backup", (await newBucket()).location]);
+  lab.acquire("data/a");
+  const lines = block("docs/nightly.md", "sh")
+    .match(/^framevault .*/gm)
+    .join("\n");
+  assert.equal(await runAll(lab, lines.replaceAll("/data", "data")), "");
+  assert.deepEqual(lab.files("data"), ["a/framevault-archived.txt"]);
 });
 
 test("every command line in the manual parses, every link leads somewhere, and every setting is listed", async () => {
@@ -107,12 +126,12 @@ test("every command line in the manual parses, every link leads somewhere, and e
     for (const [, line] of read(page).matchAll(
       /^(?: {4}.*?|ExecStart=\S*?|)framevault(?:\.exe)? ([a-z]+(?: .*)?)$/gm,
     )) {
-      if (!/^(moves|works)/.test(line)) {
+      if (!/^(looks|also|works)/.test(line)) {
         assert.ok(
           (
             await parseCommandLine(
               COMMANDS,
-              shellWords(line.replace(/^([^"]*)"$/, "$1").replace(/\$\w+/, "1")),
+              shellWords(line.replace(/ +# .*/, "").replace(/\$\w+/, "1")),
             )
           ).command,
           `${page}: ${line}`,

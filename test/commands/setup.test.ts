@@ -232,7 +232,7 @@ test(
         complete("verify", "x", "--ol"),
         complete("upload", "a"),
       ],
-      ["resume restore replicate", "rebuild retire", "--older-than", ""],
+      ["report resume restore replicate", "rebuild retire", "--older-than", ""],
     );
   },
   lacksProgram("bash"),

@@ -97,7 +97,7 @@ test("a file dataset, a manifest and a whole lost folder are repaired too", asyn
   const problems = found(await lab.json("verify", 3));
   assert.deepEqual(
     [problems[0], problems.length, problems.at(-1)],
-    ["damaged .framevault/manifest.json", 12, "damaged scan.czi"],
+    ["damaged .framevault/manifest.json", 13, "damaged scan.czi"],
   );
   await lab.run("verify --repair");
   assert.deepEqual(

@@ -4,6 +4,7 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { dataFiles, filesOf, fillDisk } from "../support/disk.ts";
 import { noise } from "../support/images.ts";
 import { ID, ID2, labWith, ROOT } from "../support/lab.ts";
 import { uploadKillResume } from "../support/story.ts";
@@ -104,4 +105,38 @@ test("on PostgreSQL and S3, with a name that Windows forbids", async () => {
   ]);
   await lab.run(`download ${ID2} --dest L:\\out`);
   assert.deepEqual(lab.read(`out/${ID2}/10%3A30 µ%3F.csv`), bytes);
+});
+
+test("a disk is ingested, freed and restored, however its path is spelled", async () => {
+  const lab = await windowsLab("PostgreSQL");
+  await lab.useStore("S3");
+  lab.folderStore("second");
+  fillDisk(lab);
+  const before = filesOf(lab, "data");
+  const { uploads } = await lab.json(["ingest", "L:\\data", "--path-pattern", "{User}\\{project}"]);
+  assert.deepEqual(
+    uploads.map(({ id }) => id.split("-")[0]),
+    ["Kidney", "Liver_2", "DATA"],
+  );
+  assert.deepEqual((await lab.json("ingest l:\\DATA\\")).uploads, []);
+  await lab.run("replicate --to \\\\nas\\lab\\second");
+  await lab.run("free L:\\data --delete");
+  assert.deepEqual(dataFiles(lab), []);
+  await lab.run("restore --source L:\\data --to L:\\back");
+  assert.deepEqual(filesOf(lab, "back/data"), before);
+
+  // From a PC with another system.
+  const linux = await labWith("SQLite");
+  await linux.run([
+    "restore",
+    "--source",
+    "l:\\data\\Bob",
+    "--to",
+    "back",
+    "--catalog",
+    lab.database.url,
+    "--store",
+    lab.env.FRAMEVAULT_STORE,
+  ]);
+  assert.deepEqual(filesOf(linux, "back/Bob"), filesOf(lab, "back/data/bob"));
 });

@@ -52,7 +52,7 @@ async function amend(
   });
   await updateCache(vault.catalogs, catalog, id, { frames: false });
   const opened = { catalog, dataset: await requireDataset(catalog, id) };
-  const copies = await saveToCopies(vault.stores, opened, afterwards);
+  const copies = await saveToCopies(vault.stores, opened, { afterwards });
   const failure = worstOf(copies);
   const { description, microscope, withdrawn } = standing;
   return {

@@ -2,7 +2,7 @@
 
 import { randomUUID } from "node:crypto";
 import { hostname, userInfo } from "node:os";
-import { recorded, unrecorded } from "../../archive/copy-locations.ts";
+import { isCopyIn, recorded, unrecorded } from "../../archive/copy-locations.ts";
 import { hasHistory, storeHistory } from "../../archive/history.ts";
 import type { StoreRegistry } from "../../archive/store-registry.ts";
 import { updateCache } from "../../catalog/cached.ts";
@@ -42,11 +42,17 @@ export function author(): string {
   }
 }
 
+interface SaveOptions {
+  afterwards?(store: Store): Promise<void>;
+  /** A store that is open for writing already, perhaps with a job's own settings. */
+  atHand?: Store;
+}
+
 /** Writes into each copy what the catalog has heard of the dataset since its commit. */
 export async function saveToCopies(
   stores: StoreRegistry,
   opened: OpenDataset,
-  afterwards?: (store: Store) => Promise<void>,
+  { afterwards, atHand }: SaveOptions = {},
 ): Promise<SaveResult[]> {
   const { catalog, dataset } = opened;
   const copies = await copiesOf(catalog, dataset);
@@ -62,7 +68,8 @@ export async function saveToCopies(
           `${place.location} does not hold ${dataset.id}. Name its store with --store.`,
         );
       }
-      const store = await place.open(true);
+      const store =
+        atHand && place.copy && isCopyIn(atHand, place.copy) ? atHand : await place.open(true);
       result.revisions = await storeHistory(opened, store);
       await afterwards?.(store);
     } catch (error) {
@@ -73,15 +80,21 @@ export async function saveToCopies(
   return saved;
 }
 
+/** A job's catalog and store, which need not be this command's. */
+export interface JobPlaces {
+  place?: CatalogPlace;
+  atHand?: Store;
+}
+
 /** Carries a change from the catalog into the copies and the cache. A failure is only a warning. */
 export async function spreadChange(
   { stores, catalogs }: Pick<Vault, "stores" | "catalogs">,
   opened: OpenDataset,
-  place?: CatalogPlace,
+  { place, atHand }: JobPlaces = {},
 ): Promise<void> {
   const later = "`framevault meta sync` saves it there later.";
   try {
-    for (const { store, error } of await saveToCopies(stores, opened)) {
+    for (const { store, error } of await saveToCopies(stores, opened, { atHand })) {
       if (error) {
         catalogs.warn(
           `The change is in the catalog, but not in ${store}: ${error.message} ${later}`,
@@ -105,7 +118,7 @@ export async function changeNotes(
 ): Promise<Change[]> {
   const stamp = { id: job?.token ?? randomUUID(), by: author() };
   const changes = await revise(opened.catalog, opened.dataset, stamp, decide);
-  await spreadChange(access, opened, job?.destination.catalog);
+  await spreadChange(access, opened, { place: job?.destination.catalog });
   return changes;
 }
 

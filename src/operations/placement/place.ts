@@ -5,10 +5,10 @@ import type { OpenDataset } from "../../catalog/datasets.ts";
 import type { RecordedPlacement } from "../../catalog/placements.ts";
 import { addPlacement, placementsAround } from "../../catalog/placements.ts";
 import { checkNotWithdrawn } from "../../catalog/standing.ts";
-import type { CatalogPlace } from "../../model/destination.ts";
 import type { PlacedFile, Placement, Probe } from "../../model/placement.ts";
 import { keyOfName, newestFiles } from "../../model/placement.ts";
 import type { SourceItems } from "../../model/plan.ts";
+import type { JobPlaces } from "../notes/change.ts";
 import { spreadChange } from "../notes/change.ts";
 import type { Vault } from "../vault/vault.ts";
 
@@ -87,11 +87,9 @@ function isKnown(placement: Placement, key: number, around: readonly RecordedPla
   });
 }
 
-export interface PlaceOptions {
+export interface PlaceOptions extends JobPlaces {
   /** It is a new version of what lay there before. */
   isVersion: boolean;
-  /** The catalog of a job, where that is not this command's. */
-  place?: CatalogPlace;
 }
 
 export async function place(
@@ -119,5 +117,5 @@ export async function place(
       checkNotWithdrawn(opened, session),
     );
   }
-  await spreadChange(access, opened, options.place);
+  await spreadChange(access, opened, options);
 }

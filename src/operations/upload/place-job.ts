@@ -50,5 +50,7 @@ export async function placeJob(run: JobRun, opened: OpenDataset): Promise<void> 
   await place({ stores: archive.stores, catalogs }, opened, draft, {
     isVersion: ingest !== undefined,
     place: job.destination.catalog,
+    // A store that has gone since is named in the warning that follows.
+    atHand: isOwn ? await run.store().catch(() => undefined) : undefined,
   });
 }
