@@ -114,5 +114,19 @@ set files = excluded.files, bytes = excluded.bytes, has_originals = excluded.has
 
 -- name: checkedCopies
 -- A quick check reads no byte, and an all-clear that is dated in the future came from a wrong clock.
-select distinct copy_id from framevault_checks
+select copy_id as id from framevault_checks
 where level <> 'quick' and checked_at > $1 and checked_at <= (select {now})
+
+-- name: recentUploads
+select dataset_id as id from framevault_uploads where uploaded_at > $1
+
+-- name: healthDatasets
+select d.id as key, d.dataset_serial as id, d.microscope, d.date_time as month, g.bit_depth,
+       g.nbr_frames as frames,
+       cast(g.nbr_frames as bigint) * g.im_width * g.im_height * g.im_colors as samples
+from data_set d left join frames_global g on g.dataset_id = d.id
+where d.dataset_serial is not null
+
+-- name: userNotes
+select dataset_id, cast(value as text) as value from framevault_notes
+where kind = 'property' and leaf = 'user' and is_current and value is not null

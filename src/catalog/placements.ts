@@ -156,3 +156,8 @@ export async function keysBySource(
   }
   return keys;
 }
+
+/** Equal for the placements of one dataset at one path. */
+export function seatOf({ key, path }: RecordedPlacement): string {
+  return `${key} ${pathKey(path)}`;
+}

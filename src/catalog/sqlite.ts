@@ -1,5 +1,7 @@
 import { accessSync, constants, existsSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
+import type { Statement } from "better-sqlite3";
+import { LRUCache } from "lru-cache";
 import pLimit from "p-limit";
 import history from "../../sql/catalog/history.sql";
 import shared from "../../sql/catalog/queries.sql";
@@ -75,10 +77,14 @@ export function openEmbedded(file: string, createFolder: boolean): Driver {
     }
   };
   const database = guarded(() => open(file, createFolder));
+  const statements = new LRUCache<string, Statement>({
+    max: 200,
+    memoMethod: (text) => database.prepare(text),
+  });
   const session: Session = {
     all: async <Row>(text: string, values: readonly Value[] = []) =>
       guarded(() => {
-        const statement = database.prepare(text);
+        const statement = statements.memo(text);
         if (statement.reader) {
           return statement.all(numbered(values)) as Row[];
         }

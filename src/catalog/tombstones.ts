@@ -41,6 +41,11 @@ export async function addTombstone(
 }
 
 /** Stands for one state of one file, without naming it. */
-export function markOf(host: string, key: string, size: number, mtimeMs: number | null): string {
-  return sha256(asciiJson([host, key, size, mtimeMs])).slice(0, 16);
+export function stateMark(host: string, key: string, state: readonly (number | null)[]): string {
+  return sha256(asciiJson([host, key, ...state])).slice(0, 16);
+}
+
+/** Stands for a file's bytes, by the CRC-32 or the SHA-256 that its recipe had. */
+export function contentMark(size: number, checksum: number | string): string {
+  return sha256(asciiJson([size, checksum])).slice(0, 16);
 }

@@ -157,6 +157,11 @@ export class JournalFile {
     }
   }
 
+  /** Rewrites the file, so that the text of finished jobs is gone from its free pages. */
+  scrub(): void {
+    this.guarded(() => this.#database.exec("vacuum; pragma wal_checkpoint(truncate)"));
+  }
+
   close(): void {
     this.#database.close();
   }

@@ -164,6 +164,10 @@ export class Journal {
     this.#file.checkIntegrity();
   }
 
+  scrub(): void {
+    this.#file.scrub();
+  }
+
   close(): void {
     this.#file.close();
   }

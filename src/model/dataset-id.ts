@@ -35,7 +35,8 @@ export function idTime(id: string): string {
 }
 
 export function idProject(id: string): string {
-  return id.split("-")[0] ?? id;
+  const end = id.indexOf("-");
+  return end < 0 ? id : id.slice(0, end);
 }
 
 /** Everything of an ID but its last four digits. */

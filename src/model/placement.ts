@@ -30,6 +30,8 @@ export interface Placement {
   whole: boolean;
   /** The placements of which this one is a newer version. */
   replaces: string[];
+  /** `free` deleted these files. What lies at their paths later is no new version of them. */
+  freed?: true;
   files: PlacedFile[];
   folders: [name: string, mtimeMs: number][];
   probes: Probe[];
@@ -43,6 +45,7 @@ export const PLACEMENT = v.object({
   at: v.string(),
   whole: v.boolean(),
   replaces: v.array(v.string()),
+  freed: v.optional(v.literal(true)),
   files: v.array(
     v.tuple([
       v.string(),
@@ -57,7 +60,10 @@ export const PLACEMENT = v.object({
 });
 
 export function isWindowsPath(path: string): boolean {
-  return /^([a-z]:([\\/]|$)|\\\\|\/\/)/i.test(path);
+  if (path[0] === "/") {
+    return path[1] === "/";
+  }
+  return /^([a-z]:([\\/]|$)|\\\\)/i.test(path);
 }
 
 /** A path of any PC, with `/` between its parts and none at its end. */

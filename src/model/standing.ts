@@ -24,7 +24,7 @@ export interface Tombstone extends Stamped {
   id: string;
   storage_dir: string;
   token: string;
-  /** Of each file's PC, path, size and time. */
+  /** Of each file's place, of its size and times there, and of its checksum. */
   marks: string[];
   probes: string[];
 }

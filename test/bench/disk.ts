@@ -49,7 +49,7 @@ export async function ingest() {
 const FILL = `
   create temp table numbers as with recursive counted (n) as (select 1 union all select n + 1 from counted where n < 100000) select n from counted;
   insert into data_set (id, dataset_serial, microscope, frames, date_time)
-    select n, 'P' || n % 40 || '-2020-01-01-00-00-00-' || n, 'Scope ' || n % 12, true, {date} from numbers;
+    select n, 'P' || (n % 40) || '-2020-01-01-00-00-00-' || n, 'Scope ' || (n % 12), true, {date} from numbers;
   insert into frames_global (id, dataset_id, nbr_frames, im_width, im_height, im_colors, bit_depth)
     select n, n, 50, 2048, 2048, 1, 'uint16' from numbers;
   insert into framevault_uploads select n, 'token', 'fingerprint', '{"path": "/data"}', 'pc', '2020-01-01' from numbers;
@@ -77,7 +77,7 @@ async function timeReport(name, home, catalog) {
 
 export async function report() {
   const home = fresh("home");
-  const user = `'{"type": "string", "values": ["user' || n % 60 || '"]}'`;
+  const user = `'{"type": "string", "values": ["user' || (n % 60) || '"]}'`;
   const fill = (date, json) =>
     FILL.replace("{date}", date)
       .replace("{user}", json)

@@ -59,14 +59,14 @@ for (const [catalog, kind] of SETUPS) {
       const [{ description, microscope }] = (await lab.json(`query${flags}`)).datasets;
       assert.deepEqual([description, microscope], ["Sample 7", null]);
     }
-    const files = lab.files("home").filter((name) => /^(catalog|cache)/.test(name));
+    const files = lab.files("home").filter((name) => /^(catalog|cache|journal)/.test(name));
     assert.deepEqual(
       [
         await keysWith(store, "Mustermann"),
         await keysWith(second, "Mustermann"),
         files.map((name) => lab.read(`home/${name}`).includes("Mustermann")),
       ],
-      [[], [], [false]],
+      [[], [], [false, false]],
     );
     assert.equal((await lab.run("verify --deep --quiet")).stdout, "");
   });

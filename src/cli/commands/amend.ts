@@ -15,21 +15,24 @@ export const editCommand = defineCommand({
   options: {
     description: text("What the dataset is"),
     microscope: text("Where it was acquired"),
+    ...ALL_SERIES,
     ...PLACES,
   },
   examples: [[`edit ${ID} --description "Kidney, day 3"`, "The earlier text is gone for good"]],
-  async run({ dataset, description, microscope }, session) {
+  async run({ dataset, description, microscope, "all-series": allSeries }, session) {
     const { edit } = await import("../../operations/amend/amend.ts");
-    const { error, ...result } = await edit(await session.vault(), dataset, {
-      description,
-      microscope,
-    });
-    if (!error) {
+    const datasets = await edit(
+      await session.vault(),
+      dataset,
+      { description, microscope },
+      allSeries,
+    );
+    for (const { id, copies } of datasets.filter(({ error }) => !error)) {
       session.out.done(
-        `${dataset} corrected in the catalog and ${count(result.copies.length, "copy", "copies")}.`,
+        `${id} corrected in the catalog and ${count(copies.length, "copy", "copies")}.`,
       );
     }
-    return { json: result, error };
+    return { json: { datasets }, error: worstOf(datasets) };
   },
 });
 

@@ -89,6 +89,19 @@ function printHealth(
     [2, 0],
     [3, 0],
   ]);
+  for (const { root, at, status, error } of report.ingests) {
+    const ago = `${timeSpan(Date.now() - Date.parse(at))} ago`;
+    if (status === "ok") {
+      out.done(`Ingested ${root} ${ago}.`);
+    } else {
+      out.line(
+        error
+          ? `The ingest of ${root} failed ${ago}: ${error}`
+          : `The ingest of ${root} last ran ${ago}.`,
+        "yellow",
+      );
+    }
+  }
   if (report.healthy) {
     out.done(report.datasets > 0 ? "All is well." : "The catalog has no dataset.");
   } else {
@@ -115,6 +128,7 @@ async function csvOf(report: ArchiveReport): Promise<string> {
     ),
     ...CONCERNS.flatMap((concern) => report[concern].map((id) => [concern, id, 1, ""])),
     ...report.queue.map(({ id, bytes_stored }) => ["queued", id, 1, bytes_stored]),
+    ...report.ingests.map(({ root, status }) => [`ingest_${status}`, root, "", ""]),
   ]
     .map(csvLine)
     .join("");

@@ -15,9 +15,11 @@ import { worstOf } from "../../model/failure.ts";
 import { storableText } from "../../model/json.ts";
 import type { Stamped, Standing } from "../../model/standing.ts";
 import type { Store } from "../../stores/store.ts";
+import { someOf } from "../../text/words.ts";
 import type { SaveResult } from "../notes/change.ts";
 import { author, openToChange, saveToCopies } from "../notes/change.ts";
 import type { Vault } from "../vault/vault.ts";
+import { duplicatesOf, warnOfVersions } from "./relatives.ts";
 
 export interface AmendResult extends Pick<Standing, "description" | "microscope" | "withdrawn"> {
   id: string;
@@ -68,12 +70,39 @@ async function amend(
   };
 }
 
+/** With a `verb`, it says that the source has more series. */
+async function seriesToAmend(
+  vault: Vault,
+  opened: OpenDataset,
+  allSeries: boolean,
+  verb?: string,
+): Promise<CatalogedDataset[]> {
+  const family = await datasetsOfSource(opened);
+  if (family.length > 1 && !allSeries && verb) {
+    vault.warn(
+      `${opened.dataset.id} is one of ${family.length} series of its source. --all-series ${verb} them all.`,
+    );
+  }
+  return allSeries ? family : [opened.dataset];
+}
+
+async function warnOfRelatives(vault: Vault, opened: OpenDataset): Promise<void> {
+  const duplicates = await duplicatesOf(opened);
+  if (duplicates.length > 0) {
+    vault.warn(
+      `Duplicates of ${opened.dataset.id} cannot be restored while it is withdrawn: ${someOf(duplicates)}.`,
+    );
+  }
+  await warnOfVersions(vault, opened);
+}
+
 /** An empty text takes the value away. */
 export async function edit(
   vault: Vault,
   id: string,
   given: { description?: string; microscope?: string },
-): Promise<AmendResult> {
+  allSeries = false,
+): Promise<AmendResult[]> {
   const changes = Object.entries(given).flatMap(([name, value]) =>
     value === undefined ? [] : [[name, storableText(value) || null]],
   );
@@ -88,12 +117,19 @@ export async function edit(
       `This role may not change datasets in ${opened.catalog.label}. docs/operations.md lists the rights of a curator.`,
     );
   }
-  return amend(
-    vault,
-    opened,
-    () => Object.fromEntries(changes),
-    (store) => removeOldDescriptions(store, folderOf(opened.dataset)),
-  );
+  const results: AmendResult[] = [];
+  for (const dataset of await seriesToAmend(vault, opened, allSeries, "corrects")) {
+    results.push(
+      await amend(
+        vault,
+        { ...opened, dataset },
+        () => Object.fromEntries(changes),
+        (store) => removeOldDescriptions(store, folderOf(dataset)),
+      ),
+    );
+  }
+  vault.journal.scrub();
+  return results;
 }
 
 /** Without a reason, it brings the datasets back. */
@@ -103,14 +139,11 @@ export async function withdraw(
   { reason, allSeries }: { reason: string | undefined; allSeries: boolean },
 ): Promise<AmendResult[]> {
   const opened = await openToChange(vault, id);
-  const family = await datasetsOfSource(opened);
-  if (family.length > 1 && !allSeries && reason !== undefined) {
-    vault.warn(
-      `${id} is one of ${family.length} series of its source. --all-series withdraws them all.`,
-    );
-  }
   const results: AmendResult[] = [];
-  for (const dataset of allSeries ? family : [opened.dataset]) {
+  for (const dataset of await seriesToAmend(vault, opened, allSeries, reason && "withdraws")) {
+    if (reason !== undefined) {
+      await warnOfRelatives(vault, { ...opened, dataset });
+    }
     results.push(
       await amend(vault, { ...opened, dataset }, (stamp, { withdrawn }) => {
         if (reason === undefined) {

@@ -7,21 +7,18 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
 import { findDataset, requireDataset } from "../../catalog/datasets.ts";
 import { checkMayErase, eraseRows } from "../../catalog/erase.ts";
-import { placementsAround, placementsOf } from "../../catalog/placements.ts";
 import { isWithdrawn } from "../../catalog/standing.ts";
-import { addTombstone, findTombstone, markOf } from "../../catalog/tombstones.ts";
+import { addTombstone, findTombstone } from "../../catalog/tombstones.ts";
 import { acquisitionOf } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
-import { storableText } from "../../model/json.ts";
-import { keyOfName, pathKey } from "../../model/placement.ts";
 import type { Tombstone } from "../../model/standing.ts";
 import type { Store } from "../../stores/store.ts";
 import { someOf } from "../../text/words.ts";
-import { author } from "../notes/change.ts";
-import { earlierUploads } from "../placement/earlier.ts";
 import type { Vault } from "../vault/vault.ts";
 import type { Doomed } from "./erase-copy.ts";
 import { checkOwnFolder, eraseCopy, storesToErase } from "./erase-copy.ts";
+import { duplicatesOf, warnOfVersions } from "./relatives.ts";
+import { tombstoneFor } from "./tombstone.ts";
 
 export interface PurgeOptions {
   /** Every series of the dataset's source. */
@@ -71,22 +68,6 @@ async function seriesIds(
   return ids;
 }
 
-/** The other paths for which the dataset is still the newest word. */
-async function duplicatesOf(catalog: Catalog, dataset: CatalogedDataset): Promise<string[]> {
-  const own = String(dataset.upload?.source.path);
-  const paths = new Set<string>();
-  for (const { id, host, path } of await placementsOf(catalog, dataset)) {
-    const isOwn =
-      id === dataset.upload?.token ||
-      (host === dataset.upload?.host && pathKey(storableText(path)) === pathKey(own));
-    const around = isOwn ? [] : await placementsAround(catalog, path, host);
-    if (!isOwn && !around.some(({ replaces }) => replaces.includes(id))) {
-      paths.add(`${path} on ${host}`);
-    }
-  }
-  return [...paths];
-}
-
 async function checkMayPurge(
   catalog: Catalog,
   dataset: CatalogedDataset,
@@ -112,35 +93,12 @@ async function checkMayPurge(
       : "Purge those first.";
     throw new InputError(`Other datasets depend on ${id}: ${someOf(dependents)}. ${hint}`);
   }
-  const duplicates = withDuplicates ? [] : await duplicatesOf(catalog, dataset);
+  const duplicates = withDuplicates ? [] : await duplicatesOf({ catalog, dataset });
   if (duplicates.length > 0) {
     throw new InputError(
       `Duplicates depend on ${id}, and are archived nowhere else: ${someOf(duplicates)}. --with-duplicates erases them too.`,
     );
   }
-}
-
-async function tombstoneFor(
-  vault: Vault,
-  catalog: Catalog,
-  dataset: CatalogedDataset,
-  doomed: Doomed,
-): Promise<Tombstone> {
-  const earlier = await earlierUploads(vault, catalog, ({ key }) => key === dataset.key);
-  const placements = [...earlier.placements, ...(await placementsOf(catalog, dataset))];
-  const marks = placements.flatMap((placement) =>
-    placement.files.map(([name, size, mtimeMs]) =>
-      markOf(placement.host, keyOfName(placement, name), size, mtimeMs),
-    ),
-  );
-  const probes = placements.flatMap((placement) => placement.probes.map(([probe]) => probe));
-  return {
-    ...doomed,
-    at: await catalog.now(),
-    by: author(),
-    marks: [...new Set(marks)],
-    probes: [...new Set(probes)],
-  };
 }
 
 async function forgetHere(vault: Vault, tombstone: Tombstone): Promise<void> {
@@ -179,8 +137,10 @@ export async function purge(
   const results: PurgeResult[] = [];
   for (const { doomed, dataset, stores, tombstone: known } of work) {
     const tombstone =
-      known ?? (await tombstoneFor(vault, catalog, dataset as CatalogedDataset, doomed));
+      known ??
+      (await tombstoneFor(vault, { catalog, dataset: dataset as CatalogedDataset }, doomed));
     if (dataset && !known) {
+      await warnOfVersions(vault, { catalog, dataset });
       // Under its lock, since it may just have been brought back or have got a duplicate.
       await catalog.driver.transaction(doomed.id, async (session) => {
         await checkMayPurge(catalog, dataset, ids, options);
@@ -199,5 +159,6 @@ export async function purge(
     await eraseRows(catalog, doomed.id);
     results.push(result);
   }
+  vault.journal.scrub();
   return results;
 }

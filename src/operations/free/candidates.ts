@@ -2,6 +2,7 @@
 
 import { dirname, join } from "node:path";
 import type { RecordedPlacement } from "../../catalog/placements.ts";
+import { seatOf } from "../../catalog/placements.ts";
 import type { Failure } from "../../model/failure.ts";
 import type { IndexedFile, PlacedFile } from "../../model/placement.ts";
 import { newestFiles, pathKey, storedName } from "../../model/placement.ts";
@@ -21,6 +22,8 @@ export interface Candidate {
   dataset: string;
   whole: boolean;
   files: CandidateFile[];
+  /** What the archive has recorded of each of them. */
+  records: IndexedFile<RecordedPlacement>[];
 }
 
 export interface Amount {
@@ -121,10 +124,7 @@ export function findCandidates(
   );
   const strangers = strangersByFolder([...unknown, ...tree.unreadable].map(({ path }) => path));
   const candidates: Candidate[] = [];
-  for (const group of Map.groupBy(
-    members,
-    ({ placement }) => `${placement.key} ${pathKey(placement.path)}`,
-  ).values()) {
+  for (const group of Map.groupBy(members, ({ placement }) => seatOf(placement)).values()) {
     const { path, dataset } = (group[0] as Member).placement;
     const whole = group.some(({ placement }) => placement.whole);
     const faultOf = ({ found, file }: Member): string | undefined =>
@@ -144,7 +144,7 @@ export function findCandidates(
       if (reason) {
         kept.push({ ...amountOf(where, dataset, files), reason });
       } else {
-        candidates.push({ path: where, dataset, whole, files });
+        candidates.push({ path: where, dataset, whole, files, records: own });
       }
     }
   }

@@ -1,11 +1,14 @@
 // Clearing a disk of what the archive is proved to hold.
 
 import { hostname } from "node:os";
-import { NoDatasetError } from "../../catalog/datasets.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { NoDatasetError, requireDataset } from "../../catalog/datasets.ts";
 import { causeOf, kindOf, VaultError } from "../../model/errors.ts";
 import { tryLock } from "../../system/lock.ts";
 import { naturalOrder } from "../../text/words.ts";
+import { spreadChange } from "../notes/change.ts";
 import { allPlacementsAround } from "../placement/earlier.ts";
+import { placeFreed } from "../placement/place.ts";
 import type { TreeOptions } from "../tree/open-tree.ts";
 import { openTree, rootOf } from "../tree/open-tree.ts";
 import type { Tree } from "../tree/walk.ts";
@@ -83,10 +86,30 @@ function keptFor(candidate: Candidate, error: unknown): Kept {
   };
 }
 
+/** It also fails if the dataset has been withdrawn meanwhile. */
+async function recordFreed(
+  vault: Vault,
+  catalog: Catalog,
+  { dataset, records }: Candidate,
+): Promise<void> {
+  const opened = { catalog, dataset: await requireDataset(catalog, dataset) };
+  for (const [placement, own] of Map.groupBy(records, (record) => record.placement)) {
+    await placeFreed(
+      vault,
+      opened,
+      placement,
+      own.map(({ file }) => file),
+    );
+  }
+}
+
 async function freeLocked(vault: Vault, root: string, options: FreeOptions): Promise<FreeResult> {
   const tree = await tidyTree(vault, root, options);
   // Never the cache, which may not have heard of a purge.
   const catalog = await vault.catalogs.open();
+  if (options.delete && catalog.hasDatasets) {
+    await catalog.require("history");
+  }
   const { placements, failures } = await allPlacementsAround(vault, catalog, root, hostname());
   const { candidates, kept } = findCandidates(tree, placements, options.olderThanMs);
   const result: FreeResult = {
@@ -117,6 +140,13 @@ async function freeLocked(vault: Vault, root: string, options: FreeOptions): Pro
   for (const candidate of candidates) {
     const amount = amountOf(candidate.path, candidate.dataset, candidate.files);
     try {
+      // A run that was killed may not have saved its record in every copy.
+      if (options.delete && candidate.records.some(({ placement }) => placement.freed)) {
+        await spreadChange(vault, {
+          catalog,
+          dataset: await requireDataset(catalog, candidate.dataset),
+        });
+      }
       const proof = await prove(vault, catalog, candidate, options);
       if ("reason" in proof) {
         keep({ ...amount, ...proof });
@@ -124,7 +154,11 @@ async function freeLocked(vault: Vault, root: string, options: FreeOptions): Pro
       }
       await standingFamily(catalog, candidate.dataset);
       vault.signal.throwIfAborted();
-      await (options.delete ? remover.remove(candidate) : remover.check(candidate));
+      if (options.delete) {
+        await remover.remove(candidate, () => recordFreed(vault, catalog, candidate));
+      } else {
+        remover.check(candidate);
+      }
       result.freeable.push({ ...amount, ...proof });
       result.files += amount.files;
       result.bytes += amount.bytes;

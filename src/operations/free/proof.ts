@@ -21,7 +21,7 @@ import { folderOf, OUR_FOLDER } from "../../model/dataset.ts";
 import { DamageError, VaultError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import { failureOf, worstOf } from "../../model/failure.ts";
-import type { Store } from "../../stores/store.ts";
+import type { Store, StoredFile } from "../../stores/store.ts";
 import { instanceOf } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
 import { disksOf } from "../../system/disks.ts";
@@ -51,13 +51,15 @@ interface Witness {
 /** The files on this PC are not what the archive has. */
 class DiffersError extends Error {}
 
-/** Of a dataset's folder in a store: equal for two stores of which one only links to the other. */
-function folderIdentity(store: Store, dataset: Dataset): string {
+/** Two stores have one of these in common if one links to the other's folder, or to any of its files. */
+function identitiesOf(store: Store, dataset: Dataset, listing: readonly StoredFile[]): string[] {
   if (store.kind !== "folder") {
-    return `${store.place.address} ${store.identity}`;
+    return [`${store.place.address} ${store.identity}`];
   }
-  const { dev, ino } = statSync(join(store.location, folderOf(dataset)), { bigint: true });
-  return ino === 0n ? store.location : `${dev} ${ino}`;
+  return [folderOf(dataset), ...listing.map(({ key }) => key)].map((key) => {
+    const stats = statSync(join(store.location, key), { bigint: true, throwIfNoEntry: false });
+    return stats?.ino ? `${stats.dev} ${stats.ino}` : store.location;
+  });
 }
 
 function isOnOtherDisk(
@@ -90,21 +92,24 @@ async function findWitnesses(
     try {
       const store = await recorded(vault.stores, own).open();
       const copies = new Map<string, Copy>();
+      let identities = [instanceOf(store)];
       for (const member of family) {
         const copy =
           member.id === dataset.id
             ? own
             : await findCopyIn(vault.stores, store, await copiesOf(catalog, member));
-        if (knownDamage(copy) || (copy && (await store.list(`${folderOf(member)}`)).length === 0)) {
+        const listing = copy ? await store.list(folderOf(member)) : [];
+        if (knownDamage(copy) || (copy && listing.length === 0)) {
           throw new DamageError(
             `The copy of ${member.id} in ${store.location} is damaged or missing. Run \`framevault verify ${member.id} --repair\`.`,
           );
         }
         if (copy) {
           copies.set(member.id, copy);
+          identities = identities.concat(identitiesOf(store, member, listing));
         }
       }
-      const identities = [instanceOf(store), folderIdentity(store, dataset)];
+
       if (copies.size === family.length && !identities.some((identity) => seen.has(identity))) {
         witnesses.push({ store, copies, isElsewhere: isOnOtherDisk(store, family, disks) });
         for (const identity of identities) {
@@ -233,7 +238,7 @@ export async function prove(
   const faults: Failure[] = [];
   const waiting = await findWitnesses(vault, opened, family, candidate, faults);
   const passed: Witness[] = [];
-  let hasMetDamage = false;
+
   // Nothing is read for a case that cannot be made.
   while (shortfall(passed, rules) && !shortfall([...passed, ...waiting], rules)) {
     const witness = waiting.shift() as Witness;
@@ -246,10 +251,9 @@ export async function prove(
         return { reason: error.message };
       }
       faults.push(failureOf(error));
-      hasMetDamage ||= error instanceof DamageError;
     }
   }
-  if (hasMetDamage) {
+  if (faults.some(({ kind }) => kind === "damaged")) {
     await recordDamage(
       vault,
       family.map(({ id }) => id),

@@ -170,7 +170,7 @@ export class Remover {
     checkNothingNew(this.#tree, candidate, this.#known);
   }
 
-  async #doom(candidate: Candidate): Promise<string[]> {
+  async #doom(candidate: Candidate, record: () => Promise<void>): Promise<string[]> {
     const doomed: string[] = [];
     const renamed = new Set<number>();
     try {
@@ -185,6 +185,7 @@ export class Remover {
         doomed.push(doomedName(file.path));
         renamed.add(file.ino);
       }
+      await record();
       for (const file of candidate.files) {
         const now = lookAt(doomedName(file.path));
         checkSame(file, now && { ...now, ctimeMs: file.ctimeMs, ino: file.ino });
@@ -198,10 +199,10 @@ export class Remover {
   }
 
   /** Throws with every file in its place, unless the disk fails while they are being deleted. */
-  async remove(candidate: Candidate): Promise<void> {
+  async remove(candidate: Candidate, record: () => Promise<void>): Promise<void> {
     this.check(candidate);
     const folder = noteFolder(this.#tree.root, candidate);
-    const doomed = await this.#doom(candidate);
+    const doomed = await this.#doom(candidate, record);
     try {
       // On a full disk there is room for the note only afterwards.
       await leaveNote(folder, candidate).catch((error: unknown) =>

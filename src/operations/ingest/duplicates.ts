@@ -118,7 +118,7 @@ export async function findElsewhere(
   where: Pick<Source, "path" | "members">,
   { files, whole }: Batch,
 ): Promise<Holding> {
-  const { catalog, purgedProbes } = round.ledger;
+  const { catalog, purged } = round.ledger;
   const draft = draftOf(where, whole);
   const { items } = draft.source;
   const [probe, only] = probeOf(draft.source);
@@ -143,5 +143,6 @@ export async function findElsewhere(
   }
   // Small files are alike too often for that to mean anything.
   const bytes = files.reduce((sum, { size }) => sum + size, 0);
-  return purgedProbes.has(probe) && (whole || bytes >= LEAST_PROBED_BYTES) ? "purged" : holding;
+  const isSuspect = purged.hasProbe(probe) && (whole || bytes >= LEAST_PROBED_BYTES);
+  return isSuspect && (await purged.hasContent(files, round.vault.signal)) ? "purged" : holding;
 }

@@ -1,39 +1,48 @@
 // Bringing whatever is new in a tree into the archive.
 
 import { hostname } from "node:os";
-import { dirname } from "node:path";
+import { basename, dirname } from "node:path";
 import { requireDataset } from "../../catalog/datasets.ts";
 import type { RecordedPlacement } from "../../catalog/placements.ts";
-import { addPlacement } from "../../catalog/placements.ts";
+import { addPlacement, unplacedUploads } from "../../catalog/placements.ts";
 import { NotRestingError, VaultError } from "../../model/errors.ts";
-import { failureOf } from "../../model/failure.ts";
+import { failureOf, worstOf } from "../../model/failure.ts";
 import type { IndexedFile } from "../../model/placement.ts";
 import { pathKey } from "../../model/placement.ts";
 import { discover } from "../../sources/discovery/discover.ts";
 import type { StateOf } from "../../sources/discovery/tiff-groups.ts";
 import { isInside } from "../../sources/file-tree.ts";
-import { sha256 } from "../../system/checksum.ts";
 import { tryLock } from "../../system/lock.ts";
-import { naturalOrder } from "../../text/words.ts";
+import { naturalOrder, someOf } from "../../text/words.ts";
 import { spreadChange } from "../notes/change.ts";
 import { earlierUploads } from "../placement/earlier.ts";
 import { openTree, rootOf } from "../tree/open-tree.ts";
 import type { TreeFile } from "../tree/walk.ts";
 import type { Vault } from "../vault/vault.ts";
 import { finishJobs, queuedFiles } from "./jobs.ts";
+import { recordRun, treeName } from "./last-runs.ts";
 import { Ledger } from "./ledger.ts";
 import type { IngestOptions, IngestResult } from "./result.ts";
 import { Round } from "./round.ts";
 import { Batches } from "./store-batches.ts";
 
 /** Sorts the tree's files into `fresh` and the result's counts. Gives those that may be part of a source. */
-function sortFiles(round: Round): TreeFile[] {
+async function sortFiles(round: Round): Promise<TreeFile[]> {
   const { tree, ledger, fresh, result } = round;
   const isQueued = queuedFiles(round);
   const usable: TreeFile[] = [];
   const hidden = new Map<string, string>();
+  const purged: string[] = [];
   for (const file of tree.files) {
-    const verdict = ledger.verdictOn(file);
+    let verdict = ledger.verdictOn(file);
+    if (
+      verdict === "new" &&
+      !ledger.recordOf(file.path) &&
+      ledger.purged.layAt(file) &&
+      round.isResting(file)
+    ) {
+      verdict = (await ledger.purged.hasContent([file], round.vault.signal)) ? "purged" : verdict;
+    }
     if (verdict === "archived") {
       result.unchanged_files++;
     } else if (verdict === "withdrawn") {
@@ -41,7 +50,7 @@ function sortFiles(round: Round): TreeFile[] {
         .placement;
       hidden.set(path, `its dataset ${dataset} is withdrawn`);
     } else if (verdict === "purged") {
-      hidden.set(dirname(file.path), "files of it were purged");
+      purged.push(file.path);
     } else if (isQueued(file.path)) {
       continue;
     } else {
@@ -50,6 +59,17 @@ function sortFiles(round: Round): TreeFile[] {
     if (verdict === "archived" || verdict === "new") {
       usable.push(file);
     }
+  }
+  for (const [folder, paths] of Map.groupBy(purged, (path) => dirname(path))) {
+    const names = someOf(
+      paths.map((path) => basename(path)),
+      3,
+    );
+    result.skipped.push(
+      paths.length === 1
+        ? { path: paths[0] as string, reason: "it was purged" }
+        : { path: folder, reason: `its files ${names} were purged` },
+    );
   }
   for (const [path, reason] of hidden) {
     result.skipped.push({ path, reason });
@@ -61,12 +81,10 @@ function sortFiles(round: Round): TreeFile[] {
 async function adoptEarlier(round: Round): Promise<void> {
   const { vault, tree, ledger, options } = round;
   const { catalog } = ledger;
-  const unknown = catalog?.hasDatasets
-    ? tree.files.filter((file) => ledger.verdictOn(file) === "new")
-    : [];
-  if (!catalog || unknown.length === 0) {
+  if (!catalog || (await unplacedUploads(catalog)).every(({ host }) => host !== hostname())) {
     return;
   }
+  const unknown = tree.files.filter((file) => ledger.verdictOn(file) === "new");
   const near = new Set<string>();
   for (const { path } of unknown) {
     for (let up = path; !near.has(pathKey(up)); up = dirname(up)) {
@@ -172,7 +190,7 @@ async function ingestLocked(
   }
   round.ledger = await Ledger.open(vault, root, options.dryRun);
   await adoptEarlier(round);
-  const usable = sortFiles(round);
+  const usable = await sortFiles(round);
   if (round.fresh.size > 0) {
     await storeFresh(round, usable);
   }
@@ -188,12 +206,21 @@ export async function ingest(
   options: IngestOptions,
 ): Promise<IngestResult> {
   const root = rootOf(given);
-  const lock = tryLock(vault.home, `ingest-${sha256(pathKey(root)).slice(0, 16)}`);
+  const lock = tryLock(vault.home, `ingest-${treeName(root)}`);
   if (!lock) {
     throw new VaultError(`Another framevault on this PC is ingesting ${root}.`);
   }
   try {
-    return await ingestLocked(vault, root, options);
+    const result = await ingestLocked(vault, root, options);
+    if (!options.dryRun) {
+      await recordRun(vault, root, worstOf(result.uploads));
+    }
+    return result;
+  } catch (error) {
+    if (!options.dryRun && !vault.signal.aborted) {
+      await recordRun(vault, root, failureOf(error), true);
+    }
+    throw error;
   } finally {
     lock.release(false);
   }

@@ -5,7 +5,7 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import type { RecordedPlacement } from "../../catalog/placements.ts";
 import { placementsAround } from "../../catalog/placements.ts";
 import { halfPurgedKeys, withdrawnKeys } from "../../catalog/standing.ts";
-import { allTombstones, markOf } from "../../catalog/tombstones.ts";
+import { allTombstones } from "../../catalog/tombstones.ts";
 import { UnreachableError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import { failureOf } from "../../model/failure.ts";
@@ -15,6 +15,7 @@ import { pathExists } from "../../system/raw-names.ts";
 import type { TreeFile } from "../tree/walk.ts";
 import { checkMayUpload } from "../upload/preflight.ts";
 import type { Vault } from "../vault/vault.ts";
+import { PurgedFiles } from "./purged.ts";
 
 export type FileVerdict = "new" | "archived" | "withdrawn" | "purged";
 
@@ -47,9 +48,7 @@ export class Ledger {
   readonly catalog: Catalog | undefined;
   /** Why the catalog cannot be asked. */
   readonly away: Failure | undefined;
-  readonly purgedProbes = new Set<string>();
-  readonly #purgedMarks = new Set<string>();
-  readonly #host = hostname();
+  purged = new PurgedFiles([]);
   #placements: RecordedPlacement[] = [];
   #newest = new Map<string, IndexedFile<RecordedPlacement>>();
   #withdrawn = new Set<number>();
@@ -67,17 +66,10 @@ export class Ledger {
     }
     const purged = await halfPurgedKeys(catalog);
     ledger.add(
-      (await placementsAround(catalog, root, ledger.#host)).filter(({ key }) => !purged.has(key)),
+      (await placementsAround(catalog, root, hostname())).filter(({ key }) => !purged.has(key)),
     );
     ledger.#withdrawn = await withdrawnKeys(catalog);
-    for (const { marks, probes } of await allTombstones(catalog)) {
-      for (const mark of marks) {
-        ledger.#purgedMarks.add(mark);
-      }
-      for (const probe of probes) {
-        ledger.purgedProbes.add(probe);
-      }
-    }
+    ledger.purged = new PurgedFiles(await allTombstones(catalog));
     return ledger;
   }
 
@@ -90,7 +82,8 @@ export class Ledger {
     return this.#newest.get(pathKey(path));
   }
 
-  verdictOn({ path, size, mtimeMs, ctimeMs }: TreeFile): FileVerdict {
+  verdictOn(file: TreeFile): FileVerdict {
+    const { path, size, mtimeMs, ctimeMs } = file;
     const record = this.recordOf(path);
     if (record && record.file[1] === size && record.file[2] === mtimeMs) {
       if (this.#withdrawn.has(record.placement.key)) {
@@ -100,9 +93,6 @@ export class Ledger {
         return "archived";
       }
     }
-    const isPurged =
-      this.#purgedMarks.size > 0 &&
-      this.#purgedMarks.has(markOf(this.#host, pathKey(path), size, mtimeMs));
-    return isPurged ? "purged" : "new";
+    return this.purged.isUntouched(file) ? "purged" : "new";
   }
 }

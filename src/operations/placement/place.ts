@@ -1,9 +1,11 @@
 // Recording where a dataset's original files lie on this PC.
 
+import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
+import type { Catalog } from "../../catalog/catalog.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import type { RecordedPlacement } from "../../catalog/placements.ts";
-import { addPlacement, placementsAround } from "../../catalog/placements.ts";
+import { addPlacement, placementsAround, seatOf } from "../../catalog/placements.ts";
 import { checkNotWithdrawn } from "../../catalog/standing.ts";
 import type { PlacedFile, Placement, Probe } from "../../model/placement.ts";
 import { keyOfName, newestFiles } from "../../model/placement.ts";
@@ -87,6 +89,12 @@ function isKnown(placement: Placement, key: number, around: readonly RecordedPla
   });
 }
 
+/** A clock that was put back must not make the newer look older. */
+async function timeAfter(catalog: Catalog, around: readonly Placement[]): Promise<string> {
+  const latest = around.reduce((most, { at }) => Math.max(most, Date.parse(at) + 1), 0);
+  return new Date(Math.max(latest, Date.parse(await catalog.now()))).toISOString();
+}
+
 export interface PlaceOptions extends JobPlaces {
   /** It is a new version of what lay there before. */
   isVersion: boolean;
@@ -100,14 +108,14 @@ export async function place(
 ): Promise<void> {
   const { catalog, dataset } = opened;
   const around = await placementsAround(catalog, draft.path, hostname());
-  // A clock that was put back must not make the newer look older.
-  const latest = around.reduce((most, { at }) => Math.max(most, Date.parse(at) + 1), 0);
-  const at = new Date(Math.max(latest, Date.parse(await catalog.now()))).toISOString();
-  const placement = placementFrom(draft, hostname(), at);
+  const placement = placementFrom(draft, hostname(), await timeAfter(catalog, around));
   if (options.isVersion) {
     const keys = new Set(placement.files.map(([name]) => keyOfName(placement, name)));
     const replaced = new Set(around.flatMap(({ replaces }) => replaces));
+
+    const freed = new Set(around.filter((older) => older.freed).map(seatOf));
     placement.replaces = around
+      .filter((older) => !freed.has(seatOf(older)))
       .filter((older) => older.key !== dataset.key && !replaced.has(older.id))
       .filter((older) => isVersionOf(placement, keys, older))
       .map(({ id }) => id);
@@ -118,4 +126,30 @@ export async function place(
     );
   }
   await spreadChange(access, opened, options);
+}
+
+/** Records that these files of a placement are about to be deleted. */
+export async function placeFreed(
+  access: Pick<Vault, "stores" | "catalogs">,
+  opened: OpenDataset,
+  { host, path, base, whole, folders }: Placement,
+  files: PlacedFile[],
+): Promise<void> {
+  const { catalog, dataset } = opened;
+  const at = await timeAfter(catalog, await placementsAround(catalog, path, host));
+  const placement: Placement = {
+    id: randomUUID(),
+    host,
+    path,
+    base,
+    at,
+    whole,
+    replaces: [],
+    freed: true,
+    files,
+    folders,
+    probes: [],
+  };
+  await addPlacement(catalog, dataset, placement, (session) => checkNotWithdrawn(opened, session));
+  await spreadChange(access, opened);
 }

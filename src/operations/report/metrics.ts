@@ -35,6 +35,11 @@ function gaugesOf(report: ArchiveReport): string[] {
       CONCERNS.map((kind) => [{ kind }, report[kind].length]),
     ),
     gauge("queued_uploads", "This PC's unfinished uploads.", report.queue.length),
+    gauge(
+      "troubled_ingests",
+      "This PC's trees whose ingest has failed or stopped.",
+      report.ingests.filter(({ status }) => status !== "ok").length,
+    ),
     ...byGroup,
   ];
 }

@@ -4,7 +4,6 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import { damagedDatasets } from "../../catalog/copies.ts";
 import type { HealthRow } from "../../catalog/health.ts";
 import { healthRows } from "../../catalog/health.ts";
-import { notesAcross } from "../../catalog/notes.ts";
 import type { Filter } from "../../catalog/search.ts";
 import { search } from "../../catalog/search.ts";
 import { hiddenKeys, withdrawnKeys } from "../../catalog/standing.ts";
@@ -12,8 +11,9 @@ import { firstSeriesKeys } from "../../catalog/versions.ts";
 import { idProject } from "../../model/dataset-id.ts";
 import type { SampleType } from "../../model/frame.ts";
 import { SAMPLE_BYTES } from "../../model/frame.ts";
-import type { Property } from "../../model/property.ts";
 import { textOrder } from "../../text/words.ts";
+import type { IngestRun } from "../ingest/last-runs.ts";
+import { lastRuns } from "../ingest/last-runs.ts";
 import type { JobStatus } from "../upload/status.ts";
 import { status } from "../upload/status.ts";
 import type { Vault } from "../vault/vault.ts";
@@ -39,9 +39,10 @@ export interface ArchiveReport
   /** Datasets whose size is not recorded, and is taken to be that of their pixels. */
   estimated: number;
   withdrawn: number;
-  /** No dataset gives concern, and nothing is queued. */
+  /** No dataset gives concern, nothing is queued, and each tree's last ingest went well. */
   healthy: boolean;
   queue: JobStatus[];
+  ingests: IngestRun[];
 }
 
 export interface ReportOptions {
@@ -77,21 +78,17 @@ async function visibleRows(
 async function summarize(
   catalog: Catalog,
   options: ReportOptions,
-): Promise<Omit<ArchiveReport, "queue" | "healthy">> {
+): Promise<Omit<ArchiveReport, "queue" | "ingests" | "healthy">> {
   const since = new Date(
     Math.max(0, Date.parse(await catalog.now()) - options.olderThanMs),
   ).toISOString();
   const all = await healthRows(catalog, since);
   const rows = await visibleRows(catalog, all, options.filter);
   const firstOf = await firstSeriesKeys(catalog);
-  const withOriginals = new Set(
-    all.filter(({ holders }) => holders).map(({ key }) => firstOf(key)),
-  );
-  const users = new Map(
-    (await notesAcross<Property>(catalog, "property", "user")).map(({ key, value }) => [
-      key,
-      value.values.join(", "),
-    ]),
+  const heldFamilies = new Set(
+    all
+      .filter(({ key, holders }) => holders && firstOf(key) !== key)
+      .map(({ key }) => firstOf(key)),
   );
   const known = new Set(await damagedDatasets(catalog));
   const groups = { project: new Map(), microscope: new Map(), user: new Map(), month: new Map() };
@@ -107,20 +104,20 @@ async function summarize(
     const bytes =
       row.bytes ?? (row.samples ?? 0) * (SAMPLE_BYTES[row.bit_depth as SampleType] ?? 0);
     totals.bytes += bytes;
-    totals.stored_bytes += row.all_bytes ?? 0;
+    totals.stored_bytes += row.allBytes;
     totals.estimated += Number(typeof row.bytes !== "number");
     addTo(groups.project, idProject(id), bytes);
     addTo(groups.microscope, row.microscope || null, bytes);
-    addTo(groups.user, users.get(key) ?? null, bytes);
+    addTo(groups.user, row.user, bytes);
     addTo(groups.month, row.month, bytes);
     // A copy that lacks the originals which another has is not a whole one.
-    if ((row.holders || row.copies || 0) < options.copies) {
+    if ((row.holders || row.copies) < options.copies) {
       concerns.too_few_copies.push(id);
     }
-    if (row.samples !== null && !withOriginals.has(firstOf(key))) {
+    if (row.samples !== null && !row.holders && !heldFamilies.has(firstOf(key))) {
       concerns.without_originals.push(id);
     }
-    if (!row.copies || row.unchecked) {
+    if (!row.copies || row.isOverdue) {
       concerns.overdue.push(id);
     }
     if (known.has(id)) {
@@ -147,9 +144,14 @@ async function summarize(
 export async function report(vault: Vault, options: ReportOptions): Promise<ArchiveReport> {
   const summary = await summarize(await vault.catalogs.open(), options);
   const queue = status(vault);
+  const ingests = await lastRuns(vault.home);
   return {
-    healthy: queue.length === 0 && CONCERNS.every((concern) => summary[concern].length === 0),
+    healthy:
+      queue.length === 0 &&
+      ingests.every(({ status }) => status === "ok") &&
+      CONCERNS.every((concern) => summary[concern].length === 0),
     ...summary,
     queue,
+    ingests,
   };
 }

@@ -12,7 +12,6 @@ import {
   isAtOrBelow,
   isWindowsPath,
   keyOfName,
-  newestFiles,
   pathKey,
   slashed,
   storedName,
@@ -24,6 +23,7 @@ import { allPlacementsAround } from "../placement/earlier.ts";
 import type { Vault } from "../vault/vault.ts";
 import type { RestoreResult } from "./destination.ts";
 import { RestoreFolder } from "./destination.ts";
+import { hasAny, newestAt } from "./newest.ts";
 import type { ListedOriginal, RestoreOptions } from "./restore.ts";
 import { choose, listed, openSource } from "./restore.ts";
 
@@ -47,10 +47,6 @@ interface Wanted {
   failures: Failure[];
 }
 
-function hasAny(placement: Placement, key: string): boolean {
-  return placement.files.some(([name]) => isAtOrBelow(keyOfName(placement, name), key));
-}
-
 function ofOneHost(
   placements: readonly RecordedPlacement[],
   { path, host }: SourceQuery,
@@ -72,36 +68,6 @@ function ofOneHost(
     throw new InputError(`The archive has ${path} from ${someOf(hosts)}. Choose one with --host.`);
   }
   return placements.filter((placement) => placement.host === chosen);
-}
-
-/** A version that is replaced stays out whole, or its files would be mixed with the newer one's. */
-function newestVersions(
-  { warn }: Vault,
-  all: readonly RecordedPlacement[],
-  key: string,
-): RecordedPlacement[] {
-  const replaced = new Set(all.flatMap(({ replaces }) => replaces));
-  const current = all.filter(({ id }) => !replaced.has(id));
-  const newest = newestFiles(current);
-  if (!current.some((placement) => hasAny(placement, key))) {
-    return all
-      .toSorted((a, b) => textOrder(a.at, b.at))
-      .filter((placement) => hasAny(placement, key))
-      .slice(-1);
-  }
-  for (const older of all.filter(({ id }) => replaced.has(id))) {
-    const lost = older.files
-      .map(([name]) => name)
-      .filter(
-        (name) => isAtOrBelow(keyOfName(older, name), key) && !newest.has(keyOfName(older, name)),
-      );
-    if (lost.length > 0) {
-      warn(
-        `Only an earlier version has ${someOf(lost, 3)}. \`framevault restore ${older.dataset}\` brings that one back.`,
-      );
-    }
-  }
-  return current;
 }
 
 async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
@@ -134,13 +100,13 @@ async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
     }
     vault.warn(message);
   }
-  const current = newestVersions(vault, standing, key);
+  const { placements: current, files: newest } = newestAt(key, standing, vault.warn);
   const parts = slashed(path).split("/");
   const top = parts.at(-1)?.replace(/^([a-z]):$/i, "$1") || "root";
   const nameOf = (placement: Placement, name: string): string =>
     [top, ...`${slashed(placement.base)}/${name}`.split("/").slice(parts.length)].join("/");
   const wanted: Wanted = { host: own[0]?.host ?? "", top, files: [], folders: [], failures };
-  for (const [fileKey, { placement, file }] of newestFiles(current)) {
+  for (const [fileKey, { placement, file }] of newest) {
     const [name, size, mtimeMs] = file;
     if (isAtOrBelow(fileKey, key)) {
       const { dataset } = placement;
@@ -155,10 +121,12 @@ async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
       });
     }
   }
+  const isInFile = (own: string): boolean =>
+    newest.has(own) || (own.includes("/") && isInFile(own.slice(0, own.lastIndexOf("/"))));
   const folders = new Map<string, OriginalFolder>();
   for (const placement of current.toSorted((a, b) => textOrder(a.at, b.at))) {
     for (const [name, mtime_ms] of placement.folders) {
-      if (isAtOrBelow(keyOfName(placement, name), key)) {
+      if (isAtOrBelow(keyOfName(placement, name), key) && !isInFile(keyOfName(placement, name))) {
         folders.set(keyOfName(placement, name), {
           kind: "folder",
           name: nameOf(placement, name),

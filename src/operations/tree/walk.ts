@@ -106,7 +106,7 @@ export async function walk(root: string, { exclude, guarded, signal }: WalkOptio
       tree.skipped.push({ path, reason: guard });
     } else if (type.isFile() && name.endsWith(DOOMED_ENDING)) {
       tree.doomed.push(path);
-    } else if (name === NOTE_NAME || OUR_DRAFT.test(name)) {
+    } else if ((name === NOTE_NAME && !type.isDirectory()) || OUR_DRAFT.test(name)) {
       tree.ours.push(path);
     } else if (matchers.length > 0 && isExcluded(path)) {
       tree.excluded.push(path);

@@ -19,7 +19,9 @@ export async function findDuplicate(
     job.request.project === undefined ||
     job.request.series ||
     job.storeId !== null ||
-    job.request.ingest?.storeAnew
+    job.request.ingest?.storeAnew ||
+    // Ingest has looked for loose files already, and hundreds of folders can share one time.
+    job.request.ingest?.whole === false
   ) {
     return undefined;
   }

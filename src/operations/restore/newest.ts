@@ -1,0 +1,97 @@
+import type { RecordedPlacement } from "../../catalog/placements.ts";
+import { seatOf } from "../../catalog/placements.ts";
+import type { IndexedFile, PlacedFile, Placement } from "../../model/placement.ts";
+import { isAtOrBelow, keyOfName, newestFiles } from "../../model/placement.ts";
+import { someOf, textOrder } from "../../text/words.ts";
+
+// Choosing what comes back where several things have lain at one path.
+
+type Placed = IndexedFile<RecordedPlacement>;
+
+export interface Newest {
+  placements: RecordedPlacement[];
+  /** By key. */
+  files: Map<string, Placed>;
+}
+
+export function hasAny(placement: Placement, key: string): boolean {
+  return placement.files.some(([name]) => isAtOrBelow(keyOfName(placement, name), key));
+}
+
+/** Those of its files whose path has other content now. A file that was restored keeps its size and time. */
+function hiddenFiles(older: RecordedPlacement, newest: ReadonlyMap<string, Placed>): PlacedFile[] {
+  return older.files.filter(([name, size, mtimeMs]) => {
+    const now = newest.get(keyOfName(older, name));
+    const isAlike = now?.file[1] === size && Math.abs((now.file[2] ?? 0) - (mtimeMs ?? 0)) < 1;
+    return now?.placement.key !== older.key && !isAlike;
+  });
+}
+
+/** A freed acquisition whose name has been used again stays out whole, as a replaced one does. */
+function withoutOverwritten(current: readonly RecordedPlacement[]): RecordedPlacement[] {
+  const newest = newestFiles(current);
+  const overwritten = new Set(
+    current
+      .filter((older) => older.freed && older.whole && hiddenFiles(older, newest).length > 0)
+      .map(seatOf),
+  );
+  return current.filter((placement) => !overwritten.has(seatOf(placement)));
+}
+
+/** Where a path was once a file and once a folder, the later of the two stays. */
+function dropClashes(files: Map<string, Placed>): void {
+  const clashes: [above: string, below: string][] = [];
+  for (const key of files.keys()) {
+    for (let end = key.lastIndexOf("/"); end > 0; end = key.lastIndexOf("/", end - 1)) {
+      if (files.has(key.slice(0, end))) {
+        clashes.push([key.slice(0, end), key]);
+      }
+    }
+  }
+  const timeOf = (key: string): string => files.get(key)?.placement.at ?? "";
+  for (const [above] of clashes.filter(([above, below]) => timeOf(above) < timeOf(below))) {
+    files.delete(above);
+  }
+  for (const [, below] of clashes.filter(([above]) => files.has(above))) {
+    files.delete(below);
+  }
+}
+
+/**
+ * A version that is replaced stays out whole, or its files would be mixed with the newer one's.
+ * Whatever stays out and has no newer version is named.
+ */
+export function newestAt(
+  key: string,
+  all: readonly RecordedPlacement[],
+  warn: (message: string) => void,
+): Newest {
+  const replaced = new Set(all.flatMap(({ replaces }) => replaces));
+  let placements = withoutOverwritten(all.filter(({ id }) => !replaced.has(id)));
+  if (!placements.some((placement) => hasAny(placement, key))) {
+    placements = all
+      .toSorted((a, b) => textOrder(a.at, b.at))
+      .filter((placement) => hasAny(placement, key))
+      .slice(-1);
+  }
+  const files = newestFiles(placements);
+  dropClashes(files);
+  const freed = new Set(all.filter((placement) => placement.freed).map(seatOf));
+  for (const older of all) {
+    const wasFreed = freed.has(seatOf(older));
+    const lost = (
+      wasFreed
+        ? hiddenFiles(older, files)
+        : older.files.filter(([name]) => !files.has(keyOfName(older, name)))
+    )
+      .map(([name]) => name)
+      .filter((name) => isAtOrBelow(keyOfName(older, name), key));
+    if (lost.length > 0) {
+      const what = wasFreed ? "Other data was freed earlier from" : "Only an earlier version has";
+      warn(
+        `${what} ${someOf(lost, 3)}. \`framevault restore ${older.dataset}\` brings that one back.`,
+      );
+    }
+  }
+  return { placements, files };
+}
