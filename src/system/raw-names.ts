@@ -81,6 +81,14 @@ export interface FolderEntry {
   type: Pick<fs.Dirent, "isFile" | "isDirectory" | "isSymbolicLink">;
 }
 
+/** For a caller that looks at each entry anyway, and so needs no types. */
+export function readNames(folder: string): string[] {
+  const names = fs.readdirSync(osPath(folder));
+  return names.some((name) => name.includes("\ufffd"))
+    ? readFolder(folder).map(({ name }) => name)
+    : names;
+}
+
 export function readFolder(folder: string): FolderEntry[] {
   const entries = fs.readdirSync(osPath(folder), { withFileTypes: true });
   if (process.platform === "win32" || !entries.some(({ name }) => name.includes("\ufffd"))) {

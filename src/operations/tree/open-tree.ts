@@ -7,7 +7,7 @@ import { pathKey } from "../../model/placement.ts";
 import { isS3 } from "../../model/store-location.ts";
 import { isFolder } from "../../sources/file-tree.ts";
 import { IDENTITY_KEY } from "../../stores/identity.ts";
-import { pathExists, readFolder, realPath, recoverPath } from "../../system/raw-names.ts";
+import { pathExists, readNames, realPath, recoverPath } from "../../system/raw-names.ts";
 import { cacheFolder } from "../../system/user-folders.ts";
 import { Watchdog } from "../../system/watchdog.ts";
 import { checkAnswers } from "../upload/source-state.ts";
@@ -59,7 +59,7 @@ async function guardedPaths(
 
 function looksLikeStore(folder: string): boolean {
   try {
-    return isStore(folder, readFolder(folder));
+    return isStore(folder, readNames(folder));
   } catch {
     return pathExists(join(folder, IDENTITY_KEY));
   }

@@ -1,6 +1,6 @@
 // One look at each file of a tree, without opening any and without following a link.
 
-import { lstatSync } from "node:fs";
+import { lstatSync, type Stats } from "node:fs";
 import { join, sep } from "node:path";
 import { OUR_FOLDER } from "../../model/dataset.ts";
 import { causeOf } from "../../model/errors.ts";
@@ -9,8 +9,7 @@ import { isAtOrBelow, pathKey } from "../../model/placement.ts";
 import { isSystemJunk } from "../../sources/originals/items.ts";
 import type { Stamp } from "../../sources/stamp.ts";
 import { IDENTITY_KEY } from "../../stores/identity.ts";
-import type { FolderEntry } from "../../system/raw-names.ts";
-import { osPath, pathExists, readFolder, realPath } from "../../system/raw-names.ts";
+import { osPath, pathExists, readNames, realPath, statIfThere } from "../../system/raw-names.ts";
 
 export const NOTE_NAME = "framevault-archived.txt";
 /** `free` gives a file this ending just before it deletes it. */
@@ -53,21 +52,24 @@ export interface WalkOptions {
 }
 
 /** imagingDB's stores have no identity file. */
-export function isStore(folder: string, entries: readonly FolderEntry[]): boolean {
+export function isStore(folder: string, names: readonly string[]): boolean {
   const hasDatasets = (top: string): boolean =>
-    readFolder(join(folder, top)).some(({ name }) => /-\d{4}(-\d\d){5}-\d{4}$/.test(name));
-  return entries.some(
-    ({ name, type }) =>
+    statIfThere(join(folder, top))?.isDirectory() === true &&
+    readNames(join(folder, top)).some((name) => /-\d{4}(-\d\d){5}-\d{4}$/.test(name));
+  return names.some(
+    (name) =>
       (name === OUR_FOLDER && pathExists(join(folder, IDENTITY_KEY))) ||
-      ((name === "raw_frames" || name === "raw_files") && type.isDirectory() && hasDatasets(name)),
+      ((name === "raw_frames" || name === "raw_files") && hasDatasets(name)),
   );
 }
 
 export function lookAt(path: string): TreeFile | undefined {
   const stats = lstatSync(osPath(path), { throwIfNoEntry: false });
-  return stats?.isFile()
-    ? { path, size: stats.size, mtimeMs: stats.mtimeMs, ctimeMs: stats.ctimeMs, ino: stats.ino }
-    : undefined;
+  return stats?.isFile() ? treeFile(path, stats) : undefined;
+}
+
+function treeFile(path: string, { size, mtimeMs, ctimeMs, ino }: Stats): TreeFile {
+  return { path, size, mtimeMs, ctimeMs, ino };
 }
 
 function below(folder: string): string {
@@ -100,48 +102,55 @@ export async function walk(root: string, { exclude, guarded, signal }: WalkOptio
   );
   const pending = [root];
 
-  function visitEntry(path: string, { name, type }: FolderEntry): void {
+  function visitEntry(path: string, name: string): void {
     const guard = off.size > 0 ? off.get(pathKey(path)) : undefined;
+    const isUnwanted = matchers.length > 0 && isExcluded(path);
+    let stats: Stats | undefined;
+    try {
+      stats = guard ? undefined : lstatSync(osPath(path), { throwIfNoEntry: false });
+    } catch (error) {
+      // Windows lets nobody look at its own folders, or at a page file.
+      if (!isUnwanted && !SYSTEM_FOLDER.test(name)) {
+        throw error;
+      }
+    }
     if (guard) {
       tree.skipped.push({ path, reason: guard });
-    } else if (type.isFile() && name.endsWith(DOOMED_ENDING)) {
+    } else if (stats?.isFile() && name.endsWith(DOOMED_ENDING)) {
       tree.doomed.push(path);
-    } else if ((name === NOTE_NAME && !type.isDirectory()) || OUR_DRAFT.test(name)) {
+    } else if ((name === NOTE_NAME && !stats?.isDirectory()) || OUR_DRAFT.test(name)) {
       tree.ours.push(path);
-    } else if (matchers.length > 0 && isExcluded(path)) {
+    } else if (isUnwanted) {
       tree.excluded.push(path);
-    } else if (type.isDirectory()) {
-      if (SYSTEM_FOLDER.test(name)) {
-        tree.skipped.push({ path, reason: "it is the system's own folder" });
-      } else {
-        pending.push(path);
+    } else if (stats?.isFile()) {
+      if (!isSystemJunk(name)) {
+        tree.files.push(treeFile(path, stats));
       }
-    } else if (!type.isFile()) {
-      const reason = type.isSymbolicLink() ? "it is a link" : "it is neither a file nor a folder";
+    } else if (SYSTEM_FOLDER.test(name)) {
+      tree.skipped.push({ path, reason: "it is the system's own folder" });
+    } else if (stats?.isDirectory()) {
+      pending.push(path);
+    } else if (stats) {
+      const reason = stats.isSymbolicLink() ? "it is a link" : "it is neither a file nor a folder";
       tree.skipped.push({ path, reason });
-    } else if (!isSystemJunk(name)) {
-      const file = lookAt(path);
-      if (file) {
-        tree.files.push(file);
-      }
     }
   }
 
   function visit(folder: string): void {
-    const entries = readFolder(folder);
-    if (isStore(folder, entries)) {
+    const names = readNames(folder);
+    if (isStore(folder, names)) {
       tree.skipped.push({ path: folder, reason: "it is a store" });
       return;
     }
-    if (entries.length === 0) {
+    if (names.length === 0) {
       tree.emptyFolders.push(folder);
     }
     const prefix = below(folder);
-    for (const entry of entries) {
+    for (const name of names) {
       try {
-        visitEntry(prefix + entry.name, entry);
+        visitEntry(prefix + name, name);
       } catch (error) {
-        tree.unreadable.push({ path: prefix + entry.name, reason: causeOf(error) });
+        tree.unreadable.push({ path: prefix + name, reason: causeOf(error) });
       }
     }
   }
