@@ -1,10 +1,10 @@
-// Compiles the PNG kernel. With --check, fails if the committed kernel.wasm is not what its source
+// Compiles the image kernel. With --check, fails if the committed kernel.wasm is not what its source
 // compiles to.
 import { readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import asc from "assemblyscript/asc";
 
-const folder = fileURLToPath(new URL("../src/formats/png/", import.meta.url));
+const folder = fileURLToPath(new URL("../src/formats/kernel/", import.meta.url));
 const flags =
   "--outFile kernel.wasm -O3 --noAssert --runtime stub --importMemory --zeroFilledMemory --noExportMemory --enable simd --use abort=".split(
     " ",

@@ -22,6 +22,7 @@ import type { Manifest } from "./manifest.ts";
 import { draftManifest, sealManifest } from "./manifest.ts";
 import { storeOriginals, writeHead } from "./originals/store.ts";
 import { concurrencyFor } from "./reader.ts";
+import { suitsBatches, writeBatches } from "./small-frames.ts";
 import { readableSource } from "./source-content.ts";
 
 export interface WriteTarget {
@@ -195,9 +196,28 @@ export class DatasetWriter {
         );
       }
     };
-    const parallel = concurrencyFor(pool, plan, store.concurrency);
+    const writeEach = (pending: Iterable<PendingFile>): Promise<void> =>
+      forEachConcurrent(pending, concurrencyFor(pool, plan, store.concurrency), signal, write);
+    const onWritten = (result: StoredResult, bytes: number): void => {
+      checkpoints.add(result);
+      meter.add(1, bytes);
+    };
     await meter.during(() =>
-      checkpoints.during(() => forEachConcurrent(files.pending(plan), parallel, signal, write)),
+      checkpoints.during(async () => {
+        const pending = files.pending(plan);
+        await writeEach(
+          suitsBatches(store, plan)
+            ? await writeBatches(
+                this.#runtime,
+                this.#target,
+                plan,
+                pending,
+                this.#present,
+                onWritten,
+              )
+            : pending,
+        );
+      }),
     );
   }
 

@@ -34,6 +34,30 @@ export function openBytes(path: string): Bytes {
   };
 }
 
+const WINDOW_BYTES = 2048;
+
+/** For a reader that takes a structure apart in many small reads, most of them near each other. */
+export function windowed(bytes: Bytes): Bytes {
+  let start = 0;
+  let window = Buffer.alloc(0);
+  return {
+    size: bytes.size,
+    close: () => bytes.close(),
+    readInto(into, position) {
+      if (into.length > WINDOW_BYTES / 2 || position + into.length > bytes.size) {
+        return bytes.readInto(into, position);
+      }
+      if (position < start || position + into.length > start + window.length) {
+        const fresh = Buffer.allocUnsafe(Math.min(WINDOW_BYTES, bytes.size - position));
+        bytes.readInto(fresh, position);
+        window = fresh;
+        start = position;
+      }
+      window.copy(into, 0, position - start, position - start + into.length);
+    },
+  };
+}
+
 export function withBytes<T>(path: string, use: (bytes: Bytes) => T): T {
   const bytes = openBytes(path);
   try {

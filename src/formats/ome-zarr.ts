@@ -1,9 +1,9 @@
 // The layout of an OME-Zarr: its metadata documents, and where each chunk lies. Exports and the
 // live server share it.
 import { SAMPLE_COLOURS, type Window } from "../model/display.ts";
-import { type Image, pixelBytes, SAMPLE_BYTES } from "../model/frame.ts";
+import { SAMPLE_BYTES } from "../model/frame.ts";
 import type { ImageLayout } from "../model/outline.ts";
-import { blank, wholeOf } from "../model/pixels.ts";
+import { wholeOf } from "../model/pixels.ts";
 import { parseWell, rowName } from "../model/well.ts";
 import { numpyType } from "./npy.ts";
 import { omeType, omeXml } from "./ome-xml-write.ts";
@@ -53,23 +53,6 @@ function levelsOf({ shape }: ImageLayout): PyramidLevel[] {
       return levels;
     }
   }
-}
-
-/** One chunk of a single-colour image. At the edges it keeps its full size, as Zarr requires. */
-export function chunkOf(
-  { shape, pixels }: Image,
-  { chunkWidth, chunkHeight }: PyramidLevel,
-  row: number,
-  column: number,
-): Buffer {
-  const size = pixelBytes(shape);
-  const chunk = blank({ ...shape, width: chunkWidth, height: chunkHeight }).pixels;
-  const length = Math.min(chunkWidth, shape.width - column * chunkWidth) * size;
-  for (let y = 0; y < Math.min(chunkHeight, shape.height - row * chunkHeight); y++) {
-    const start = ((row * chunkHeight + y) * shape.width + column * chunkWidth) * size;
-    pixels.copy(chunk, y * chunkWidth * size, start, start + length);
-  }
-  return chunk;
 }
 
 function imageAttributes(

@@ -7,7 +7,7 @@ import type { FrameRange, PixelLayout } from "../model/recipe.ts";
 import { rowBytesOf, spanOf } from "../model/recipe.ts";
 import type { Bytes } from "./bytes.ts";
 import { cutShort } from "./bytes.ts";
-import { BAND_BYTES, bandBeside, kernel } from "./png/kernel.ts";
+import { BAND_BYTES, bandBeside, frameSpace } from "./kernel/kernel.ts";
 
 /** One sample of a frame, for one place in a file's pixel. */
 export interface Plane {
@@ -200,7 +200,7 @@ export function extractRange(bytes: Bytes, range: FrameRange, { shape, pixels }:
           continue;
         }
         if (inKernel && pixelBytes(shape) === 2 && size === 2) {
-          kernel.gatherWords(
+          frameSpace.kernel.gatherWords(
             pixels.byteOffset + to,
             band.byteOffset + at + place * size,
             width,

@@ -45,6 +45,8 @@ function toJob(row: JobRow, invalid: (fault: string) => Error): Job {
 export class Journal {
   readonly #home: string;
   readonly #file: JournalFile;
+  /** A plan names every file of its source, and several steps ask for it. */
+  #lastPlan: { text: string; plan: Plan } | undefined;
 
   constructor(home: string) {
     this.#home = home;
@@ -122,9 +124,11 @@ export class Journal {
   }
 
   plan(job: Job): Plan | undefined {
-    return this.#file
-      .all<{ plan: string }>("plan", job.key)
-      .map((row) => validateJson(PLAN, row.plan, this.#file.invalid))[0];
+    const [row] = this.#file.all<{ plan: string }>("plan", job.key);
+    if (row && row.plan !== this.#lastPlan?.text) {
+      this.#lastPlan = { text: row.plan, plan: validateJson(PLAN, row.plan, this.#file.invalid) };
+    }
+    return row && this.#lastPlan?.plan;
   }
 
   dropPlan(job: Job): void {
@@ -143,7 +147,8 @@ export class Journal {
   }
 
   savePlan(job: Job, plan: Plan): void {
-    this.#file.run("savePlan", job.key, JSON.stringify(plan));
+    this.#lastPlan = { text: JSON.stringify(plan), plan };
+    this.#file.run("savePlan", job.key, this.#lastPlan.text);
   }
 
   remove(job: Job): void {

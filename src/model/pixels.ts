@@ -92,6 +92,13 @@ export function cutOut({ shape, pixels }: Image, box: Box, step = 1, sample?: nu
   return result;
 }
 
+/** The image itself where the box is all of it. */
+export function cropped(image: Image, box: Box): Image {
+  return box.width === image.shape.width && box.height === image.shape.height
+    ? image
+    : cutOut(image, box);
+}
+
 export function wholeOf({ width, height }: Pick<Shape, "width" | "height">, step = 1): Box {
   return { x: 0, y: 0, width: Math.ceil(width / step), height: Math.ceil(height / step) };
 }

@@ -1,7 +1,8 @@
 // What the server keeps between requests.
+
 import { type ZarrLayout, zarrLayout } from "../formats/ome-zarr.ts";
+import { halve } from "../formats/pyramid.ts";
 import { AXES, type Coordinate, describeCoordinate, type Image } from "../model/frame.ts";
-import { halved } from "../model/pixels.ts";
 import { DatasetView } from "../operations/pixels/dataset-view.ts";
 import { provenanceOf } from "../operations/pixels/export.ts";
 import { picture } from "../operations/pixels/preview.ts";
@@ -52,7 +53,7 @@ export class DatasetCache {
       async () => {
         const image =
           level > 0
-            ? halved(await this.frame(view, coordinate, level - 1))
+            ? halve(await this.frame(view, coordinate, level - 1))
             : await view.read(coordinate);
         // Not 404, which Zarr readers take for a chunk of zeros.
         if (!image) {

@@ -1,5 +1,5 @@
 // Each dataset as OME-Zarr 0.4, made as it is asked for.
-import { chunkOf } from "../formats/ome-zarr.ts";
+import { chunkOf } from "../formats/pyramid.ts";
 import { InputError } from "../model/errors.ts";
 import { cutOut, wholeOf } from "../model/pixels.ts";
 import type { DatasetCache } from "./dataset-cache.ts";

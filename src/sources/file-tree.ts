@@ -34,7 +34,16 @@ export function unreadable(path: string, cause: unknown): InputError {
 
 /** A file's path below the source's folder, with `/` on every platform. */
 export function nameIn({ root }: Pick<FileTree, "root">, file: string): string {
-  return relative(root, file).replaceAll(process.platform === "win32" ? "\\" : "/", "/");
+  const name =
+    file.startsWith(root) && file[root.length] === sep
+      ? file.slice(root.length + 1)
+      : relative(root, file);
+  return sep === "/" ? name : name.replaceAll(sep, "/");
+}
+
+/** Like `join` for a plain name in a path that is normal already, and several times as fast. */
+export function childOf(folder: string, name: string): string {
+  return folder.endsWith(sep) ? folder + name : folder + sep + name;
 }
 
 export function isFolder(path: string): boolean {
@@ -72,7 +81,7 @@ export function listFiles({ path, members }: Pick<Source, "path" | "members">): 
         if (isJunk(entry.name)) {
           continue;
         }
-        const file = join(folder, entry.name);
+        const file = childOf(folder, entry.name);
         const kind = entry.type.isSymbolicLink() ? statIfThere(file) : entry.type;
         if (kind?.isDirectory()) {
           visit(file);

@@ -1,5 +1,6 @@
 import { DamageError, UnreachableError, VaultError } from "../model/errors.ts";
 import type { StorePlace } from "../model/store-place.ts";
+import type { BatchTarget } from "../system/file-batch.ts";
 import type { ByteRange } from "../system/local-file.ts";
 
 export interface StoredFile {
@@ -62,6 +63,8 @@ export interface Store {
 
   /** False, and nothing is written, if the key exists and `replace` is not set. */
   put(key: string, bytes: Buffer, options: { replace: boolean }): Promise<boolean>;
+  /** Lets a worker write new files into a folder that exists. The next `flush` covers them. */
+  writeLocally?<T>(folder: string, write: (target: BatchTarget) => Promise<T>): Promise<T>;
   /** Like a put that does not replace, but of two writers at the same instant only one succeeds. */
   claim(key: string, bytes: Buffer): Promise<boolean>;
   /**

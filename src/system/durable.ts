@@ -1,24 +1,24 @@
 // Writing local files so that a crash leaves each one whole or absent.
+
 import { randomUUID } from "node:crypto";
-import { close, fchmod, fsync, open, write } from "node:fs";
+import { fchmod } from "node:fs";
 import { rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import { isMainThread } from "node:worker_threads";
 import { codeOf } from "../model/errors.ts";
+import { FileWriter } from "./file-writer.ts";
 import { osPath } from "./raw-names.ts";
-
-// Plain descriptors: a FileHandle costs more than the write of a small frame.
-const openFd = promisify(open);
-const writeFd = promisify(write);
-const syncFd = promisify(fsync);
-const closeFd = promisify(close);
 
 const TEMPORARY = /^\.framevault-[\da-f-]{36}\.tmp$/;
 
 // A worker may not ask for it.
 const UMASK = isMainThread ? process.umask() : 0o777;
+
+export function isMasked(mode: number): boolean {
+  return (mode & UMASK) !== 0;
+}
 
 export function temporaryIn(folder: string): string {
   return join(folder, `.framevault-${randomUUID()}.tmp`);
@@ -39,22 +39,18 @@ export async function writeSynced(
   position = 0,
   mode?: number,
 ): Promise<void> {
-  const fd = await openFd(osPath(path), flags, mode);
+  const file = await FileWriter.open(osPath(path), flags, position, mode);
   try {
     // Many shares have no permissions to set.
-    if (mode !== undefined && mode & UMASK) {
-      await promisify(fchmod)(fd, mode).catch(() => {});
+    if (mode !== undefined && isMasked(mode)) {
+      await promisify(fchmod)(file.fd, mode).catch(() => {});
     }
-    let at = position;
     for await (const piece of pieces) {
-      for (let done = 0; done < piece.length; ) {
-        done += (await writeFd(fd, piece, done, piece.length - done, at + done)).bytesWritten;
-      }
-      at += piece.length;
+      await file.write(piece);
     }
-    await syncFd(fd);
+    await file.sync();
   } finally {
-    await closeFd(fd);
+    await file.close();
   }
 }
 

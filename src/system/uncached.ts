@@ -2,42 +2,10 @@
 
 import { constants } from "node:fs";
 import { open } from "node:fs/promises";
-import pLimit from "p-limit";
 import { codeOf } from "../model/errors.ts";
+import { DIRECT, SECTOR, SLOT_BYTES, withSlot } from "./direct.ts";
 import type { ByteRange } from "./local-file.ts";
 import { readLocal } from "./local-file.ts";
-
-// libuv's flag for FILE_FLAG_NO_BUFFERING, which Node passes on and does not name.
-const WINDOWS_DIRECT = 0x02000000;
-const DIRECT: number | undefined =
-  process.platform === "win32" ? WINDOWS_DIRECT : constants.O_DIRECT;
-const SECTOR = 4096;
-const SLOT_BYTES = 2 * 2 ** 20;
-const SLOTS = 8;
-
-let freeSlots: Buffer[] | undefined;
-const limit = pLimit(SLOTS);
-
-/** Direct reads need aligned memory, and only WebAssembly's is known to be. */
-function alignedSlots(): Buffer[] {
-  const pages = (SLOTS * SLOT_BYTES) / 2 ** 16;
-  const { buffer } = new WebAssembly.Memory({ initial: pages, maximum: pages });
-  return Array.from({ length: SLOTS }, (_, index) =>
-    Buffer.from(buffer, index * SLOT_BYTES, SLOT_BYTES),
-  );
-}
-
-function withSlot<T>(use: (slot: Buffer) => Promise<T>): Promise<T> {
-  return limit(async () => {
-    freeSlots ??= alignedSlots();
-    const slot = freeSlots.pop() as Buffer;
-    try {
-      return await use(slot);
-    } finally {
-      freeSlots.push(slot);
-    }
-  });
-}
 
 async function readDirect(
   path: string,

@@ -46,16 +46,40 @@ export function suggest(word: string, choices: readonly string[]): string {
 
 /** Orders runs of digits by value, and everything else by code point, so capitals come first. */
 export function naturalOrder(a: string, b: string): number {
-  const left = a.split(/(\d+)/);
-  const right = b.split(/(\d+)/);
-  for (let i = 0; i < Math.min(left.length, right.length); i++) {
-    const order =
-      i % 2 ? Number(left[i]) - Number(right[i]) : textOrder(left[i] ?? "", right[i] ?? "");
+  // The common start is skipped, back to where its last run of digits begins.
+  let same = 0;
+  while (same < a.length && a.charCodeAt(same) === b.charCodeAt(same)) {
+    same++;
+  }
+  while (same > 0 && isDigit(a, same - 1)) {
+    same--;
+  }
+  for (let [i, j, isNumber] = [same, same, false]; ; isNumber = !isNumber) {
+    const left = runAt(a, i, isNumber);
+    const right = runAt(b, j, isNumber);
+    if (isNumber && (left === "" || right === "")) {
+      return left.length - right.length || textOrder(a, b);
+    }
+    const order = isNumber ? Number(left) - Number(right) : textOrder(left, right);
     if (order !== 0) {
       return order;
     }
+    i += left.length;
+    j += right.length;
   }
-  return left.length - right.length || textOrder(a, b);
+}
+
+function isDigit(text: string, at: number): boolean {
+  const code = text.charCodeAt(at);
+  return code >= 48 && code <= 57;
+}
+
+function runAt(text: string, start: number, ofDigits: boolean): string {
+  let end = start;
+  while (end < text.length && isDigit(text, end) === ofDigits) {
+    end++;
+  }
+  return text.slice(start, end);
 }
 
 export function textOrder(a: string, b: string): number {

@@ -4,6 +4,7 @@ import { gzipSync } from "node:zlib";
 import type { Bytes } from "../formats/bytes.ts";
 import { readRange } from "../formats/bytes.ts";
 import { extendCrc } from "../formats/crc.ts";
+import { storedGzip, storedGzipBytes } from "../formats/gzip.ts";
 import { causeOf, VaultError } from "../model/errors.ts";
 import type { Piece } from "../sources/originals/drafts.ts";
 import { RangeWatcher } from "../sources/range-watcher.ts";
@@ -64,7 +65,9 @@ function isWorthCompressing(content: Buffer): boolean {
 
 export const packTasks = {
   pack({ pieces }: { pieces: Piece[] }): { bytes: Uint8Array; sha256: string; crcs: number[] } {
-    const content = scratchOf(pieces.reduce((sum, { length }) => sum + length, 0));
+    const size = pieces.reduce((sum, { length }) => sum + length, 0);
+    const room = scratchOf(size + storedGzipBytes(size));
+    const content = room.subarray(0, size);
     let at = 0;
     const crcs = readPieces(pieces, (piece, file) => {
       const part = content.subarray(at, at + piece.length);
@@ -72,10 +75,9 @@ export const packTasks = {
       readPiece(piece, file, part);
       return extendCrc(0, part);
     });
-    const bytes = gzipSync(content, {
-      level: isWorthCompressing(content) ? 2 : 0,
-      chunkSize: content.length + 2 ** 14,
-    });
+    const bytes = isWorthCompressing(content)
+      ? gzipSync(content, { level: 2, chunkSize: size + 2 ** 14 })
+      : storedGzip(content, room.subarray(size));
     // The header names the system, and a pack that is made again elsewhere has to be the same.
     bytes[9] = 255;
     return { bytes, sha256: sha256(bytes), crcs };

@@ -52,13 +52,14 @@ const ERROR_CLASSES = {
  * `lanesFor`.
  */
 export class WorkerPool {
-  readonly #size: number;
+  readonly size: number;
   readonly #threads: Thread[] = [];
+  /** The largest last, so that small ones from an earlier step give way. */
   readonly #spares: ArrayBuffer[] = [];
   #nextId = 0;
 
   constructor(size = Math.min(availableParallelism(), DEFAULT_MOST_THREADS)) {
-    this.#size = size;
+    this.size = size;
   }
 
   /**
@@ -66,9 +67,9 @@ export class WorkerPool {
    * fixed budget.
    */
   concurrencyFor(frameBytes: number, concurrency: number): number {
-    const affordable = Math.floor((IN_FLIGHT_BYTES * Math.max(1, this.#size / 2)) / frameBytes);
+    const affordable = Math.floor((IN_FLIGHT_BYTES * Math.max(1, this.size / 2)) / frameBytes);
     return Math.max(
-      frameBytes > 4 * IN_FLIGHT_BYTES ? 1 : this.#size,
+      frameBytes > 4 * IN_FLIGHT_BYTES ? 1 : this.size,
       Math.min(concurrency, affordable),
     );
   }
@@ -78,7 +79,7 @@ export class WorkerPool {
    * else.
    */
   warm(): void {
-    while (this.#threads.length < Math.min(this.#size, 2)) {
+    while (this.#threads.length < Math.min(this.size, 2)) {
       this.#start();
     }
   }
@@ -115,7 +116,7 @@ export class WorkerPool {
       (best, next) => (best && best.waiting.size <= next.waiting.size ? best : next),
       undefined,
     );
-    return idlest && (idlest.waiting.size === 0 || this.#threads.length >= this.#size)
+    return idlest && (idlest.waiting.size === 0 || this.#threads.length >= this.size)
       ? idlest
       : this.#start();
   }
@@ -162,9 +163,17 @@ export class WorkerPool {
    * up until collected.
    */
   recycle(bytes: Buffer | undefined): void {
-    const held = this.#spares.reduce((sum, spare) => sum + spare.byteLength, 0);
-    if (bytes && held < IN_FLIGHT_BYTES && this.#spares.length < 64) {
-      this.#spares.push(bytes.buffer as ArrayBuffer);
+    if (!bytes) {
+      return;
+    }
+    this.#spares.push(bytes.buffer as ArrayBuffer);
+    this.#spares.sort((a, b) => a.byteLength - b.byteLength);
+    let held = this.#spares.reduce((sum, spare) => sum + spare.byteLength, 0);
+    while (
+      this.#spares.length > 64 ||
+      (this.#spares.length > 1 && held > IN_FLIGHT_BYTES + bytes.length)
+    ) {
+      held -= this.#spares.shift()?.byteLength ?? 0;
     }
   }
 

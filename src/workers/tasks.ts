@@ -12,6 +12,9 @@ import type { RecipeRange } from "../model/recipe.ts";
 import { loadSourceFrame } from "../sources/decode.ts";
 import { sha256 } from "../system/checksum.ts";
 import { fileSizes } from "../system/local-file.ts";
+import type { ChunkRequest, PackedChunk } from "./chunk-frame.ts";
+import { chunkFrame } from "./chunk-frame.ts";
+import { encodeTasks } from "./encode-tasks.ts";
 import { packTasks } from "./pack-tasks.ts";
 import { scratchOf } from "./scratch.ts";
 
@@ -28,8 +31,8 @@ export interface Inspection {
   deep?: boolean;
   /** imagingDB wrote the frame, so red and blue may be swapped. */
   maybeSwapped: boolean;
-  /** What to send back: the stored bytes, a file in true colour, or the pixels. */
-  want?: "stored" | "file" | "pixels";
+  /** What to send back: the stored bytes, a file in true colour, the pixels, or Zarr chunks. */
+  want?: "stored" | "file" | "pixels" | ChunkRequest;
   /**
    * Ranges of original files that this frame alone gives back. With `deep`, their CRC-32s are sent
    * back.
@@ -44,6 +47,7 @@ export interface InspectResult {
   fault?: string;
   crcs?: number[];
   bytes?: Uint8Array;
+  chunks?: PackedChunk[];
 }
 
 function bytesOf(file: Stored): Buffer {
@@ -85,18 +89,7 @@ function trueImage(
 
 export const tasks = {
   ...packTasks,
-  async encode(
-    frame: SourceFrame & { withCrcs?: boolean },
-  ): Promise<{ sha256: string; fileSha256: string; bytes: Uint8Array; crcs?: (number | null)[] }> {
-    const fill = await loadSourceFrame(frame, frame.withCrcs);
-    let checksum = "";
-    let crcs: (number | null)[] | undefined;
-    const bytes = encodeFrame(frame.shape, (pixels) => {
-      crcs = fill(pixels);
-      checksum = sha256(pixels);
-    });
-    return { sha256: checksum, fileSha256: sha256(bytes), bytes, crcs };
-  },
+  ...encodeTasks,
 
   async hashPixels(frame: SourceFrame): Promise<{ sha256: string }> {
     const fill = await loadSourceFrame(frame);
@@ -123,6 +116,7 @@ export const tasks = {
         deep ||
         !recorded ||
         want === "pixels" ||
+        typeof want === "object" ||
         (want === "file" && maybeSwapped && shape.colors >= 3);
       const image = needsPixels ? trueImage(bytes, inspection, recorded && !deep) : undefined;
       finding.crcs =
@@ -138,6 +132,8 @@ export const tasks = {
         );
       if (want === "pixels") {
         finding.bytes = image?.pixels;
+      } else if (typeof want === "object") {
+        Object.assign(finding, chunkFrame(image as Image, want));
       } else if (want === "file" && image?.swapped) {
         const pixels = Buffer.from(image.pixels);
         finding.bytes = encodeFrame(shape, (into) => pixels.copy(into));

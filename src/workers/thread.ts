@@ -1,8 +1,11 @@
 // A worker thread's entry point.
+
 import { parentPort, workerData } from "node:worker_threads";
 import { codeOf, FormatError, messageOf, UnsupportedError, VaultError } from "../model/errors.ts";
 import { provideCodecModules } from "./codec-modules.ts";
 import type { TaskReply, TaskRequest } from "./pool.ts";
+import { withFileRead } from "./read-ahead.ts";
+import type { Inspection } from "./tasks.ts";
 import { tasks } from "./tasks.ts";
 
 /**
@@ -19,9 +22,14 @@ function classOf(error: unknown): NonNullable<TaskReply["error"]>["kind"] {
   return error instanceof FormatError ? "format" : "other";
 }
 
-async function answer({ id, task, input, spare }: TaskRequest): Promise<TaskReply> {
+async function answer(
+  { id, task, input, spare }: TaskRequest,
+  release: () => void,
+): Promise<TaskReply> {
   try {
-    const result = await (tasks[task] as (input: unknown) => { bytes?: Uint8Array })(input);
+    const result = await (
+      tasks[task] as (input: unknown, release: () => void) => { bytes?: Uint8Array }
+    )(input, release);
     if (!result.bytes) {
       return { id, result, carrier: spare };
     }
@@ -43,14 +51,26 @@ async function answer({ id, task, input, spare }: TaskRequest): Promise<TaskRepl
   }
 }
 
-// Tasks share this thread's memory, so one has to end before the next begins.
+// Tasks share this thread's memory, so the next begins only when one has ended or released it.
 let previous = Promise.resolve();
 
+function inTurn(request: TaskRequest): Promise<void> {
+  previous = previous.then(
+    () =>
+      new Promise<void>((release) => {
+        void answer(request, release).then((reply) => {
+          parentPort?.postMessage(reply, reply.carrier ? [reply.carrier] : []);
+          release();
+        });
+      }),
+  );
+  return previous;
+}
+
 parentPort?.on("message", (request: TaskRequest) => {
-  previous = previous.then(async () => {
-    const reply = await answer(request);
-    parentPort?.postMessage(reply, reply.carrier ? [reply.carrier] : []);
-  });
+  void (request.task === "inspect"
+    ? withFileRead(request.input as Inspection, (input) => inTurn({ ...request, input }))
+    : inTurn(request));
 });
 
 provideCodecModules(workerData);

@@ -1,5 +1,5 @@
-import { crc32 } from "node:zlib";
 import { FormatError } from "../../model/errors.ts";
+import { extendCrc } from "../crc.ts";
 
 export const SIGNATURE = Buffer.from("89504e470d0a1a0a", "hex");
 
@@ -20,7 +20,7 @@ export function sealChunk(file: Buffer, at: number, type: string, length: number
   const end = at + 8 + length;
   file.writeUInt32BE(length, at);
   file.write(type, at + 4, "latin1");
-  return file.writeUInt32BE(crc32(file.subarray(at + 4, end)), end);
+  return file.writeUInt32BE(extendCrc(0, file.subarray(at + 4, end)), end);
 }
 
 /** Each chunk before IEND, its CRC checked. */
@@ -33,7 +33,7 @@ export function* readChunks(file: Buffer): Generator<{ type: string; data: Buffe
     if (end + 4 > file.length) {
       break;
     }
-    if (crc32(file.subarray(at + 4, end)) !== file.readUInt32BE(end)) {
+    if (extendCrc(0, file.subarray(at + 4, end)) !== file.readUInt32BE(end)) {
       throw new FormatError(`the PNG chunk at byte ${at} fails its CRC`);
     }
     const type = file.toString("latin1", at + 4, at + 8);

@@ -1,10 +1,10 @@
 import { constants, inflateRawSync, inflateSync } from "node:zlib";
 import { FormatError, messageOf } from "../../model/errors.ts";
 import { checkShape, frameBytes, type Image, pixelBytes, type Shape } from "../../model/frame.ts";
+import { frameSpace } from "../kernel/kernel.ts";
 import { BANDS_CHUNK, COLOUR_TYPES, readChunks } from "./chunks.ts";
-import { kernel, layOut } from "./kernel.ts";
 
-const LANES = 3;
+const LANES = 4;
 // The kernel addresses its input by the bit, which bounds how much of it there can be.
 const LARGEST_BAND = 32 * 2 ** 20;
 // Deflate cannot expand further, so a header that promises more is wrong, and gets no memory.
@@ -90,7 +90,7 @@ function decodeBands({ shape, bandRows, data }: Png): Buffer | undefined {
 
   const inputSize = 2 * bandBytes + 1024;
   const linesSize = bandBytes + 128;
-  const { heap, inputs, lines, padded } = layOut({
+  const { heap, inputs, lines, padded, kernel } = frameSpace.layOut({
     inputs: LANES * inputSize,
     lines: LANES * linesSize,
     padded: stride + frameBytes(shape),
@@ -201,7 +201,7 @@ function unfilter(source: Buffer, shape: Shape): Buffer {
   const step = pixelBytes(shape);
   const stride = shape.width * step;
   const bandRows = Math.ceil(2 ** 17 / stride);
-  const { heap, lines, padded } = layOut({
+  const { heap, lines, padded, kernel } = frameSpace.layOut({
     lines: bandRows * (stride + 1),
     padded: stride + frameBytes(shape),
   });

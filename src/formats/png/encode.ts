@@ -1,7 +1,7 @@
 import { constants, deflateRawSync, type ZlibOptions } from "node:zlib";
 import { frameBytes, pixelBytes, type Shape } from "../../model/frame.ts";
+import { frameSpace } from "../kernel/kernel.ts";
 import { BANDS_CHUNK, COLOUR_TYPES, SIGNATURE, sealChunk } from "./chunks.ts";
-import { kernel, layOut } from "./kernel.ts";
 
 // A band stays in the processor's cache from filter to checksum, and gets the filter and codes that
 // suit it.
@@ -27,7 +27,7 @@ export function encodePng(shape: Shape, fill: (pixels: Buffer) => void): Buffer 
   const bandRows = Math.min(shape.height, Math.ceil(BAND_BYTES / stride));
   const bandBytes = bandRows * (stride + 1);
   const bands = Math.ceil(shape.height / bandRows);
-  const { heap, lines, padded, file } = layOut({
+  const { heap, kernel, lines, padded, file } = frameSpace.layOut({
     lines: bandBytes,
     padded: stride + frameBytes(shape),
     file: bands * (sizeLimit(bandBytes) + 32) + bandBytes + 1024,

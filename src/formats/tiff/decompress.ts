@@ -1,66 +1,22 @@
 // Each decoder stops at the size that the image's header allows, so no input can make it take more
 // memory.
+
 import { inflateSync } from "node:zlib";
 import { FormatError, messageOf } from "../../model/errors.ts";
 import { decompressUpTo } from "../codecs.ts";
+import { sideSpace } from "../kernel/kernel.ts";
 import type { Compression } from "./page.ts";
 
-const CLEAR = 256;
-const END = 257;
-// Every LZW string is a stretch of what was already written, so the table needs only its start and
-// length.
-const starts = new Int32Array(4097);
-const lengths = new Int32Array(4097);
-
+/** Both buffers lie in the side space. */
 function lzw(input: Buffer, output: Buffer): number {
-  // Before TIFF 6, codes were packed from the low bit on, and grew one code later.
-  const isOld = input[0] === 0 && ((input[1] ?? 0) & 1) === 1;
-  const early = isOld ? 0 : 1;
-  let written = 0;
-  let next = END;
-  let width = 9;
-  let bits = 0;
-  let held = 0;
-  for (let read = 0; written < output.length; ) {
-    for (; held < width; held += 8) {
-      if (read >= input.length) {
-        return written;
-      }
-      const byte = input[read++] as number;
-      bits = isOld ? bits | (byte << held) : (bits << 8) | byte;
-    }
-    held -= width;
-    const code = (isOld ? bits : bits >>> held) & ((1 << width) - 1);
-    if (isOld) {
-      bits >>>= width;
-    }
-    if (code === END) {
-      break;
-    }
-    if (code === CLEAR) {
-      next = END;
-      width = 9;
-      continue;
-    }
-    const start = written;
-    if (code < CLEAR) {
-      output[written++] = code;
-    } else {
-      if (code > next) {
-        throw new FormatError("its LZW data is damaged");
-      }
-      const stop = Math.min(output.length, written + (lengths[code] as number));
-      for (let from = starts[code] as number; written < stop; ) {
-        output[written++] = output[from++] as number;
-      }
-    }
-    if (next < 4096) {
-      starts[++next] = start;
-      lengths[next] = written - start + 1;
-      if (next + early === 1 << width && width < 12) {
-        width++;
-      }
-    }
+  const written = sideSpace.kernel.decodeLzw(
+    output.byteOffset,
+    output.length,
+    input.byteOffset,
+    input.length,
+  );
+  if (written < 0) {
+    throw new FormatError("its LZW data is damaged");
   }
   return written;
 }

@@ -33,6 +33,8 @@ export class Tiff {
   readonly #offsets: number[] = [];
   /** Where each IFD's pixels begin, in a file whose offsets wrap. */
   readonly #pixelStarts = new Map<number, number>();
+  /** Every reader of a format asks for it. */
+  #first: Ifd | undefined;
   #seen: Set<number> | undefined;
   #next: number;
   #allowance: number;
@@ -70,7 +72,7 @@ export class Tiff {
   ifd(index: number): Ifd | undefined {
     const known = this.#offsets[index];
     if (known !== undefined) {
-      return this.#read(known).ifd;
+      return index === 0 ? this.#first : this.#read(known).ifd;
     }
     while (this.#next !== 0) {
       const offset = this.#next;
@@ -86,6 +88,7 @@ export class Tiff {
       }
       const { ifd, next } = this.#read(offset);
       this.#seen?.add(offset);
+      this.#first ??= ifd;
       this.#next = next && this.offsetFrom(offset + 1, next);
       if (this.#wraps) {
         const before = this.#pixelStarts.get(this.#offsets.at(-1) ?? 0) ?? 0;
@@ -224,7 +227,11 @@ export class Ifd {
   }
 
   number(code: number): number | undefined {
-    return this.numbers(code)[0];
+    const field = this.field(code);
+    if (field?.count === 1 && (field.type === TYPE.SHORT || field.type === TYPE.LONG)) {
+      return this.tiff.integer(field.slot, 0, field.type === TYPE.SHORT ? 2 : 4);
+    }
+    return field && this.tiff.numbersOf(field)[0];
   }
 
   /**

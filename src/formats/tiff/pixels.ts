@@ -1,7 +1,11 @@
 import { pixelBytes, SAMPLE_BYTES } from "../../model/frame.ts";
 import type { Bytes } from "../bytes.ts";
+import { sideSpace } from "../kernel/kernel.ts";
+import { swapSamples } from "../pixel-range.ts";
 import { decompress } from "./decompress.ts";
 import { type Page, placeOf, rowBytes } from "./page.ts";
+
+const READ_BYTES = 2 ** 17;
 
 /**
  * Reads a page's samples as they are stored, whatever its tags say about inverting or turning them
@@ -13,20 +17,30 @@ export function readPixels(bytes: Bytes, page: Page, pixels: Buffer): void {
   if (!blocks) {
     bytes.readInto(pixels, page.offsets[0] ?? 0);
     if (page.bigEndian) {
-      swap(pixels, size);
+      swapSamples(pixels, size);
     }
     return;
   }
 
   const stride = rowBytes(shape, blocks);
   const samples = blocks.planar ? 1 : shape.colors;
-  const scratch = Buffer.allocUnsafeSlow(stride * blocks.height);
+  const blockBytes = stride * blocks.height;
+  const { heap, packed, plain } = sideSpace.layOut({
+    packed: blocks.compression
+      ? blocks.lengths.reduce((most, length) => Math.max(most, length), READ_BYTES)
+      : 0,
+    plain: blockBytes,
+  });
+  const scratch = heap.subarray(plain, plain + blockBytes);
+  const readPacked = packedReader(bytes, page.offsets, blocks.lengths, heap.subarray(packed));
   const step = pixelBytes(shape);
   page.offsets.forEach((offset, index) => {
     const { left, top, plane, rows } = placeOf(shape, blocks, index);
     let block: Buffer = scratch.subarray(0, rows * stride);
-    const input = blocks.compression ? Buffer.allocUnsafe(blocks.lengths[index] ?? 0) : block;
-    bytes.readInto(input, offset);
+    const input = blocks.compression ? readPacked(index) : block;
+    if (!blocks.compression) {
+      bytes.readInto(block, offset);
+    }
     if (blocks.reversed) {
       reverseBits(input);
     }
@@ -39,10 +53,10 @@ export function readPixels(bytes: Bytes, page: Page, pixels: Buffer): void {
     } else if (blocks.predictor === 3) {
       undoFloatPredictor(block, stride, samples, size);
     } else if (page.bigEndian) {
-      swap(block, size);
+      swapSamples(block, size);
     }
     if (blocks.predictor === 2) {
-      undoDifferences(block, blocks.width * samples, samples, size);
+      undoDifferences(block, stride, samples, size);
     }
 
     const columns = Math.min(blocks.width, shape.width - left);
@@ -62,22 +76,39 @@ export function readPixels(bytes: Bytes, page: Page, pixels: Buffer): void {
   });
 }
 
+/** Strips are often a few rows each, so those that follow each other are read together. */
+function packedReader(
+  bytes: Bytes,
+  offsets: readonly number[],
+  lengths: readonly number[],
+  room: Buffer,
+): (index: number) => Buffer {
+  let start = 0;
+  let unread = 0;
+  return (index) => {
+    const offset = offsets[index] as number;
+    if (index >= unread) {
+      start = offset;
+      let end = offset + (lengths[index] ?? 0);
+      for (
+        unread = index + 1;
+        offsets[unread] === end && end + (lengths[unread] ?? 0) - start <= READ_BYTES;
+        unread++
+      ) {
+        end += lengths[unread] ?? 0;
+      }
+      bytes.readInto(room.subarray(0, end - start), start);
+    }
+    return room.subarray(offset - start, offset - start + (lengths[index] ?? 0));
+  };
+}
+
 function reverseBits(bytes: Buffer): void {
   for (let at = 0; at < bytes.length; at++) {
     const byte = bytes[at] as number;
     const halves = (byte >> 4) | ((byte & 0x0f) << 4);
     const pairs = ((halves & 0xcc) >> 2) | ((halves & 0x33) << 2);
     bytes[at] = ((pairs & 0xaa) >> 1) | ((pairs & 0x55) << 1);
-  }
-}
-
-function swap(samples: Buffer, size: number): void {
-  if (size === 2) {
-    samples.swap16();
-  } else if (size === 4) {
-    samples.swap32();
-  } else if (size === 8) {
-    samples.swap64();
   }
 }
 
@@ -96,19 +127,9 @@ function unpack(block: Buffer, stride: number, perRow: number, bits: number, siz
   return wide;
 }
 
-function undoDifferences(block: Buffer, perRow: number, samples: number, size: number): void {
-  const View = { 1: Uint8Array, 2: Uint16Array, 4: Uint32Array }[size] ?? BigUint64Array;
-  // Adding works the same on numbers and on the bigints of the widest view.
-  const values = new View(
-    block.buffer as ArrayBuffer,
-    block.byteOffset,
-    block.length / size,
-  ) as Uint32Array;
-  for (let row = 0; row < values.length; row += perRow) {
-    for (let at = row + samples; at < row + perRow; at++) {
-      values[at] = (values[at] as number) + (values[at - samples] as number);
-    }
-  }
+/** The block lies in the side space. */
+function undoDifferences(block: Buffer, stride: number, samples: number, size: number): void {
+  sideSpace.kernel.addUpRows(block.byteOffset, block.length, stride, samples * size, size);
 }
 
 /** Each row holds all the most significant bytes, then all the next ones, as differences. */

@@ -1,8 +1,11 @@
 // A selection, resolved against a dataset: which frames, and which part of each.
+
 import { DatasetReader, frameShape } from "../../archive/reader.ts";
 import { openDataset } from "../../catalog/cached.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { notesOf } from "../../catalog/notes.ts";
+import type { PyramidLevel } from "../../formats/ome-zarr.ts";
+import type { Chunk } from "../../formats/pyramid.ts";
 import { coordinateOf, eachEntry, type FrameEntry } from "../../model/dataset.ts";
 import { autoWindow, channelColours, sortedSample, type Window } from "../../model/display.ts";
 import { InputError } from "../../model/errors.ts";
@@ -17,7 +20,7 @@ import {
   ZERO_COORDINATE,
 } from "../../model/frame.ts";
 import type { ImageLayout } from "../../model/outline.ts";
-import { type Box, blank, cutOut, numbersOf } from "../../model/pixels.ts";
+import { type Box, blank, cropped, cutOut, numbersOf } from "../../model/pixels.ts";
 import { pixelsOf, type Region } from "../../model/region.ts";
 import {
   type Axes,
@@ -27,7 +30,7 @@ import {
   select,
 } from "../../model/selection.ts";
 import { rounded } from "../../model/units.ts";
-import { mapInOrder } from "../../system/concurrency.ts";
+import { forEachConcurrent, mapInOrder } from "../../system/concurrency.ts";
 import { suggest } from "../../text/words.ts";
 import type { Vault } from "../vault/vault.ts";
 
@@ -270,26 +273,68 @@ export class DatasetView {
     return image;
   }
 
+  /** Hands each frame's gzipped Zarr chunks to `use`, in any order. They are good until that resolves. */
+  async eachChunked(
+    levels: PyramidLevel[],
+    use: (coordinate: Coordinate, chunks: Chunk[]) => Promise<void>,
+  ): Promise<void> {
+    const { archive } = this.reader;
+    const meter = archive.meter("export", this.outline.name, { files: this.size });
+    await meter.during(() =>
+      forEachConcurrent(
+        this.#entries.values(),
+        2 * this.#parallel,
+        archive.signal,
+        async (entry) => {
+          const { bytes, chunks = [] } = await this.reader.frame(entry, { box: this.box, levels });
+          await use(
+            coordinateOf(entry),
+            chunks.map(({ start, end, ...place }) => ({
+              ...place,
+              bytes: (bytes as Buffer).subarray(start, end),
+            })),
+          );
+          archive.pool.recycle(bytes);
+          meter.add(1, frameBytes(this.outline.shape));
+        },
+      ),
+    );
+  }
+
   /**
    * Reads ahead, and yields in order. A place without a frame gives zeros, so leave out those that
-   * `missing` has not allowed.
+   * `missing` has not allowed. With `borrow`, each frame is good only until the next is taken.
    */
   async *stream(
     task: string,
     places: readonly Coordinate[],
+    { borrow = false }: { borrow?: boolean } = {},
   ): AsyncGenerator<Image & { coordinate: Coordinate }> {
     const { archive } = this.reader;
     const meter = archive.meter(task, this.outline.name, { files: places.length });
     try {
+      const spent: (Buffer | undefined)[] = [];
       const read = async (index: number): Promise<Image & { coordinate: Coordinate }> => {
         archive.signal.throwIfAborted();
         const coordinate = places[index] as Coordinate;
-        return { ...((await this.read(coordinate)) ?? blank(this.outline.shape)), coordinate };
+        const entry = this.#entries.get(keyOf(coordinate));
+        if (!entry || !borrow) {
+          return { ...((await this.read(coordinate)) ?? blank(this.outline.shape)), coordinate };
+        }
+        const { bytes } = await this.reader.frame(entry, "pixels");
+        spent[index] = bytes;
+        return {
+          ...cropped({ shape: frameShape(this.reader.dataset), pixels: bytes }, this.box),
+          coordinate,
+        };
       };
+      let taken = 0;
       for await (const frame of mapInOrder(places.length, this.#parallel, read)) {
         archive.signal.throwIfAborted();
         meter.add(1, frame.pixels.length);
         yield frame;
+        archive.pool.recycle(spent[taken]);
+        spent[taken++] = undefined;
       }
     } finally {
       meter.end();

@@ -1,14 +1,12 @@
 import { mkdir } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
-import { promisify } from "node:util";
-import { gzip } from "node:zlib";
 import { npyHeader } from "../../formats/npy.ts";
 import { omeType, omeXml } from "../../formats/ome-xml-write.ts";
-import { chunkOf, type ZarrOptions, zarrLayout } from "../../formats/ome-zarr.ts";
+import { type ZarrOptions, zarrLayout } from "../../formats/ome-zarr.ts";
 import { needsBigTiff, tiffStack } from "../../formats/tiff/stack.ts";
 import { InputError } from "../../model/errors.ts";
 import { type Coordinate, describeCoordinate } from "../../model/frame.ts";
-import { blank, cutOut, halved, scatter, wholeOf } from "../../model/pixels.ts";
+import { blank, scatter } from "../../model/pixels.ts";
 import type { CropSelection } from "../../model/selection.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { syncFolder, writeSynced } from "../../system/durable.ts";
@@ -72,7 +70,11 @@ async function writeOmeTiff(
     true,
   );
   const big = bigTiff || needsBigTiff(outline.shape, places.length, xml);
-  await writeSynced(draft, "wx", tiffStack(view.stream("export", places), places.length, big, xml));
+  await writeSynced(
+    draft,
+    "wx",
+    tiffStack(view.stream("export", places, { borrow: true }), places.length, big, xml),
+  );
 }
 
 async function writeNpy(view: DatasetView, draft: string, { order }: ExportOptions): Promise<void> {
@@ -84,7 +86,7 @@ async function writeNpy(view: DatasetView, draft: string, { order }: ExportOptio
   async function* pieces(): AsyncGenerator<Buffer> {
     yield npyHeader(shape.type, sizes, fortran);
     const turned = fortran ? blank(shape).pixels : undefined;
-    for await (const frame of view.stream("export", view.places())) {
+    for await (const frame of view.stream("export", view.places(), { borrow: true })) {
       if (turned) {
         scatter(frame, turned, 0, { y: 1, x: shape.height, color: shape.width * shape.height });
       }
@@ -125,45 +127,22 @@ async function writeZarr(
   );
   const slices = rank(outline.slices);
   const times = rank(outline.times);
-  async function* chunks(): AsyncGenerator<[string, Buffer]> {
-    for await (const frame of view.stream(
-      "export",
-      view.places().filter((place) => view.has(place)),
-    )) {
-      const { coordinate, shape } = frame;
-      for (let sample = 0; sample < shape.colors; sample++) {
+  await view.eachChunked(layout.levels, ({ position, time, channel, slice }, chunks) =>
+    forEachConcurrent(
+      chunks,
+      CHUNK_CONCURRENCY,
+      reader.archive.signal,
+      ({ sample, level, row, column, bytes }) => {
         const at = [
-          times.get(coordinate.time) ?? 0,
-          (channels?.get(coordinate.channel) ?? 0) * shape.colors + sample,
-          slices.get(coordinate.slice) ?? 0,
+          times.get(time) ?? 0,
+          (channels?.get(channel) ?? 0) * outline.shape.colors + sample,
+          slices.get(slice) ?? 0,
+          row,
+          column,
         ];
-        let plane = shape.colors > 1 ? cutOut(frame, wholeOf(shape), 1, sample) : frame;
-        for (const [index, level] of layout.levels.entries()) {
-          if (index > 0) {
-            plane = halved(plane);
-          }
-          for (let row = 0; row * level.chunkHeight < level.height; row++) {
-            for (let column = 0; column * level.chunkWidth < level.width; column++) {
-              yield [
-                layout.chunkPath(positions?.get(coordinate.position) ?? 0, index, [
-                  ...at,
-                  row,
-                  column,
-                ]),
-                chunkOf(plane, level, row, column),
-              ];
-            }
-          }
-        }
-      }
-    }
-  }
-  await forEachConcurrent(
-    chunks(),
-    CHUNK_CONCURRENCY,
-    reader.archive.signal,
-    async ([path, chunk]) =>
-      put(path, await promisify(gzip)(chunk, { level: 1, chunkSize: 2 ** 18 })),
+        return put(layout.chunkPath(positions?.get(position) ?? 0, level, at), bytes);
+      },
+    ),
   );
   for (const [path, text] of layout.documents) {
     await put(path, Buffer.from(text));

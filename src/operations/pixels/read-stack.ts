@@ -32,7 +32,7 @@ export async function readStack(vault: Vault, id: string, options: StackOptions)
   const strideOf = (name: "x" | "y" | "color"): number => strides.get(name) ?? 0;
   const bytes = new Uint8Array(size);
   let at = 0;
-  for await (const frame of view.stream("read", view.places())) {
+  for await (const frame of view.stream("read", view.places(), { borrow: true })) {
     if (order === "PTCZYX") {
       bytes.set(frame.pixels, at++ * frame.pixels.length);
     } else {

@@ -8,6 +8,7 @@ import type { Journal } from "../../journal/journal.ts";
 import { InputError, UnreachableError } from "../../model/errors.ts";
 import type { Plan } from "../../model/plan.ts";
 import type { Source } from "../../model/source.ts";
+import { isFolder } from "../../sources/file-tree.ts";
 import { currentState } from "../../sources/fingerprint.ts";
 import { planSource } from "../../sources/plan.ts";
 import { probesOf } from "../../sources/probe.ts";
@@ -82,8 +83,9 @@ export async function currentPlan(run: JobRun): Promise<Plan> {
   const known = journal.plan(job);
   await checkAnswers(source.path);
   await checkMayOpen(job.request, archive.signal);
-  // This also throws if the source is gone, and does so while the old plan is still there.
-  const { fingerprint } = currentState(source, known ?? { files: [] });
+  // This throws if the source is gone, and does so while the old plan is still there.
+  isFolder(source.path);
+  const fingerprint = known ? currentState(source, known).fingerprint : "";
   const keepsOriginals = Boolean(source.asFile || !source.noOriginals);
   if (fingerprint === known?.fingerprint && keepsOriginals === (known.originals !== undefined)) {
     return known;

@@ -48,6 +48,19 @@ function withHiddenAxes(naming: Naming): Naming & { hidden: Axis[] } {
   return { ...naming, first: hidden.length > 0 ? 1 : naming.first, files, hidden };
 }
 
+function distinct(files: Naming["files"], without: Groups): number {
+  return new Set(files.map(({ groups }) => JSON.stringify({ ...groups, ...without }))).size;
+}
+
+/** A wavelength has one name. Where it seems to have several, the w was part of something else, as in the fly w1118. */
+function hasOneNameEach(files: Naming["files"]): boolean {
+  return (
+    files.every(({ groups }) => !groups.channel) ||
+    files.every(({ groups }) => !groups.channel_name) ||
+    distinct(files, { channel_name: "" }) === distinct(files, {})
+  );
+}
+
 /** The pattern that fits most of the folder's TIFFs, if one does. */
 export function findNaming(context: ScanContext): Naming | undefined {
   const { tree, source } = context;
@@ -66,26 +79,24 @@ export function findNaming(context: ScanContext): Naming | undefined {
   }
   const candidates = tiffsIn(tree).filter((file) => !isThumbnail(tree, file));
   const stems = candidates.map((file) => nameIn(tree, file).replace(/(\.ome)?\.\w+$/i, ""));
-  const distinct = (files: Naming["files"], without: Groups): number =>
-    new Set(files.map(({ groups }) => JSON.stringify({ ...groups, ...without }))).size;
-  const [best] = NAME_PATTERNS.map(({ layout, first, pattern }) => ({
-    layout,
-    first,
-    literal: false,
-    files: paired(
+
+  let best: ReturnType<typeof withHiddenAxes> | undefined;
+  for (const { layout, first, pattern } of NAME_PATTERNS) {
+    if (best?.files.length === candidates.length) {
+      break;
+    }
+    const fitting = paired(
       candidates,
       stems.map((stem) => pattern.exec(stem)?.groups),
-    ),
-  }))
-    .map(withHiddenAxes)
-    // A wavelength has one name. Where it seems to have several, the w was part of something else,
-    // as in the fly w1118.
-    .filter(
-      ({ files }) =>
-        files.every(({ groups }) => !groups.channel) ||
-        distinct(files, { channel_name: "" }) === distinct(files, {}),
-    )
-    .sort((a, b) => b.files.length - a.files.length);
+    );
+    if (fitting.length <= (best?.files.length ?? 0)) {
+      continue;
+    }
+    const naming = withHiddenAxes({ layout, first, literal: false, files: fitting });
+    if (hasOneNameEach(naming.files)) {
+      best = naming;
+    }
+  }
   if (best && best.files.length >= Math.max(1, candidates.length / 2)) {
     if (best.hidden.length > 0) {
       context.warn(
@@ -136,9 +147,9 @@ export function* readNamedFiles(
   const channelOf = (groups: Groups): string => plain(groups.channel ?? groups.channel_name);
   // One channel can be taken twice, in two of a protocol's actions. Only then does the action
   // count.
-  const placesOf = (key: (groups: Groups) => unknown): number =>
-    new Set(all.map((groups) => JSON.stringify(key(groups)))).size;
-  const byAction = placesOf((groups) => ({ ...groups, action: "" })) < placesOf((groups) => groups);
+  const byAction =
+    new Set(all.map(({ action }) => action)).size > 1 &&
+    distinct(files, { action: "" }) < distinct(files, {});
   const keysOf = (groups: Groups): Record<Axis, string> => {
     const where =
       wellOf(groups) ?? groups.well ?? (groups.row && `${groups.row} ${groups.column ?? ""}`);

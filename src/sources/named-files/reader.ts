@@ -17,15 +17,13 @@ export interface NamedFile {
 /** Undefined unless an instrument names its files so. */
 export function namedFile(tree: Pick<FileTree, "root">, file: string): NamedFile | undefined {
   const stem = nameIn(tree, file).replace(/(\.ome)?\.\w+$/i, "");
-  const match = NAME_PATTERNS.find(({ pattern }) => pattern.test(stem));
-  return (
-    match && {
-      file,
-      folder: acquisitionFolder(tree, file),
-      layout: match.layout,
-      groups: match.pattern.exec(stem)?.groups,
+  for (const { layout, pattern } of NAME_PATTERNS) {
+    const match = pattern.exec(stem);
+    if (match) {
+      return { file, folder: acquisitionFolder(tree, file), layout, groups: match.groups };
     }
-  );
+  }
+  return undefined;
 }
 
 /**

@@ -23,7 +23,9 @@ export function chooseOriginals(
   );
   return {
     base: listed.base,
-    items: listed.items.filter((item) => !unread.has(pathOfItem(listed, item))),
+    items: listed.items.filter(
+      (item) => unread.size === 0 || !unread.has(pathOfItem(listed, item)),
+    ),
     skipped: [...listed.skipped, ...[...unread].map((file) => nameIn(tree, file))],
   };
 }

@@ -6,7 +6,7 @@ import type { SourceItems } from "../../model/plan.ts";
 import type { Source } from "../../model/source.ts";
 import { readFolder, realPath, statIfThere } from "../../system/raw-names.ts";
 import { textOrder } from "../../text/words.ts";
-import { isFolder, isInside, MOST_FILES, unreadable } from "../file-tree.ts";
+import { childOf, isFolder, isInside, MOST_FILES, nameIn, unreadable } from "../file-tree.ts";
 import type { Stamp } from "../stamp.ts";
 
 // Narrower than what is passed over in the search for frames: here a file that is left out is lost.
@@ -27,7 +27,7 @@ export function pathOfItem(
   { base }: Pick<SourceItems, "base">,
   { name }: { name: string },
 ): string {
-  return join(base, name);
+  return sep === "/" && !name.startsWith(".") ? childOf(base, name) : join(base, name);
 }
 
 function addFile(listed: ListedItems, name: string, path: string, stamp: Stamp): void {
@@ -75,7 +75,7 @@ export function listItems(
   }
   const listed: ListedItems = { base: dirname(path), items: [], skipped: [], stamps: new Map() };
   const visit = (current: string, above: readonly string[]): void => {
-    const name = relative(listed.base, current).split(sep).join("/");
+    const name = nameIn({ root: listed.base }, current);
     const stats = statIfThere(current);
     if (stats?.isFile()) {
       addFile(listed, name, current, stats);
@@ -100,8 +100,9 @@ export function listItems(
           !isSystemJunk(entry.name) || statIfThere(join(current, entry.name))?.isDirectory(),
       )
       .map((entry) => entry.name);
+    const line = [...above, real];
     for (const inner of names.sort(textOrder)) {
-      tryVisit(join(current, inner), [...above, real]);
+      tryVisit(childOf(current, inner), line);
     }
   };
   const tryVisit = (current: string, above: readonly string[]): void => {

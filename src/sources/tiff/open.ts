@@ -1,5 +1,6 @@
 // Opening a source's TIFFs.
 
+import { windowed } from "../../formats/bytes.ts";
 import { type Ifd, Tiff } from "../../formats/tiff/file.ts";
 import type { Page } from "../../formats/tiff/page.ts";
 import { describePage } from "../../formats/tiff/page.ts";
@@ -18,7 +19,7 @@ export function inTiff<T>(
   file: string,
   read: (tiff: Tiff) => Iterable<T>,
 ): Generator<T, void> {
-  return context.inFile(file, (bytes) => read(new Tiff(bytes)));
+  return context.inFile(file, (bytes) => read(new Tiff(windowed(bytes))));
 }
 
 /** A look at a file that does not count as reading it. Its faults show when it is read. */

@@ -17,12 +17,14 @@ import { codeOf, VaultError } from "../../model/errors.ts";
 import { sha256 } from "../../system/checksum.ts";
 import {
   ifAbsent,
+  isMasked,
   isTemporary,
   renamePatiently,
   syncFolder,
   viaTemporary,
   writeSynced,
 } from "../../system/durable.ts";
+import type { BatchTarget } from "../../system/file-batch.ts";
 import type { ByteRange } from "../../system/local-file.ts";
 import { exists, fileSizesAsync, readLocal } from "../../system/local-file.ts";
 import { readUncached } from "../../system/uncached.ts";
@@ -242,6 +244,20 @@ export class FolderStore implements Store {
         this.#fileMode,
       ),
     );
+  }
+
+  writeLocally<T>(key: string, write: (target: BatchTarget) => Promise<T>): Promise<T> {
+    return this.#attempt("write", key, async (folder) => {
+      const mode = this.#fileMode;
+      const result = await write({
+        folder,
+        scratch: join(folder, OUR_FOLDER),
+        mode,
+        isMasked: isMasked(mode),
+      });
+      this.#unsynced.add(folder);
+      return result;
+    });
   }
 
   claim(key: string, bytes: Buffer): Promise<boolean> {

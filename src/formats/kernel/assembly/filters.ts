@@ -3,6 +3,8 @@
 // residuals are swapped.
 import { COUNTS, countBytes } from "./huffman";
 
+import { unfilterWave, WAVE_ROWS } from "./wavefront";
+
 const NONE = 0;
 const SUB = 1;
 const UP = 2;
@@ -118,6 +120,21 @@ export function filterRows(
   }
 }
 
+const WEIGHTS = memory.data(1024 * 4, 16);
+
+/** n log n, remembered for small n. */
+function weightOf(count: u32): f32 {
+  if (count >= 1024) {
+    return <f32>count * Mathf.log2(<f32>count);
+  }
+  if (load<f32>(1023 << 2, WEIGHTS) === 0) {
+    for (let n: u32 = 2; n < 1024; n++) {
+      store<f32>(n << 2, <f32>n * Mathf.log2(<f32>n), WEIGHTS);
+    }
+  }
+  return load<f32>(count << 2, WEIGHTS);
+}
+
 /** The filter whose residuals have the least entropy on a few of the rows. */
 export function chooseFilter(
   scratch: usize,
@@ -139,10 +156,7 @@ export function chooseFilter(
     // With the total fixed, entropy falls as the sum of n log n rises.
     let score: f32 = 0;
     for (let bin: usize = 0; bin < 1024; bin += 4) {
-      const count = <f32>load<u32>(COUNTS + bin);
-      if (count > 1) {
-        score += count * Mathf.log2(count);
-      }
+      score += weightOf(load<u32>(COUNTS + bin));
     }
     // Paeth is slow to undo, so it has to win clearly.
     if (filter === PAETH) {
@@ -195,28 +209,6 @@ function unfilterAverage(row: usize, line: usize, stride: usize, step: usize): v
   }
 }
 
-// Four rows of 16-bit grey at once. Each waits only for the pixel above it, so their chains
-// overlap.
-function unfilterFourAverages(row: usize, line: usize, stride: usize): void {
-  const next = stride + 1;
-  let a = i8x16.splat(-1);
-  let b = a;
-  let c = a;
-  let d = a;
-  for (let x: usize = 0; x < stride; x += 2) {
-    const from = line + x;
-    const to = row + x;
-    a = i8x16.sub(i8x16.avgr_u(a, v128.not(v128.load32_zero(to - stride))), v128.load32_zero(from));
-    b = i8x16.sub(i8x16.avgr_u(b, a), v128.load32_zero(from + next));
-    c = i8x16.sub(i8x16.avgr_u(c, b), v128.load32_zero(from + 2 * next));
-    d = i8x16.sub(i8x16.avgr_u(d, c), v128.load32_zero(from + 3 * next));
-    store<u16>(to, ~i32x4.extract_lane(a, 0));
-    store<u16>(to + stride, ~i32x4.extract_lane(b, 0));
-    store<u16>(to + 2 * stride, ~i32x4.extract_lane(c, 0));
-    store<u16>(to + 3 * stride, ~i32x4.extract_lane(d, 0));
-  }
-}
-
 function allAverage(lines: usize, rows: usize, stride: usize): bool {
   for (let y: usize = 0; y < rows; y++) {
     if (load<u8>(lines + y * (stride + 1)) !== AVERAGE) {
@@ -242,12 +234,15 @@ export function unfilterRows(
     const line = lines + y * (stride + 1) + 1;
     const row = pixels + y * stride;
     const filter = <i32>load<u8>(line - 1);
-    if (wide && step === 2 && y + 4 <= rows && allAverage(line - 1, 4, stride)) {
-      for (let more: usize = 0; more < 4; more++) {
-        swapBytes(line + more * (stride + 1), stride);
-      }
-      unfilterFourAverages(row, line, stride);
-      y += 3;
+    if (
+      wide &&
+      step === 2 &&
+      stride >= 32 &&
+      y + WAVE_ROWS <= rows &&
+      allAverage(line - 1, WAVE_ROWS, stride)
+    ) {
+      unfilterWave(row, line, stride);
+      y += WAVE_ROWS - 1;
       continue;
     }
     if (wide) {

@@ -1,9 +1,9 @@
-// Decodes what deflateLiterals writes, three bands at a time: one band's table look-ups wait for
-// each other, and the other two fill those gaps. Anything else in the input makes a lane fail, and
+// Decodes what deflateLiterals writes, four bands at a time: one band's table look-ups wait for
+// each other, and the others fill those gaps. Anything else in the input makes a lane fail, and
 // the caller turns to zlib.
 import { assignCodes, END_OF_BLOCK, HEADER_ORDER } from "./huffman";
 
-const TABLE_BITS: u32 = 11;
+const TABLE_BITS: u32 = 12;
 const TABLE_SIZE: u32 = 1 << TABLE_BITS;
 
 // A lane's fields. Input positions count bits from address 0, so the input must lie in the first
@@ -21,17 +21,17 @@ const IN_ORDER: usize = 64;
  * slow way is needed.
  */
 const TABLE: usize = 1024;
-const LANE_SIZE: usize = 1024 + 4 * 2048;
+const LANE_SIZE: usize = 1024 + 4 * <i32>TABLE_SIZE;
 
-const LANES = memory.data(3 * <i32>LANE_SIZE, 64);
-const SINGLES = memory.data(4 * 2048, 16);
+const LANES = memory.data(4 * <i32>LANE_SIZE, 64);
+const SINGLES = memory.data(4 * <i32>TABLE_SIZE, 16);
 const LENGTHS = memory.data(512, 16);
 const CODES = memory.data(288 * 4, 16);
 const STARTS = memory.data(32, 16);
 
-// A round is five look-ups and perhaps one slow symbol.
-const ROUND_BITS: u32 = 5 * TABLE_BITS + 15;
-const ROUND_BYTES: u32 = 11;
+// A round is four look-ups and perhaps one slow symbol.
+const ROUND_BITS: u32 = 4 * TABLE_BITS + 15;
+const ROUND_BYTES: u32 = 9;
 
 function peek(position: u32): u64 {
   return load<u64>(position >> 3) >> (position & 7);
@@ -185,55 +185,57 @@ function slowLiteral(lane: usize): void {
   }
 }
 
-function slot(bits: u64): usize {
-  return (<u32>bits & (TABLE_SIZE - 1)) << 2;
-}
-
-function emit(output: u32, entry: u32): u32 {
-  store<u16>(output, entry >> 8);
-  return output + (entry >> 24);
-}
-
 /**
- * Five look-ups. An entry of zero uses no bits and emits nothing, so the lane stands still until
- * the round ends.
+ * Four look-ups. An entry of zero uses no bits and emits nothing, so the lane stands still until the
+ * round ends. The type stands for the lane, whose addresses thus become constants.
  */
-function round(lane: usize): void {
+function round<Lane>(): void {
+  const lane = LANES + alignof<Lane>() * LANE_SIZE;
+  const table = lane + TABLE;
+  const mask = (TABLE_SIZE - 1) << 2;
   const position = load<u32>(lane, POSITION);
-  let bits = inline.always(peek(position));
-  const a = load<u32>(lane + inline.always(slot(bits)), TABLE);
+  let output = load<u32>(lane, OUTPUT);
+  let bits = inline.always(peek(position)) << 2;
+  let slot = <u32>bits & mask;
+  const a = <u32>load<u8>(slot, table);
+  store<u16>(output, load<u16>(slot, table + 1));
+  output += load<u8>(slot, table + 3);
   bits >>= a;
-  const b = load<u32>(lane + inline.always(slot(bits)), TABLE);
+  slot = <u32>bits & mask;
+  const b = <u32>load<u8>(slot, table);
+  store<u16>(output, load<u16>(slot, table + 1));
+  output += load<u8>(slot, table + 3);
   bits >>= b;
-  const c = load<u32>(lane + inline.always(slot(bits)), TABLE);
+  slot = <u32>bits & mask;
+  const c = <u32>load<u8>(slot, table);
+  store<u16>(output, load<u16>(slot, table + 1));
+  output += load<u8>(slot, table + 3);
   bits >>= c;
-  const d = load<u32>(lane + inline.always(slot(bits)), TABLE);
-  bits >>= d;
-  const e = load<u32>(lane + inline.always(slot(bits)), TABLE);
-  store<u32>(lane, position + ((a + b + c + d + e) & 255), POSITION);
-  store<u32>(
-    lane,
-    inline.always(emit(emit(emit(emit(emit(load<u32>(lane, OUTPUT), a), b), c), d), e)),
-    OUTPUT,
-  );
-  if (e === 0) {
+  slot = <u32>bits & mask;
+  const d = <u32>load<u8>(slot, table);
+  store<u16>(output, load<u16>(slot, table + 1));
+  store<u32>(lane, output + load<u8>(slot, table + 3), OUTPUT);
+  store<u32>(lane, position + a + b + c + d, POSITION);
+  if (d === 0) {
     slowLiteral(lane);
   }
 }
 
-/** Advances all three lanes until one of them nears its end. */
+/** Advances all four lanes until one of them nears its end. */
 export function runLanes(): void {
-  const second = LANES + LANE_SIZE;
-  const third = second + LANE_SIZE;
   while (true) {
-    let rounds = min(safeRounds(LANES), min(safeRounds(second), safeRounds(third)));
+    let rounds = u32.MAX_VALUE;
+    for (let lane = LANES; lane < LANES + 4 * LANE_SIZE; lane += LANE_SIZE) {
+      rounds = min(rounds, safeRounds(lane));
+    }
     if (rounds === 0) {
       return;
     }
     for (; rounds > 0; rounds--) {
-      inline.always(round(LANES));
-      inline.always(round(second));
-      inline.always(round(third));
+      inline.always(round<u8>());
+      inline.always(round<u16>());
+      inline.always(round<u32>());
+      inline.always(round<u64>());
     }
   }
 }
@@ -246,7 +248,15 @@ export function finishLane(index: usize, last: bool): bool {
   const lane = LANES + index * LANE_SIZE;
   for (let rounds = safeRounds(lane); rounds > 0; rounds = safeRounds(lane)) {
     for (; rounds > 0; rounds--) {
-      inline.always(round(lane));
+      if (index === 0) {
+        inline.always(round<u8>());
+      } else if (index === 1) {
+        inline.always(round<u16>());
+      } else if (index === 2) {
+        inline.always(round<u32>());
+      } else {
+        inline.always(round<u64>());
+      }
     }
   }
   const end = load<u32>(lane, INPUT_END);

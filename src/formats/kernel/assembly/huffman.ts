@@ -11,6 +11,7 @@ const SORTED = memory.data(288 * 4, 16);
 const WEIGHTS = memory.data(576 * 4, 16);
 const PARENTS = memory.data(576 * 4, 16);
 const PER_LENGTH = memory.data(16 * 4, 16);
+const PLACES = memory.data(65 * 4, 16);
 const NEXT_CODE = memory.data(16 * 4, 16);
 
 function get(array: usize, index: usize): u32 {
@@ -34,21 +35,29 @@ export function countBytes(start: usize, length: usize): void {
 /** Lists the symbols that occur, rarest first, as count << 9 | symbol. */
 function sortSymbols(symbols: usize): usize {
   let used: usize = 0;
+  let largest: u32 = 0;
   for (let symbol: usize = 0; symbol < symbols; symbol++) {
     const count = min<u32>(get(COUNTS, symbol), (1 << 22) - 1);
+    largest = max(largest, count);
     if (count > 0) {
       set(SORTED, used++, (count << 9) | <u32>symbol);
     }
   }
-  for (let gap: usize = 40; gap > 0; gap /= 3) {
-    for (let next = gap; next < used; next++) {
-      const key = get(SORTED, next);
-      let at = next;
-      for (; at >= gap && get(SORTED, at - gap) > key; at -= gap) {
-        set(SORTED, at, get(SORTED, at - gap));
-      }
-      set(SORTED, at, key);
+  // A radix sort by the count, of which the sample leaves few bits. It keeps equal counts in order.
+  for (let shift: u32 = 9; shift < 32 && largest >> (shift - 9) > 0; shift += 6) {
+    memory.fill(PLACES, 0, 65 * 4);
+    for (let at: usize = 0; at < used; at++) {
+      addTo(PLACES, ((get(SORTED, at) >> shift) & 63) + 1, 1);
     }
+    for (let digit: usize = 1; digit < 64; digit++) {
+      addTo(PLACES, digit, get(PLACES, digit - 1));
+    }
+    for (let at: usize = 0; at < used; at++) {
+      const digit = (get(SORTED, at) >> shift) & 63;
+      set(WEIGHTS, get(PLACES, digit), get(SORTED, at));
+      addTo(PLACES, digit, 1);
+    }
+    memory.copy(SORTED, WEIGHTS, used << 2);
   }
   return used;
 }
