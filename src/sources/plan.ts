@@ -1,4 +1,5 @@
 // From a source to the list of files that it becomes.
+
 import { basename } from "node:path";
 import { setImmediate as breathe } from "node:timers/promises";
 import { tarLayout } from "../formats/tar.ts";
@@ -29,6 +30,7 @@ import { ScanContext } from "./scan-context.ts";
 import { compileSchema } from "./schema.ts";
 import type { SeriesGroup } from "./series.ts";
 import { narrowContext, SeriesSorter } from "./series.ts";
+import { tiffsIn } from "./tiff/names.ts";
 
 export interface PlanOptions {
   signal: AbortSignal;
@@ -39,6 +41,8 @@ export interface PlanOptions {
    * again.
    */
   onRestart?(): void;
+  /** Gets the TIFFs before any is read. */
+  onListed?(files: readonly string[]): void;
   /** Gets the frames of the other series. */
   onOtherFrame?(series: number, frame: PlannedFrame): void;
 }
@@ -122,6 +126,10 @@ async function scanPass(
   known?: SeriesSorter,
 ): Promise<PlanResult | SeriesSorter> {
   const context = new ScanContext(source, listFiles(source));
+  if (!known && !source.positions && options.onListed) {
+    options.onListed(tiffsIn(context.tree));
+    await breathe();
+  }
   const checkSchema = source.schema && (await compileSchema(source.schema));
   const wanted = source.series ?? 0;
   const sorter = new SeriesSorter();

@@ -17,6 +17,7 @@ import { chunkFrame } from "./chunk-frame.ts";
 import { encodeTasks } from "./encode-tasks.ts";
 import { packTasks } from "./pack-tasks.ts";
 import { scratchOf } from "./scratch.ts";
+import { warm } from "./warm-files.ts";
 
 /** A stored file: its bytes, or the path to read them from. */
 export type Stored = { path: string } | { bytes: Uint8Array };
@@ -90,6 +91,7 @@ function trueImage(
 export const tasks = {
   ...packTasks,
   ...encodeTasks,
+  warm,
 
   async hashPixels(frame: SourceFrame): Promise<{ sha256: string }> {
     const fill = await loadSourceFrame(frame);

@@ -1,16 +1,30 @@
-// usage: npm run bench -- [speed vendors size latency frames memory queries ingest report] [--baseline FILE]
-// [--frames DIR] [--runs N] [--scratch DIR] [--executable FILE] It needs Linux with GNU time, and
-// 25 GiB of scratch space.
+// usage: npm run bench -- [NAME…] [--baseline FILE] [--frames DIR] [--runs N] [--scratch DIR] [--executable FILE]
+// It needs Linux with GNU time, and 25 GiB of scratch space.
 import { rmSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { ingest, report } from "./disk.ts";
 import { size, speed } from "./frames.ts";
 import { latency } from "./latency.ts";
+import { backups, plates } from "./peers.ts";
 import { chosen, row, scratch } from "./rig.ts";
 import { frames, memory, queries } from "./scale.ts";
+import { chunks } from "./serve.ts";
 import { vendors } from "./vendors.ts";
 
-const BENCHMARKS = { speed, vendors, size, latency, frames, memory, queries, ingest, report };
+const BENCHMARKS = {
+  backups,
+  plates,
+  speed,
+  chunks,
+  vendors,
+  size,
+  latency,
+  frames,
+  memory,
+  queries,
+  ingest,
+  report,
+};
 
 try {
   const unknown = chosen.find((name) => !Object.hasOwn(BENCHMARKS, name));

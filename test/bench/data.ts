@@ -1,9 +1,12 @@
 // The benchmarks' input.
+
+import { execFileSync } from "node:child_process";
 import {
   closeSync,
   fsyncSync,
   mkdirSync,
   openSync,
+  readdirSync,
   utimesSync,
   writeFileSync,
   writeSync,
@@ -69,6 +72,36 @@ export function makeAcquisition(folder, frames, side, perFile = 64) {
     const path = join(folder, `bench_MMStack_Pos${position}.ome.tif`);
     writeFileSync(path, tiffBytes(pages));
     finish(path);
+  }
+  return folder;
+}
+
+/** 1 GiB. The baseline makes its own, which is the data that its figures are for. */
+export function makeStacks(folder, baseline) {
+  if (!baseline) {
+    return makeAcquisition(folder, 128, 2048);
+  }
+  execFileSync(baseline, ["make", folder]);
+  for (const name of readdirSync(folder)) {
+    finish(join(folder, name));
+  }
+  return folder;
+}
+
+/** One file for each frame, named as an Opera Phenix does. */
+export function makePlate(folder, frames, side) {
+  const scenes = [0, 1, 2, 3].map((seed) => scene(side, seed));
+  const two = (index) => String(index + 1).padStart(2, "0");
+  for (let at = 0; at < frames; at++) {
+    const path = join(
+      folder,
+      `r${two(at % 16)}c${two((at >> 4) % 24)}f${two(Math.floor(at / 384))}p01-ch1sk1fk1fl1.tiff`,
+    );
+    writeFileSync(
+      path,
+      tiffBytes([{ width: side, height: side, pixels: scenes[at % 4].fill(at, 0, 1) }]),
+    );
+    utimesSync(path, 1.7e9, 1.7e9);
   }
   return folder;
 }

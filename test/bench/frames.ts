@@ -1,12 +1,12 @@
 // Large frames: speed against the baseline, and stored size.
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { open, rename } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { deflateSync } from "node:zlib";
 import { bytesOf, tiffBytes } from "../support/images.ts";
 import { python } from "../support/programs.ts";
-import { makeAcquisition, makeMasks } from "./data.ts";
+import { makeMasks, makeStacks } from "./data.ts";
 import { framevault, fresh, ID, options, paired, row, s, timed } from "./rig.ts";
 
 function framesIn(home) {
@@ -41,17 +41,7 @@ async function writeOnly(home) {
 
 export async function speed() {
   const { baseline } = options;
-  const source = fresh("source");
-  if (baseline) {
-    execFileSync(baseline, ["make", source]);
-  } else {
-    makeAcquisition(source, 128, 2048);
-  }
-
-  // An upload waits for a source that was written a moment ago.
-  for (const name of readdirSync(source)) {
-    utimesSync(join(source, name), 1.7e9, 1.7e9);
-  }
+  const source = makeStacks(fresh("source"), baseline);
   const home = fresh("home");
   const theirs = fresh("theirs");
   const times = await paired({
@@ -90,16 +80,8 @@ export async function speed() {
     against(times.verify, times.baseVerify),
     s(times.verify) + beside(times.baseVerify),
   );
-  row(
-    "`download` less its write time",
-    against(times.download - times.write, times.baseVerify),
-    `${s(times.download)} less ${s(times.write)}`,
-  );
-  row(
-    "`restore`",
-    s(times.restore),
-    `\`verify --deep\` and writing 1 GiB take ${s(times.deep)} and ${s(times.writeSource)}`,
-  );
+  row("`download`", s(times.download), "The frames as they are stored");
+  row("`restore`", s(times.restore), `\`dd\` writes 1 GiB in ${s(times.writeSource)}`);
   const sizeOf = (paths) =>
     paths
       .map((path) => statSync(path))

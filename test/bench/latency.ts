@@ -7,9 +7,11 @@ import {
   S3Client,
 } from "@aws-sdk/client-s3";
 import { listen } from "../support/net.ts";
+import { lacksProgram } from "../support/programs.ts";
 import { startS3 } from "../support/s3-server.ts";
 import { makeAcquisition } from "./data.ts";
-import { env, framevault, fresh, ID, paired, row, s } from "./rig.ts";
+import { race } from "./peers.ts";
+import { env, framevault, fresh, ID, paired, row, s, timed } from "./rig.ts";
 
 async function delayingProxy(port, link) {
   const pass = (from, to) => {
@@ -26,6 +28,38 @@ async function delayingProxy(port, link) {
     pass(upstream, client);
   });
   return `http://127.0.0.1:${await listen(server.unref())}`;
+}
+
+async function againstRclone(endpoint, bucket, empty) {
+  Object.assign(env, {
+    RCLONE_S3_PROVIDER: "Ceph",
+    RCLONE_S3_ENDPOINT: endpoint,
+    RCLONE_S3_ACCESS_KEY_ID: env.AWS_ACCESS_KEY_ID,
+    RCLONE_S3_SECRET_ACCESS_KEY: env.AWS_SECRET_ACCESS_KEY,
+  });
+  const emptied = (run) => async (home) => {
+    const result = await run(home);
+    await empty();
+    return result;
+  };
+  const source = makeAcquisition(fresh("source"), 128, 2048);
+  await race(
+    "Upload 1 GiB of stacks to S3",
+    "`rclone copy`",
+    lacksProgram("rclone"),
+    emptied((home) =>
+      framevault(home, [
+        "upload",
+        source,
+        "--id",
+        ID,
+        "--store",
+        `s3://${bucket}?endpoint=${endpoint}`,
+      ]),
+    ),
+    emptied(() => timed("rclone", ["copy", source, `:s3:${bucket}/copy`])),
+    source,
+  );
 }
 
 export async function latency() {
@@ -47,6 +81,14 @@ export async function latency() {
     });
     const Bucket = "bench";
     await client.send(new CreateBucketCommand({ Bucket }));
+    const empty = async () => {
+      // The server keeps its objects in memory.
+      for await (const { Contents = [] } of paginateListObjectsV2({ client }, { Bucket })) {
+        const Objects = Contents.map(({ Key }) => ({ Key }));
+        await client.send(new DeleteObjectsCommand({ Bucket, Delete: { Objects } }));
+      }
+    };
+    await againstRclone(server.endpoint, Bucket, empty);
     for (const [frames, side] of [
       [128, 2048],
       [4096, 256],
@@ -62,15 +104,7 @@ export async function latency() {
           "--store",
           `s3://${Bucket}`,
         ]);
-        // The server keeps its objects in memory.
-        for await (const { Contents: Objects } of paginateListObjectsV2({ client }, { Bucket })) {
-          await client.send(
-            new DeleteObjectsCommand({
-              Bucket,
-              Delete: { Objects: Objects.map(({ Key }) => ({ Key })) },
-            }),
-          );
-        }
+        await empty();
         return result;
       };
       const { near, far } = await paired({ near: () => upload(0), far: () => upload(50) }, 3);

@@ -28,7 +28,7 @@ env.FRAMEVAULT_MACHINE_CONFIG = join(scratch, "none");
 if (!options.executable) {
   execFileSync(process.execPath, [join(root, "bin", "build-binary.js")], { stdio: "ignore" });
 }
-const executable = options.executable ?? join(root, "release", "framevault-linux-x64");
+export const executable = options.executable ?? join(root, "release", "framevault-linux-x64");
 
 /** An empty folder in the scratch space. */
 export function fresh(name) {

@@ -16,6 +16,7 @@ import { forEachConcurrent } from "../../system/concurrency.ts";
 import { pathExists } from "../../system/raw-names.ts";
 import { Watchdog } from "../../system/watchdog.ts";
 import { someOf } from "../../text/words.ts";
+import { warmFiles } from "../../workers/warm-files.ts";
 import type { JobRun } from "./job-run.ts";
 import { checkMayOpen } from "./rest.ts";
 import { restartIfChanged } from "./series.ts";
@@ -94,11 +95,13 @@ export async function currentPlan(run: JobRun): Promise<Plan> {
     return currentPlan(run);
   }
   journal.dropPlan(job);
+  const scanning = new AbortController();
   const { plan, warnings } = await planSource(sourceOfJob(job), {
     signal: archive.signal,
     onRestart: () => journal.dropPlan(job),
+    onListed: (files) => warmFiles(archive.pool, files, scanning.signal),
     onFiles: (files) => run.files.add(files),
-  });
+  }).finally(() => scanning.abort());
   if (restartIfChanged(run, plan.fingerprint)) {
     return currentPlan(run);
   }
