@@ -16,6 +16,7 @@ const APART = [
   "jpegxr",
   "numcodecs/blosc",
   "picomatch",
+  "upng-js",
 
   "ajv",
   "ajv-draft-04",

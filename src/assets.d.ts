@@ -17,7 +17,27 @@ declare module "framevault:build" {
   export const assetFolder: string;
 }
 
-// Neither package has types that the checker finds.
+// These packages have no types that the checker finds.
+declare module "upng-js" {
+  const UPNG: {
+    encode(
+      frames: ArrayBuffer[],
+      width: number,
+      height: number,
+      colours: 0,
+      delaysMs: number[],
+      noPalette: boolean,
+    ): ArrayBuffer;
+    decode(file: ArrayBuffer): {
+      width: number;
+      height: number;
+      depth: number;
+      ctype: number;
+      data: Uint8Array;
+    };
+  };
+  export default UPNG;
+}
 declare module "jpegxr" {
   export interface JpegXrCodec {
     decode(bytes: Uint8Array): { bytes: Uint8Array; pixelInfo: { bgr: boolean } };

@@ -4,10 +4,12 @@ import grants from "../../sql/catalog/postgres/grants.sql";
 import postgresHistory from "../../sql/catalog/postgres/history.sql";
 import indexes from "../../sql/catalog/postgres/indexes.sql";
 import postgresPlaces from "../../sql/catalog/postgres/places.sql";
+import postgresShares from "../../sql/catalog/postgres/shares.sql";
 import postgresSizes from "../../sql/catalog/postgres/sizes.sql";
 import sqliteTables from "../../sql/catalog/sqlite/001-tables.sql";
 import sqliteHistory from "../../sql/catalog/sqlite/history.sql";
 import sqlitePlaces from "../../sql/catalog/sqlite/places.sql";
+import sqliteShares from "../../sql/catalog/sqlite/shares.sql";
 import sqliteSizes from "../../sql/catalog/sqlite/sizes.sql";
 import { codeOf, InputError, VaultError } from "../model/errors.ts";
 import type { Driver, Session, Value } from "./driver.ts";
@@ -26,6 +28,7 @@ const ADDITIONS = {
   places: { mark: "framevault_place_checks", postgres: postgresPlaces, sqlite: sqlitePlaces },
   history: { mark: "framevault_placements", postgres: postgresHistory, sqlite: sqliteHistory },
   sizes: { mark: "framevault_sizes", postgres: postgresSizes, sqlite: sqliteSizes },
+  shares: { mark: "framevault_shares", postgres: postgresShares, sqlite: sqliteShares },
 };
 
 export type Addition = keyof typeof ADDITIONS;
@@ -107,6 +110,13 @@ export class Catalog {
 
   canRead(addition: Addition): boolean {
     return this.format > 0 && Boolean(this.#tables.get(ADDITIONS[addition].mark)?.can_read);
+  }
+
+  /** For a program that runs on while others add tables. */
+  async catchUp(): Promise<void> {
+    if (this.format === 0 || this.#lackingAdditions().length > 0) {
+      await this.refresh();
+    }
   }
 
   canWrite(addition: Addition): boolean {

@@ -14,7 +14,7 @@ export async function readColumns<Row>(
 ): Promise<Columns<Row>> {
   const gather = driver.dialect === "postgres" ? "json_agg" : "json_group_array";
   const [packed] = await driver.all<Record<string, string | null>>(
-    `select ${names.map((name) => `${gather}(q.${name}) as ${name}`)} from (${query}) q`,
+    `select ${names.map((name) => `${gather}(q.${name}) as ${name}`)} from (${query}\n) q`,
     values,
   );
   return Object.fromEntries(

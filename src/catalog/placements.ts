@@ -120,41 +120,60 @@ export async function unplacedUploads(catalog: Catalog): Promise<UploadPath[]> {
   return driver.all<UploadPath>(`${driver.sql("uploadPaths")}\n${condition}`);
 }
 
+function pathTest(text: string, ignoreCase: boolean): (path: string | null) => boolean {
+  const fold = (path: string): string => {
+    const plain = path.replaceAll("\\", "/").normalize("NFC");
+    return ignoreCase ? plain.toLowerCase() : plain;
+  };
+  const wanted = fold(text);
+  return (path) => path !== null && fold(path).includes(wanted);
+}
+
+/** The keys of the datasets that have this text in a path of a placement whose record is longer than `least`. */
+export async function keysByPlacement(
+  catalog: Catalog,
+  text: string,
+  ignoreCase: boolean,
+  least = 0,
+): Promise<number[]> {
+  if (!catalog.canRead("history")) {
+    return [];
+  }
+  // The catalog leaves out the records that lack the longest part which JSON writes as it is.
+  const [part = ""] = text
+    .normalize("NFD")
+    .replace(/.\p{M}/gu, "/")
+    .split(/[^\w.+ -]/)
+    .sort((a, b) => b.length - a.length);
+  const { driver } = catalog;
+  const rows = await driver.all<{ key: number; record: string }>(
+    `${driver.sql("placementRecords")} where length(record) > $2 and ${driver.matchesPattern("record", "$1")}`,
+    [literalPattern(part, ignoreCase), least],
+  );
+  const has = pathTest(text, ignoreCase);
+  return rows
+    .filter(({ record }) => {
+      const { base, files } = JSON.parse(record) as Placement;
+      return files.some(([name]) => has(`${slashed(base)}/${name}`));
+    })
+    .map(({ key }) => key);
+}
+
 /** The keys of the datasets that have this text in the path of one of their files. */
 export async function keysBySource(
   catalog: Catalog,
   text: string,
   ignoreCase: boolean,
 ): Promise<Set<number>> {
-  const fold = (path: string): string => {
-    const plain = path.replaceAll("\\", "/").normalize("NFC");
-    return ignoreCase ? plain.toLowerCase() : plain;
-  };
-  const wanted = fold(text);
-  const has = (path: string | null): boolean => path !== null && fold(path).includes(wanted);
+  const has = pathTest(text, ignoreCase);
   const origins = await catalog.run<{ key: number; path: string | null }>("fileOrigins");
-  const keys = new Set(
-    [...origins, ...(await unplacedUploads(catalog))]
-      .filter(({ path }) => has(path))
-      .map(({ key }) => key),
+  const unplaced = [...origins, ...(await unplacedUploads(catalog))].filter(({ path }) =>
+    has(path),
   );
-  if (!catalog.canRead("history")) {
-    return keys;
-  }
-  // The catalog leaves out the records that lack the longest part which JSON writes as it is.
-  const [part = ""] = wanted.split(/[^\w.+ -]/).sort((a, b) => b.length - a.length);
-  const { driver } = catalog;
-  const rows = await driver.all<{ key: number; record: string }>(
-    `${driver.sql("placementRecords")} where ${driver.matchesPattern("record", "$1")}`,
-    [literalPattern(part, ignoreCase)],
-  );
-  for (const { key, record } of rows) {
-    const { base, files } = JSON.parse(record) as Placement;
-    if (files.some(([name]) => has(`${slashed(base)}/${name}`))) {
-      keys.add(key);
-    }
-  }
-  return keys;
+  return new Set([
+    ...unplaced.map(({ key }) => key),
+    ...(await keysByPlacement(catalog, text, ignoreCase)),
+  ]);
 }
 
 /** Equal for the placements of one dataset at one path. */

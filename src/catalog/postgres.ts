@@ -2,6 +2,7 @@ import type pgPromise from "pg-promise";
 import history from "../../sql/catalog/history.sql";
 import own from "../../sql/catalog/postgres/queries.sql";
 import shared from "../../sql/catalog/queries.sql";
+import serving from "../../sql/catalog/serving.sql";
 import { type Condition, isKeyword, patternOf } from "../model/condition.ts";
 import { UnreachableError } from "../model/errors.ts";
 import { namedQueries } from "../system/sqlite.ts";
@@ -11,7 +12,7 @@ import { type Connection, connect, withConnection } from "./postgres-connection.
 import { findSchema, quoted } from "./postgres-schema.ts";
 
 const sql = namedQueries(
-  `${shared}\n${history}\n${own}`
+  `${shared}\n${history}\n${serving}\n${own}`
     .replaceAll("{bytewise}", 'collate "C"')
     .replaceAll("{now}", "clock_timestamp()"),
 );

@@ -5,6 +5,7 @@ import { LRUCache } from "lru-cache";
 import pLimit from "p-limit";
 import history from "../../sql/catalog/history.sql";
 import shared from "../../sql/catalog/queries.sql";
+import serving from "../../sql/catalog/serving.sql";
 import own from "../../sql/catalog/sqlite/queries.sql";
 import { type Condition, matches } from "../model/condition.ts";
 import { causeOf, codeOf, InputError, UnreachableError, VaultError } from "../model/errors.ts";
@@ -13,7 +14,7 @@ import type { Driver, Session, Value } from "./driver.ts";
 
 const NOW = "strftime('%Y-%m-%dT%H:%M:%fZ', 'now')";
 const sql = namedQueries(
-  `${shared}\n${history}\n${own}`.replaceAll("{bytewise}", "").replaceAll("{now}", NOW),
+  `${shared}\n${history}\n${serving}\n${own}`.replaceAll("{bytewise}", "").replaceAll("{now}", NOW),
 );
 
 function explained(error: unknown, file: string): unknown {
@@ -41,6 +42,11 @@ function explained(error: unknown, file: string): unknown {
     : error;
 }
 
+const patterns = new LRUCache<string, RegExp>({
+  max: 16,
+  memoMethod: (pattern) => new RegExp(pattern, "u"),
+});
+
 function open(file: string, createFolder: boolean): Sqlite {
   if (createFolder) {
     mkdirSync(dirname(file), { recursive: true });
@@ -57,7 +63,7 @@ function open(file: string, createFolder: boolean): Sqlite {
     "matches_pattern",
     { deterministic: true },
     (text: string | null, pattern: string) =>
-      Number(text !== null && new RegExp(pattern, "u").test(text)),
+      Number(text !== null && patterns.memo(pattern).test(text)),
   );
   database.function(
     "matches_json",

@@ -77,6 +77,12 @@ export async function hiddenKeys(catalog: Catalog): Promise<Set<number>> {
   return new Set([...(await withdrawnKeys(catalog)), ...(await halfPurgedKeys(catalog))]);
 }
 
+/** Of the datasets that are withdrawn or purged. */
+export async function hiddenIds(catalog: Catalog): Promise<Set<string>> {
+  const rows = await catalog.runIfThere<{ id: string }>("history", "hiddenIds");
+  return new Set(rows.map(({ id }) => id));
+}
+
 export class WithdrawnError extends NoDatasetError {}
 
 export async function checkNotWithdrawn(

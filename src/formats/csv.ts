@@ -87,18 +87,24 @@ export function parseTable(
 const FORMULA = /^'*(?:[\t\r]|\s*[=+\-@＝＋－＠])/;
 const NUMBER = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i;
 
-/**
- * One line of CSV. Text that a spreadsheet would run as a formula gets the apostrophe that marks it
- * as text.
- */
-export function csvLine(cells: readonly (string | number | boolean | null | undefined)[]): string {
-  const quoted = cells.map((cell) => {
-    const plain = String(cell ?? "");
-    const text = FORMULA.test(plain) && !NUMBER.test(plain) ? `'${plain}` : plain;
-    // Semicolons and tabs are quoted too, since they separate cells in other locales.
-    return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
-  });
+type Cell = string | number | boolean | null | undefined;
+
+/** One line of CSV, for a program that takes every cell as it is. */
+export function plainCsvLine(cells: readonly Cell[]): string {
+  // Semicolons and tabs are quoted too, since they separate cells in other locales.
+  const quoted = cells
+    .map((cell) => String(cell ?? ""))
+    .map((text) => (/[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text));
   return `${quoted.join(",")}\n`;
+}
+
+/** One line of CSV. Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text. */
+export function csvLine(cells: readonly Cell[]): string {
+  return plainCsvLine(
+    cells.map((cell) =>
+      typeof cell === "string" && FORMULA.test(cell) && !NUMBER.test(cell) ? `'${cell}` : cell,
+    ),
+  );
 }
 
 /** Takes off the apostrophe that csvLine adds. */

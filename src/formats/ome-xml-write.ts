@@ -1,6 +1,7 @@
 import { rgbOf } from "../model/display.ts";
 import type { SampleType } from "../model/frame.ts";
 import type { ImageLayout } from "../model/outline.ts";
+import { rounded } from "../model/units.ts";
 import { parseWell } from "../model/well.ts";
 import { element } from "./xml.ts";
 
@@ -26,6 +27,36 @@ function plate({ positions, name }: ImageLayout): string[] {
     return element("Well", { ID: `Well:${number}`, Row: row, Column: column }, refs);
   });
   return wells.length > 0 ? [element("Plate", { ID: "Plate:0", Name: name }, wells)] : [];
+}
+
+function planeElements(
+  { planes = [], channels, slices }: ImageLayout,
+  first: number,
+  count: number,
+): string[] {
+  return planes.slice(first, first + count).flatMap(({ timeS, exposureS, xUm, yUm, zUm }, at) => {
+    const facts: [string, number | undefined, string][] = [
+      ["DeltaT", timeS, "s"],
+      ["ExposureTime", exposureS, "s"],
+      ["PositionX", xUm, "µm"],
+      ["PositionY", yUm, "µm"],
+      ["PositionZ", zUm, "µm"],
+    ];
+    const stated = facts.flatMap(([name, value, unit]) =>
+      Number.isFinite(value)
+        ? [
+            [name, rounded(value as number)],
+            [`${name}Unit`, unit],
+          ]
+        : [],
+    );
+    const place = {
+      TheC: at % channels.length,
+      TheZ: Math.floor(at / channels.length) % slices.length,
+      TheT: Math.floor(at / channels.length / slices.length),
+    };
+    return stated.length > 0 ? [element("Plane", { ...place, ...Object.fromEntries(stated) })] : [];
+  });
 }
 
 function image(outline: ImageLayout, index: number, inTiff: boolean): string {
@@ -71,7 +102,11 @@ function image(outline: ImageLayout, index: number, inTiff: boolean): string {
   return element("Image", { ID: `Image:${index}`, Name: positions[index]?.label ?? outline.name }, [
     ...(acquiredAt ? [element("AcquisitionDate", {}, acquiredAt)] : []),
     ...(description ? [element("Description", {}, description)] : []),
-    element("Pixels", pixels, [...channelElements, data]),
+    element("Pixels", pixels, [
+      ...channelElements,
+      data,
+      ...planeElements(outline, index * planes, planes),
+    ]),
   ]);
 }
 

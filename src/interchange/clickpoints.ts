@@ -12,6 +12,7 @@ const sql = namedQueries(queries);
 const OLDEST_VERSION = 18;
 const TABLES = [
   "meta",
+  "layer",
   "image",
   "markertype",
   "marker",
@@ -33,6 +34,9 @@ export interface ProjectImage {
   filename: string;
   /** Its place in the timeline, which the layers of one moment share. */
   order: number;
+  layer: unknown;
+  /** The layer whose markers it shows. */
+  baseLayer: unknown;
   width?: number;
   height?: number;
 }
@@ -166,12 +170,18 @@ export function readClickPoints(
       warn(`${file} has ${table}s, which are no regions and are left out.`);
     }
   }
-  const images = tables.image.map(({ id, filename, sort_index, width, height }) => ({
-    id,
-    filename: String(filename),
-    order: Number(sort_index),
-    width: numberFrom(width),
-    height: numberFrom(height),
-  }));
+  const bases = new Map(tables.layer.map(({ id, base_layer_id }) => [id, base_layer_id]));
+  const images = tables.image.map(
+    ({ id, filename, sort_index, width, height, layer_id, layer }) => ({
+      id,
+      // Before there was a table of layers, they were numbered, and the first was the base.
+      layer: layer_id ?? layer ?? 0,
+      baseLayer: bases.get(layer_id) ?? layer_id ?? 0,
+      filename: String(filename),
+      order: Number(sort_index),
+      width: numberFrom(width),
+      height: numberFrom(height),
+    }),
+  );
   return { images, markers: markersOf(tables) };
 }

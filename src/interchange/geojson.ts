@@ -1,12 +1,27 @@
 // Regions as GeoJSON in pixels, as QuPath and napari use it.
+
 import { isDeepStrictEqual } from "node:util";
 import { InputError } from "../model/errors.ts";
 import { isObject, type Json, type JsonObject, numberFrom, textFrom } from "../model/json.ts";
-import { type FoundRegion, REGION_AXES, REGION_SHAPES, type Region } from "../model/region.ts";
+import {
+  boundsOf,
+  type FoundRegion,
+  REGION_AXES,
+  REGION_SHAPES,
+  type Region,
+} from "../model/region.ts";
+import type { Axes } from "../model/selection.ts";
+import { classificationOf, planeOf, readClassification, readPlane } from "./qupath.ts";
 
 const ELLIPSE_CORNERS = 64;
 
-function geometryOf({ shape, points, size: [width, height] = [0, 0], angle = 0 }: Region): {
+function geometryOf({
+  shape,
+  points,
+  holes = [],
+  size: [width, height] = [0, 0],
+  angle = 0,
+}: Region): {
   type: string;
   coordinates: unknown;
 } {
@@ -39,17 +54,28 @@ function geometryOf({ shape, points, size: [width, height] = [0, 0], angle = 0 }
       : shape === "rectangle"
         ? corners
         : Array.from({ length: ELLIPSE_CORNERS }, onEllipse);
-  return { type: "Polygon", coordinates: [[...ring, ring[0]]] };
+  return { type: "Polygon", coordinates: [ring, ...holes].map((own) => [...own, own[0]]) };
 }
 
-export function writeGeoJson(regions: ReadonlyMap<string, Region>): string {
+export function writeGeoJson(regions: ReadonlyMap<string, Region>, axes: Axes): string {
   const features = [...regions].map(([name, region]) => {
     const { type, text, ...exact } = region;
     // GeoJSON has no ellipse, track or frame, so those travel beside the geometry.
     return JSON.stringify({
       type: "Feature",
-      geometry: geometryOf(region),
-      properties: { name, type, text, classification: type && { name: type }, framevault: exact },
+      geometry: {
+        ...geometryOf(region),
+        plane: planeOf(region, axes),
+        isEllipse: (region.shape === "ellipse" && (region.angle ?? 0) % 90 === 0) || undefined,
+      },
+      properties: {
+        objectType: "annotation",
+        name,
+        type,
+        text,
+        classification: classificationOf(region),
+        framevault: exact,
+      },
     });
   });
   return `{"type": "FeatureCollection", "features": [\n${features.join(",\n")}\n]}\n`;
@@ -66,8 +92,12 @@ function numbersIn(value: Json | undefined): number[] {
   return listOf(value).map((item) => numberFrom(item) ?? Number.NaN);
 }
 
-function shapesOf(geometry: Json | undefined): Pick<Region, "shape" | "points">[] {
-  const { type, coordinates, geometries } = isObject(geometry) ? geometry : ({} as JsonObject);
+function shapesOf(
+  geometry: Json | undefined,
+): Pick<Region, "shape" | "points" | "holes" | "size">[] {
+  const { type, coordinates, geometries, isEllipse } = isObject(geometry)
+    ? geometry
+    : ({} as JsonObject);
   const pointsIn = (list: Json | undefined): number[][] =>
     listOf(list).map((point) => numbersIn(point).slice(0, 2));
   if (type === "GeometryCollection") {
@@ -89,39 +119,46 @@ function shapesOf(geometry: Json | undefined): Pick<Region, "shape" | "points">[
       `Its geometry is ${textFrom(type) ?? "missing"}, which is no point, line or polygon.`,
     );
   }
-  if (listOf(coordinates).length > 1) {
-    throw new InputError("It is a polygon with holes, which a region cannot have.");
+  const [points = [], ...holes] = listOf(coordinates)
+    .map(pointsIn)
+    .map((ring) => (isDeepStrictEqual(ring[0], ring.at(-1)) ? ring.slice(0, -1) : ring));
+  if (isEllipse === true) {
+    // QuPath's ellipses are never turned.
+    const [left, top, right, bottom] = boundsOf({ shape: "polygon", points, frames: {} });
+    return [
+      {
+        shape: "ellipse",
+        points: [[(left + right) / 2, (top + bottom) / 2]],
+        size: [right - left, bottom - top],
+      },
+    ];
   }
-  const ring = pointsIn(listOf(coordinates)[0]);
-  return [
-    {
-      shape: "polygon",
-      points: isDeepStrictEqual(ring[0], ring.at(-1)) ? ring.slice(0, -1) : ring,
-    },
-  ];
+  return [{ shape: "polygon", points, ...(holes.length > 0 && { holes }) }];
 }
 
-function regionsOf(feature: JsonObject): Omit<FoundRegion, "where">[] {
+function regionsOf(feature: JsonObject, axes: Axes): Omit<FoundRegion, "where">[] {
   const geometry = feature.type === "Feature" ? feature.geometry : feature;
-  const { name, type, text, classification, framevault } = isObject(feature.properties)
+  const { name, type, text, classification, framevault, objectType } = isObject(feature.properties)
     ? feature.properties
     : ({} as JsonObject);
   const own = isObject(framevault) ? framevault : {};
-  const plane = isObject(geometry) && isObject(geometry.plane) ? geometry.plane : undefined;
-  // QuPath names the plane unless it is the first, and gives -1 for all channels.
-  const fromPlane = {
-    channels: Number(plane?.c) >= 0 ? [plane?.c ?? 0] : undefined,
-    slices: plane && [plane.z ?? 0],
-    times: plane && [plane.t ?? 0],
-  };
-  const given: JsonObject = isObject(own.frames) ? own.frames : fromPlane;
-  const frames = Object.fromEntries(
-    REGION_AXES.filter((axis) => given[axis]).map((axis) => [axis, numbersIn(given[axis])]),
-  );
+  // QuPath names the plane unless it is the first.
+  const plane =
+    isObject(geometry) && isObject(geometry.plane) ? geometry.plane : objectType ? {} : undefined;
+  const given = isObject(own.frames) ? own.frames : undefined;
+  const frames = given
+    ? Object.fromEntries(
+        REGION_AXES.filter((axis) => given[axis]).map((axis) => [axis, numbersIn(given[axis])]),
+      )
+    : plane
+      ? readPlane(plane, axes)
+      : {};
+  const named = readClassification(classification);
+  const color = isObject(framevault) && !own.color ? undefined : named.color;
   const common = {
-    type:
-      textFrom(type) ?? textFrom(isObject(classification) ? classification.name : classification),
+    type: textFrom(type) ?? named.type,
     text: textFrom(text),
+    ...(color && { color }),
     frames,
   };
   const shape = REGION_SHAPES.find((known) => known === own.shape);
@@ -129,6 +166,9 @@ function regionsOf(feature: JsonObject): Omit<FoundRegion, "where">[] {
   const exact: Region | undefined = shape && {
     shape,
     points: listOf(own.points).map(numbersIn),
+    ...(own.holes !== undefined && {
+      holes: listOf(own.holes).map((ring) => listOf(ring).map(numbersIn)),
+    }),
     size,
     angle: typeof own.angle === "number" ? own.angle : undefined,
     ...common,
@@ -141,10 +181,17 @@ function regionsOf(feature: JsonObject): Omit<FoundRegion, "where">[] {
   const regions = untouched
     ? [exact]
     : shapesOf(geometry).map((outline) => ({ ...outline, ...common }));
-  return regions.map((region) => ({ name: textFrom(name), region }));
+  const nuclei = feature.nucleusGeometry ? shapesOf(feature.nucleusGeometry) : [];
+  return [
+    ...regions.map((region) => ({ name: textFrom(name), region })),
+    ...nuclei.map((outline) => ({
+      isNucleus: true,
+      region: { ...outline, type: "nucleus", frames },
+    })),
+  ];
 }
 
-export function readGeoJson(document: Json, file: string): FoundRegion[] {
+export function readGeoJson(document: Json, file: string, axes: Axes): FoundRegion[] {
   const features =
     isObject(document) && document.type === "FeatureCollection"
       ? document.features
@@ -155,7 +202,10 @@ export function readGeoJson(document: Json, file: string): FoundRegion[] {
   return features.flatMap((feature, index) => {
     const where = `${file}, feature ${index + 1}`;
     try {
-      return regionsOf(isObject(feature) ? feature : {}).map((found) => ({ ...found, where }));
+      return regionsOf(isObject(feature) ? feature : {}, axes).map((found) => ({
+        ...found,
+        where,
+      }));
     } catch (error) {
       throw error instanceof InputError ? new InputError(`${where}: ${error.message}`) : error;
     }

@@ -158,13 +158,16 @@ export function readOdmlTable(
 }
 
 /** Every row names its section and property, so that the table can be sorted. */
-export function writeOdmlTable({ property: properties, section: sections }: Description): string {
+export function odmlRows({
+  property: properties,
+  section: sections,
+}: Description): (string | number | undefined)[][] {
   const about = Object.entries(sections.get("")?.extra ?? {}).filter(([key]) =>
     ["author", "date", "repository", "version"].includes(key),
   );
-  const lines = [
-    ...(about.length > 0 ? [csvLine([DOCUMENT, ...about.flat()])] : []),
-    csvLine(Object.values(COLUMNS).map(([name]) => name)),
+  const lines: (string | number | undefined)[][] = [
+    ...(about.length > 0 ? [[DOCUMENT, ...about.flat()]] : []),
+    Object.values(COLUMNS).map(([name]) => name),
   ];
   const used = new Set([""]);
   for (const [path, { type, values, unit, uncertainty, definition }] of properties) {
@@ -173,27 +176,29 @@ export function writeOdmlTable({ property: properties, section: sections }: Desc
     const section = sections.get(above);
     used.add(above);
     for (const value of values.length > 0 ? values : [""]) {
-      lines.push(
-        csvLine([
-          `/${above}`,
-          parts.at(-1),
-          valueText(value, type),
-          type,
-          unit,
-          uncertainty,
-          definition,
-          section?.type,
-          section?.definition,
-        ]),
-      );
+      lines.push([
+        `/${above}`,
+        parts.at(-1),
+        valueText(value, type),
+        type,
+        unit,
+        uncertainty,
+        definition,
+        section?.type,
+        section?.definition,
+      ]);
     }
   }
   for (const [path, { type, definition }] of sections) {
     if (!used.has(path)) {
-      lines.push(csvLine([`/${path}`, ...Array(6).fill(""), type, definition]));
+      lines.push([`/${path}`, ...Array(6).fill(""), type, definition]);
     }
   }
+  return lines;
+}
+
+export function writeOdmlTable(notes: Description): string {
   // Without the mark, Excel would read µ as two other letters.
-  const text = lines.join("");
+  const text = odmlRows(notes).map(csvLine).join("");
   return /[^\0-~]/.test(text) ? `\ufeff${text}` : text;
 }

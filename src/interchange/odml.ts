@@ -78,6 +78,14 @@ export function readOdml(text: string, file: string, warn: (message: string) => 
       ? new InputError(`Cannot read ${file}: ${error.message}.`)
       : error;
   }
+  return readOdmlTree(root, file, warn);
+}
+
+export function readOdmlTree(
+  root: Element,
+  file: string,
+  warn: (message: string) => void,
+): Description {
   const { version = "1.1" } = root.attributes;
   if (root.name !== "odML") {
     throw new InputError(`${file} is XML, but not odML: it begins with <${root.name}>.`);
@@ -144,6 +152,12 @@ export function valueText(value: Value, type: string): string {
   return type === "float" && /^-?\d+$/.test(String(value)) ? `${value}.0` : String(value);
 }
 
+/** odML's times have no fraction and no zone, and python-odml drops a value that has one. As text it is kept. */
+export function odmlType({ type, values }: Property): string {
+  const fits = (value: Value): boolean => /^(\S+ )?\d\d:\d\d:\d\d$/.test(String(value));
+  return (type === "datetime" || type === "time") && !values.every(fits) ? "string" : type;
+}
+
 function fields(named: Readonly<Record<string, string | number | undefined>>): string[] {
   return Object.entries(named).flatMap(([name, text]) =>
     text === undefined ? [] : [element(name, {}, String(text))],
@@ -174,7 +188,7 @@ export function writeOdml({ property: properties, section: sections }: Descripti
     const own = {
       name: parts.at(-1),
       value: `[${cells.join(",")}]`,
-      type,
+      type: odmlType({ type, values }),
       unit,
       uncertainty: uncertainty ?? extra?.uncertainty,
       definition,

@@ -17,6 +17,8 @@ export const SAMPLE_COLOURS = [
   ["green", "00FF00"],
   ["blue", "0000FF"],
 ] as const;
+/** Of the parts in which the page fetches a large frame. */
+export const TILE_SIDE = 1024;
 const MOST_SAMPLES = 50_000;
 
 /**

@@ -95,6 +95,7 @@ const SYSTEM_CAUSES: Readonly<Record<string, string>> = {
   EPERM: "permission is denied",
   EROFS: "the disk is read-only",
   ENOSPC: "the disk is full",
+  EMFILE: "this process may not open enough files; raise `ulimit -n`",
   SQLITE_FULL: "the disk is full",
   EDQUOT: "the disk quota is full",
   EFBIG: "the file is too large for this disk",

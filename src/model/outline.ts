@@ -17,4 +17,6 @@ export interface ImageLayout {
   pixelHeightUm?: number;
   zStepUm?: number;
   timeStepS?: number;
+  /** For each page of an OME-TIFF. */
+  planes?: { timeS?: number; exposureS?: number; xUm?: number; yUm?: number; zUm?: number }[];
 }

@@ -15,6 +15,10 @@ export interface Region {
    * its centre.
    */
   points: number[][];
+  /** The rings that a polygon leaves out. */
+  holes?: number[][][];
+  /** Of its type, as red, green and blue, where a file gave one. */
+  color?: number[];
   /** The width and height of a rectangle or an ellipse. */
   size?: [number, number];
   /** An ellipse's turn in degrees, clockwise as the frame is shown. */
@@ -28,6 +32,8 @@ export interface FoundRegion {
   where: string;
   name?: string;
   region: Region;
+  /** It is the nucleus of the one before, and is named after that. */
+  isNucleus?: boolean;
 }
 
 const FEWEST_POINTS: Readonly<Record<Region["shape"], number>> = {
@@ -111,6 +117,13 @@ export function checkRegion(region: Region, frame: { width: number; height: numb
     throw new InputError(
       `A ${shape} needs ${most === 1 ? "one point" : `${fewest} or more points`} of ${width} numbers.`,
     );
+  }
+  if (
+    region.holes?.some(
+      (ring) => shape !== "polygon" || ring.length < 3 || !ring.every((point) => finite(point, 2)),
+    )
+  ) {
+    throw new InputError("A hole in a polygon needs 3 or more points of 2 numbers.");
   }
   const sized = shape === "rectangle" || shape === "ellipse";
   if (sized && !(size && finite(size, 2) && Math.min(...size) > 0)) {

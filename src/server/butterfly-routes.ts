@@ -1,5 +1,8 @@
 // Butterfly's cutout service. A project stands in for its experiment, and a microscope for its
 // sample.
+
+import { promisify } from "node:util";
+import { deflate } from "node:zlib";
 import { npyHeader } from "../formats/npy.ts";
 import { encodePng } from "../formats/png/encode.ts";
 import { tiffStack } from "../formats/tiff/stack.ts";
@@ -18,8 +21,10 @@ const DEEPEST_CUTOUT = 4096;
 const NO_MICROSCOPE = "unknown";
 
 function listing(column: "experiment" | "sample" | "dataset"): Route {
-  return async ({ vault }, parameters) => {
-    const all = (await query(vault, {})).filter(({ nbr_frames }) => nbr_frames !== null);
+  return async (visitor, parameters) => {
+    const all = (await query(visitor.vault, {})).filter(
+      ({ id, nbr_frames }) => nbr_frames !== null && visitor.sees(id),
+    );
     let rows = all.map(({ id, microscope }) => ({
       experiment: idProject(id),
       sample: microscope || NO_MICROSCOPE,
@@ -95,18 +100,24 @@ async function encoded(format: string, shape: Shape, planes: Image[]): Promise<R
     shape.width,
     ...(shape.colors > 1 ? [shape.colors] : []),
   ];
+  // Despite their names, both are bare zlib streams.
+  if (format === "zip" || format === "npz") {
+    const content =
+      format === "zip" ? pixels.slice(0, 1) : [npyHeader(shape.type, [1, ...sizes]), ...pixels];
+    return { type: BINARY, body: await promisify(deflate)(Buffer.concat(content), { level: 1 }) };
+  }
   return {
     type: BINARY,
     body: Buffer.concat(format === "npy" ? [npyHeader(shape.type, sizes), ...pixels] : pixels),
   };
 }
 
-const data: Route = async (datasetCache, parameters) => {
-  const view = await datasetCache.view(parameters.text("dataset"));
+const data: Route = async (visitor, parameters) => {
+  const view = await visitor.view(parameters.text("dataset"));
   const { outline } = view;
   const { slices, times, positions } = outline;
   const channel = channelOf(outline, parameters).index;
-  const format = parameters.choice("format", ["png", "tif", "tiff", "npy", "raw"]);
+  const format = parameters.choice("format", ["png", "tif", "tiff", "npy", "raw", "zip", "npz"]);
   const coloured = parameters.choice("view", ["grayscale", "colormap"]) === "colormap";
   const step = 2 ** parameters.integer("resolution", 0, 20, 0);
   const grid = wholeOf(outline.shape, step);
@@ -145,7 +156,7 @@ const data: Route = async (datasetCache, parameters) => {
   const planes: Image[] = [];
   for (const slice of slices.slice(z, z + depth)) {
     const plane = cutOut(
-      await datasetCache.frame(view, { channel, slice, time, position }),
+      await visitor.cache.frame(view, { channel, slice, time, position }),
       box,
       step,
     );
@@ -158,10 +169,10 @@ export const BUTTERFLY_ROUTES: Readonly<Record<string, Route>> = {
   "/api/experiments": listing("experiment"),
   "/api/samples": listing("sample"),
   "/api/datasets": listing("dataset"),
-  "/api/channels": async (datasetCache, parameters) =>
-    json(channelNames((await datasetCache.view(parameters.text("dataset"))).outline)),
-  async "/api/channel_metadata"(datasetCache, parameters) {
-    const { outline, reader } = await datasetCache.view(parameters.text("dataset"));
+  "/api/channels": async (visitor, parameters) =>
+    json(channelNames((await visitor.view(parameters.text("dataset"))).outline)),
+  async "/api/channel_metadata"(visitor, parameters) {
+    const { outline, reader } = await visitor.view(parameters.text("dataset"));
     const { shape, slices, times, positions } = outline;
     const dimensions = { x: shape.width, y: shape.height, z: slices.length };
     const { name } = channelOf(outline, parameters);

@@ -2,13 +2,16 @@
 
 import { type ZarrLayout, zarrLayout } from "../formats/ome-zarr.ts";
 import { halve } from "../formats/pyramid.ts";
+import type { Window } from "../model/display.ts";
 import { AXES, type Coordinate, describeCoordinate, type Image } from "../model/frame.ts";
 import { DatasetView } from "../operations/pixels/dataset-view.ts";
 import { provenanceOf } from "../operations/pixels/export.ts";
-import { picture } from "../operations/pixels/preview.ts";
+import { picture, windowsAcross } from "../operations/pixels/preview.ts";
+import { projected } from "../operations/pixels/projection.ts";
 import type { Vault } from "../operations/vault/vault.ts";
 import type { SharedCache } from "../system/shared-cache.ts";
 import { sharedCache } from "../system/shared-cache.ts";
+import { Finder } from "./finder.ts";
 import { HttpError } from "./reply.ts";
 
 // Pixels never change. Opening a dataset again only finds copies that are new or back within reach.
@@ -16,8 +19,13 @@ const REOPEN_MS = 60_000;
 const THUMBNAIL_SIDE = 192;
 const GONE = 410;
 
+/** In place of a slice: the brightest of them all. */
+export const ALL_SLICES = -1;
+
 export class DatasetCache {
   readonly vault: Vault;
+  readonly finder = new Finder();
+  readonly #plateWindows = sharedCache<Window[]>({ maxSize: 1000, sizeCalculation: () => 1 });
   readonly #views = sharedCache<DatasetView>({
     maxSize: 300_000,
     ttl: REOPEN_MS,
@@ -54,10 +62,17 @@ export class DatasetCache {
         const image =
           level > 0
             ? halve(await this.frame(view, coordinate, level - 1))
-            : await view.read(coordinate);
+            : await (coordinate.slice === ALL_SLICES
+                ? projected(view, coordinate)
+                : view.read(coordinate));
         // Not 404, which Zarr readers take for a chunk of zeros.
         if (!image) {
-          throw new HttpError(GONE, `${name} has no frame at ${describeCoordinate(coordinate)}.`);
+          throw new HttpError(
+            GONE,
+            coordinate.slice === ALL_SLICES
+              ? `${name} lacks a slice there, so it has no projection.`
+              : `${name} has no frame at ${describeCoordinate(coordinate)}.`,
+          );
         }
         return image;
       },
@@ -79,11 +94,16 @@ export class DatasetCache {
     });
   }
 
-  thumbnail(id: string): Promise<Buffer> {
-    return this.#thumbnails.get(
-      id,
-      async () =>
-        (await picture(await this.view(id), { size: THUMBNAIL_SIDE, scaleBar: false })).png,
-    );
+  /** Those of single positions share one contrast, so that wells can be compared. */
+  thumbnail(view: DatasetView, position?: number): Promise<Buffer> {
+    const { name } = view.outline;
+    return this.#thumbnails.get(JSON.stringify([name, position]), async () => {
+      const windows =
+        position === undefined
+          ? undefined
+          : await this.#plateWindows.get(name, () => windowsAcross(view, THUMBNAIL_SIDE));
+      return (await picture(view, { size: THUMBNAIL_SIDE, scaleBar: false, position, windows }))
+        .png;
+    });
   }
 }

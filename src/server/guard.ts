@@ -1,9 +1,11 @@
 // Who may ask. A page on another site must not reach the archive through the browser of somebody
 // who can.
+
 import { timingSafeEqual } from "node:crypto";
 import type { IncomingMessage } from "node:http";
 import { isIP } from "node:net";
 import { hostname } from "node:os";
+import { TOKEN_PREFIX } from "../catalog/shares.ts";
 import { InputError } from "../model/errors.ts";
 import { sha256 } from "../system/checksum.ts";
 import { HttpError } from "./reply.ts";
@@ -29,6 +31,11 @@ export function checkAccess({ host, token, origins }: Access): void {
   }
   if (token && token.length < SHORTEST_TOKEN) {
     throw new InputError(`A token needs at least ${SHORTEST_TOKEN} characters.`);
+  }
+  if (token?.startsWith(TOKEN_PREFIX)) {
+    throw new InputError(
+      `Only a link's token begins with ${TOKEN_PREFIX}. Choose another for the server.`,
+    );
   }
   const wrong = origins.find(
     (origin) => origin !== "*" && !(URL.canParse(origin) && new URL(origin).origin === origin),
@@ -57,10 +64,12 @@ export function checkHost({ headers }: IncomingMessage, { host, hosts }: Access)
   }
 }
 
-export function checkToken({ headers }: IncomingMessage, url: URL, { token }: Access): void {
-  if (!token) {
-    return;
-  }
+/** Gives the token of the link that the request comes with. Without one, it needs the server's own. */
+export function checkToken(
+  { headers }: IncomingMessage,
+  url: URL,
+  { token }: Access,
+): string | undefined {
   const [, scheme = "", credentials = ""] = /^(\w+) +(.*)$/.exec(headers.authorization ?? "") ?? [];
   const cookie = new RegExp(`(?:^|; )${COOKIE}=([\\w-]*)`).exec(headers.cookie ?? "")?.[1] ?? "";
   const offered = [
@@ -72,7 +81,10 @@ export function checkToken({ headers }: IncomingMessage, url: URL, { token }: Ac
     url.searchParams.get("token") ?? "",
     Buffer.from(cookie, "base64url").toString(),
   ];
+  const link = offered.find((each) => each.startsWith(TOKEN_PREFIX));
   if (
+    !link &&
+    token &&
     !offered.some((each) => timingSafeEqual(Buffer.from(sha256(each)), Buffer.from(sha256(token))))
   ) {
     throw new HttpError(
@@ -80,6 +92,7 @@ export function checkToken({ headers }: IncomingMessage, url: URL, { token }: Ac
       "A token is needed. Add ?token=… to the address, or send it as a bearer token.",
     );
   }
+  return link;
 }
 
 export function corsHeaders(

@@ -3,33 +3,26 @@
 import { assetFolder } from "framevault:build";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { openDataset } from "../catalog/cached.ts";
-import type { DatasetRow } from "../catalog/search.ts";
-import { messageOf } from "../model/errors.ts";
+import { askCatalog } from "../catalog/cached.ts";
+import { TILE_SIDE } from "../model/display.ts";
+import type { Image } from "../model/frame.ts";
 import { LARGEST_INDEX } from "../model/frame.ts";
-import type { ImageLayout } from "../model/outline.ts";
-import { isPlainNumber, numbersOf } from "../model/pixels.ts";
-import { type DatasetDescription, describe, query } from "../operations/query/query.ts";
+import { REPORT_DEFAULTS } from "../model/health.ts";
+import { cutOut, isPlainNumber, numbersOf } from "../model/pixels.ts";
+import type { ArchiveReport } from "../operations/report/report.ts";
+import { type CONCERNS, report } from "../operations/report/report.ts";
 import { status } from "../operations/upload/status.ts";
-import { BINARY, json } from "./reply.ts";
+import { ALL_SLICES } from "./dataset-cache.ts";
+import { detailOf } from "./detail.ts";
+import { FACETS, SORTS } from "./finder.ts";
+import { BINARY, json, type QueryParameters } from "./reply.ts";
 import type { Route } from "./route.ts";
 
-export interface Results {
-  total: number;
-  datasets: DatasetRow[];
-}
+export type Overview = Omit<ArchiveReport, (typeof CONCERNS)[number]> & {
+  concerns: Record<(typeof CONCERNS)[number], { count: number; ids: string[] }>;
+};
 
-export interface Detail extends DatasetDescription {
-  /** Null for a file, and where the pixels are out of reach, which `trouble` then explains. */
-  outline: ImageLayout | null;
-  trouble?: string;
-}
-
-const MOST_RESULTS = 200;
-// Quoted text, or a word, with any condition's operator and the spaces around it, and a unit after
-// its number.
-const TERM =
-  /(?:"[^"]*"|[^\s"=!<>~])+(?:\s*(?:[=!<>]=|[=<>~])\s*(?:"[^"]*"|[-+\d.]+ (?![^\s]*\s*[=!<>~])[^\s]{1,6}(?=\s|$)|\S+))?/g;
+const MOST_NAMED = 12;
 
 function asset(name: string, type: string): Route {
   return async () => ({
@@ -38,48 +31,60 @@ function asset(name: string, type: string): Route {
   });
 }
 
-/**
- * One box takes both words, which are looked for in the ID, the description and the microscope, and
- * conditions.
- */
-const search: Route = async ({ vault }, parameters) => {
-  const terms = parameters.optional("q")?.match(TERM) ?? [];
-  const isCondition = (term: string): boolean => /[=<>~]/.test(term.replace(/"[^"]*"/g, ""));
-  const words = terms
-    .filter((term) => !isCondition(term))
-    .map((word) => word.replaceAll('"', "").toLowerCase());
-  const found = (await query(vault, { where: terms.filter(isCondition), ignoreCase: true })).filter(
-    ({ id, description, microscope }) =>
-      words.every((word) => [id, description, microscope].join("\n").toLowerCase().includes(word)),
+const search: Route = async (visitor, parameters) => {
+  const [project, microscope, month] = FACETS.map((facet) => parameters.optional(facet));
+  const wanted = {
+    q: parameters.optional("q") ?? "",
+    project,
+    microscope,
+    month,
+    sort: parameters.choice("sort", SORTS),
+    reverse: parameters.flag("reverse"),
+    offset: parameters.integer("offset", 0, LARGEST_INDEX, 0),
+  };
+  return json(
+    await askCatalog(visitor.vault.catalogs, (catalog) =>
+      visitor.cache.finder.find(catalog, wanted, visitor),
+    ),
   );
-  const newest = found
-    .sort((a, b) => (b.date_time ?? "").localeCompare(a.date_time ?? ""))
-    .slice(0, MOST_RESULTS);
-  return json({ total: found.length, datasets: newest } satisfies Results);
 };
 
-const detail: Route = async (datasetCache, parameters) => {
-  const described = await describe(
-    await openDataset(datasetCache.vault.catalogs, parameters.text("id")),
+const overview: Route = async (visitor) => {
+  visitor.checkMember();
+  const { damaged, too_few_copies, without_originals, overdue, ...rest } = await report(
+    visitor.vault,
+    { ...REPORT_DEFAULTS, filter: {} },
   );
-  const pixels = described.frames
-    ? await datasetCache.view(described.id).then(
-        ({ outline }) => ({ outline }),
-        (error: unknown) => ({ outline: null, trouble: messageOf(error) }),
-      )
-    : { outline: null };
-  return json({ ...described, ...pixels } satisfies Detail);
+  const concerns = Object.entries({ damaged, too_few_copies, without_originals, overdue }).map(
+    ([name, ids]) => [name, { count: ids.length, ids: ids.slice(0, MOST_NAMED) }],
+  );
+  return json({ ...rest, concerns: Object.fromEntries(concerns) } satisfies Overview);
 };
 
-const frame: Route = async (datasetCache, parameters) => {
-  const view = await datasetCache.view(parameters.text("id"));
+function tileOf(image: Image, parameters: QueryParameters): Image {
+  if (parameters.optional("column") === undefined) {
+    return image;
+  }
+  const { width, height } = image.shape;
+  const x = TILE_SIDE * parameters.integer("column", 0, Math.ceil(width / TILE_SIDE) - 1, 0);
+  const y = TILE_SIDE * parameters.integer("row", 0, Math.ceil(height / TILE_SIDE) - 1, 0);
+  return cutOut(image, {
+    x,
+    y,
+    width: Math.min(TILE_SIDE, width - x),
+    height: Math.min(TILE_SIDE, height - y),
+  });
+}
+
+const frame: Route = async (visitor, parameters) => {
+  const view = await visitor.view(parameters.text("id"));
   const [channel = 0, slice = 0, time = 0, position = 0] = [..."cztp"].map((name) =>
     parameters.integer(name, 0, LARGEST_INDEX, 0),
   );
-  const image = await datasetCache.frame(
-    view,
-    { channel, slice, time, position },
-    parameters.integer("level", 0, 20, 0),
+  const place = { channel, slice: parameters.flag("project") ? ALL_SLICES : slice, time, position };
+  const image = tileOf(
+    await visitor.cache.frame(view, place, parameters.integer("level", 0, 20, 0)),
+    parameters,
   );
   const plain = isPlainNumber(image.shape.type);
   const body = plain ? image.pixels : Buffer.from((numbersOf(image) as Float64Array).buffer);
@@ -97,12 +102,19 @@ export const PAGE_ROUTES: Readonly<Record<string, Route>> = {
   "/viewer.js": asset("viewer.js", "text/javascript"),
   "/viewer.css": asset("viewer.css", "text/css"),
   "/page/search": search,
-  "/page/dataset": detail,
+  "/page/overview": overview,
+  "/page/dataset": async (visitor, parameters) =>
+    json(await detailOf(visitor, parameters.text("id"))),
   "/page/frame": frame,
-  "/page/thumbnail": async (datasetCache, parameters) => ({
+  "/page/thumbnail": async (visitor, parameters) => ({
     type: "image/png",
-    body: await datasetCache.thumbnail(parameters.text("id")),
+    body: await visitor.cache.thumbnail(
+      await visitor.view(parameters.text("id")),
+      parameters.optional("p") === undefined
+        ? undefined
+        : parameters.integer("p", 0, LARGEST_INDEX, 0),
+    ),
     headers: { "Cache-Control": "private, max-age=3600" },
   }),
-  "/page/queue": async ({ vault }) => json(status(vault)),
+  "/page/queue": async ({ vault, isGuest }) => json(isGuest ? [] : status(vault)),
 };

@@ -1,9 +1,17 @@
 // What a route gets, and what it gives.
+
 import { InputError } from "../model/errors.ts";
+import { percentEscaped } from "../system/raw-names.ts";
+
+/** A body that is made as it is sent. A buffer may be used again once `write` resolves. */
+export interface Stream {
+  length: number;
+  send(write: (bytes: Buffer) => Promise<void>): Promise<void>;
+}
 
 export interface Reply {
   type: string;
-  body: Buffer | string;
+  body: Buffer | string | Stream;
   status?: number;
   headers?: Record<string, string>;
 }
@@ -21,6 +29,22 @@ export const BINARY = "application/octet-stream";
 
 export function json(value: unknown, status?: number): Reply {
   return { type: "application/json; charset=utf-8", body: JSON.stringify(value), status };
+}
+
+/** The plain name is for clients that do not know the encoded one. */
+export function attachment(name: string, type: string, body: Stream): Reply {
+  const plain = name.replace(/[^\w .-]/g, "_");
+  const encoded = encodeURIComponent(percentEscaped(name)).replace(
+    /['()*]/g,
+    (char) => `%${char.charCodeAt(0).toString(16)}`,
+  );
+  return {
+    type,
+    body,
+    headers: {
+      "Content-Disposition": `attachment; filename="${plain}"; filename*=UTF-8''${encoded}`,
+    },
+  };
 }
 
 /** A request's query. A parameter that is wrong is an InputError, which is answered with 400. */
@@ -58,6 +82,10 @@ export class QueryParameters {
       );
     }
     return Number(value);
+  }
+
+  flag(name: string): boolean {
+    return this.integer(name, 0, 1, 0) === 1;
   }
 
   /** The first word is the default. */

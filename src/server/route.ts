@@ -1,4 +1,4 @@
-import type { DatasetCache } from "./dataset-cache.ts";
 import type { QueryParameters, Reply } from "./reply.ts";
+import type { Visitor } from "./visitor.ts";
 
-export type Route = (datasetCache: DatasetCache, parameters: QueryParameters) => Promise<Reply>;
+export type Route = (visitor: Visitor, parameters: QueryParameters) => Promise<Reply>;

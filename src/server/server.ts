@@ -1,40 +1,29 @@
 // A read-only HTTP server over the vault.
+
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
-import {
-  causeOf,
-  codeOf,
-  type ErrorKind,
-  InputError,
-  kindOf,
-  messageOf,
-  VaultError,
-} from "../model/errors.ts";
+import pLimit from "p-limit";
+import { askCatalog } from "../catalog/cached.ts";
+import { causeOf, codeOf, VaultError } from "../model/errors.ts";
 import type { Vault } from "../operations/vault/vault.ts";
-import { BUTTERFLY_ROUTES } from "./butterfly-routes.ts";
 import { DatasetCache } from "./dataset-cache.ts";
-import { type Access, COOKIE, checkAccess, checkHost, checkToken, corsHeaders } from "./guard.ts";
-import { PAGE_ROUTES } from "./page-routes.ts";
-import { HttpError, json, QueryParameters, type Reply } from "./reply.ts";
-import { zarrReply } from "./zarr-route.ts";
+import { type Access, checkAccess, corsHeaders } from "./guard.ts";
+import type { Stream } from "./reply.ts";
+import { HttpError, type Reply } from "./reply.ts";
+import { Exchange } from "./router.ts";
 
 export interface ServeOptions extends Access {
   port: number;
   cacheBytes: number;
 }
 
-const ROUTES = new Map(Object.entries({ ...PAGE_ROUTES, ...BUTTERFLY_ROUTES }));
-const STATUSES: Readonly<Record<ErrorKind, number>> = {
-  input: 400,
-  failed: 500,
-  damaged: 502,
-  unreachable: 503,
-  interrupted: 503,
-};
 // With the cap on a cutout, this bounds the memory that requests can take.
 const AT_ONCE = 6;
+/** They take long, so they have places of their own and never hold up the page. */
+const DOWNLOADS_AT_ONCE = 4;
 const STALLED_MS = 60_000;
+const GONE_AWAY = 499;
 const SAFETY = {
   "Content-Security-Policy":
     "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
@@ -43,103 +32,79 @@ const SAFETY = {
   "Cache-Control": "no-cache",
 };
 
-function decoded(text: string): string {
-  try {
-    if (!text.includes("%00")) {
-      return decodeURIComponent(text);
+function writeTo(response: ServerResponse, bytes: Buffer): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const onClose = (): void => reject(new HttpError(GONE_AWAY, "The client has gone."));
+    if (response.destroyed) {
+      return onClose();
     }
-  } catch {}
-  throw new InputError("The address is not well formed.");
+    response.once("close", onClose).write(bytes, (error) => {
+      response.off("close", onClose);
+      if (error) {
+        onClose();
+      } else {
+        resolve();
+      }
+    });
+  });
 }
 
-async function route(
-  datasetCache: DatasetCache,
-  request: IncomingMessage,
-  access: Access,
-): Promise<Reply> {
-  checkHost(request, access);
-  if (request.method === "OPTIONS") {
-    return { status: 204, type: "text/plain", body: "" };
+/** The head waits for the first bytes, so that an early failure gets its status. A later one cuts the connection. */
+async function stream(response: ServerResponse, body: Stream, begin: () => void): Promise<void> {
+  await body.send((bytes) => {
+    if (!response.headersSent) {
+      begin();
+    }
+    return writeTo(response, bytes);
+  });
+  if (!response.headersSent) {
+    begin();
   }
-  if (request.method !== "GET" && request.method !== "HEAD") {
-    return {
-      ...json({ error: "This server only reads." }, 405),
-      headers: { Allow: "GET, HEAD, OPTIONS" },
-    };
-  }
-  if (!request.url?.startsWith("/")) {
-    throw new InputError("The address is not well formed.");
-  }
-  const url = new URL(`http://server${request.url}`);
-  checkToken(request, url, access);
-  if (url.pathname === "/" && access.token && url.searchParams.has("token")) {
-    // The page's address is there to be shared, so the token moves out of it.
-    url.searchParams.delete("token");
-    const cookie = `${COOKIE}=${Buffer.from(access.token).toString("base64url")}; HttpOnly; SameSite=Lax; Path=/`;
-    return {
-      status: 303,
-      type: "text/plain",
-      body: "",
-      headers: { Location: `/${url.search}`, "Set-Cookie": cookie },
-    };
-  }
-  const [, id, path = ""] = /^\/zarr\/([^/]+)\/?(.*)$/.exec(url.pathname) ?? [];
-  if (id) {
-    return zarrReply(datasetCache, decoded(id), decoded(path));
-  }
-  const answer = ROUTES.get(url.pathname.replace(/(?<=.)\/$/, ""));
-  if (!answer) {
-    throw new HttpError(404, "There is nothing at this address.");
-  }
-  return answer(datasetCache, new QueryParameters(url.searchParams));
-}
-
-function refusal(vault: Vault, error: unknown): Reply {
-  const status = error instanceof HttpError ? error.status : STATUSES[kindOf(error)];
-  if (status >= 500) {
-    vault.warn(messageOf(error));
-  }
-  return json({ error: messageOf(error) }, status);
+  response.end();
 }
 
 /** Resolves with the server's address once it listens. It stops when the vault's signal aborts. */
 export async function serve(vault: Vault, options: ServeOptions): Promise<string> {
   checkAccess(options);
   const datasetCache = new DatasetCache(vault, options.cacheBytes);
-  const waiting: (() => void)[] = [];
-  let free = AT_ONCE;
+  const requests = pLimit(AT_ONCE);
+  const downloads = pLimit(DOWNLOADS_AT_ONCE);
 
   async function respond(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const closed = once(response, "close").catch(() => {});
-    if (--free < 0) {
-      await new Promise<void>((resolve) => waiting.push(resolve));
-    }
-    try {
+    const exchange = new Exchange(datasetCache, request, options);
+    const begin = ({ type, body, status = 200, headers }: Reply): ServerResponse =>
+      response
+        .writeHead(status, {
+          ...SAFETY,
+          ...corsHeaders(request, options),
+          "Content-Type": type,
+          "Content-Length": typeof body === "string" ? Buffer.byteLength(body) : body.length,
+          ...headers,
+        })
+        .setTimeout(STALLED_MS, () => response.destroy());
+    const download = await requests(async () => {
       // A viewer drops the requests for frames that its user has scrolled past.
       if (request.socket.destroyed) {
-        return;
+        return undefined;
       }
-      const {
-        type,
-        body,
-        status = 200,
-        headers,
-      } = await route(datasetCache, request, options).catch((error: unknown) =>
-        refusal(vault, error),
-      );
-      response.writeHead(status, {
-        ...SAFETY,
-        ...corsHeaders(request, options),
-        "Content-Type": type,
-        "Content-Length": Buffer.byteLength(body),
-        ...headers,
-      });
-      response.setTimeout(STALLED_MS, () => response.destroy()).end(body);
+      const reply = await exchange.reply().catch((error: unknown) => exchange.refusal(error));
+      const { body } = reply;
+      const isStream = typeof body === "object" && "send" in body;
+      if (isStream && request.method === "GET") {
+        return { reply, body };
+      }
+      begin(reply).end(isStream ? undefined : body);
       await closed;
-    } finally {
-      if (++free <= 0) {
-        waiting.shift()?.();
-      }
+      return undefined;
+    });
+    if (download) {
+      await downloads(() => stream(response, download.body, () => begin(download.reply))).catch(
+        (error: unknown) => {
+          const refusal = exchange.refusal(error);
+          return response.headersSent ? response.destroy() : begin(refusal).end(refusal.body);
+        },
+      );
     }
   }
 
@@ -154,6 +119,8 @@ export async function serve(vault: Vault, options: ServeOptions): Promise<string
     throw new VaultError(`Cannot listen on ${options.host}:${options.port}: ${why}.`, { cause });
   });
   vault.signal.addEventListener("abort", () => server.close().closeAllConnections());
+  // A large catalog's index takes seconds, which the first search should not have to wait for.
+  askCatalog(vault.catalogs, (catalog) => datasetCache.finder.index(catalog)).catch(() => {});
   const { address, port } = server.address() as AddressInfo;
   return `http://${address.includes(":") ? `[${address}]` : address}:${port}/`;
 }

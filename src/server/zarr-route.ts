@@ -1,22 +1,19 @@
 // Each dataset as OME-Zarr 0.4, made as it is asked for.
+
 import { chunkOf } from "../formats/pyramid.ts";
 import { InputError } from "../model/errors.ts";
 import { cutOut, wholeOf } from "../model/pixels.ts";
-import type { DatasetCache } from "./dataset-cache.ts";
 import { BINARY, HttpError, json, type Reply } from "./reply.ts";
+import type { Visitor } from "./visitor.ts";
 
-export async function zarrReply(
-  datasetCache: DatasetCache,
-  id: string,
-  path: string,
-): Promise<Reply> {
+export async function zarrReply(visitor: Visitor, id: string, path: string): Promise<Reply> {
   // Readers probe for files that may not be there, above the dataset too.
-  const view = await datasetCache
+  const view = await visitor
     .view(id)
     .catch((error: unknown) =>
       Promise.reject(error instanceof InputError ? new HttpError(404, error.message) : error),
     );
-  const { documents, images, levels } = await datasetCache.layout(view);
+  const { documents, images, levels } = await visitor.cache.layout(view);
   if (path === "") {
     return json({ id, format: "OME-Zarr 0.4", images });
   }
@@ -47,7 +44,7 @@ export async function zarrReply(
   ) {
     throw new HttpError(404, `${id} has no ${path}.`);
   }
-  const frame = await datasetCache.frame(view, { channel, slice, time, position }, index);
+  const frame = await visitor.cache.frame(view, { channel, slice, time, position }, index);
   const plane = shape.colors > 1 ? cutOut(frame, wholeOf(frame.shape), 1, c % shape.colors) : frame;
   return { type: BINARY, body: chunkOf(plane, level, row, column) };
 }

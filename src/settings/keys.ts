@@ -90,6 +90,7 @@ export const KEYS = {
     check: (value: string) => (value === "auto" || parseAxes(value)) && value,
   },
   pattern: { about: "A regular expression for file names", local: true, check: checkPattern },
+  server_url: { about: "The address of `framevault serve` in the links that `share` makes" },
   path_pattern: {
     about: "What folders' names say to ingest, such as {User}/{project}",
     check: (value: string) => parsePathPattern(value) && value,

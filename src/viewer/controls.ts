@@ -1,7 +1,9 @@
 // The sliders of the axes, and each channel's colour and contrast. Each builder gives a function
 // that updates its part.
+
 import { timeSpan } from "../text/words.ts";
-import { fill, make, rounded } from "./dom.ts";
+import { button, fill, make, rounded } from "./dom.ts";
+import { isPlaying, playAxis, togglePlaying } from "./play.ts";
 import type { Scene, StepAxis } from "./scene.ts";
 import { current } from "./state.ts";
 
@@ -40,14 +42,38 @@ export function buildAxes(scene: Scene): Update {
       slider.oninput = () => current.change({ [axis]: indices[slider.valueAsNumber] });
       return { axis, slider, text: make("output") };
     });
+  const play = Object.assign(
+    button("", () => togglePlaying(scene), "Space"),
+    { id: "play" },
+  );
+  const project = Object.assign(
+    button(
+      "Max",
+      () => current.change({ max: !current.state.max }),
+      "The brightest of all slices (m)",
+    ),
+    { id: "max" },
+  );
   fill(
     "#axes",
-    ...rows.map(({ axis, slider, text }) => make("label", {}, AXIS_NAMES[axis], slider, text)),
+    ...rows.map(({ axis, slider, text }) =>
+      make(
+        "div",
+        {},
+        make("label", { htmlFor: slider.id }, AXIS_NAMES[axis]),
+        slider,
+        text,
+        make("span", {}, axis === "z" && project, axis === playAxis(scene) && play),
+      ),
+    ),
   );
   return () => {
+    play.textContent = isPlaying() ? "Pause" : "Play";
+    project.ariaPressed = String(scene.isProjected);
     for (const { axis, slider, text } of rows) {
       slider.value = String(scene.rank(axis));
-      text.textContent = whereOn(scene, axis);
+      slider.disabled = axis === "z" && scene.isProjected;
+      text.textContent = slider.disabled ? "All slices" : whereOn(scene, axis);
     }
   };
 }

@@ -6,27 +6,19 @@ import { formatProperty, WELLS } from "../model/property.ts";
 import { boundsOf, type Region } from "../model/region.ts";
 import type { CopyState } from "../operations/query/query.ts";
 import { acquisitionFacts } from "../presentation/facts.ts";
-import type { Detail } from "../server/page-routes.ts";
+import type { Detail } from "../server/detail.ts";
 import { timeSpan } from "../text/words.ts";
 import type { Update } from "./controls.ts";
-import { definitions, fill, make } from "./dom.ts";
+import { definitions, fill, make, section } from "./dom.ts";
+import { linkToDataset } from "./results.ts";
 import type { Scene } from "./scene.ts";
-import { addressOf, current, stateFor } from "./state.ts";
+import { current } from "./state.ts";
 
 const MOST_LISTED = 200;
 
-function section(title: string, ...content: Parameters<typeof fill>[1][]): HTMLElement {
-  return make("section", {}, make("h3", {}, title), ...content);
-}
-
 function links(ids: readonly string[]): HTMLElement | false {
   return (
-    ids.length > 0 &&
-    make(
-      "ul",
-      {},
-      ...ids.map((id) => make("li", {}, make("a", { href: addressOf(stateFor(id, "")) }, id))),
-    )
+    ids.length > 0 && make("ul", {}, ...ids.map((id) => make("li", {}, linkToDataset(id, id))))
   );
 }
 
@@ -47,7 +39,8 @@ function copyItem({ location, last_check }: CopyState): HTMLElement {
 }
 
 export function showFacts(detail: Detail): void {
-  const { frames, acquisition, uploaded, copies, tags } = detail;
+  const { frames, acquisition, uploaded, copies, tags, series, isGuest } = detail;
+  const isSeries = (id: string): boolean => series.some((member) => member.id === id);
   const hasPlate = acquisition.positions?.some(({ well }) => well);
   const properties = Object.entries(detail.properties).filter(
     ([path]) => !hasPlate || !path.startsWith(`${WELLS}/`),
@@ -67,26 +60,40 @@ export function showFacts(detail: Detail): void {
       ? ["Frames", `${frames.nbr_frames} of ${describeShape(shapeOf(frames))}`]
       : ["File", detail.file_name],
     ...acquisitionFacts({ ...acquisition, positions: undefined, acquired_at: undefined }, []),
-    ["Parent", links(detail.parent ? [detail.parent] : [])],
-    ["Children", links(detail.children.slice(0, MOST_LISTED))],
+    ["Parent", links(detail.parent && !isSeries(detail.parent) ? [detail.parent] : [])],
+    ["Children", links(detail.children.filter((id) => !isSeries(id)).slice(0, MOST_LISTED))],
+    ["Newer version", links(detail.superseded_by ? [detail.superseded_by] : [])],
+    ["Earlier versions", links(detail.supersedes)],
     ["Tags", tags.join(", ")],
   ]);
   fill(
     "#facts",
+    series.length > 0 &&
+      section(
+        `Series (${series.length})`,
+        make(
+          "ul",
+          { id: "series", className: "files" },
+          ...series.map(({ id, name = id }) =>
+            make("li", {}, id === detail.id ? make("b", {}, name) : linkToDataset(id, name)),
+          ),
+        ),
+      ),
     section("Dataset", about),
     properties.length > 0 &&
       section(
         "Properties",
         definitions(properties.map(([path, property]) => [path, formatProperty(property)])),
       ),
-    section(
-      "Copies",
-      copies.length > 0 ? make("ul", {}, ...copies.map(copyItem)) : "None is recorded.",
-    ),
+    !isGuest &&
+      section(
+        "Copies",
+        copies.length > 0 ? make("ul", {}, ...copies.map(copyItem)) : "None is recorded.",
+      ),
     make(
       "section",
       {},
-      raw,
+      detail.metadata_json && raw,
       definitions([
         ["Source", uploaded && `${uploaded.source} on ${uploaded.host}`],
         ["OME-Zarr", frames && new URL(`zarr/${detail.id}`, location.href).href],

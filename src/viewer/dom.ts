@@ -39,15 +39,26 @@ export function rounded(value: number): string {
   return String(Number.isInteger(value) ? value : Number(value.toPrecision(5)));
 }
 
-export async function ask(
-  path: string,
-  parameters: Record<string, string | number> = {},
-  signal?: AbortSignal,
-): Promise<Response> {
-  const query = new URLSearchParams(
-    Object.entries(parameters).map(([name, value]) => [name, String(value)]),
+export type Query = Record<string, string | number | undefined>;
+
+/** Relative, so that it stays below a shared link's own path. */
+export function addressTo(path: string, parameters: Query = {}): string {
+  const given = Object.entries(parameters).filter(
+    ([, value]) => value !== undefined && value !== "",
   );
-  const response = await fetch(`page/${path}?${query}`, { signal });
+  return `${path}?${new URLSearchParams(given.map(([name, value]) => [name, String(value)]))}`;
+}
+
+export function section(title: string, ...content: Child[]): HTMLElement {
+  return make("section", {}, make("h3", {}, title), ...content);
+}
+
+export function button(text: string, onclick: () => void, title = ""): HTMLButtonElement {
+  return make("button", { type: "button", onclick, title }, text);
+}
+
+export async function ask(path: string, parameters: Query = {}): Promise<Response> {
+  const response = await fetch(addressTo(`page/${path}`, parameters));
   if (!response.ok) {
     throw new Error((await response.json()).error);
   }

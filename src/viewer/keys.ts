@@ -1,38 +1,20 @@
+import { fit, panBy, zoomBy } from "./camera.ts";
 import { stepDataset } from "./catalog.ts";
 import { find } from "./dom.ts";
+import { toggleRuler } from "./gestures.ts";
+import { togglePlaying } from "./play.ts";
 import type { Scene } from "./scene.ts";
-import { fit, panBy, zoomBy } from "./stage.ts";
+
 import { current } from "./state.ts";
 
 const PAN = 80;
-const PLAY_MS = 150;
+
 const ARROWS: Readonly<Record<string, readonly [number, number]>> = {
   ArrowLeft: [-1, 0],
   ArrowRight: [1, 0],
   ArrowUp: [0, -1],
   ArrowDown: [0, 1],
 };
-let playing: ReturnType<typeof setInterval> | undefined;
-
-export function stopPlaying(): void {
-  clearInterval(playing);
-  playing = undefined;
-}
-
-function play(scene: Scene): void {
-  const axis = (["t", "z", "p"] as const).find((each) => scene.indices(each).length > 1);
-  if (playing !== undefined || !axis) {
-    stopPlaying();
-  }
-  // No frame is skipped, however slowly they come.
-  else {
-    playing = setInterval(
-      () => scene.loaded === scene.wanted && scene.step(axis, 1, true),
-      PLAY_MS,
-    );
-  }
-}
-
 function actionFor(
   { key, shiftKey }: KeyboardEvent,
   scene: Scene | undefined,
@@ -49,12 +31,14 @@ function actionFor(
   const actions: Record<string, () => void> = {
     "[": () => scene?.step("p", -1),
     "]": () => scene?.step("p", 1),
-    " ": () => scene && play(scene),
+    " ": () => scene && togglePlaying(scene),
     "+": () => zoomBy(Math.SQRT2),
     "=": () => zoomBy(Math.SQRT2),
     "-": () => zoomBy(Math.SQRT1_2),
     0: fit,
     a: () => scene?.stretch(),
+    m: () => current.change({ max: !current.state.max }),
+    l: toggleRuler,
     r: () => current.change({ regions: !current.state.regions }),
     j: () => stepDataset(1),
     k: () => stepDataset(-1),
@@ -85,7 +69,11 @@ export function onKey(event: KeyboardEvent, scene: Scene | undefined): void {
   ) {
     return;
   }
-  const action = actionFor(event, scene);
+  // Without a picture, arrows and the space bar scroll the page.
+  const action =
+    (scene && !scene.showsPlate) || /^[jk/?[\]]$/.test(event.key)
+      ? actionFor(event, scene)
+      : undefined;
   if (!action) {
     return;
   }

@@ -1,14 +1,22 @@
 // The page's entry point: it keeps what is on show in step with the state.
+
 import { messageOf } from "../model/errors.ts";
-import type { Detail } from "../server/page-routes.ts";
+import type { Detail } from "../server/detail.ts";
+import { updateBrowse } from "./browse.ts";
+import { aimAt, fit } from "./camera.ts";
 import { matchingWells, updateCatalog } from "./catalog.ts";
 import { buildAxes, buildChannels, type Update } from "./controls.ts";
 import { buildRegions, showFacts } from "./details.ts";
 import { ask, fill, find } from "./dom.ts";
-import { onKey, stopPlaying } from "./keys.ts";
+import { buildDownloads, showOriginals } from "./downloads.ts";
+import { onKey } from "./keys.ts";
+import { showOverview } from "./overview.ts";
 import { buildPlate } from "./plate.ts";
+import { buildPlateGrid } from "./plate-grid.ts";
+import { stopPlaying } from "./play.ts";
+import { watchQueue } from "./queue.ts";
 import { Scene } from "./scene.ts";
-import { drawStage, fit } from "./stage.ts";
+import { drawStage } from "./stage.ts";
 import { current } from "./state.ts";
 
 let opened: string | undefined;
@@ -16,15 +24,26 @@ let scene: Scene | undefined;
 let updates: Update[] = [];
 let loading: Scene | undefined;
 let drawing = false;
+let view = "";
 
 async function open(id: string): Promise<void> {
   [opened, scene, updates] = [id, undefined, []];
   stopPlaying();
-  for (const part of ["#subtitle", "#axes", "#channels", "#plate", "#regions", "#facts"]) {
+  for (const part of [
+    "#subtitle",
+    "#axes",
+    "#channels",
+    "#plate",
+    "#regions",
+    "#facts",
+    "#downloads",
+    "#originals",
+    "#grid",
+  ]) {
     fill(part);
   }
   fill("#title", id);
-  fill("#notice", !id && "Nothing is chosen. `framevault upload` adds datasets.");
+  fill("#notice");
   document.title = id ? `${id} · framevault` : "framevault";
   if (!id) {
     return;
@@ -36,14 +55,18 @@ async function open(id: string): Promise<void> {
     }
     fill("#subtitle", detail.description);
     showFacts(detail);
+    void showOriginals(detail);
     if (!detail.outline) {
       throw new Error(
         detail.trouble ?? `${detail.file_name} is stored as it is, and has no frames to show.`,
       );
     }
     scene = new Scene(detail, detail.outline);
+    aimAt(detail.outline.shape);
     updates = [
       buildAxes(scene),
+      buildDownloads(scene),
+      buildPlateGrid(scene, matchingWells),
       buildChannels(scene),
       buildPlate(scene, matchingWells),
       buildRegions(scene),
@@ -58,6 +81,8 @@ async function open(id: string): Promise<void> {
 
 function draw(): void {
   drawing = false;
+  document.body.dataset.stage = !scene ? "none" : scene.showsPlate ? "plate" : "frame";
+  find("#whole-plate").hidden = !scene?.isPlate;
   for (const update of updates) {
     update();
   }
@@ -65,11 +90,27 @@ function draw(): void {
   if (scene) {
     fill("#notice", scene.troubles.join(" "));
   }
-  find("#stage").ariaBusy = String(!scene || scene.loaded !== scene.wanted);
+  find("#stage").ariaBusy = String(
+    !scene || scene.loaded !== scene.wanted || scene.tiles.isLoading,
+  );
+}
+
+function switchView(): void {
+  const { id, overview } = current.state;
+  const next = id ? "dataset" : overview ? "overview" : "browse";
+  document.body.dataset.view = next;
+  if (next === "overview" && view !== next) {
+    void showOverview();
+  }
+  if (next === "browse") {
+    updateBrowse();
+  }
+  view = next;
 }
 
 function refresh(): void {
   updateCatalog();
+  switchView();
   if (current.state.id !== opened) {
     void open(current.state.id);
   }
@@ -94,6 +135,8 @@ function refresh(): void {
 current.addEventListener("change", refresh);
 addEventListener("keydown", (event) => onKey(event, scene));
 find("#fit").onclick = fit;
+find("#whole-plate").onclick = () => current.go({ ...current.state, p: undefined });
+void watchQueue();
 find("#actual").onclick = () => current.change({ zoom: 1 / devicePixelRatio });
 find("#keys").onclick = () => find<HTMLDialogElement>("#help").showModal();
 refresh();

@@ -1,6 +1,5 @@
-// What is drawn over the frame: regions and the scale bar.
+// What is drawn over the frame: regions, the ruler and the scale bar.
 import { scaleBar } from "../model/display.ts";
-import type { Coordinate } from "../model/frame.ts";
 import { boundsOf, type Region } from "../model/region.ts";
 
 export type ToScreen = (x: number, y: number) => [number, number];
@@ -11,11 +10,11 @@ const FONT = "12px system-ui, sans-serif";
 
 export function appliesTo(
   { frames, shape, points }: Region,
-  at: Omit<Coordinate, "channel">,
+  at: { slice: number | undefined; time: number; position: number },
   channels: readonly number[],
 ): boolean {
-  const has = (indices: number[] | undefined, index: number): boolean =>
-    indices?.includes(index) ?? true;
+  const has = (indices: number[] | undefined, index: number | undefined): boolean =>
+    index === undefined || (indices?.includes(index) ?? true);
   const begun = shape !== "track" || points.some(([, , time = 0]) => time <= at.time);
   return (
     begun &&
@@ -57,6 +56,12 @@ function trace(
     }
   }
   if (shape === "polygon") {
+    pen.closePath();
+  }
+  for (const ring of region.holes ?? []) {
+    for (const [at, [column = 0, row = 0]] of ring.entries()) {
+      pen[at === 0 ? "moveTo" : "lineTo"](...toScreen(column, row));
+    }
     pen.closePath();
   }
   if (shape === "point" || shape === "track") {
@@ -102,6 +107,22 @@ export function drawRegions(
       label(pen, name, x, y - 9, MARK);
     }
   }
+}
+
+export function drawRuler(
+  pen: CanvasRenderingContext2D,
+  [x0 = 0, y0 = 0, x1 = 0, y1 = 0]: readonly number[],
+  length: string,
+  toScreen: ToScreen,
+): void {
+  const [from, to] = [toScreen(x0, y0), toScreen(x1, y1)];
+  const angle = Math.atan2(to[1] - from[1], to[0] - from[0]);
+  const [across, down] = [6 * Math.sin(angle), -6 * Math.cos(angle)];
+  const ticks = [from, to].map(([x, y]) => `M${x - across} ${y - down}l${2 * across} ${2 * down}`);
+  const path = new Path2D(`M${from}L${to}${ticks.join("")}`);
+  Object.assign(pen, { lineWidth: 4, strokeStyle: "#0009" }).stroke(path);
+  Object.assign(pen, { lineWidth: 2, strokeStyle: "#fff", textAlign: "center" }).stroke(path);
+  label(pen, length, (from[0] + to[0]) / 2, (from[1] + to[1]) / 2 - 12, "#fff");
 }
 
 /** `right` and `bottom` are the corner of what can be seen of the frame. */

@@ -29,17 +29,27 @@ export function levelOf({ shape }: ImageLayout): number {
   return Math.max(0, Math.ceil(Math.log2(Math.max(shape.width, shape.height) / LONGEST_SIDE)));
 }
 
+export interface Tile {
+  level: number;
+  column: number;
+  row: number;
+}
+
+/** Without a tile it is the whole frame, at the finest level that fits a canvas. */
 export async function fetchPlane(
   outline: ImageLayout,
   { channel, slice, time, position }: Coordinate,
+  isProjected: boolean,
+  tile?: Tile,
 ): Promise<Plane> {
   const parameters = {
     id: outline.name,
     c: channel,
-    z: slice,
+    ...(isProjected ? { project: 1 } : { z: slice }),
     t: time,
     p: position,
     level: levelOf(outline),
+    ...tile,
   };
   const key = JSON.stringify(parameters);
   let plane = kept.get(key);
@@ -51,13 +61,16 @@ export async function fetchPlane(
     }
     const shape: Shape = JSON.parse(header);
     const values = new ARRAYS[shape.type as keyof typeof ARRAYS](await response.arrayBuffer());
-    plane = { shape, values, sorted: sortedSample([values]) };
+    plane = { shape, values, sorted: sortedSample(tile ? [] : [values]) };
   }
   kept.delete(key);
   kept.set(key, plane);
-  const size = plane.values.byteLength + plane.sorted.byteLength;
-  for (const oldest of [...kept.keys()].slice(0, -Math.ceil(KEPT_BYTES / size))) {
-    kept.delete(oldest);
+  let held = 0;
+  for (const [own, { values, sorted }] of [...kept].reverse()) {
+    if (held > KEPT_BYTES) {
+      kept.delete(own);
+    }
+    held += values.byteLength + sorted.byteLength;
   }
   return plane;
 }

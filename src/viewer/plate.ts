@@ -1,10 +1,11 @@
 // A plate as a grid of wells to click.
-import { formatProperty, splitPath, WELLS } from "../model/property.ts";
-import { parseWell, rowName, wellName } from "../model/well.ts";
+
+import { rowName, wellName } from "../model/well.ts";
 import type { Update } from "./controls.ts";
 import { definitions, fill, make } from "./dom.ts";
 import type { Scene } from "./scene.ts";
 import { current } from "./state.ts";
+import { titleOf, wellsOf } from "./wells.ts";
 
 /** Rows and columns of the plates that exist, from 6 wells to 1536. */
 const FORMATS = [
@@ -19,28 +20,16 @@ const FORMATS = [
 
 /** `hits` gives the wells that the search named. */
 export function buildPlate(scene: Scene, hits: () => readonly string[]): Update {
-  const sites = Map.groupBy(
-    scene.outline.positions.filter(({ well }) => well),
-    ({ well }) => well ?? "",
-  );
-  if (sites.size === 0) {
+  const wells = wellsOf(scene);
+  if (wells.size === 0) {
     return () => {};
   }
-  const used = [...sites.keys()].flatMap((name) => parseWell(name) ?? []);
+  const used = [...wells.values()];
   const lastRow = Math.max(...used.map(({ row }) => row));
   const lastColumn = Math.max(...used.map(({ column }) => column));
   const [rows, columns] = FORMATS.find(
     ([down, across]) => down > lastRow && across > lastColumn,
   ) ?? [lastRow + 1, lastColumn + 1];
-  const properties = Map.groupBy(
-    Object.entries(scene.detail.properties)
-      .map(([path, property]) => ({ parts: splitPath(path), text: formatProperty(property) }))
-      .filter(({ parts }) => parts[0] === WELLS && parts.length > 2),
-    ({ parts }) => parts[1],
-  );
-  const factsOf = (well: string | undefined): [string, string][] =>
-    properties.get(well)?.map(({ parts, text }) => [parts.slice(2).join("/"), text]) ?? [];
-
   const grid = make(
     "div",
     { className: "wells" },
@@ -55,11 +44,12 @@ export function buildPlate(scene: Scene, hits: () => readonly string[]): Update 
     grid.append(make("span", {}, rowName(row)));
     for (let column = 0; column < columns; column++) {
       const name = wellName({ row, column });
-      const own = sites.get(name)?.map(({ index }) => index) ?? [];
-      const title = [name, ...factsOf(name).map((fact) => fact.join(": "))].join("\n");
+      const well = wells.get(name);
+      const own = well?.sites ?? [];
+      const title = well ? titleOf(well) : name;
       // Another click moves on to the well's next site.
       const onclick = (): void =>
-        current.change({ p: own[(own.indexOf(scene.place.position) + 1) % own.length] });
+        current.change({ p: own[(own.indexOf(current.state.p ?? -1) + 1) % own.length] });
       const button = make("button", {
         type: "button",
         ariaLabel: name,
@@ -76,13 +66,13 @@ export function buildPlate(scene: Scene, hits: () => readonly string[]): Update 
   const facts = make("div");
   fill("#plate", make("h3", {}, "Plate"), grid, facts);
   return () => {
-    const well = scene.outline.positions[scene.rank("p")]?.well;
+    const well = scene.showsPlate ? undefined : scene.outline.positions[scene.rank("p")]?.well;
     for (const [name, button] of buttons) {
       Object.assign(button, {
         ariaPressed: String(name === well),
         className: hits().includes(name) ? "hit" : "",
       });
     }
-    facts.replaceChildren(definitions([["Well", well], ...factsOf(well)]));
+    facts.replaceChildren(definitions([["Well", well], ...(wells.get(well ?? "")?.facts ?? [])]));
   };
 }

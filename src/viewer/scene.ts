@@ -1,12 +1,16 @@
 // One dataset on show: the state from the address, with what the dataset makes of the parts that it
 // leaves open.
+
 import { autoWindow, type Window } from "../model/display.ts";
 import { messageOf } from "../model/errors.ts";
 import type { Coordinate } from "../model/frame.ts";
 import type { ImageLayout } from "../model/outline.ts";
-import type { Detail } from "../server/page-routes.ts";
-import { fetchPlane, type Plane } from "./planes.ts";
+import type { Detail } from "../server/detail.ts";
+import { Patch } from "./patch.ts";
+import type { Tile } from "./planes.ts";
+import { fetchPlane, levelOf, type Plane } from "./planes.ts";
 import { current } from "./state.ts";
+import { Tiles } from "./tiles.ts";
 
 export type StepAxis = "z" | "t" | "p";
 const SHOWN_AT_FIRST = 4;
@@ -14,15 +18,35 @@ const SHOWN_AT_FIRST = 4;
 export class Scene {
   readonly detail: Detail;
   readonly outline: ImageLayout;
-  /** By channel, for the place that was last loaded. */
-  planes = new Map<number, Plane>();
+  /** The place that was last loaded. */
+  whole = new Patch(new Map(), 0);
+  readonly tiles: Tiles = new Tiles(this);
+  /** Whether that is a projection, which is brighter and has a contrast of its own. */
+  #wasProjected = false;
   troubles: string[] = [];
   loaded = "";
-  readonly #automatic = new Map<number, Window>();
+  readonly #automatic = new Map<string, Window>();
 
   constructor(detail: Detail, outline: ImageLayout) {
     this.detail = detail;
     this.outline = outline;
+  }
+
+  get planes(): ReadonlyMap<number, Plane> {
+    return this.whole.planes;
+  }
+
+  get isProjected(): boolean {
+    return current.state.max && this.outline.slices.length > 1;
+  }
+
+  get isPlate(): boolean {
+    return new Set(this.outline.positions.flatMap(({ well }) => well ?? [])).size > 1;
+  }
+
+  /** A plate is shown as a grid until a position is chosen. */
+  get showsPlate(): boolean {
+    return current.state.p === undefined && this.isPlate;
   }
 
   indices(axis: StepAxis): number[] {
@@ -81,10 +105,11 @@ export class Scene {
    */
   window(channel: number): Window {
     const plane = this.planes.get(channel);
-    if (plane && !this.#automatic.has(channel)) {
-      this.#automatic.set(channel, autoWindow(plane.sorted));
+    const key = `${channel} ${this.#wasProjected}`;
+    if (plane && !this.#automatic.has(key)) {
+      this.#automatic.set(key, autoWindow(plane.sorted));
     }
-    return current.state.windows[channel] ?? this.#automatic.get(channel) ?? [0, 1];
+    return current.state.windows[channel] ?? this.#automatic.get(key) ?? [0, 1];
   }
 
   setWindow(channel: number, [low, high]: Window): void {
@@ -100,22 +125,32 @@ export class Scene {
   }
 
   get wanted(): string {
-    return JSON.stringify([this.place, this.shown]);
+    return JSON.stringify([this.place, this.shown, this.isProjected]);
+  }
+
+  async fetchPlanes(tile?: Tile): Promise<{ planes: Map<number, Plane>; troubles: string[] }> {
+    const { place, shown, isProjected } = this;
+    const results = await Promise.allSettled(
+      shown.map((channel) => fetchPlane(this.outline, { ...place, channel }, isProjected, tile)),
+    );
+    return {
+      planes: new Map(
+        results.flatMap((result, at) =>
+          result.status === "fulfilled" ? [[shown[at] as number, result.value]] : [],
+        ),
+      ),
+      troubles: results.flatMap((result) =>
+        result.status === "rejected" ? [messageOf(result.reason)] : [],
+      ),
+    };
   }
 
   async load(): Promise<void> {
-    const { place, shown, wanted } = this;
-    const results = await Promise.allSettled(
-      shown.map((channel) => fetchPlane(this.outline, { ...place, channel })),
-    );
-    this.planes = new Map(
-      results.flatMap((result, at) =>
-        result.status === "fulfilled" ? [[shown[at] as number, result.value]] : [],
-      ),
-    );
-    this.troubles = results.flatMap((result) =>
-      result.status === "rejected" ? [messageOf(result.reason)] : [],
-    );
+    const { wanted, isProjected } = this;
+    const { planes, troubles } = await this.fetchPlanes();
+    this.whole = new Patch(planes, levelOf(this.outline));
+    this.troubles = [...new Set(troubles)];
+    this.#wasProjected = isProjected;
     this.loaded = wanted;
   }
 }

@@ -1,83 +1,14 @@
-// The picture, with zoom and pan.
-import { addLight, SAMPLE_COLOURS } from "../model/display.ts";
-import { fill, find, make, rounded } from "./dom.ts";
-import { appliesTo, drawRegions, drawScaleBar, type ToScreen } from "./overlay.ts";
-import { levelOf } from "./planes.ts";
+import type { ImageLayout } from "../model/outline.ts";
+import { camera, canvas, toFrame, toScreen } from "./camera.ts";
+import { fill, make, rounded } from "./dom.ts";
+import { listenToGestures, pointer } from "./gestures.ts";
+import { appliesTo, drawRegions, drawRuler, drawScaleBar } from "./overlay.ts";
 import type { Scene } from "./scene.ts";
 import { current } from "./state.ts";
 
-const ZOOMS = { least: 1 / 512, most: 128 };
-const canvas = find<HTMLCanvasElement>("#view");
-const composite = make("canvas");
-let composed = "";
+// The picture, and what is read out under the pointer.
+
 let scene: Scene | undefined;
-let pointer: [number, number] | undefined;
-
-function camera(): { zoom: number; x: number; y: number } {
-  const { width = 1, height = 1 } = scene?.outline.shape ?? {};
-  const fit = Math.max(
-    ZOOMS.least,
-    Math.min((canvas.clientWidth - 24) / width, (canvas.clientHeight - 8) / height),
-  );
-  const { zoom = fit, x = width / 2, y = height / 2 } = current.state;
-  return { zoom, x, y };
-}
-
-function toFrame(left: number, top: number): [number, number] {
-  const { zoom, x, y } = camera();
-  return [x + (left - canvas.clientWidth / 2) / zoom, y + (top - canvas.clientHeight / 2) / zoom];
-}
-
-/** The pixel under `left`, `top` stays where it is. */
-export function zoomBy(
-  factor: number,
-  left = canvas.clientWidth / 2,
-  top = canvas.clientHeight / 2,
-): void {
-  const [x, y] = toFrame(left, top);
-  const zoom = Math.min(ZOOMS.most, Math.max(ZOOMS.least, camera().zoom * factor));
-  current.change({
-    zoom,
-    x: x - (left - canvas.clientWidth / 2) / zoom,
-    y: y - (top - canvas.clientHeight / 2) / zoom,
-  });
-}
-
-export function panBy(across: number, down: number): void {
-  const { zoom, x, y } = camera();
-  current.change({ zoom, x: x + across / zoom, y: y + down / zoom });
-}
-
-export function fit(): void {
-  current.change({ zoom: undefined, x: undefined, y: undefined });
-}
-
-function compose(shown: Scene): void {
-  const layers = [...shown.planes].map(([channel, plane]) => ({
-    plane,
-    window: shown.window(channel),
-    colour: shown.colour(channel),
-  }));
-  const key = JSON.stringify([
-    shown.outline.name,
-    shown.loaded,
-    layers.map(({ window, colour }) => [window, colour]),
-  ]);
-  if (key === composed) {
-    return;
-  }
-  composed = key;
-  const { width = 1, height = 1, colors = 1 } = layers[0]?.plane.shape ?? {};
-  const image = new ImageData(width, height);
-  new Uint32Array(image.data.buffer).fill(0xff000000);
-  for (const { plane, window, colour } of layers) {
-    const colours = colors >= 3 ? SAMPLE_COLOURS.map(([, own]) => own) : [colour];
-    for (const [first, own] of colours.entries()) {
-      addLight(image.data, 4, { values: plane.values, first, stride: colors }, window, own);
-    }
-  }
-  Object.assign(composite, { width, height }).getContext("2d")?.putImageData(image, 0, 0);
-}
 
 function readOut(): void {
   const [x = -1, y = -1] = pointer ? toFrame(...pointer).map(Math.floor) : [];
@@ -92,12 +23,11 @@ function readOut(): void {
     fill("#readout");
     return;
   }
-  const level = levelOf(shown.outline);
-  const values = [...shown.planes].map(([channel, { shape, values: all }]) => {
-    const at = ((y >> level) * shape.width + (x >> level)) * shape.colors;
+  const patch = [...shown.tiles.ready, shown.whole].find((each) => each.valuesAt(x, y));
+  const values = [...(patch?.valuesAt(x, y) ?? [])].map(([channel, samples]) => {
     const name =
       shown.outline.channels.find(({ index }) => index === channel)?.name ?? `channel ${channel}`;
-    return `${name} ${level > 0 ? "≈" : ""}${Array.from({ length: shape.colors }, (_, color) => rounded(all[at + color] ?? 0)).join(" ")}`;
+    return `${name} ${patch?.level ? "≈" : ""}${samples.map(rounded).join(" ")}`;
   });
   fill("#readout", [`x ${x}  y ${y}`, ...values].join("    "));
 }
@@ -109,24 +39,25 @@ export function drawStage(next: Scene | undefined): void {
     width: clientWidth * devicePixelRatio,
     height: clientHeight * devicePixelRatio,
   }).getContext("2d");
-  readOut();
-  if (!pen || !next) {
-    return;
+  if (pen && next && clientWidth > 0) {
+    next.tiles.update();
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    paint(pen, next);
   }
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  const { zoom, x, y } = camera();
-  const { shape, pixelWidthUm } = next.outline;
-  const toScreen: ToScreen = (column, row) => [
-    clientWidth / 2 + (column - x) * zoom,
-    clientHeight / 2 + (row - y) * zoom,
-  ];
+  readOut();
+}
+
+function paint(pen: CanvasRenderingContext2D, shown: Scene): void {
+  const { zoom } = camera();
+  const { outline, place } = shown;
   const [left, top] = toScreen(0, 0);
-  const [right, bottom] = toScreen(shape.width, shape.height);
-  if (next.planes.size > 0) {
-    compose(next);
+  const [right, bottom] = toScreen(outline.shape.width, outline.shape.height);
+  if (shown.planes.size > 0) {
     // Enlarged pixels stay squares, as they were measured.
     Object.assign(pen, { imageSmoothingEnabled: zoom < 1, imageSmoothingQuality: "high" });
-    pen.drawImage(composite, left, top, right - left, bottom - top);
+    for (const patch of [shown.whole, ...shown.tiles.ready]) {
+      patch.draw(pen, shown);
+    }
   } else {
     Object.assign(pen, { strokeStyle: "#2c323c" }).strokeRect(
       left,
@@ -135,46 +66,57 @@ export function drawStage(next: Scene | undefined): void {
       bottom - top,
     );
   }
-  const { place, shown } = next;
+  const at = { ...place, slice: shown.isProjected ? undefined : place.slice };
   const regions = current.state.regions
-    ? Object.entries(next.detail.regions).filter(([, region]) => appliesTo(region, place, shown))
+    ? Object.entries(shown.detail.regions).filter(([, region]) =>
+        appliesTo(region, at, shown.shown),
+      )
     : [];
   drawRegions(pen, regions, toScreen, zoom, place.time);
+  const { ruler } = current.state;
+  const length = ruler ? lengthOf(ruler, outline) : "";
+  fill("#length", length);
+  if (ruler) {
+    drawRuler(pen, ruler, length, toScreen);
+  }
   drawScaleBar(
     pen,
-    Math.min(right, clientWidth),
-    Math.min(bottom, clientHeight),
+    Math.min(right, canvas.clientWidth),
+    Math.min(bottom, canvas.clientHeight),
     zoom,
-    pixelWidthUm,
+    outline.pixelWidthUm,
   );
 }
 
-canvas.addEventListener(
-  "wheel",
-  (event) => {
-    event.preventDefault();
-    zoomBy(
-      Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)),
-      event.offsetX,
-      event.offsetY,
-    );
-  },
-  { passive: false },
-);
-canvas.addEventListener("pointerdown", (event) => {
-  pointer = [event.offsetX, event.offsetY];
-  canvas.setPointerCapture(event.pointerId);
-});
-canvas.addEventListener("pointermove", ({ offsetX, offsetY, pointerId }) => {
-  if (pointer && canvas.hasPointerCapture(pointerId)) {
-    panBy(pointer[0] - offsetX, pointer[1] - offsetY);
-  }
-  pointer = [offsetX, offsetY];
-  readOut();
-});
-canvas.addEventListener("pointerleave", () => {
-  pointer = undefined;
-  readOut();
-});
-canvas.addEventListener("dblclick", fit);
-new ResizeObserver(() => drawStage(scene)).observe(canvas);
+function lengthOf(
+  [x0 = 0, y0 = 0, x1 = 0, y1 = 0]: readonly number[],
+  { pixelWidthUm, pixelHeightUm = 0 }: ImageLayout,
+): string {
+  const pixels = `${Math.hypot(x1 - x0, y1 - y0).toFixed(1)} px`;
+  return pixelWidthUm
+    ? `${Number(Math.hypot((x1 - x0) * pixelWidthUm, (y1 - y0) * pixelHeightUm).toPrecision(4))} µm (${pixels})`
+    : pixels;
+}
+
+/** What is in view of the frame, with all that is drawn over it. */
+export function snapshot(): HTMLCanvasElement {
+  const { width = 1, height = 1 } = scene?.outline.shape ?? {};
+  const [left = 0, top = 0, right = 1, bottom = 1] = [
+    ...toScreen(0, 0),
+    ...toScreen(width, height),
+  ].map((edge, at) =>
+    Math.max(
+      0,
+      Math.min(at % 2 ? canvas.height : canvas.width, Math.round(edge * devicePixelRatio)),
+    ),
+  );
+  const copy = make("canvas", {
+    width: Math.max(1, right - left),
+    height: Math.max(1, bottom - top),
+  });
+  copy.getContext("2d")?.drawImage(canvas, -left, -top);
+  return copy;
+}
+
+listenToGestures(readOut);
+new ResizeObserver(() => current.change({})).observe(canvas);

@@ -1,9 +1,25 @@
 // What the page shows. All of it is in the address, so a link shows a colleague the same thing.
 import type { Window } from "../model/display.ts";
 
-export interface State {
+/** What is looked for, and how the results are shown. It stays from one dataset to the next. */
+export interface Browsing {
   q: string;
+  project: string;
+  microscope: string;
+  month: string;
+  /** A column's name, with a minus before it for the reverse order. */
+  sort: string;
+  table: boolean;
+}
+
+export interface State extends Browsing {
+  /** Empty while the results or the overview are shown. */
   id: string;
+  overview: boolean;
+  /** The brightest of the slices. */
+  max: boolean;
+  /** Two points in the frame, as x, y, x, y. */
+  ruler?: number[];
   /** Indices, as the dataset numbers them. */
   z?: number;
   t?: number;
@@ -21,16 +37,50 @@ export interface State {
 }
 
 const NUMBERS = ["z", "t", "p", "zoom", "x", "y"] as const;
+const TEXTS = ["id", "q", "project", "microscope", "month", "sort"] as const;
+const FLAGS = ["table", "overview", "max"] as const;
+const NO_SEARCH: Browsing = {
+  q: "",
+  project: "",
+  microscope: "",
+  month: "",
+  sort: "",
+  table: false,
+};
 // Browsers limit how often the address may change.
 const SAVE_AFTER_MS = 150;
 
-export function stateFor(id: string, q: string): State {
-  return { q, id, regions: true, windows: {}, colours: {} };
+export function stateFor(
+  id: string,
+  { q, project, microscope, month, sort, table }: Browsing = NO_SEARCH,
+): State {
+  return {
+    q,
+    project,
+    microscope,
+    month,
+    sort,
+    table,
+    id,
+    overview: false,
+    max: false,
+    regions: true,
+    windows: {},
+    colours: {},
+  };
 }
 
 export function readState(): State {
   const query = new URLSearchParams(location.search);
-  const state = stateFor(query.get("id") ?? "", query.get("q") ?? "");
+  const state = stateFor("");
+  for (const name of TEXTS) {
+    state[name] = query.get(name) ?? "";
+  }
+  for (const name of FLAGS) {
+    state[name] = query.get(name) === "1";
+  }
+  const ruler = query.get("ruler")?.split(",").map(Number);
+  state.ruler = ruler?.length === 4 && ruler.every(Number.isFinite) ? ruler : undefined;
   for (const name of NUMBERS) {
     if (query.get(name) && Number.isFinite(Number(query.get(name)))) {
       state[name] = Number(query.get(name));
@@ -55,9 +105,9 @@ export function readState(): State {
 
 export function addressOf(state: State): string {
   const query = new URLSearchParams();
-  for (const name of ["id", "q"] as const) {
+  for (const name of [...TEXTS, ...FLAGS]) {
     if (state[name]) {
-      query.set(name, state[name]);
+      query.set(name, state[name] === true ? "1" : state[name]);
     }
   }
   for (const name of NUMBERS) {
@@ -67,6 +117,9 @@ export function addressOf(state: State): string {
   }
   if (state.c) {
     query.set("c", state.c.join());
+  }
+  if (state.ruler) {
+    query.set("ruler", state.ruler.map((value) => Number(value.toFixed(2))).join());
   }
   if (!state.regions) {
     query.set("regions", "0");
@@ -85,15 +138,11 @@ class Current extends EventTarget {
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   change(changes: Partial<State>): void {
-    const isNewDataset =
-      changes.id !== undefined && changes.id !== this.state.id && this.state.id !== "";
-    if (isNewDataset) {
-      history.replaceState(null, "", addressOf(this.state));
-    }
-    this.state = { ...this.state, ...changes };
-    if (isNewDataset) {
-      history.pushState(null, "", addressOf(this.state));
-    }
+    this.#set({ ...this.state, ...changes });
+  }
+
+  #set(state: State): void {
+    this.state = state;
     clearTimeout(this.#timer);
     this.#timer = setTimeout(
       () => history.replaceState(null, "", addressOf(this.state)),
@@ -102,13 +151,18 @@ class Current extends EventTarget {
     this.dispatchEvent(new Event("change"));
   }
 
+  /** A step that the browser's Back button undoes. */
+  go(state: State): void {
+    history.replaceState(null, "", addressOf(this.state));
+    history.pushState(null, "", addressOf(state));
+    this.#set(state);
+  }
+
   /** Moves to another dataset, and forgets how the last one was shown. */
   open(id: string): void {
-    if (id === this.state.id) {
-      return;
+    if (id !== this.state.id || this.state.overview) {
+      this.go(stateFor(id, this.state));
     }
-    const cleared = Object.fromEntries([...NUMBERS, "c"].map((name) => [name, undefined]));
-    this.change({ ...cleared, ...stateFor(id, this.state.q) });
   }
 }
 
@@ -118,3 +172,15 @@ addEventListener("popstate", () => {
   current.state = readState();
   current.dispatchEvent(new Event("change"));
 });
+
+/** Makes a link lead to a state without loading the page again. */
+export function leadTo(link: HTMLAnchorElement, state: () => State): HTMLAnchorElement {
+  link.href = addressOf(state());
+  link.onclick = (event) => {
+    if (!event.ctrlKey && !event.metaKey && !event.shiftKey) {
+      event.preventDefault();
+      current.go(state());
+    }
+  };
+  return link;
+}

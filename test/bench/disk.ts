@@ -2,7 +2,7 @@
 import { mkdirSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import Database from "better-sqlite3";
-import { framevault, fresh, paired, row, s, timed } from "./rig.ts";
+import { framevault, fresh, median, paired, row, s, timed, withServer } from "./rig.ts";
 import { withPostgres } from "./scale.ts";
 
 const WALK = `const fs = require("node:fs");
@@ -60,7 +60,24 @@ const FILL = `
   insert into framevault_checks (copy_id, level, checked_at, outcome) select id, 'bytes', {today}, 'ok' from framevault_copies;
   analyze`;
 
+function timeSearch(name, home, catalog) {
+  return withServer(home, catalog, async (url) => {
+    const waits = [];
+    for (const q of ["", "", "u", "user1", "user17", "scope 3", "nothing", "P7-2020"]) {
+      const start = performance.now();
+      await (await fetch(`${url}page/search?${new URLSearchParams({ q })}`)).json();
+      waits.push(performance.now() - start);
+    }
+    row(
+      `The page's search among 100,000 datasets, ${name}`,
+      `${Math.round(median(waits.slice(1)))} ms`,
+      `The first, just after the start, ${s(waits[0] / 1000)}`,
+    );
+  });
+}
+
 async function timeReport(name, home, catalog) {
+  await timeSearch(name, home, catalog);
   const times = await paired(
     {
       version: () => framevault(home, ["--version"]),

@@ -28,7 +28,7 @@ env.FRAMEVAULT_MACHINE_CONFIG = join(scratch, "none");
 if (!options.executable) {
   execFileSync(process.execPath, [join(root, "bin", "build-binary.js")], { stdio: "ignore" });
 }
-export const executable = options.executable ?? join(root, "release", "framevault-linux-x64");
+const executable = options.executable ?? join(root, "release", "framevault-linux-x64");
 
 /** An empty folder in the scratch space. */
 export function fresh(name) {
@@ -63,6 +63,18 @@ export async function timed(program, args, { home, code = 0 } = {}) {
 
 export function framevault(home, args, code) {
   return timed(executable, [...args, "--quiet"], { home, code });
+}
+
+export async function withServer(home, args, use) {
+  const server = spawn(executable, ["serve", "--port", "0", ...args], {
+    env: { ...env, FRAMEVAULT_HOME: home },
+    stdio: ["ignore", "pipe", "ignore"],
+  });
+  try {
+    await use(/http\S+\//.exec(String((await once(server.stdout, "data"))[0]))[0]);
+  } finally {
+    server.kill();
+  }
 }
 
 export function median(values) {

@@ -1,8 +1,5 @@
-// How long a client of the live OME-Zarr waits.
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { makeAcquisition } from "./data.ts";
-import { env, executable, framevault, fresh, ID, median, row } from "./rig.ts";
+import { framevault, fresh, ID, median, row, withServer } from "./rig.ts";
 
 const SLICES = 16;
 
@@ -14,12 +11,7 @@ export async function chunks() {
     "--id",
     ID,
   ]);
-  const server = spawn(executable, ["serve", "--port", "0"], {
-    env: { ...env, FRAMEVAULT_HOME: home },
-    stdio: ["ignore", "pipe", "ignore"],
-  });
-  try {
-    const [url] = /http\S+\//.exec(String((await once(server.stdout, "data"))[0]));
+  await withServer(home, [], async (url) => {
     const wait = async (level, channel) => {
       const times = [];
       for (let z = 0; z < SLICES; z++) {
@@ -38,7 +30,5 @@ export async function chunks() {
       `${cold} cold, ${warm} warm`,
       `${halved} cold on the next level`,
     );
-  } finally {
-    server.kill();
-  }
+  });
 }

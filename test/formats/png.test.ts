@@ -200,3 +200,22 @@ test("a mutated PNG gives its pixels, other pixels or a clear error, and leaves 
     assert.ok(decodePng(file).pixels.equals(originals[index].pixels));
   }
 });
+
+// Eight rows of 16-bit grey are undone together, each one pixel behind the one above.
+test("another encoder's Average rows come back at every width and height around that", () => {
+  for (let width = 14; width < 42; width++) {
+    for (const height of [8, 9, 16, 23]) {
+      const data = Buffer.from(noise(2 * width * height, width));
+      const file = PNG.sync.write(
+        { width, height, data: Buffer.from(new Uint8Array(data).buffer) },
+        { filterType: 3, colorType: 0, inputColorType: 0, bitDepth: 16, inputHasAlpha: false },
+      );
+      const wanted = Buffer.from(
+        new Uint16Array(
+          PNG.sync.read(file, { skipRescale: true }).data.filter((_, at) => at % 4 === 0),
+        ).buffer,
+      );
+      assert.ok(decodePng(file).pixels.equals(wanted), `${width} x ${height}`);
+    }
+  }
+});

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import Database from "better-sqlite3";
 import { parse } from "csv-parse/sync";
 import { bytesOf, nameOf } from "../support/images.ts";
-import { CATALOGS, ID, ID2, labWith } from "../support/lab.ts";
+import { CATALOGS, ID, ID2, Lab, labWith } from "../support/lab.ts";
 import { cropped, SUMMARY } from "../support/stocked.ts";
 import { test } from "../support/test.ts";
 
@@ -70,6 +70,7 @@ for (const catalog of CATALOGS) {
     }
     assert.deepEqual(JSON.parse(lab.read("r.geojson")).features[2].geometry, {
       type: "Polygon",
+      plane: { c: 1, z: 1, t: 1 },
       coordinates: [
         [
           [2, 3],
@@ -110,7 +111,7 @@ test("regions that do not fit are refused, and change nothing", async () => {
     "holes.geojson",
     features(
       { type: "Point", coordinates: [1, 1] },
-      { type: "Polygon", coordinates: [square, square] },
+      { type: "Polygon", coordinates: [square, square.slice(0, 2)] },
     ),
   );
   for (const [args, message] of [
@@ -121,7 +122,7 @@ test("regions that do not fit are refused, and change nothing", async () => {
     [`add ${ID} b --track 1,1,7`, /time 7/],
     [`add ${ID} b --point 1s,2`, /not a length/],
     [`remove ${ID} a b`, /no region b/],
-    [`import ${ID} holes.geojson`, /feature 2: It is a polygon with holes/],
+    [`import ${ID} holes.geojson`, /feature 2: A hole in a polygon needs 3/],
   ]) {
     await lab.fails(`roi ${args}`, message);
   }
@@ -249,5 +250,32 @@ test("a ClickPoints project is read without being touched, and its mapping is st
   await lab.fails(
     ["roi", "import", ID, lab.write("text.cdb", "not a database at all")],
     /as a ClickPoints project/,
+  );
+});
+
+test("a stray click in ClickPoints is left out, and a base layer's markers lie on all its layers", async () => {
+  const lab = new Lab();
+  lab.acquire("a", { c: 2, t: 3 });
+  await lab.run(`upload a --id ${ID}`);
+  const frame = (c, t) => `im_c00${c}_z000_t00${t}_p000.png`;
+  project(lab, "a.cdb", { filenames: [0, 1, 2].map((t) => frame(0, t)) });
+  new Database(lab.path("a.cdb"))
+    .exec(`
+    create table layer (id, base_layer_id); insert into layer values (1, 1), (2, 1);
+    alter table image add layer_id default 1;
+    insert into image values ${[0, 1, 2].map((t) => `(${20 + t}, '${frame(1, t)}', 0, ${t}, null, null, 2)`)};
+    insert into rectangle values (2, 8, 1, null, 5, 5, 0, 0);
+    insert into marker values (4, 9, 1, null, -0.4, 5, null), (5, 21, 1, null, 4, 4, null);`)
+    .close();
+  assert.match(
+    (await lab.run(`roi import ${ID} a.cdb`)).stderr,
+    /marker 4 is left out.*outside[\s\S]*rectangle 2 is left out/,
+  );
+  const { regions } = await lab.json(`roi list ${ID}`);
+  assert.deepEqual(
+    ["marker-1", "track-1", "marker-5", "rectangle-2"].map(
+      (name) => regions[name]?.frames.channels,
+    ),
+    [[0, 1], [0, 1], [1], undefined],
   );
 });

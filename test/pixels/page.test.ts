@@ -1,71 +1,15 @@
 // The web page, in a real Chromium.
 import assert from "node:assert/strict";
-import puppeteer from "puppeteer-core";
-import { ID, ID2 } from "../support/lab.ts";
+import { existsSync } from "node:fs";
+import { PNG } from "pngjs";
+import { browse, lacksChromium } from "../support/browser.ts";
+import { tiffBytes } from "../support/images.ts";
+import { flipBit, frameKey, ID, ID2, Lab } from "../support/lab.ts";
 import { until } from "../support/net.ts";
-import { findProgram } from "../support/programs.ts";
 import { SPARSE, serving, stocked } from "../support/stocked.ts";
-import { defer, test } from "../support/test.ts";
+import { test } from "../support/test.ts";
 
-const executablePath = findProgram("chromium", "chromium-browser", "google-chrome");
-const lacksChromium = executablePath ? undefined : "Chromium";
 const MARKUP = '<img src=x onerror="document.title=1">';
-
-async function browse(lab) {
-  const url = await serving(lab);
-  const args = [
-    "--no-sandbox",
-    "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1",
-  ];
-  const browser = await puppeteer.launch({
-    executablePath,
-    args,
-    timeout: 120_000,
-    defaultViewport: { width: 1300, height: 800 },
-  });
-  defer(() => browser.close());
-  const page = await browser.newPage();
-  const troubles = [];
-  page.on("pageerror", (error) => troubles.push(error.message));
-  page.on(
-    "request",
-    (request) =>
-      request.url().startsWith(url) ||
-      request.url().startsWith("data:") ||
-      troubles.push(request.url()),
-  );
-  const text = (selector) => page.$eval(selector, (element) => element.textContent);
-  const settled = () => page.waitForSelector('#stage[aria-busy="false"]');
-  const shows = (selector, wanted) =>
-    until(`${selector} shows ${wanted}`, async () => wanted.test(await text(selector)), 30_000);
-  const centre = async () => {
-    const box = await (await page.$("#view")).boundingBox();
-    return [box.x + box.width / 2, box.y + box.height / 2];
-  };
-  return {
-    page,
-    troubles,
-    text,
-    shows,
-    settled,
-    centre,
-    open: (query) => page.goto(url + query).then(settled),
-    address: (wanted) => until(`the address has ${wanted}`, () => wanted.test(page.url()), 30_000),
-    /** The colour at some distance from the middle of the view. */
-    colour: (across = 0) =>
-      page.$eval(
-        "#view",
-        (view, by) => [
-          ...view
-            .getContext("2d")
-            .getImageData(view.width / 2 + by, view.height / 2, 1, 1)
-            .data.subarray(0, 3),
-        ],
-        across,
-      ),
-  };
-}
 
 test(
   "keys step through a dataset, the pixels are the source's, and the address brings it all back",
@@ -161,6 +105,155 @@ test(
     await page.waitForSelector('.wells .hit[aria-label="C12"]').then((well) => well.click());
     await address(/p=2/);
     await shows("#plate", /C12DrugTaxolDose5 uM/);
+    assert.deepEqual(troubles, []);
+  },
+  lacksChromium,
+);
+
+test(
+  "datasets are browsed by facets, as thumbnails or a table, and damage shows in the list and the overview",
+  async () => {
+    const { lab } = await stocked();
+    await flipBit(lab.folderStore("home/store"), frameKey(ID2, "im_c000_z000_t000_p002.png"));
+    await lab.run("verify", 3);
+    const { page, url, troubles, shows, address } = await browse(lab);
+    const ids = (selector) =>
+      page.$$eval(selector, (links) =>
+        links.map(({ href }) => new URL(href).searchParams.get("id")),
+      );
+    await page.goto(url);
+    await shows("#all", /Plate.*damaged copy/);
+    await page.click("#facets ::-p-text(2024-05)");
+    await shows("#found", /^2 datasets/);
+    assert.deepEqual(await ids("#all .card"), [ID2, ID]);
+    await page.click("#as-table");
+    await page.waitForSelector("th ::-p-text(Frames)").then((head) => head.click());
+    await address(/month=2024-05&sort=frames&table=1/);
+    await shows("#all tbody", new RegExp(`^${ID}.*2423 × .*2 × 3 × 2 × 2`));
+    await page.click(`#all ::-p-text(${ID2})`);
+    await page.waitForSelector('#grid [aria-label="B03"] img', { visible: true });
+    await page.click('#grid [aria-label="C12"]');
+    await shows("#notice", /damaged/);
+    await page.goBack();
+    await page.waitForSelector("#grid", { visible: true });
+    await page.click("#to-overview");
+    await shows(
+      "#overview",
+      new RegExp(`4 datasets.*needs attention.*Damaged: 1.*${ID2}.*Fewer than 2 copies: 4`),
+    );
+    assert.equal((await page.$$("#growth circle")).length, 3);
+    assert.deepEqual(troubles, []);
+  },
+  lacksChromium,
+);
+
+test(
+  "a projection, playing, the ruler, a pinch and the downloads work on a phone",
+  async () => {
+    const { lab, at } = await stocked();
+    const { page, troubles, open, settled, shows, colour, centre, address } = await browse(lab);
+    await page.setViewport({ width: 390, height: 780, hasTouch: true, isMobile: true });
+    const client = await page.createCDPSession();
+    await client.send("Page.setDownloadBehavior", {
+      behavior: "allow",
+      downloadPath: lab.path("saved"),
+    });
+    await open(`?id=${ID}&x=5.5&y=7.5&zoom=20&c=0&w0=0,65535&k0=ff0000`);
+    assert.ok(
+      await page.evaluate(
+        () =>
+          document.documentElement.scrollWidth <= 390 &&
+          document.querySelector("#axes").getBoundingClientRect().bottom <= 780,
+      ),
+    );
+    await page.tap("#max");
+    await address(/max=1/);
+    await settled();
+    const brightest = Math.max(...[0, 1, 2].map((z) => at(0, z, 0, 0).pixels[7 * 23 + 5]));
+    assert.deepEqual(await colour(), [Math.round((255 * brightest) / 65535), 0, 0]);
+    await page.tap("#play");
+    await shows("#axes", /30 s/);
+    await page.tap("#play");
+
+    const [x, y] = await centre();
+    const touch = async (...steps) => {
+      for (const [index, points] of [...steps, []].entries()) {
+        const type = index === 0 ? "touchStart" : points.length > 0 ? "touchMove" : "touchEnd";
+        await client.send("Input.dispatchTouchEvent", {
+          type,
+          touchPoints: points.map(([across, down], id) => ({ id, x: x + across, y: y + down })),
+        });
+      }
+    };
+    await touch(
+      [
+        [-30, 0],
+        [30, 0],
+      ],
+      [
+        [-60, 0],
+        [60, 0],
+      ],
+    );
+    await address(/zoom=40&/);
+    await page.tap("#ruler");
+    await touch([[-60, -80]], [[60, 80]]);
+    await shows("#length", /^2.5 µm \(5.0 px\)/);
+
+    const saved = async (selector, name) => {
+      await page.$eval(selector, (element) => element.click());
+      await until(`${name} is saved`, () => existsSync(lab.path("saved", name)), 30_000);
+      return lab.read(`saved/${name}`);
+    };
+    assert.ok(PNG.sync.read(await saved("#snapshot", `${ID}.png`)).width > 300);
+    assert.deepEqual(
+      await saved("#originals li a", "run_MMStack_Pos0.ome.tif"),
+      lab.read("a/run_MMStack_Pos0.ome.tif"),
+    );
+    await lab.run(`export ${ID} -p 0 --to first.ome.tif`);
+    assert.deepEqual(await saved("#ome-tiff", `${ID}.ome.tif`), lab.read("first.ome.tif"));
+    assert.deepEqual(troubles, []);
+  },
+  lacksChromium,
+);
+
+test(
+  "a frame past 4096 pixels shows its own pixels when it is enlarged",
+  async () => {
+    const lab = new Lab();
+    const pixels = Uint8Array.from({ length: 5001 * 40 }, (_, at) => ((at % 5001) % 2) * 200);
+    await lab.run([
+      "upload",
+      lab.write("wide.tif", tiffBytes([{ width: 5001, height: 40, pixels }])),
+      "--id",
+      ID,
+    ]);
+    const { page, troubles, open, colour, centre, shows } = await browse(lab);
+    await open(`?id=${ID}&w0=0,255`);
+    assert.deepEqual(await colour(), [100, 100, 100]);
+    await open(`?id=${ID}&w0=0,255&x=4095.5&y=20.5&zoom=10`);
+    assert.deepEqual([(await colour())[0], (await colour(10))[0]], [200, 0]);
+    await page.mouse.move(...(await centre()));
+    await shows("#readout", /x 4095 .* 200$/);
+    assert.deepEqual(troubles, []);
+  },
+  lacksChromium,
+);
+
+test(
+  "a link opens a page with its datasets alone",
+  async () => {
+    const { lab } = await stocked();
+    const { page, url, troubles, shows, settled, text } = await browse(
+      lab,
+      await serving(lab, "--token", "the-owners-token"),
+    );
+    await page.goto((await lab.json(["share", ID, "--server-url", url])).url);
+    await shows("#found", /^1 dataset$/);
+    await page.click("#all .card");
+    await settled();
+    await shows("#originals", /run_MMStack_Pos1/);
+    assert.doesNotMatch(await text("body"), new RegExp(`${ID2}|${lab.dir}`));
     assert.deepEqual(troubles, []);
   },
   lacksChromium,

@@ -15,6 +15,7 @@ import { replicate } from "./replicate.ts";
 import { reportCommand } from "./report.ts";
 import { restoreCommand } from "./restore.ts";
 import { ROI } from "./roi.ts";
+import { shareCommand } from "./share.ts";
 import { upload } from "./upload.ts";
 import { verify } from "./verify.ts";
 
@@ -38,6 +39,7 @@ export const COMMANDS: readonly Command[] = [
   exportCommand,
   preview,
   serve,
+  shareCommand,
   ...META,
   ...ROI,
   ...CATALOG,

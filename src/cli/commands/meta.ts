@@ -212,6 +212,7 @@ const exportCommand = defineCommand({
   summary: "Write properties as odML, an odMLtables CSV or JSON",
   options: {
     to: requiredText("A path that ends in .odml, .xml, .csv or .json"),
+    odmltables: flag("Write the CSV for the program odMLtables, and not for a spreadsheet"),
     only: list("These sections or properties"),
     ...OVERWRITE,
     ...PLACES,
@@ -227,8 +228,7 @@ const exportCommand = defineCommand({
       await session.vault(),
       args.dataset,
       args.to,
-      args.only ?? [],
-      args.overwrite,
+      { only: args.only, overwrite: args.overwrite, odmlTables: args.odmltables },
     );
     session.out.done(
       `${count(result.properties, "property", "properties")} exported: ${result.path}`,

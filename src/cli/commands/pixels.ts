@@ -4,7 +4,7 @@ import { defineCommand } from "../command.ts";
 import { choice, flag, integer, list, requiredText, text } from "../options.ts";
 import { CROP, OVERWRITE, PLACES, SELECTION, selectionOf, TRANSFER } from "../shared-options.ts";
 
-const DEFAULT_PORT = 8585;
+export const DEFAULT_PORT = 8585;
 export const exportCommand = defineCommand({
   usage: "export <dataset>",
   summary: "Write a dataset as OME-TIFF, OME-Zarr or a NumPy array",
@@ -58,7 +58,13 @@ export const preview = defineCommand({
     to: requiredText("A path that ends in .png"),
     "max-projection": flag("The brightest of the slices, in place of the middle one"),
     "contact-sheet": flag("A tile for each slice, time and position"),
-    size: integer("The longest side in pixels: 1024, or 2048 for a sheet", 16, 8192),
+    animate: flag("An animated PNG of the time points"),
+    fps: integer("With --animate, pictures a second; 8 by default", 1, 50),
+    size: integer(
+      "The longest side in pixels: 1024, or 2048 for a sheet and 512 for an animation",
+      16,
+      8192,
+    ),
     "scale-bar": flag("--no-scale-bar leaves it out", { on: true }),
     ...OVERWRITE,
     ...SELECTION,
@@ -74,6 +80,10 @@ export const preview = defineCommand({
       "preview LAB-2025-03-14-09-30-00-0001 --to all.png --max-projection --contact-sheet",
       "Each time point and position",
     ],
+    [
+      "preview LAB-2025-03-14-09-30-00-0001 --to movie.png --animate",
+      "A time lapse that plays in a browser",
+    ],
   ],
   async run(args, session) {
     const id = args.dataset;
@@ -86,6 +96,8 @@ export const preview = defineCommand({
         ...selectionOf(args),
         project: args["max-projection"],
         sheet: args["contact-sheet"],
+        animate: args.animate,
+        fps: args.fps,
         overwrite: args.overwrite,
         size: args.size,
         scaleBar: args["scale-bar"],

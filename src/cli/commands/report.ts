@@ -1,5 +1,6 @@
 import { kindOf } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
+import { REPORT_DEFAULTS } from "../../model/health.ts";
 import { parseDuration } from "../../model/time.ts";
 import type { ArchiveReport, Group, Total } from "../../operations/report/report.ts";
 import { byteSize, count, someOf, timeSpan } from "../../text/words.ts";
@@ -8,7 +9,6 @@ import { choice, integer, parsed, text } from "../options.ts";
 import type { Output } from "../output.ts";
 import { FILTERS, filterOf, PLACES } from "../shared-options.ts";
 
-const DEFAULTS = { olderThan: "30d", copies: 2 };
 const GROUPS_SHOWN = 5;
 const IDS_SHOWN = 1;
 
@@ -138,9 +138,13 @@ export const reportCommand = defineCommand({
   usage: "report",
   summary: "Show the archive's size and health on one screen",
   options: {
-    copies: integer(`How many copies a dataset should have; ${DEFAULTS.copies} by default`, 1, 99),
+    copies: integer(
+      `How many copies a dataset should have; ${REPORT_DEFAULTS.copies} by default`,
+      1,
+      99,
+    ),
     "older-than": parsed(
-      `A copy is overdue after this long without a check; ${DEFAULTS.olderThan} by default`,
+      `A copy is overdue after this long without a check; ${timeSpan(REPORT_DEFAULTS.olderThanMs)} by default`,
       parseDuration,
     ),
     format: choice("text, csv or json", ["text", "csv", "json"]),
@@ -155,8 +159,8 @@ export const reportCommand = defineCommand({
   async run(args, session) {
     const { out } = session;
     out.json ||= args.format === "json";
-    const copies = args.copies ?? DEFAULTS.copies;
-    const olderThanMs = args["older-than"] ?? parseDuration(DEFAULTS.olderThan, "--older-than");
+    const copies = args.copies ?? REPORT_DEFAULTS.copies;
+    const olderThanMs = args["older-than"] ?? REPORT_DEFAULTS.olderThanMs;
     const writeMetrics = async (
       report: ArchiveReport | undefined,
       exitCode: number,

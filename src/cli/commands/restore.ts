@@ -84,6 +84,7 @@ export const restoreCommand = defineCommand({
     host: setting("With --source, the PC that it lay on"),
     only: list("Only the files that match these globs"),
     list: flag("List the files, and write nothing"),
+    bag: flag("Make the folder a BagIt bag, with the descriptions, properties and regions"),
     overwrite: flag("Replace files that are there and differ"),
     ...PLACES,
     ...TRANSFER,
@@ -91,10 +92,11 @@ export const restoreCommand = defineCommand({
   examples: [
     [`restore ${ID} --to D:\\back`, "Everything; run it again to resume"],
     ["restore --source D:\\Data\\alice --to E:\\back", "By where it lay, in its newest version"],
+    [`restore ${ID} --to for-review --bag`, "To hand on"],
     [`restore ${ID} --list`, "What there is"],
     [`restore ${ID} --to here --only "*Pos3*" comments.txt`, "Some files"],
   ],
-  async run({ ids = [], source, host, to, only, list: listing, overwrite }, session) {
+  async run({ ids = [], source, host, to, only, list: listing, overwrite, bag }, session) {
     const { out } = session;
     if (
       (source === undefined) === (ids.length === 0) ||
@@ -108,6 +110,23 @@ export const restoreCommand = defineCommand({
     }
     if (!listing && to === undefined) {
       throw new InputError("Give a folder with --to, or add --list.");
+    }
+    if (bag) {
+      if (source !== undefined || only || listing || to === undefined) {
+        throw new InputError(
+          "A bag holds whole datasets. Give their IDs and --to, without --source, --only or --list.",
+        );
+      }
+      const result = await (await import("../../operations/restore/bag.ts")).restoreBag(
+        await session.vault(),
+        ids,
+        to,
+        overwrite,
+      );
+      out.done(
+        `A bag of ${count(result.files, "file")}, ${byteSize(result.bytes)}: ${result.path}`,
+      );
+      return { json: result };
     }
     if (source !== undefined) {
       return bySource(session, { path: source, host, only, overwrite }, listing ? undefined : to);

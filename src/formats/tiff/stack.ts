@@ -8,6 +8,26 @@ export function needsBigTiff(shape: Shape, pages: number, description = ""): boo
   return pages * (frameBytes(shape) + PAGE_OVERHEAD) + Buffer.byteLength(description) >= 2 ** 32;
 }
 
+export function stackBytes(
+  shape: Shape,
+  count: number,
+  big: boolean,
+  description?: string,
+): number {
+  let at = tiffHeader(big).length;
+  for (let page = 0; page < count; page++) {
+    at += pageHeader({
+      shape,
+      at,
+      big,
+      last: true,
+      description: page === 0 ? description : undefined,
+    }).length;
+    at += frameBytes(shape) + (frameBytes(shape) % 2);
+  }
+  return at;
+}
+
 /** The bytes of an uncompressed TIFF with `count` pages, piece by piece. */
 export async function* tiffStack(
   images: AsyncIterable<Image> | Iterable<Image>,
@@ -16,7 +36,6 @@ export async function* tiffStack(
   description?: string,
 ): AsyncGenerator<Buffer> {
   const start = tiffHeader(big);
-  yield start;
   let at = start.length;
   let page = 0;
   for await (const { shape, pixels } of images) {
@@ -27,6 +46,10 @@ export async function* tiffStack(
       last: page === count - 1,
       description: page++ === 0 ? description : undefined,
     });
+    // Nothing is given before the first image has been read.
+    if (at === start.length) {
+      yield start;
+    }
     const pieces = [header, pixels, Buffer.alloc(pixels.length % 2)];
     yield* pieces;
     for (const piece of pieces) {

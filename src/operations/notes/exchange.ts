@@ -1,11 +1,14 @@
 // Properties to and from files.
+
 import { resolve } from "node:path";
 import { notesOf } from "../../catalog/notes.ts";
 import { parseUserJson } from "../../formats/json.ts";
 import { readText } from "../../formats/text.ts";
 import { notesJson, readNotesJson } from "../../interchange/notes-json.ts";
-import { readOdml, writeOdml } from "../../interchange/odml.ts";
+import { odmlType, readOdml, readOdmlTree, writeOdml } from "../../interchange/odml.ts";
+import { odmlTreeOf } from "../../interchange/odml-json.ts";
 import { parseOdmlTable, readOdmlTable, writeOdmlTable } from "../../interchange/odml-table.ts";
+import { writeForOdmlTables } from "../../interchange/odmltables.ts";
 import { readPlateMap } from "../../interchange/plate-map.ts";
 import { acquisitionOf, type Dataset } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
@@ -75,7 +78,8 @@ function readDescription(
     if (!isObject(document)) {
       throw new InputError(`${file} must hold one JSON object, in braces.`);
     }
-    return readNotesJson(document, file);
+    const odml = odmlTreeOf(document);
+    return odml ? readOdmlTree(odml, file, vault.warn) : readNotesJson(document, file);
   }
   const table = parseOdmlTable(text, file);
   if (table) {
@@ -189,13 +193,17 @@ export async function exportNotes(
   vault: Vault,
   id: string,
   to: string,
-  only: readonly string[],
-  overwrite: boolean,
+  {
+    only = [],
+    overwrite,
+    odmlTables,
+  }: { only?: readonly string[]; overwrite: boolean; odmlTables: boolean },
 ): Promise<{ path: string; properties: number }> {
   const writers = {
     odml: writeOdml,
     xml: writeOdml,
-    csv: writeOdmlTable,
+    csv: (notes: Description) =>
+      odmlTables ? writeForOdmlTables(notes, vault.warn) : writeOdmlTable(notes),
     json: (notes: Description) => `${JSON.stringify(notesJson(notes), null, 2)}\n`,
   };
   const ending = /\.(odml|xml|csv|json)$/i.exec(to)?.[1]?.toLowerCase() as
@@ -206,7 +214,16 @@ export async function exportNotes(
       `${to} does not end in .odml, .xml, .csv or .json, which is how the format is chosen.`,
     );
   }
+  if (odmlTables && ending !== "csv") {
+    throw new InputError("--odmltables is for a path that ends in .csv.");
+  }
   const notes = subset(id, await readNotes(vault, id), only);
+  const asText = [...notes.property]
+    .filter(([, property]) => odmlType(property) !== property.type)
+    .map(([path]) => path);
+  if (asText.length > 0 && (odmlTables || ending === "odml" || ending === "xml")) {
+    vault.warn(`odML's times have no fraction or zone, so ${someOf(asText)} is written as text.`);
+  }
   if (notes.tag.size > 0 && ending !== "json") {
     vault.warn("Only JSON holds tags, so they are left out.");
   }

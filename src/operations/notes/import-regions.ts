@@ -1,4 +1,5 @@
 // Regions from GeoJSON and from ClickPoints, whose images first have to be matched to frames.
+
 import { frameShape } from "../../archive/reader.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { frameEntriesOf } from "../../catalog/datasets.ts";
@@ -7,10 +8,12 @@ import { readText } from "../../formats/text.ts";
 import { type Marker, type ProjectImage, readClickPoints } from "../../interchange/clickpoints.ts";
 import { readGeoJson } from "../../interchange/geojson.ts";
 import { acquisitionOf, coordinateOf, eachEntry } from "../../model/dataset.ts";
-import { InputError } from "../../model/errors.ts";
+import { InputError, messageOf } from "../../model/errors.ts";
+import type { Shape } from "../../model/frame.ts";
 import { AXES, type Axis, type Coordinate, unravel } from "../../model/frame.ts";
 import { checkName } from "../../model/property.ts";
 import type { FoundRegion, Region } from "../../model/region.ts";
+import { checkRegion } from "../../model/region.ts";
 import { type Axes, type Selection, select } from "../../model/selection.ts";
 import { AXIS_WORDS, type Order, orderFor } from "../../sources/axes.ts";
 import { count } from "../../text/words.ts";
@@ -108,6 +111,7 @@ function byOrder(
 function placed(
   { label, images, ...marker }: Marker,
   { frames: mapping }: Mapping,
+  layered: ReadonlyMap<unknown, unknown[]>,
   file: string,
 ): FoundRegion {
   const where = `${file}, ${label}`;
@@ -124,10 +128,15 @@ function placed(
   const spanned = AXES.filter(
     (axis) => places[0]?.[axis] !== undefined && !(inTime && axis === "time"),
   );
+  const shownAt = images
+    .flatMap((image) => layered.get(image) ?? [])
+    .map((image) => mapping.get(image));
   const frames = Object.fromEntries(
     spanned.map((axis) => [
       `${axis}s`,
-      [...new Set(places.map((place) => place?.[axis] ?? 0))].sort((a, b) => a - b),
+      [...new Set([...places, ...shownAt].map((place) => place?.[axis] ?? 0))].sort(
+        (a, b) => a - b,
+      ),
     ]),
   );
   const points = inTime
@@ -135,6 +144,35 @@ function placed(
     : marker.points;
   const shape = isTrack && !inTime ? (points.length > 1 ? "line" : "point") : marker.shape;
   return { where, name: label.replace(" ", "-"), region: { ...marker, shape, points, frames } };
+}
+
+/** For each image, those of the same moment on the layers that are based on its own. */
+function layersOf(images: readonly ProjectImage[]): Map<unknown, unknown[]> {
+  const moments = Map.groupBy(images, ({ order }) => order);
+  return new Map(
+    images.map(({ id, order, layer }) => [
+      id,
+      moments
+        .get(order)
+        ?.filter(({ baseLayer }) => baseLayer === layer)
+        .map((other) => other.id) ?? [],
+    ]),
+  );
+}
+
+/** ClickPoints keeps a stray click as a marker without a size, and lets one lie beside the image. */
+function isUsable(
+  { where, region }: FoundRegion,
+  frame: Shape,
+  warn: (message: string) => void,
+): boolean {
+  try {
+    checkRegion(region, frame);
+    return true;
+  } catch (error) {
+    warn(`${where} is left out. ${messageOf(error)}`);
+    return false;
+  }
 }
 
 async function fromClickPoints(
@@ -156,7 +194,12 @@ async function fromClickPoints(
   }
   const mapping =
     (given === undefined && (await byName(opened, images))) || byOrder(file, images, axes, given);
-  return { found: markers.map((marker) => placed(marker, mapping, file)), mapping: mapping.how };
+  const layered = layersOf(images);
+  const found = markers.map((marker) => placed(marker, mapping, layered, file));
+  return {
+    found: found.filter((each) => isUsable(each, frameShape(opened.dataset), vault.warn)),
+    mapping: mapping.how,
+  };
 }
 
 export async function importRegions(
@@ -171,7 +214,7 @@ export async function importRegions(
   const { found, mapping } = /\.cdb$/i.test(file)
     ? await fromClickPoints(vault, opened, file, axes, options.axes)
     : {
-        found: readGeoJson(parseUserJson(readText(file, vault.warn), file), file),
+        found: readGeoJson(parseUserJson(readText(file, vault.warn), file), file, axes),
         mapping: undefined,
       };
   // The selection says which frames a region applies to where the file does not.
@@ -183,13 +226,16 @@ export async function importRegions(
   );
   const regions = new Map<string, Region>();
   const counts = new Map<string, number>();
-  for (const { where, name: given, region } of found) {
+  let cell = "";
+  for (const { where, name: stated, region, isNucleus } of found) {
     try {
+      const given = isNucleus ? `${cell}-nucleus` : stated;
       const stem = checkName(given ?? region.type ?? region.shape, "a region");
       let name = stem;
       while (regions.has(name) || (given === undefined && name === stem)) {
         name = `${stem}-${counts.set(stem, (counts.get(stem) ?? Number(given !== undefined)) + 1).get(stem)}`;
       }
+      cell = isNucleus ? cell : name;
       regions.set(
         name,
         checkPlaced({ ...region, frames: { ...selected, ...region.frames } }, opened, all),

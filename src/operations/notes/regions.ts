@@ -1,10 +1,14 @@
 // Adding, listing and removing regions.
+
 import { resolve } from "node:path";
 import { frameShape } from "../../archive/reader.ts";
+import { openRecord } from "../../catalog/cached.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { frameEntriesOf } from "../../catalog/datasets.ts";
+import { notesOf } from "../../catalog/notes.ts";
 import { csvLine } from "../../formats/csv.ts";
 import { writeGeoJson } from "../../interchange/geojson.ts";
+import { spansPlanes } from "../../interchange/qupath.ts";
 import { type Acquisition, acquisitionOf } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import { AXES } from "../../model/frame.ts";
@@ -24,7 +28,7 @@ import { publishBytes } from "../../system/publish.ts";
 import { someOf } from "../../text/words.ts";
 import type { Vault } from "../vault/vault.ts";
 import { changeNotes, openToChange } from "./change.ts";
-import { effective, readNotes } from "./meta.ts";
+import { effective } from "./meta.ts";
 
 export interface RegionSpec extends Selection {
   shape: Region["shape"];
@@ -170,43 +174,68 @@ export async function removeRegions(
   });
 }
 
-/** One row per point. */
+/** One row per point. Where polygons have holes, a last column numbers them from 1. */
 function regionsCsv(regions: ReadonlyMap<string, Region>): string {
-  const rows = [...regions].flatMap(([name, { type, shape, points, size, angle, frames, text }]) =>
-    points.map(([x, y, time], index) => [
-      name,
-      type,
-      shape,
-      index,
-      x,
-      y,
-      time,
-      size?.[0],
-      size?.[1],
-      angle,
-      ...REGION_AXES.map((axis) => frames[axis]?.join(" ")),
-      text,
-    ]),
+  const hasHoles = regions.values().some(({ holes }) => holes);
+  const rows = [...regions].flatMap(
+    ([name, { type, shape, points, holes = [], size, angle, frames, text }]) =>
+      [points, ...holes].flatMap((ring, hole) =>
+        ring.map(([x, y, time], index) => [
+          name,
+          type,
+          shape,
+          index,
+          x,
+          y,
+          time,
+          size?.[0],
+          size?.[1],
+          angle,
+          ...REGION_AXES.map((axis) => frames[axis]?.join(" ")),
+          text,
+          ...(hasHoles ? [hole || ""] : []),
+        ]),
+      ),
   );
-  return [
-    [
-      "name",
-      "type",
-      "shape",
-      "point",
-      "x",
-      "y",
-      "time",
-      "width",
-      "height",
-      "angle",
-      ...REGION_AXES,
-      "text",
-    ],
-    ...rows,
-  ]
-    .map(csvLine)
-    .join("");
+  const header = [
+    "name",
+    "type",
+    "shape",
+    "point",
+    "x",
+    "y",
+    "time",
+    "width",
+    "height",
+    "angle",
+    ...REGION_AXES,
+    "text",
+    ...(hasHoles ? ["hole"] : []),
+  ];
+  return [header, ...rows].map(csvLine).join("");
+}
+
+async function regionsGeoJson(
+  { warn }: Vault,
+  opened: OpenDataset,
+  regions: ReadonlyMap<string, Region>,
+): Promise<string> {
+  const axes = await axesOf(
+    frameEntriesOf(opened.catalog, opened.dataset),
+    acquisitionOf(opened.dataset),
+  );
+  const spanning = [...regions]
+    .filter(([, region]) => spansPlanes(region, axes))
+    .map(([name]) => name);
+  if (spanning.length > 0) {
+    warn(
+      `QuPath shows a region on one slice and time point, so it has only the first of ${someOf(spanning)}.`,
+    );
+  }
+  if (new Set(regions.values().map(({ frames }) => frames.positions?.join())).size > 1) {
+    warn("The regions belong to different positions, which QuPath does not tell apart.");
+  }
+  return writeGeoJson(regions, axes);
 }
 
 export async function exportRegions(
@@ -220,11 +249,12 @@ export async function exportRegions(
       `${to} does not end in .geojson or .csv, which is how the format is chosen.`,
     );
   }
-  const regions = (await readNotes(vault, id)).region;
+  const opened = await openRecord(vault.catalogs, id);
+  const regions = (await notesOf(opened.catalog, opened.dataset)).region;
   await publishBytes(
     vault.home,
     resolve(to),
-    /\.csv$/i.test(to) ? regionsCsv(regions) : writeGeoJson(regions),
+    /\.csv$/i.test(to) ? regionsCsv(regions) : await regionsGeoJson(vault, opened, regions),
     overwrite,
   );
   return { path: resolve(to), regions: regions.size };

@@ -1,11 +1,9 @@
 import { mkdir } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { npyHeader } from "../../formats/npy.ts";
-import { omeType, omeXml } from "../../formats/ome-xml-write.ts";
 import { type ZarrOptions, zarrLayout } from "../../formats/ome-zarr.ts";
-import { needsBigTiff, tiffStack } from "../../formats/tiff/stack.ts";
 import { InputError } from "../../model/errors.ts";
-import { type Coordinate, describeCoordinate } from "../../model/frame.ts";
+import type { Coordinate } from "../../model/frame.ts";
 import { blank, scatter } from "../../model/pixels.ts";
 import type { CropSelection } from "../../model/selection.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
@@ -14,6 +12,7 @@ import { checkTarget, publish, publishBytes } from "../../system/publish.ts";
 import type { Vault } from "../vault/vault.ts";
 import { DatasetView } from "./dataset-view.ts";
 import { checkOrder, dimensionsOf } from "./dimensions.ts";
+import { omeTiffOf } from "./ome-tiff.ts";
 
 export interface ExportOptions extends CropSelection {
   overwrite?: boolean;
@@ -50,31 +49,6 @@ export function provenanceOf(
     crop: box,
     missing,
   };
-}
-
-async function writeOmeTiff(
-  view: DatasetView,
-  draft: string,
-  { bigTiff = false }: ExportOptions,
-  missing: Coordinate[],
-): Promise<void> {
-  const { outline } = view;
-  const places = view.places(["position", "time", "slice", "channel"]);
-  // Readers differ on planes that have no page, so a missing frame gets one, and the description
-  // says so.
-  const gaps =
-    missing.length > 0 &&
-    `Not recorded, and filled with zeros: ${missing.map(describeCoordinate).join("; ")}.`;
-  const xml = omeXml(
-    { ...outline, description: [outline.description, gaps].filter(Boolean).join("\n") },
-    true,
-  );
-  const big = bigTiff || needsBigTiff(outline.shape, places.length, xml);
-  await writeSynced(
-    draft,
-    "wx",
-    tiffStack(view.stream("export", places, { borrow: true }), places.length, big, xml),
-  );
 }
 
 async function writeNpy(view: DatasetView, draft: string, { order }: ExportOptions): Promise<void> {
@@ -179,9 +153,7 @@ export async function exportDataset(
   const order = checkOrder(options.order);
   const view = await DatasetView.open(vault, id, options);
   const { type } = view.outline.shape;
-  if (format.startsWith("ome") && !omeType(type)) {
-    throw new InputError(`OME-TIFF cannot hold ${type}. Export to .zarr or .npy.`);
-  }
+
   const missing = view.missing(allowMissing, "--allow-missing");
   if (format === "npy") {
     // A .npy has no room for calibration or names, so they go beside it.
@@ -194,9 +166,8 @@ export async function exportDataset(
   } else if (format === "zarr") {
     await publish(vault.home, path, overwrite, (draft) => writeZarr(view, draft, options, missing));
   } else {
-    await publish(vault.home, path, overwrite, (draft) =>
-      writeOmeTiff(view, draft, options, missing),
-    );
+    const { content } = await omeTiffOf(view, missing, options.bigTiff);
+    await publish(vault.home, path, overwrite, (draft) => writeSynced(draft, "wx", content()));
   }
   return { id, path, frames: view.size, missing };
 }

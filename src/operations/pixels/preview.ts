@@ -1,7 +1,10 @@
 // A picture of a dataset for people: the channels in colour, stretched, with a scale bar.
+
 import { resolve } from "node:path";
 import { type Canvas, drawText, fillBox, textWidth } from "../../formats/lettering.ts";
+import { encodeAnimation } from "../../formats/png/animate.ts";
 import { encodePng } from "../../formats/png/encode.ts";
+import type { Window } from "../../model/display.ts";
 import {
   addLight,
   autoWindow,
@@ -10,12 +13,13 @@ import {
   sortedSample,
 } from "../../model/display.ts";
 import { InputError } from "../../model/errors.ts";
-import { type Coordinate, describeCoordinate, type Shape } from "../../model/frame.ts";
-import { numbersOf } from "../../model/pixels.ts";
+import { wholeOf } from "../../model/pixels.ts";
 import type { CropSelection } from "../../model/selection.ts";
 import { publishBytes } from "../../system/publish.ts";
 import type { Vault } from "../vault/vault.ts";
 import { DatasetView } from "./dataset-view.ts";
+import type { Tile } from "./tiles.ts";
+import { expose, tilesOf } from "./tiles.ts";
 
 export interface PreviewOptions {
   /** The maximum over the slices, in place of the middle one. */
@@ -25,120 +29,25 @@ export interface PreviewOptions {
   /** The longest side in pixels. Frames are never enlarged. */
   size?: number;
   scaleBar?: boolean;
+  /** A picture for each time point, one after another. */
+  animate?: boolean;
+  fps?: number;
+  /** In place of the first. */
+  position?: number;
+  /** For each channel, in place of the contrast that the picture itself suggests. */
+  windows?: readonly Window[];
 }
 
-interface Tile {
-  label: string;
-  places: Coordinate[];
-  /** By channel. */
-  planes: Map<number, Float32Array>;
+interface Picture {
+  png: Buffer;
+  width: number;
+  height: number;
 }
 
-const MOST_TILES = 144;
 const GAP = 2;
-
-function tilesOf(view: DatasetView, { project, sheet }: PreviewOptions): Tile[] {
-  const { positions, times, slices, channels, name } = view.outline;
-  const { warn } = view.reader.archive;
-  const present = view
-    .present()
-    .sort((a, b) => a.position - b.position || a.time - b.time || a.slice - b.slice);
-  let groups = [
-    ...Map.groupBy(
-      present,
-      ({ position, time, slice }) => `${position} ${time} ${project || slice}`,
-    ).values(),
-  ] as [Coordinate, ...Coordinate[]][];
-  if (!sheet) {
-    const first = groups.filter(
-      ([{ position, time }]) => position === present[0]?.position && time === present[0]?.time,
-    );
-    groups = first.slice(first.length >> 1).slice(0, 1);
-  } else if (groups.length > MOST_TILES) {
-    warn(`The sheet shows ${MOST_TILES} of ${groups.length} pictures, evenly spaced.`);
-    const all = groups;
-    groups = Array.from(
-      { length: MOST_TILES },
-      (_, at) => all[Math.floor((at * all.length) / MOST_TILES)] as (typeof all)[number],
-    );
-  }
-  return groups.map((places) => {
-    const [{ position, time, slice }] = places;
-    const whole = channels.flatMap(({ index }) =>
-      (project ? slices : [slice]).map((z) => ({ channel: index, slice: z, time, position })),
-    );
-    const lacking = whole.find((place) => !view.has(place));
-    if (lacking) {
-      warn(
-        `${name} has no frame at ${describeCoordinate(lacking)}, so the picture is made of the other frames.`,
-      );
-    }
-    const own = positions.find(({ index }) => index === position);
-    const place =
-      own?.well && positions.filter(({ well }) => well === own.well).length === 1
-        ? own.well
-        : `${own?.well ?? ""} p${position}`.trim();
-    const label = [
-      positions.length > 1 && place,
-      times.length > 1 && `t${time}`,
-      slices.length > 1 && !project && `z${slice}`,
-    ];
-    return { label: label.filter(Boolean).join(" "), places, planes: new Map() };
-  });
-}
-
-/** The mean of each block of `factor` pixels a side. */
-function shrunk(
-  values: ArrayLike<number>,
-  { width, height, colors }: Shape,
-  factor: number,
-): Float32Array {
-  const across = Math.ceil(width / factor);
-  const result = new Float32Array(across * Math.ceil(height / factor) * colors);
-  for (let y = 0, at = 0; y < height; y++) {
-    const row = Math.floor(y / factor) * across;
-    const rows = Math.min(factor, height - y + (y % factor));
-    for (let x = 0; x < width; x++) {
-      const to = (row + Math.floor(x / factor)) * colors;
-      const share = rows * Math.min(factor, width - x + (x % factor));
-      for (let color = 0; color < colors; color++) {
-        result[to + color] = (result[to + color] as number) + (values[at++] as number) / share;
-      }
-    }
-  }
-  return result;
-}
-
-async function expose(view: DatasetView, tiles: readonly Tile[], factor: number): Promise<void> {
-  const stacks = tiles.flatMap((tile) =>
-    [...Map.groupBy(tile.places, ({ channel }) => channel)].map(([channel, places]) => ({
-      tile,
-      channel,
-      places,
-    })),
-  );
-  const frames = view.stream(
-    "preview",
-    stacks.flatMap(({ places }) => places),
-  );
-  for (const { tile, channel, places } of stacks) {
-    let brightest: Float32Array | undefined;
-    for (const _place of places) {
-      const values = numbersOf((await frames.next()).value);
-      if (!brightest) {
-        brightest = Float32Array.from(values);
-      } else {
-        for (let at = 0; at < values.length; at++) {
-          if ((values[at] as number) > (brightest[at] as number)) {
-            brightest[at] = values[at] as number;
-          }
-        }
-      }
-    }
-    tile.planes.set(channel, shrunk(brightest ?? [], view.outline.shape, factor));
-  }
-  await frames.return(undefined);
-}
+const MOST_TILES = 144;
+const MOST_ANIMATED_PIXELS = 2 ** 26;
+const SAMPLED_POSITIONS = 8;
 
 function drawScaleBar(
   canvas: Canvas,
@@ -157,21 +66,102 @@ function drawScaleBar(
   drawText(canvas, label, canvas.width - margin - textWidth(label, dot), y - 7 * dot, dot);
 }
 
-export async function picture(
-  view: DatasetView,
-  options: PreviewOptions,
-): Promise<{ png: Buffer; width: number; height: number }> {
-  const { shape, channels, pixelWidthUm } = view.outline;
-  const tiles = tilesOf(view, options);
-  const { size = options.sheet ? 2048 : 1024 } = options;
-  const columns = Math.ceil(Math.sqrt(tiles.length));
-  const factor = Math.ceil(
-    Math.max(shape.width, shape.height) / Math.max(1, Math.floor((size + GAP) / columns) - GAP),
+/** One contrast per channel for all tiles, so that they can be compared. */
+function windowsOf({ outline }: DatasetView, tiles: readonly Tile[]): Window[] {
+  return outline.channels.map(({ index }) =>
+    autoWindow(sortedSample(tiles.flatMap(({ planes }) => planes.get(index) ?? []))),
   );
-  const width = Math.ceil(shape.width / factor);
-  const height = Math.ceil(shape.height / factor);
-  await expose(view, tiles, factor);
+}
 
+function scaleFor(
+  { outline: { shape } }: DatasetView,
+  side: number,
+): { factor: number; width: number; height: number; dot: number } {
+  const factor = Math.ceil(Math.max(shape.width, shape.height) / Math.max(1, side));
+  const { width, height } = wholeOf(shape, factor);
+  const dot = Math.max(
+    Math.min(width, height) < 90 ? 1 : 2,
+    Math.round(Math.max(width, height) / 250),
+  );
+  return { factor, width, height, dot };
+}
+
+/** A contrast that suits pictures of this size at any position. */
+export async function windowsAcross(view: DatasetView, side: number): Promise<Window[]> {
+  const tiles = tilesOf(view, { each: "position", most: SAMPLED_POSITIONS });
+  await expose(view, tiles, scaleFor(view, side).factor);
+  return windowsOf(view, tiles);
+}
+
+function paint(
+  { outline: { shape, channels } }: DatasetView,
+  { planes }: Tile,
+  windows: readonly Window[],
+  width: number,
+  height: number,
+): Canvas {
+  const rgb = new Uint8ClampedArray(3 * width * height);
+  for (const [rank, { index, colour }] of channels.entries()) {
+    const colours =
+      shape.colors >= 3
+        ? SAMPLE_COLOURS.map(([, own]) => own)
+        : [channels.length > 1 ? colour : "FFFFFF"];
+    for (const [first, own] of colours.entries()) {
+      addLight(
+        rgb,
+        3,
+        { values: planes.get(index) ?? [], first, stride: shape.colors },
+        windows[rank] ?? [0, 1],
+        own,
+      );
+    }
+  }
+  return { width, height, rgb };
+}
+
+async function animation(view: DatasetView, options: PreviewOptions): Promise<Picture> {
+  const { name, times, pixelWidthUm } = view.outline;
+  if (times.length < 2) {
+    throw new InputError(
+      `An animation needs several time points, and the selection of ${name} has one.`,
+    );
+  }
+  const { factor, width, height, dot } = scaleFor(view, options.size ?? 512);
+  const tiles = tilesOf(view, {
+    project: options.project,
+    each: "time",
+    most: Math.max(2, Math.floor(MOST_ANIMATED_PIXELS / (width * height))),
+  });
+  await expose(view, tiles, factor);
+  const windows = windowsOf(view, tiles);
+  const frames = tiles.map((tile) => {
+    const canvas = paint(view, tile, windows, width, height);
+    tile.planes.clear();
+    if (options.scaleBar !== false) {
+      drawText(canvas, tile.label, 2 * dot, 2 * dot, dot);
+      drawScaleBar(canvas, width / 4, factor, pixelWidthUm, dot);
+    }
+    return canvas.rgb;
+  });
+  return {
+    width,
+    height,
+    png: await encodeAnimation(frames, width, height, Math.round(1000 / (options.fps ?? 8))),
+  };
+}
+
+export async function picture(view: DatasetView, options: PreviewOptions): Promise<Picture> {
+  const { pixelWidthUm } = view.outline;
+  const { project, position, sheet, size = sheet ? 2048 : 1024 } = options;
+  const tiles = tilesOf(view, {
+    project,
+    position,
+    each: sheet ? "all" : undefined,
+    most: MOST_TILES,
+  });
+  const columns = Math.ceil(Math.sqrt(tiles.length));
+  const { factor, width, height, dot } = scaleFor(view, Math.floor((size + GAP) / columns) - GAP);
+  await expose(view, tiles, factor);
   const extent = {
     width: columns * (width + GAP) - GAP,
     height: Math.ceil(tiles.length / columns) * (height + GAP) - GAP,
@@ -180,33 +170,11 @@ export async function picture(
     ...extent,
     rgb: new Uint8ClampedArray(3 * extent.width * extent.height).fill(64),
   };
-  const dot = Math.max(
-    Math.min(width, height) < 90 ? 1 : 2,
-    Math.round(Math.max(width, height) / 250),
-  );
-  // One contrast per channel for all tiles, so that they can be compared.
-  const windows = channels.map(({ index }) =>
-    autoWindow(sortedSample(tiles.flatMap(({ planes }) => planes.get(index) ?? []))),
-  );
-  for (const [at, { planes, label }] of tiles.entries()) {
-    const rgb = new Uint8ClampedArray(3 * width * height);
-    for (const [rank, { index, colour }] of channels.entries()) {
-      const colours =
-        shape.colors >= 3
-          ? SAMPLE_COLOURS.map(([, own]) => own)
-          : [channels.length > 1 ? colour : "FFFFFF"];
-      for (const [first, own] of colours.entries()) {
-        addLight(
-          rgb,
-          3,
-          { values: planes.get(index) ?? [], first, stride: shape.colors },
-          windows[rank] ?? [0, 1],
-          own,
-        );
-      }
-    }
-    if (options.sheet && label) {
-      drawText({ width, height, rgb }, label, 2 * dot, 2 * dot, dot);
+  const windows = options.windows ?? windowsOf(view, tiles);
+  for (const [at, tile] of tiles.entries()) {
+    const { rgb } = paint(view, tile, windows, width, height);
+    if (sheet && tile.label) {
+      drawText({ width, height, rgb }, tile.label, 2 * dot, 2 * dot, dot);
     }
     const left = (at % columns) * (width + GAP);
     const top = Math.floor(at / columns) * (height + GAP);
@@ -238,7 +206,13 @@ export async function preview(
   if (!/\.png$/i.test(path)) {
     throw new InputError(`${to} does not end in .png.`);
   }
-  const { png, width, height } = await picture(await DatasetView.open(vault, id, options), options);
+  if (options.animate ? options.sheet : options.fps) {
+    throw new InputError(
+      options.animate ? "Give --animate or --contact-sheet, not both." : "--fps needs --animate.",
+    );
+  }
+  const view = await DatasetView.open(vault, id, options);
+  const { png, width, height } = await (options.animate ? animation : picture)(view, options);
   await publishBytes(vault.home, path, png, options.overwrite ?? false);
   return { id, path, width, height };
 }

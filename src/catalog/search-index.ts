@@ -1,0 +1,214 @@
+import { idProject } from "../model/dataset-id.ts";
+import type { Placement } from "../model/placement.ts";
+import { slashed } from "../model/placement.ts";
+import { formatProperty } from "../model/property.ts";
+import { sha256 } from "../system/checksum.ts";
+import { textOrder } from "../text/words.ts";
+import type { Catalog } from "./catalog.ts";
+import { readColumns } from "./columns.ts";
+import { unplacedUploads } from "./placements.ts";
+import type { Versions } from "./versions.ts";
+import { firstSeriesKeys, readVersions } from "./versions.ts";
+
+// What the page's search box looks through, held in memory so that it answers as one types.
+
+export interface Listed {
+  id: string;
+  date_time: string | null;
+  microscope: string | null;
+  description: string | null;
+  nbr_frames: number | null;
+  im_width: number | null;
+  im_height: number | null;
+  nbr_channels: number | null;
+  nbr_slices: number | null;
+  nbr_timepoints: number | null;
+  nbr_positions: number | null;
+  file_name: string | null;
+}
+
+export interface Indexed {
+  key: number;
+  /** That of its source's first series. */
+  family: number;
+  listed: Listed;
+  project: string;
+  month: string;
+  /** Its ID, description, microscope, file name, channels, tags and properties, folded. */
+  text: string;
+  /** Where its source has lain, and the names of its files unless they are very many. */
+  paths: string;
+}
+
+export interface SearchIndex {
+  /** The newest first. */
+  datasets: Indexed[];
+  versions: Versions;
+  /** Some placements are too long to be held, and have to be searched in the catalog. */
+  hasLongPlacements: boolean;
+}
+
+export const LONGEST_HELD_PLACEMENT = 4000;
+
+const COLUMNS = [
+  "id",
+  "date_time",
+  "microscope",
+  "description",
+  "nbr_frames",
+  "im_width",
+  "im_height",
+  "nbr_channels",
+  "nbr_slices",
+  "nbr_timepoints",
+  "nbr_positions",
+  "file_name",
+] as const;
+
+export function folded(text: string): string {
+  return text.replaceAll("\\", "/").normalize("NFC").toLowerCase();
+}
+
+function append(texts: Map<number, string>, key: number, text: string): void {
+  texts.set(key, `${texts.get(key) ?? ""}\n${text}`);
+}
+
+async function noteTexts(catalog: Catalog): Promise<Map<number, string>> {
+  const texts = new Map<number, string>();
+  if (catalog.format === 0) {
+    return texts;
+  }
+  const { driver } = catalog;
+  const notes = await readColumns<{ key: number; leaf: string; value: string | null }>(
+    driver,
+    ["key", "leaf", "value"],
+    driver.sql("searchNotes"),
+  );
+  const values = new Map(
+    [...new Set(notes.value)].map((value) => [
+      value,
+      value ? formatProperty(JSON.parse(value)) : "",
+    ]),
+  );
+  for (const [at, key] of notes.key.entries()) {
+    append(texts, key, `${notes.leaf[at]}\n${values.get(notes.value[at] ?? null)}`);
+  }
+  return texts;
+}
+
+async function pathTexts(
+  catalog: Catalog,
+  firstOf: (key: number) => number,
+): Promise<{ paths: Map<number, string>; hasLongPlacements: boolean }> {
+  const paths = new Map<number, string>();
+  for (const { key, path } of await unplacedUploads(catalog)) {
+    append(paths, firstOf(key), path);
+  }
+  type Row = { key: number; record: string | null };
+  const rows = await catalog.runIfThere<Row>("history", "searchPlacements", [
+    LONGEST_HELD_PLACEMENT,
+  ]);
+  for (const { key, record } of rows) {
+    const { base = "", files = [] }: Partial<Placement> = JSON.parse(record ?? "{}");
+    append(paths, firstOf(key), files.map(([name]) => `${slashed(base)}/${name}`).join("\n"));
+  }
+  return { paths, hasLongPlacements: rows.some(({ record }) => record === null) };
+}
+
+/** Differs whenever the index would. Notes and placements are only ever added. */
+export async function indexStamp(catalog: Catalog): Promise<string> {
+  const tables = [
+    catalog.hasDatasets && "data_set",
+    catalog.format > 0 && "framevault_notes",
+    catalog.canRead("history") && "framevault_placements",
+    catalog.canRead("history") && "framevault_tombstones",
+  ];
+  const counts = await catalog.driver.all(
+    `select ${tables.map((table, at) => `${table ? `(select count(*) from ${table})` : 0} as count${at}`)}`,
+  );
+  return sha256(
+    JSON.stringify([catalog.label, counts, await catalog.runIfThere("history", "standings")]),
+  );
+}
+
+export class IndexBuilder {
+  /** What comes from a dataset's JSON, which is slow to read and never changes. */
+  readonly #fixed = new Map<string, { channels: string; origin: string }>();
+
+  async #readFixed(catalog: Catalog, fresh: ReadonlyMap<number, string>): Promise<void> {
+    const { driver } = catalog;
+    const least = fresh.keys().reduce((lowest, key) => Math.min(lowest, key));
+    const channels = new Map<number, string>();
+    const others = catalog.format > 0 ? driver.sql("isNoUpload") : "";
+    for (const { key, name } of await driver.all<{ key: number; name: string }>(
+      driver.sql("searchChannels").replace("{others}", others),
+      [least],
+    )) {
+      append(channels, key, name);
+    }
+    const origins = new Map<number, string | null>();
+    for (const row of await catalog.run<{
+      key: number;
+      origin: string | null;
+      channels: string | null;
+    }>("searchJson", [least])) {
+      origins.set(row.key, row.origin);
+      for (const { name } of row.channels?.startsWith("[")
+        ? (JSON.parse(row.channels) as { name: string }[])
+        : []) {
+        append(channels, row.key, name);
+      }
+    }
+    for (const [key, id] of fresh) {
+      this.#fixed.set(id, { channels: channels.get(key) ?? "", origin: origins.get(key) ?? "" });
+    }
+  }
+
+  async build(catalog: Catalog): Promise<SearchIndex> {
+    const { driver } = catalog;
+    const versions = await readVersions(catalog);
+    if (!catalog.hasDatasets) {
+      return { datasets: [], versions, hasLongPlacements: false };
+    }
+    const all = await readColumns<Listed & { key: number }>(
+      driver,
+      ["key", ...COLUMNS],
+      driver.sql("searchDatasets"),
+    );
+    const fresh = new Map(
+      all.key
+        .map((key, at) => [key, all.id[at] as string] as const)
+        .filter(([, id]) => !this.#fixed.has(id)),
+    );
+    if (fresh.size > 0) {
+      await this.#readFixed(catalog, fresh);
+    }
+    const firstOf = await firstSeriesKeys(catalog);
+    const [notes, { paths, hasLongPlacements }] = await Promise.all([
+      noteTexts(catalog),
+      pathTexts(catalog, firstOf),
+    ]);
+    const datasets = all.key.map((key, at): Indexed => {
+      const listed = Object.fromEntries(
+        COLUMNS.map((name) => [name, all[name][at]]),
+      ) as unknown as Listed;
+      const { id, description, microscope, file_name, date_time } = listed;
+      const { channels, origin } = this.#fixed.get(id) ?? {};
+      return {
+        key,
+        family: firstOf(key),
+        listed,
+        project: idProject(id),
+        month: date_time?.slice(0, 7) ?? "",
+        text: folded([id, description, microscope, file_name, channels, notes.get(key)].join("\n")),
+        paths: folded([origin, paths.get(firstOf(key))].join("\n")),
+      };
+    });
+    datasets.sort(
+      (a, b) =>
+        textOrder(b.listed.date_time ?? "", a.listed.date_time ?? "") ||
+        textOrder(a.listed.id, b.listed.id),
+    );
+    return { datasets, versions, hasLongPlacements };
+  }
+}

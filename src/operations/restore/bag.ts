@@ -1,0 +1,305 @@
+// Datasets as a BagIt 1.0 bag (RFC 8493), for a collaborator or a repository.
+
+import { version } from "framevault:build";
+import { createHash } from "node:crypto";
+import { rm } from "node:fs/promises";
+import { join, posix, resolve } from "node:path";
+import { localFile, partsOf } from "../../archive/large-file.ts";
+import { openOriginals } from "../../archive/originals/originals.ts";
+import { DatasetReader } from "../../archive/reader.ts";
+import { openDataset } from "../../catalog/cached.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
+import { notesOf } from "../../catalog/notes.ts";
+import { requireHolder, seriesOfSource } from "../../catalog/series.ts";
+import { writeGeoJson } from "../../interchange/geojson.ts";
+import { writeOdml } from "../../interchange/odml.ts";
+import type { Dataset } from "../../model/dataset.ts";
+import { isPlainName } from "../../model/dataset.ts";
+import { errorOf, InputError } from "../../model/errors.ts";
+import { localName, makeFolder, writing } from "../../system/destination.ts";
+import { isTemporary, syncFolder, writeWhole } from "../../system/durable.ts";
+import {
+  pathExists,
+  percentEscaped,
+  readFolder,
+  readNames,
+  readPath,
+  statPath,
+} from "../../system/raw-names.ts";
+import { count, someOf, textOrder } from "../../text/words.ts";
+import { download } from "../download/download.ts";
+import { axesIn } from "../notes/regions.ts";
+import { describe } from "../query/query.ts";
+import type { Vault } from "../vault/vault.ts";
+import { restore } from "./restore.ts";
+
+export interface BagResult {
+  path: string;
+  files: number;
+  bytes: number;
+  datasets: { id: string; holds: "originals" | "frames"; folder: string }[];
+}
+
+const ALGORITHMS = ["sha256", "sha512"] as const;
+const DECLARATION = "bagit.txt";
+const INFO = "bag-info.txt";
+const TAG_FILES = [
+  DECLARATION,
+  INFO,
+  ...ALGORITHMS.flatMap((name) => [`manifest-${name}.txt`, `tagmanifest-${name}.txt`]),
+];
+const AGENT = "Bag-Software-Agent: framevault";
+
+function filesBelow(root: string, folder: string): string[] {
+  return readFolder(join(root, folder)).flatMap(({ name, type }) =>
+    type.isDirectory() ? filesBelow(root, `${folder}/${name}`) : [`${folder}/${name}`],
+  );
+}
+
+/** A bag vouches for all that is in it, so its folder must hold nothing but an earlier attempt at the same one. */
+function checkFolder(root: string, names: readonly string[]): void {
+  const within = (folder: string): string[] =>
+    pathExists(folder) ? readNames(folder).filter((name) => !isTemporary(name)) : [];
+  const isOurs = !pathExists(join(root, INFO)) || readPath(join(root, INFO)).includes(AGENT);
+  const strangers = [
+    ...within(root).filter((name) => !isOurs || (name !== "data" && !TAG_FILES.includes(name))),
+    ...within(join(root, "data"))
+      .filter((name) => !names.includes(name))
+      .map((name) => `data/${name}`),
+  ];
+  if (strangers.length > 0) {
+    throw new InputError(
+      `A bag needs a folder of its own, and ${root} has ${someOf(strangers, 3)}.`,
+    );
+  }
+}
+
+/** Without the archive's own paths. */
+async function descriptionFiles(opened: OpenDataset): Promise<Map<string, string>> {
+  const {
+    id,
+    description,
+    microscope,
+    date_time,
+    parent,
+    frames,
+    acquisition,
+    channels,
+    properties,
+    tags,
+    regions,
+  } = await describe(opened);
+  const notes = await notesOf(opened.catalog, opened.dataset);
+  const about = {
+    id,
+    description,
+    microscope,
+    date_time,
+    parent,
+    frames,
+    acquisition,
+    channels,
+    properties,
+    tags,
+    regions,
+  };
+  const files = new Map([["dataset.json", `${JSON.stringify(about, null, 2)}\n`]]);
+  if (notes.property.size > 0) {
+    files.set("properties.odml", writeOdml(notes));
+  }
+  if (notes.region.size > 0) {
+    files.set("regions.geojson", writeGeoJson(notes.region, await axesIn(opened)));
+  }
+  return files;
+}
+
+async function manifestsOf(
+  root: string,
+  paths: readonly string[],
+  signal: AbortSignal,
+): Promise<{ texts: string[]; bytes: number }> {
+  const lines = ALGORITHMS.map((): string[] => []);
+  let bytes = 0;
+  for (const path of paths.toSorted(textOrder)) {
+    const hashes = ALGORITHMS.map((name) => createHash(name));
+    for await (const part of partsOf(
+      localFile(join(root, path), statPath(join(root, path)).size),
+    )) {
+      signal.throwIfAborted();
+      bytes += part.length;
+      for (const hash of hashes) {
+        hash.update(part);
+      }
+    }
+    for (const [at, hash] of hashes.entries()) {
+      lines[at]?.push(`${hash.digest("hex")}  ${path.replace(/[%\r\n]/g, encodeURIComponent)}\n`);
+    }
+  }
+  return { texts: lines.map((own) => own.join("")), bytes };
+}
+
+function infoOf(datasets: readonly Dataset[], files: number, bytes: number): string {
+  const lines = [
+    `Bagging-Date: ${new Date().toISOString().slice(0, 10)}`,
+    `${AGENT} ${version}`,
+    `Payload-Oxum: ${bytes}.${files}`,
+    ...datasets.flatMap(({ id, description }) => [
+      `External-Identifier: ${id}`,
+      ...(description ? [`External-Description: ${description}`] : []),
+    ]),
+  ];
+  return lines.map((line) => `${line.replace(/\s+/g, " ").trim()}\n`).join("");
+}
+
+async function seal(
+  root: string,
+  datasets: readonly Dataset[],
+  payload: readonly string[],
+  signal: AbortSignal,
+): Promise<number> {
+  const write = (name: string, text: string): Promise<void> =>
+    writeWhole(join(root, name), [Buffer.from(text)]);
+  const { texts, bytes } = await manifestsOf(root, payload, signal);
+  const declaration = "BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n";
+  const tags = new Map([
+    [INFO, infoOf(datasets, payload.length, bytes)],
+    ...ALGORITHMS.map((name, at) => [`manifest-${name}.txt`, texts[at] as string] as const),
+  ]);
+  for (const [name, text] of tags) {
+    await write(name, text);
+  }
+  for (const algorithm of ALGORITHMS) {
+    const lines = [[DECLARATION, declaration] as const, ...tags].map(
+      ([name, text]) => `${createHash(algorithm).update(text).digest("hex")}  ${name}\n`,
+    );
+    await write(`tagmanifest-${algorithm}.txt`, lines.join(""));
+  }
+  // Until this is there, nothing takes the folder for a bag.
+  await syncFolder(root);
+  await write(DECLARATION, declaration);
+  await syncFolder(root);
+  return bytes;
+}
+
+class Payload {
+  readonly #vault: Vault;
+  readonly #root: string;
+  readonly #overwrite: boolean;
+  /** The folder that each source's originals went into, by the dataset that holds them. */
+  readonly #sources = new Map<string, string>();
+  files = 0;
+
+  constructor(vault: Vault, root: string, overwrite: boolean) {
+    this.#vault = vault;
+    this.#root = root;
+    this.#overwrite = overwrite;
+  }
+
+  async #addData(opened: OpenDataset, own: string): Promise<BagResult["datasets"][number]> {
+    const vault = this.#vault;
+    const overwrite = this.#overwrite;
+    const { id } = opened.dataset;
+    const holder = await requireHolder(opened);
+    const known = this.#sources.get(holder.dataset.id);
+    if (known) {
+      return { id, holds: "originals", folder: known };
+    }
+    const originals = await openOriginals(await DatasetReader.open(vault, holder));
+    const misfit = originals?.items.find(({ name }) => !name.isWellFormed());
+    if (misfit) {
+      throw new InputError(
+        `A bag's names are UTF-8, and ${percentEscaped(misfit.name)} of ${id} is not. Restore it without --bag.`,
+      );
+    }
+    const to = join(this.#root, own, originals ? "originals" : "frames");
+    const result = await (originals
+      ? restore(vault, id, to, { overwrite })
+      : download(vault, id, to, { overwrite }));
+    if (result.error) {
+      throw errorOf(result.error);
+    }
+    if ("restored" in result) {
+      this.files += result.restored + result.kept;
+      this.#sources.set(holder.dataset.id, `${own}/originals`);
+      return { id, holds: "originals", folder: `${own}/originals` };
+    }
+    // With imagingDB's two files of metadata.
+    this.files += result.fetched + result.kept + (opened.dataset.frames ? 2 : 0);
+    return { id, holds: "frames", folder: posix.join(own, "frames", localName(id)) };
+  }
+
+  async add(opened: OpenDataset): Promise<BagResult["datasets"][number]> {
+    const own = `data/${localName(opened.dataset.id)}`;
+    const folder = join(this.#root, own);
+    const added = await this.#addData(opened, own);
+    await makeFolder(folder);
+    const files = await descriptionFiles(opened);
+    for (const name of ["properties.odml", "regions.geojson"].filter((each) => !files.has(each))) {
+      await rm(join(folder, name), { force: true });
+    }
+    for (const [name, text] of files) {
+      await writeWhole(join(folder, name), [Buffer.from(text)]);
+    }
+    await syncFolder(folder);
+    this.files += files.size;
+    return added;
+  }
+}
+
+export async function restoreBag(
+  vault: Vault,
+  given: readonly string[],
+  to: string,
+  overwrite: boolean,
+): Promise<BagResult> {
+  const root = resolve(to);
+  const ids = [...new Set(given)];
+  const all: OpenDataset[] = [];
+  for (const id of ids) {
+    const opened = await openDataset(vault.catalogs, id);
+    if (!isPlainName(id)) {
+      throw new InputError(`The ID "${id}" would lead outside the destination.`);
+    }
+    const others = (await seriesOfSource(opened)).filter((member) => !ids.includes(member.id));
+    if (others.length > 0) {
+      vault.warn(
+        `The original files of ${id} hold the series ${someOf(others.map((member) => member.id))} too.`,
+      );
+    }
+    all.push(opened);
+  }
+  return writing(root, async () => {
+    checkFolder(
+      root,
+      ids.map((id) => localName(id)),
+    );
+    await rm(join(root, DECLARATION), { force: true });
+    const payload = new Payload(vault, root, overwrite);
+    const datasets: BagResult["datasets"] = [];
+    for (const opened of all) {
+      datasets.push(await payload.add(opened));
+    }
+    const found = filesBelow(root, "data");
+    for (const path of found.filter((each) => isTemporary(posix.basename(each)))) {
+      await rm(join(root, path));
+    }
+    const paths = found.filter((each) => !isTemporary(posix.basename(each)));
+    if (paths.length !== payload.files) {
+      throw new InputError(
+        `${join(root, "data")} has ${count(paths.length - payload.files, "file")} that the archive did not give. A bag needs a folder of its own.`,
+      );
+    }
+    await syncFolder(join(root, "data"));
+    return {
+      path: root,
+      files: paths.length,
+      bytes: await seal(
+        root,
+        all.map(({ dataset }) => dataset),
+        paths,
+        vault.signal,
+      ),
+      datasets,
+    };
+  });
+}

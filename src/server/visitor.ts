@@ -1,0 +1,96 @@
+import { askCatalog, openDataset } from "../catalog/cached.ts";
+import type { OpenDataset } from "../catalog/datasets.ts";
+import { seriesOfSource } from "../catalog/series.ts";
+import { findShare } from "../catalog/shares.ts";
+import { hiddenIds } from "../catalog/standing.ts";
+import type { CropSelection } from "../model/selection.ts";
+import { DatasetView } from "../operations/pixels/dataset-view.ts";
+import type { Vault } from "../operations/vault/vault.ts";
+import type { DatasetCache } from "./dataset-cache.ts";
+import { HttpError } from "./reply.ts";
+
+// Who is asking, and which datasets they may see. Every route gets at datasets through this.
+
+export class Visitor {
+  readonly cache: DatasetCache;
+  readonly vault: Vault;
+  /** Undefined for somebody who may see everything. */
+  readonly #shared: ReadonlySet<string> | undefined;
+  readonly #hidden: ReadonlySet<string>;
+
+  private constructor(
+    cache: DatasetCache,
+    hidden: ReadonlySet<string>,
+    shared?: ReadonlySet<string>,
+  ) {
+    this.cache = cache;
+    this.vault = cache.vault;
+    this.#hidden = hidden;
+    this.#shared = shared;
+  }
+
+  static async member(cache: DatasetCache): Promise<Visitor> {
+    // The page and what is cached still work while the catalog is away.
+    const hidden = await askCatalog(cache.vault.catalogs, (catalog) =>
+      catalog.catchUp().then(() => hiddenIds(catalog)),
+    ).catch(() => new Set<string>());
+    return new Visitor(cache, hidden);
+  }
+
+  /** The catalog itself is asked each time, so that a link ends the moment it is revoked. */
+  static async guest(cache: DatasetCache, token: string): Promise<Visitor> {
+    const catalog = await cache.vault.catalogs.open();
+    await catalog.catchUp();
+    const link = await findShare(catalog, token);
+    if (link?.status !== "active") {
+      throw new HttpError(
+        401,
+        link
+          ? `This link has ${link.status === "expired" ? "expired" : "been revoked"}.`
+          : "This link is not known.",
+      );
+    }
+    return new Visitor(cache, await hiddenIds(catalog), new Set(link.datasets));
+  }
+
+  get isGuest(): boolean {
+    return this.#shared !== undefined;
+  }
+
+  sees(id: string): boolean {
+    return !this.#hidden.has(id) && (this.#shared?.has(id) ?? true);
+  }
+
+  /** A guest cannot tell a dataset that is not shared from one that does not exist. */
+  async #check(id: string): Promise<void> {
+    if (this.sees(id)) {
+      return;
+    }
+    if (!this.isGuest) {
+      await openDataset(this.vault.catalogs, id);
+    }
+    throw new HttpError(404, "This link does not open that dataset.");
+  }
+
+  async open(id: string): Promise<OpenDataset> {
+    await this.#check(id);
+    return openDataset(this.vault.catalogs, id);
+  }
+
+  /** A selection is resolved anew, and the whole dataset is kept for a while. */
+  async view(id: string, selection?: CropSelection): Promise<DatasetView> {
+    await this.#check(id);
+    return selection ? DatasetView.open(this.vault, id, selection) : this.cache.view(id);
+  }
+
+  /** The original files and their metadata hold every series of a source. */
+  async seesSource(opened: OpenDataset): Promise<boolean> {
+    return (await seriesOfSource(opened)).every(({ id }) => this.sees(id));
+  }
+
+  checkMember(): void {
+    if (this.isGuest) {
+      throw new HttpError(403, "This link opens only its datasets.");
+    }
+  }
+}

@@ -1,0 +1,39 @@
+import { formatProperty, splitPath, WELLS } from "../model/property.ts";
+import { parseWell } from "../model/well.ts";
+import type { Scene } from "./scene.ts";
+
+// What the two drawings of a plate share.
+
+export interface Well {
+  name: string;
+  row: number;
+  column: number;
+  /** The indices of its positions. */
+  sites: number[];
+  facts: [string, string][];
+}
+
+export function wellsOf({ outline, detail }: Scene): Map<string, Well> {
+  const properties = Map.groupBy(
+    Object.entries(detail.properties)
+      .map(([path, property]) => ({ parts: splitPath(path), text: formatProperty(property) }))
+      .filter(({ parts }) => parts[0] === WELLS && parts.length > 2),
+    ({ parts }) => parts[1],
+  );
+  const wells = new Map<string, Well>();
+  for (const [name, positions] of Map.groupBy(outline.positions, ({ well }) => well ?? "")) {
+    const place = parseWell(name);
+    const facts =
+      properties
+        .get(name)
+        ?.map(({ parts, text }): [string, string] => [parts.slice(2).join("/"), text]) ?? [];
+    if (place) {
+      wells.set(name, { name, ...place, sites: positions.map(({ index }) => index), facts });
+    }
+  }
+  return wells;
+}
+
+export function titleOf({ name, facts }: Well): string {
+  return [name, ...facts.map((fact) => fact.join(": "))].join("\n");
+}
