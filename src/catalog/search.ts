@@ -97,9 +97,23 @@ async function inNotes(
   return noted;
 }
 
-function onDataset(driver: Driver, condition: Condition, bind: Bind, noted: Noted): string {
-  const ours = ["framevault", ...(ALIASES.get(condition.path.join(".")) ?? condition.path)];
-  const test = [condition.path, ours]
+/** What we record of an acquisition that says nothing of its source's path or of its other series. */
+const OPEN_KEYS =
+  /^(well|position|channel|layout|acquired_at|pixel_size_um|pixel_height_um|z_step_um|time_interval_s)$/;
+
+function onDataset(
+  driver: Driver,
+  condition: Condition,
+  bind: Bind,
+  noted: Noted,
+  hidesSource = false,
+): string {
+  const key = condition.path.join(".");
+  if (hidesSource && !OPEN_KEYS.test(key)) {
+    return noted.size > 0 ? `d.id in (${[...noted.keys()]})` : "1 = 0";
+  }
+  const ours = ["framevault", ...(ALIASES.get(key) ?? condition.path)];
+  const test = (hidesSource ? [ours] : [condition.path, ours])
     .map((path) => driver.matchesJson("metadata_json", { ...condition, path }, bind))
     .join(" or ");
   const parts = ["frames_global", "file_global"].map(
@@ -191,6 +205,8 @@ async function visibility(
 export interface SearchOptions {
   /** Withdrawn or not. */
   withHidden?: boolean;
+  /** No condition is met by the source's own metadata, which could be read out by guessing. */
+  hidesSource?: boolean;
   warn?: (message: string) => void;
 }
 
@@ -198,7 +214,7 @@ export interface SearchOptions {
 export async function search(
   catalog: Catalog,
   filter: Filter,
-  { withHidden = false, warn }: SearchOptions = {},
+  { withHidden = false, hidesSource = false, warn }: SearchOptions = {},
 ): Promise<(DatasetRow & { key: number })[]> {
   const { driver } = catalog;
   const { startDate, endDate, ignoreCase = false } = filter;
@@ -234,7 +250,7 @@ export async function search(
   const wells = new Map<number, string[]>();
   for (const condition of conditions.filter((each) => !each.onFrames && !isOnShape(each))) {
     const noted = await inNotes(catalog, condition, warn);
-    tests.push(onDataset(driver, condition, bind, noted));
+    tests.push(onDataset(driver, condition, bind, noted, hidesSource));
     // One well has to meet all the conditions on wells, so that a drug and its dose can be asked
     // for together.
     for (const [key, found] of noted) {
@@ -251,7 +267,9 @@ export async function search(
   // for together.
   const onFrame = conditions
     .filter(({ onFrames }) => onFrames)
-    .map((condition) => driver.matchesJson("r.metadata_json", condition, bind));
+    .map((condition) =>
+      hidesSource ? "1 = 0" : driver.matchesJson("r.metadata_json", condition, bind),
+    );
   if (filter.channel !== undefined) {
     onFrame.unshift(
       driver.matchesPattern(

@@ -140,6 +140,11 @@ export function shapeOf(frames: FrameSummary): Shape {
   };
 }
 
+export function isSparse(frames: FrameSummary): boolean {
+  const { nbr_channels, nbr_slices, nbr_timepoints, nbr_positions } = frames;
+  return frames.nbr_frames < nbr_channels * nbr_slices * nbr_timepoints * nbr_positions;
+}
+
 export function coordinateOf(entry: FrameEntry): Coordinate {
   return {
     channel: entry.channel_idx,

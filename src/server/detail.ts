@@ -1,5 +1,5 @@
 import { seriesOfSource } from "../catalog/series.ts";
-import { acquisitionOf } from "../model/dataset.ts";
+import { acquisitionOf, isSparse } from "../model/dataset.ts";
 import { messageOf } from "../model/errors.ts";
 import type { ImageLayout } from "../model/outline.ts";
 import type { DatasetDescription } from "../operations/query/query.ts";
@@ -12,6 +12,8 @@ export interface Detail extends DatasetDescription {
   /** Null for a file, and where the pixels are out of reach, which `trouble` then explains. */
   outline: ImageLayout | null;
   trouble?: string;
+  /** It lacks a frame at some combination of its axes. */
+  isSparse: boolean;
   /** The datasets of its source, if there are several. */
   series: { id: string; name: string | undefined }[];
   isGuest: boolean;
@@ -69,6 +71,7 @@ export async function detailOf(visitor: Visitor, id: string): Promise<Detail> {
     ...(isGuest ? forGuest(visitor, described, series.length === family.length) : described),
     ...pixels,
     series: series.length > 1 ? series : [],
+    isSparse: described.frames !== null && isSparse(described.frames),
     isGuest,
   };
 }

@@ -136,7 +136,11 @@ export class Finder {
     let found = datasets.filter(({ listed }) => visitor.sees(listed.id));
     const met =
       where.length > 0
-        ? new Map((await search(catalog, { where, ignoreCase: true })).map((row) => [row.key, row]))
+        ? new Map(
+            (await search(catalog, { where, ignoreCase: true }, { hidesSource: isGuest })).map(
+              (row) => [row.key, row],
+            ),
+          )
         : undefined;
     found = met ? found.filter(({ key }) => met.has(key)) : found;
     for (const word of words) {

@@ -114,7 +114,8 @@ export const PAGE_ROUTES: Readonly<Record<string, Route>> = {
         ? undefined
         : parameters.integer("p", 0, LARGEST_INDEX, 0),
     ),
-    headers: { "Cache-Control": "private, max-age=3600" },
+    // A link can be revoked at any moment.
+    headers: visitor.isGuest ? undefined : { "Cache-Control": "private, max-age=3600" },
   }),
   "/page/queue": async ({ vault, isGuest }) => json(isGuest ? [] : status(vault)),
 };

@@ -109,9 +109,10 @@ export class Exchange {
       status === STATUSES.damaged
         ? "This data is damaged in the archive."
         : "This cannot be read just now.";
-    return json(
-      { error: isPrivate ? `${plain} Ask whoever sent you the link.` : messageOf(error) },
-      status,
-    );
+    const message = isPrivate ? `${plain} Ask whoever sent you the link.` : messageOf(error);
+    const isPerson = this.#isGuest && this.#request.headers.accept?.includes("text/html");
+    return isPerson
+      ? { type: "text/plain; charset=utf-8", body: `${message}\n`, status }
+      : json({ error: message }, status);
   }
 }

@@ -62,7 +62,7 @@ function facetSection(facet: Facet, counts: readonly [string, number][]): HTMLEl
         type: "button",
         className: facet === "month" && value.length > 4 ? "inner" : "",
         ariaPressed: String(value === chosen),
-        onclick: () => current.change({ [facet]: value === chosen ? "" : value }),
+        onclick: () => current.go({ ...current.state, [facet]: value === chosen ? "" : value }),
       },
       make("span", {}, value),
       make("small", {}, String(datasets)),

@@ -116,9 +116,21 @@ export function buildDownloads(scene: Scene): Update {
       ...choices.map(({ box, text }) => make("label", {}, box, text)),
     ),
     make("div", { className: "chips" }, link, picture),
+    scene.detail.isSparse &&
+      make(
+        "small",
+        { className: "warning" },
+        "Some frames were not recorded. The OME-TIFF has zeros in their place, and lists them.",
+      ),
   );
   return () => {
-    const only = new Set(choices.filter(({ box }) => box.checked).map(({ key }) => key));
+    // A plate that is shown whole has no position or area in view.
+    for (const { key, box } of choices) {
+      box.disabled = scene.showsPlate && (key === "p" || key === "area");
+    }
+    const only = new Set(
+      choices.filter(({ box }) => box.checked && !box.disabled).map(({ key }) => key),
+    );
     const { slice, time, position } = scene.place;
     const area = (only.has("area") && visibleBox()) || wholeOf(shape);
     const picked = { c: scene.shown, z: [slice], t: [time], p: [position] };
@@ -142,7 +154,7 @@ export function buildDownloads(scene: Scene): Update {
         x: `${area.x}-${area.x + area.width - 1}`,
         y: `${area.y}-${area.y + area.height - 1}`,
       }),
-      allow_missing: 1,
+      allow_missing: scene.detail.isSparse ? 1 : undefined,
     });
     link.hidden = frames === 0;
     link.textContent = `OME-TIFF, ${byteSize(frames * frameBytes({ ...shape, ...area }))}`;

@@ -48,7 +48,7 @@ const NO_SEARCH: Browsing = {
   table: false,
 };
 // Browsers limit how often the address may change.
-const SAVE_AFTER_MS = 150;
+const SAVE_AFTER_MS = 350;
 
 export function stateFor(
   id: string,
@@ -143,11 +143,10 @@ class Current extends EventTarget {
 
   #set(state: State): void {
     this.state = state;
-    clearTimeout(this.#timer);
-    this.#timer = setTimeout(
-      () => history.replaceState(null, "", addressOf(this.state)),
-      SAVE_AFTER_MS,
-    );
+    this.#timer ??= setTimeout(() => {
+      this.#timer = undefined;
+      history.replaceState(null, "", addressOf(this.state));
+    }, SAVE_AFTER_MS);
     this.dispatchEvent(new Event("change"));
   }
 

@@ -177,3 +177,42 @@ print(json.dumps([tifffile.xml2dict(tifffile.TiffFile(path).ome_metadata)["OME"]
   },
   lacksPython("tifffile"),
 );
+
+test("planes get MetaSeries' facts, and Pycro-Manager's clock in place of its elapsed time of 0", async () => {
+  const lab = new Lab();
+  const metaSeries = (second) =>
+    `<MetaData><prop id="Description" type="string" value="Exposure: 80 ms"/><prop id="acquisition-time-local" type="time" value="20240422 09:57:${second}"/><prop id="stage-position-x" type="float" value="68300"/></MetaData>`;
+  const pycro = (second, FrameIndex) =>
+    JSON.stringify({
+      ChannelIndex: 0,
+      Slice: 0,
+      FrameIndex,
+      PositionIndex: 0,
+      "ElapsedTime-ms": 0,
+      Exposure: 80,
+      XPositionUm: 68300,
+      TimeReceivedByCore: `2024-04-22 09:57:${second}`,
+    });
+  const seconds = ["39.375", "41.875"];
+  for (const [t, second] of seconds.entries()) {
+    lab.write(
+      `meta/cells_t${t}.tif`,
+      tiffBytes([{ ...page(t), tags: [[270, metaSeries(second)]] }]),
+    );
+  }
+  lab.write(
+    "run_MMStack_Pos0.ome.tif",
+    tiffBytes(seconds.map((second, t) => ({ ...page(t), tags: [[51123, pycro(second, t)]] }))),
+  );
+  for (const [source, id] of [
+    ["meta", ID],
+    ["run_MMStack_Pos0.ome.tif", ID2],
+  ]) {
+    await lab.run(`upload ${source} --id ${id}`);
+    await lab.run(`export ${id} -t 1 --to ${id}.ome.tif`);
+    assert.match(
+      String(lab.read(`${id}.ome.tif`)),
+      /DeltaT="2.5" DeltaTUnit="s" ExposureTime="0.08" ExposureTimeUnit="s" PositionX="68300"/,
+    );
+  }
+});

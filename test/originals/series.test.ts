@@ -144,3 +144,12 @@ test("after the catalog is lost, a last series that draws on other datasets is n
   assert.deepEqual(outcomes(await lab.json(UPLOAD)), ["1 uploaded", "2 uploaded", "5 uploaded"]);
   await assertRestores(lab, ID, "a.lif");
 });
+
+test("a bag does not hand on a series that is withdrawn", async () => {
+  const { lab } = await withLif();
+  await lab.run(UPLOAD);
+  const [, second] = await lab.ids();
+  await lab.run(`withdraw ${second} --reason private`);
+  await lab.fails(`restore ${ID} --to bag --bag`, new RegExp(`${second} too, which is withdrawn`));
+  assert.deepEqual(lab.files("bag"), []);
+});

@@ -115,6 +115,28 @@ for (const catalog of CATALOGS) {
         path,
       );
     }
+    const hits = (token, q) =>
+      ways(token)[0](`page/search?${new URLSearchParams({ q: `${ID} ${q}` })}`).then(
+        async (reply) => (await reply.json()).total,
+      );
+    const conditions = [
+      "file_origin~a",
+      "Summary.PixelSize_um>0",
+      "frame.MicroManagerMetadata.ChannelIndex=0",
+      "pixel_size_um=0.5",
+    ];
+    assert.deepEqual(await Promise.all(conditions.map((q) => hits(link.token, q))), [0, 0, 0, 1]);
+    for (const q of conditions) {
+      assert.equal(
+        (
+          await (
+            await ways(OWNER)[1](`page/search?${new URLSearchParams({ q: `${ID} ${q}` })}`)
+          ).json()
+        ).total,
+        1,
+        q,
+      );
+    }
     const answers = [ID2, "NONE-2020-01-01-00-00-00-0001"].map((id) =>
       get(`page/dataset?id=${id}`).then((reply) => reply.text()),
     );

@@ -247,6 +247,11 @@ export async function importRegions(
   if (regions.size === 0) {
     throw new InputError(`${file} holds no region.`);
   }
+  if (all.position.size > 1 && regions.values().some(({ frames }) => !frames.positions)) {
+    vault.warn(
+      `${file} does not say which position it belongs to, so its regions apply to all ${all.position.size}. -p chooses one.`,
+    );
+  }
   const changes = options.dryRun
     ? []
     : await placeRegions(vault, opened, regions, options.overwrite ?? false);

@@ -9,10 +9,27 @@ import type { Json, JsonObject } from "../../model/json.ts";
 import { isObject, numberFrom, textFrom } from "../../model/json.ts";
 import type { ImageLayout } from "../../model/outline.ts";
 import { convert } from "../../model/units.ts";
+import { isMetaSeries, metaSeriesProperty } from "../../sources/tiff/metamorph.ts";
 
 // When, how long and where each frame was taken, from the metadata that its source gave.
 
 type PlaneFacts = NonNullable<ImageLayout["planes"]>[number];
+
+const HAS_CLOCK = /"AcquisitionTime"|"ElapsedTime-ms": ?0[,}]|acquisition-time-local/;
+
+/** MetaMorph's and MetaXpress' XML. */
+function fromMetaSeries(xml: string): PlaneFacts & { clockMs?: number } {
+  const property = (id: string): string | undefined => metaSeriesProperty(xml, id);
+  const [, amount, unit = ""] = /Exposure: ([\d.]+) (m?s)/.exec(xml) ?? [];
+  const clock = property("acquisition-time-local")?.replace(/^(\d{4})(\d\d)(\d\d) /, "$1-$2-$3T");
+  return {
+    clockMs: Date.parse(`${clock}Z`) || undefined,
+    exposureS: amount === undefined ? undefined : convert(Number(amount), unit, "s"),
+    xUm: numberFrom(property("stage-position-x")),
+    yUm: numberFrom(property("stage-position-y")),
+    zUm: numberFrom(property("z-position")),
+  };
+}
 
 function fromFrame(metadata: JsonObject): PlaneFacts & { clockMs?: number } {
   const own = isObject(metadata.MicroManagerMetadata) ? metadata.MicroManagerMetadata : {};
@@ -20,13 +37,18 @@ function fromFrame(metadata: JsonObject): PlaneFacts & { clockMs?: number } {
     const value = numberFrom(ms);
     return value === undefined ? undefined : value / 1000;
   };
-  const scanned = /frameTimestamps_sec = (\S+)/.exec(
-    textFrom(metadata.ImageDescription) ?? "",
-  )?.[1];
+  const description = textFrom(metadata.ImageDescription) ?? "";
+  if (isMetaSeries(description)) {
+    return fromMetaSeries(description);
+  }
+  const scanned = /frameTimestamps_sec = (\S+)/.exec(description)?.[1];
+  // Pycro-Manager leaves the elapsed time at 0.
+  const received = own["ElapsedTime-ms"] === 0 && textFrom(own.TimeReceivedByCore);
+  const clock = received ? `${received.replace(" ", "T")}Z` : textFrom(metadata.AcquisitionTime);
   return {
     timeS: seconds(own["ElapsedTime-ms"] ?? metadata.time_ms) ?? numberFrom(scanned),
-    clockMs: Date.parse(textFrom(metadata.AcquisitionTime) ?? "") || undefined,
-    exposureS: seconds(own["Exposure-ms"]),
+    clockMs: Date.parse(clock ?? "") || undefined,
+    exposureS: seconds(own["Exposure-ms"] ?? own.Exposure),
     xUm: numberFrom(own.XPositionUm ?? metadata.StageXPosition),
     yUm: numberFrom(own.YPositionUm ?? metadata.StageYPosition),
     zUm: numberFrom(own.ZPositionUm ?? metadata.FocusPosition),
@@ -87,7 +109,7 @@ export async function planeFacts(
   let startMs = Number.POSITIVE_INFINITY;
   for await (const entry of eachEntry(frameEntriesOf(catalog, dataset, { metadata: true }))) {
     const key = describeCoordinate(coordinateOf(entry));
-    if (!found.has(key) && !entry.metadata_json?.includes('"AcquisitionTime"')) {
+    if (!found.has(key) && !HAS_CLOCK.test(entry.metadata_json ?? "")) {
       continue;
     }
     const metadata: Json = JSON.parse(entry.metadata_json ?? "null");
@@ -101,7 +123,7 @@ export async function planeFacts(
     ([key, { clockMs, ...own } = {}]) =>
       (found.get(key) && stated.get(key)) ?? {
         ...own,
-        timeS: own.timeS ?? (clockMs && (clockMs - startMs) / 1000),
+        timeS: own.timeS || (clockMs ? (clockMs - startMs) / 1000 : own.timeS),
       },
   );
 }

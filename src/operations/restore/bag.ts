@@ -11,6 +11,7 @@ import { openDataset } from "../../catalog/cached.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { notesOf } from "../../catalog/notes.ts";
 import { requireHolder, seriesOfSource } from "../../catalog/series.ts";
+import { isWithdrawn } from "../../catalog/standing.ts";
 import { writeGeoJson } from "../../interchange/geojson.ts";
 import { writeOdml } from "../../interchange/odml.ts";
 import type { Dataset } from "../../model/dataset.ts";
@@ -261,6 +262,13 @@ export async function restoreBag(
       throw new InputError(`The ID "${id}" would lead outside the destination.`);
     }
     const others = (await seriesOfSource(opened)).filter((member) => !ids.includes(member.id));
+    for (const dataset of others) {
+      if (await isWithdrawn({ catalog: opened.catalog, dataset })) {
+        throw new InputError(
+          `The original files of ${id} hold the series ${dataset.id} too, which is withdrawn. \`framevault export\` gives ${id} alone.`,
+        );
+      }
+    }
     if (others.length > 0) {
       vault.warn(
         `The original files of ${id} hold the series ${someOf(others.map((member) => member.id))} too.`,

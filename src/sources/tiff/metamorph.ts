@@ -78,14 +78,21 @@ export function readUic2(ifd: Ifd, unit = "um"): { facts: Acquisition; axis?: Ax
   return { facts: { acquired_at } };
 }
 
+export function isMetaSeries(description: string): boolean {
+  return /^\s*<MetaData>/.test(description);
+}
+
+export function metaSeriesProperty(description: string, id: string): string | undefined {
+  return new RegExp(`id="${id}" type="\\w+" value="([^"&]*)"`).exec(description)?.[1];
+}
+
 export function readMetaSeries(
   description: string,
 ): { facts: Acquisition; channelName?: string } | undefined {
-  if (!/^\s*<MetaData>/.test(description)) {
+  if (!isMetaSeries(description)) {
     return undefined;
   }
-  const property = (id: string): string | undefined =>
-    new RegExp(`id="${id}" type="\\w+" value="([^"&]*)"`).exec(description)?.[1];
+  const property = (id: string): string | undefined => metaSeriesProperty(description, id);
   const unit =
     property("spatial-calibration-state") === "on"
       ? property("spatial-calibration-units")
