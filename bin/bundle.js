@@ -17,6 +17,7 @@ const APART = [
   "numcodecs/blosc",
   "picomatch",
   "upng-js",
+  "fft.js",
 
   "ajv",
   "ajv-draft-04",

@@ -187,6 +187,8 @@ export interface Frame extends Coordinate {
   type: SampleType;
   /** Rows from the top, colours interleaved. */
   data: Samples;
+  /** Set where the illumination is corrected. */
+  corrected?: true;
 }
 
 /**
@@ -206,7 +208,12 @@ export interface Dimension {
   labels?: (string | null)[];
 }
 
-export interface StackOptions extends Crop, CallOptions {
+export interface FrameOptions extends Crop, CallOptions {
+  /** Correct the illumination, after `framevault derive illumination`. */
+  correct?: boolean;
+}
+
+export interface StackOptions extends FrameOptions {
   /** "PTCZYX" by default, with colour last if there is any. */
   order?: Order;
   /** Take zeros where a sparse dataset has no frame. `missing` says where. */
@@ -222,6 +229,8 @@ export interface Stack {
   shape: number[];
   dimensions: Dimension[];
   missing: Coordinate[];
+  /** Set where the illumination is corrected. */
+  corrected?: true;
 }
 
 /** It holds nothing open between calls, so there is nothing to close. */
@@ -251,7 +260,7 @@ export interface Vault {
   /** Damage is a result, not an error. `ok` means that every copy was read and found whole. */
   verify(options?: VerifyOptions): Promise<{ ok: boolean; copies: CopyCheck[] }>;
   /** The frames that there are, by position, time, channel and slice. */
-  frames(id: string, options?: Crop & CallOptions): AsyncGenerator<Frame, void>;
+  frames(id: string, options?: FrameOptions): AsyncGenerator<Frame, void>;
   readStack(id: string, options?: StackOptions): Promise<Stack>;
 }
 

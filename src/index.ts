@@ -1,11 +1,12 @@
 // The library. api.d.ts is its contract.
+
 import { resolve } from "node:path";
 import type * as Api from "./api.d.ts";
 import { errorOf, InputError, VaultError } from "./model/errors.ts";
 import { samplesOf } from "./model/pixels.ts";
+import { openAdjusted } from "./operations/derive/adjust.ts";
 import { download } from "./operations/download/download.ts";
 import { describeUploads } from "./operations/notes/at-upload.ts";
-import { DatasetView } from "./operations/pixels/dataset-view.ts";
 import { readStack } from "./operations/pixels/read-stack.ts";
 import { query } from "./operations/query/query.ts";
 import { restore } from "./operations/restore/restore.ts";
@@ -144,7 +145,7 @@ export async function openVault(given: Api.VaultOptions = {}): Promise<Api.Vault
     async *frames(id, call = {}) {
       const vault = new Vault(options, call);
       try {
-        const view = await DatasetView.open(vault, id, call);
+        const view = await openAdjusted(vault, id, call);
         const names = new Map(view.outline.channels.map(({ index, name }) => [index, name]));
         view.missing(true, "");
         for await (const { coordinate, shape, pixels } of view.stream(
@@ -156,6 +157,7 @@ export async function openVault(given: Api.VaultOptions = {}): Promise<Api.Vault
             ...shape,
             channelName: names.get(coordinate.channel) ?? null,
             data: samplesOf(pixels, shape.type),
+            ...(call.correct && { corrected: true }),
           };
         }
       } finally {

@@ -116,3 +116,20 @@ export function photograph(
   });
   return { width, height, pixels };
 }
+
+/** The nuclei as a segmentation would give them: a number for each. */
+export function labelNuclei(cells, { width, height }) {
+  const pixels = Uint8Array.from(
+    { length: width * height },
+    (_, at) =>
+      1 +
+      cells.findIndex(({ x, y, turn, size }) => {
+        const right = (at % width) - x;
+        const down = Math.floor(at / width) - y;
+        const u = right * Math.cos(turn) + down * Math.sin(turn);
+        const v = down * Math.cos(turn) - right * Math.sin(turn);
+        return Math.hypot(u / 1.2, v) < 0.36 * size;
+      }),
+  );
+  return { width, height, pixels };
+}

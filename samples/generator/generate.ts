@@ -2,7 +2,7 @@
 // same files.
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { growCells, photograph } from "./cells.ts";
+import { growCells, labelNuclei, photograph } from "./cells.ts";
 import { imageJInfoTags, microManagerHeader, tiffBytes } from "./tiff.ts";
 
 function save(name, bytes) {
@@ -73,6 +73,10 @@ function plate() {
       const seed = 10 * row + column;
       const cells = growCells(seed, size.width, size.height, 19).filter(
         (_, index) => row === 2 || index % column < 2,
+      );
+      save(
+        `masks/${"ABC"[row - 1]}0${column}_nuclei.tif`,
+        tiffBytes([labelNuclei(cells, size)], { compression: "lzw" }),
       );
       for (const [channel, [, stain]] of CHANNELS.slice(0, 2).entries()) {
         const page = {

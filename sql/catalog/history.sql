@@ -36,7 +36,7 @@ select dataset_id as key, id from framevault_placements
 -- name: uploadPaths
 select u.dataset_id as key, d.dataset_serial as id, u.host, u.source ->> 'path' as path
 from framevault_uploads u join data_set d on d.id = u.dataset_id
-where true
+where (d.parent_id is null or u.source ->> 'derived' is null)
 
 -- name: lacksPlacement
 -- A condition for uploadPaths.
@@ -54,6 +54,24 @@ select dataset_id, coalesce(metadata_json ->> 'file_origin', file_name) from fil
 select d.id as key, d.parent_id as first
 from data_set d join framevault_uploads u on u.dataset_id = d.id
 where d.parent_id is not null and u.source ->> 'series' is not null
+
+-- name: derivedKeys
+select d.id as key
+from data_set d join framevault_uploads u on u.dataset_id = d.id
+where d.parent_id is not null and u.source ->> 'derived' is not null
+
+-- name: derivedChildren
+select d.id as key, d.dataset_serial as id, u.source ->> 'derived' as record
+from data_set d join framevault_uploads u on u.dataset_id = d.id
+where d.parent_id = $1 and u.source ->> 'derived' is not null
+
+-- name: derivedWith
+select d.id as key, d.dataset_serial as id, u.source ->> 'derived' as record
+from data_set d join framevault_uploads u on u.dataset_id = d.id
+where d.parent_id is not null and cast($1 as text) in (
+  u.source -> 'derived' -> 'inputs' ->> 'frames', u.source -> 'derived' -> 'inputs' ->> 'labels',
+  u.source -> 'derived' -> 'inputs' ->> 'illumination', u.source -> 'derived' -> 'inputs' ->> 'reference'
+)
 
 -- name: serialOf
 select dataset_serial as id from data_set where id = $1

@@ -25,6 +25,8 @@ export class Output {
   json = false;
   quiet = false;
   readonly #display = new ProgressDisplay();
+  /** How many items the document's first field has, once that has been begun. */
+  #listed: number | undefined;
 
   constructor() {
     // A reader that has seen enough, such as `head`, is no reason to give up an upload or to
@@ -103,6 +105,16 @@ export class Output {
     }
   };
 
+  /** Begins the document with a list that is too long to hold. Each item is JSON already. */
+  addToList(field: string, items: readonly string[]): void {
+    const start = this.#listed === undefined ? `{\n  ${JSON.stringify(field)}: [` : "";
+    const before = this.#listed ?? 0;
+    this.#listed = before + items.length;
+    process.stdout.write(
+      start + items.map((item, at) => `${before + at > 0 ? "," : ""}\n    ${item}`).join(""),
+    );
+  }
+
   document(value: object): void {
     const masked = (key: string, item: unknown): unknown =>
       key === "message" && typeof item === "string"
@@ -112,7 +124,7 @@ export class Output {
     const text = JSON.stringify(value, masked, 2).replace(/[\x7f-\x9f]/g, (char) =>
       asciiJson(char).slice(1, -1),
     );
-    process.stdout.write(`${text}\n`);
+    process.stdout.write(this.#listed === undefined ? `${text}\n` : `\n  ],${text.slice(1)}\n`);
   }
 
   /** Resolves when what was written has left the process. */

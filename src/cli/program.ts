@@ -13,6 +13,7 @@ export type Invocation =
 type Given = Record<string, unknown> & { _: unknown[] };
 
 const GROUPS: Readonly<Record<string, string>> = {
+  derive: "Add labels, corrections and the results of your programs",
   meta: "Describe a dataset with properties and tags",
   roi: "Mark regions in a dataset",
   catalog: "Look after the catalog and this PC's cache",

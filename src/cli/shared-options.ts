@@ -68,6 +68,8 @@ export const SHARD = { shard: parsed("I/N: take one of N shares of the work", pa
 export const NEW_STORE = {
   "new-store": flag("Start a new store in a folder that looks unmounted"),
 };
+export const CORRECT = { correct: flag("Correct the illumination, after `derive illumination`") };
+
 export const OVERWRITE = { overwrite: flag("Replace what has that name") };
 
 /** Those that decide what a command's settings are. */

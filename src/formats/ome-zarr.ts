@@ -1,6 +1,8 @@
 // The layout of an OME-Zarr: its metadata documents, and where each chunk lies. Exports and the
 // live server share it.
+
 import { SAMPLE_COLOURS, type Window } from "../model/display.ts";
+import type { SampleType } from "../model/frame.ts";
 import { SAMPLE_BYTES } from "../model/frame.ts";
 import type { ImageLayout } from "../model/outline.ts";
 import { wholeOf } from "../model/pixels.ts";
@@ -21,6 +23,15 @@ export interface ZarrOptions {
   windows: readonly Window[];
   /** Our own notes, for the root's attributes. */
   provenance: object;
+  /** The frames themselves are labels. */
+  isLabels?: boolean;
+  /** Those that lie on the frames, each with the indices of the positions that have any. */
+  labels?: readonly {
+    name: string;
+    id: string;
+    type: SampleType;
+    positions: ReadonlySet<number>;
+  }[];
 }
 
 export interface PyramidLevel {
@@ -36,7 +47,8 @@ export interface ZarrLayout {
   /** The folder of each position's image: empty, or ending in a slash. */
   images: string[];
   levels: PyramidLevel[];
-  chunkPath(image: number, level: number, at: readonly number[]): string;
+  /** With a name, it is a chunk of those labels. */
+  chunkPath(image: number, level: number, at: readonly number[], labels?: string): string;
 }
 
 function levelsOf({ shape }: ImageLayout): PyramidLevel[] {
@@ -55,13 +67,13 @@ function levelsOf({ shape }: ImageLayout): PyramidLevel[] {
   }
 }
 
-function imageAttributes(
+function multiscalesOf(
   outline: ImageLayout,
-  position: number,
+  name: string,
   levels: readonly PyramidLevel[],
-  { version, windows }: ZarrOptions,
-): object {
-  const { shape, timeStepS, zStepUm, pixelWidthUm, pixelHeightUm } = outline;
+  { version, isLabels }: Pick<ZarrOptions, "version" | "isLabels">,
+): object[] {
+  const { timeStepS, zStepUm, pixelWidthUm, pixelHeightUm } = outline;
   const space = (name: string, step: number | undefined): object => ({
     name,
     type: "space",
@@ -89,6 +101,29 @@ function imageAttributes(
       },
     ],
   }));
+  const [type, description] = isLabels
+    ? ["nearest", "The first pixel of each 2 x 2 block"]
+    : ["mean", "The mean of each 2 x 2 block"];
+  return [
+    {
+      version: version === "0.4" ? version : undefined,
+      name,
+      axes,
+      datasets,
+      type,
+      metadata: { description },
+    },
+  ];
+}
+
+function imageAttributes(
+  outline: ImageLayout,
+  position: number,
+  levels: readonly PyramidLevel[],
+  options: ZarrOptions,
+): object {
+  const { shape } = outline;
+  const { windows } = options;
   const bits = 8 * SAMPLE_BYTES[shape.type];
   // OME-Zarr has no colour samples, so each becomes a channel.
   const channels = outline.channels.flatMap(({ index, name, colour }, at) =>
@@ -113,16 +148,8 @@ function imageAttributes(
     outline.positions.length > 1
       ? (outline.positions[position]?.label ?? `position ${outline.positions[position]?.index}`)
       : outline.name;
-  const multiscale = {
-    version: version === "0.4" ? version : undefined,
-    name,
-    axes,
-    datasets,
-    type: "mean",
-    metadata: { description: "The mean of each 2 x 2 block" },
-  };
   return {
-    multiscales: [multiscale],
+    multiscales: multiscalesOf(outline, name, levels, options),
     omero: {
       name,
       channels,
@@ -211,6 +238,10 @@ function plateGroups(
   return { groups, images };
 }
 
+function labelsFolder(name: string): string {
+  return `labels/${name}/`;
+}
+
 export function zarrLayout(outline: ImageLayout, options: ZarrOptions): ZarrLayout {
   const { positions } = outline;
   const { version, provenance } = options;
@@ -229,8 +260,30 @@ export function zarrLayout(outline: ImageLayout, options: ZarrOptions): ZarrLayo
       documents.set("OME/METADATA.ome.xml", omeXml(outline, false));
     }
   }
+  const pyramids = new Map(images.map((folder) => [folder, outline]));
   for (const [index, folder] of images.entries()) {
     groups.set(folder, imageAttributes(outline, index, levels, options));
+    const labels =
+      options.labels?.filter((own) => own.positions.has(positions[index]?.index ?? -1)) ?? [];
+    if (labels.length > 0) {
+      groups.set(`${folder}labels/`, { labels: labels.map(({ name }) => name) });
+    }
+    for (const { name, id, type } of labels) {
+      const path = folder + labelsFolder(name);
+      groups.set(path, {
+        multiscales: multiscalesOf(outline, name, levels, { version, isLabels: true }),
+        "image-label": {
+          version: version === "0.4" ? version : undefined,
+          source: { image: "../../" },
+          framevault: { id },
+        },
+      });
+      pyramids.set(path, {
+        ...outline,
+        shape: { ...outline.shape, colors: 1, type },
+        channels: outline.channels.slice(0, 1),
+      });
+    }
   }
 
   const json = new Map<string, object>();
@@ -248,11 +301,11 @@ export function zarrLayout(outline: ImageLayout, options: ZarrOptions): ZarrLayo
       });
     }
   }
-  for (const folder of images) {
+  for (const [folder, layout] of pyramids) {
     for (const [index, level] of levels.entries()) {
       json.set(
         `${folder}${index}/${version === "0.4" ? ".zarray" : "zarr.json"}`,
-        arrayMetadata(outline, level, options),
+        arrayMetadata(layout, level, options),
       );
     }
   }
@@ -267,7 +320,7 @@ export function zarrLayout(outline: ImageLayout, options: ZarrOptions): ZarrLayo
     documents,
     images,
     levels,
-    chunkPath: (image, level, at) =>
-      `${images[image]}${level}/${version === "0.4" ? "" : "c/"}${at.join("/")}`,
+    chunkPath: (image, level, at, labels) =>
+      `${images[image]}${labels ? labelsFolder(labels) : ""}${level}/${version === "0.4" ? "" : "c/"}${at.join("/")}`,
   };
 }

@@ -45,6 +45,11 @@ export function halve(image: Image, into?: Buffer): Image {
   return { shape: half, pixels: result };
 }
 
+/** The first pixel of each 2 x 2 block, since the mean of two labels is a third. */
+export function halveLabels(image: Image): Image {
+  return cutOut(image, wholeOf(image.shape, 2), 2);
+}
+
 export function chunkBytes({ shape }: Image, { chunkWidth, chunkHeight }: PyramidLevel): number {
   return chunkWidth * chunkHeight * pixelBytes(shape);
 }
@@ -102,11 +107,17 @@ export interface Chunk {
 }
 
 /** Every chunk of every level, for each of the frame's samples. It spoils the frame's pixels. */
-export function* gzippedChunks(frame: Image, levels: readonly PyramidLevel[]): Generator<Chunk> {
+export function* gzippedChunks(
+  frame: Image,
+  levels: readonly PyramidLevel[],
+  isLabels = false,
+): Generator<Chunk> {
   for (let sample = 0; sample < frame.shape.colors; sample++) {
     let plane = frame.shape.colors > 1 ? cutOut(frame, wholeOf(frame.shape), 1, sample) : frame;
     for (const [index, level] of levels.entries()) {
-      plane = index > 0 ? halve(plane, plane.pixels) : plane;
+      if (index > 0) {
+        plane = isLabels ? halveLabels(plane) : halve(plane, plane.pixels);
+      }
       for (let row = 0; row * level.chunkHeight < level.height; row++) {
         for (let column = 0; column * level.chunkWidth < level.width; column++) {
           yield {

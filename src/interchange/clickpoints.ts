@@ -1,9 +1,13 @@
-// The markers of a ClickPoints project (.cdb).
+// The markers and masks of a ClickPoints project (.cdb).
+
 import { copyFileSync, existsSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import queries from "../../sql/clickpoints.sql";
-import { causeOf, InputError } from "../model/errors.ts";
+import { decodeForeignPng, inflated, unpackBits } from "../formats/png/foreign.ts";
+import { causeOf, FormatError, InputError } from "../model/errors.ts";
+import type { Image } from "../model/frame.ts";
+import { checkShape } from "../model/frame.ts";
 import { numberFrom, textFrom } from "../model/json.ts";
 import type { Region } from "../model/region.ts";
 import { namedQueries, openSqlite } from "../system/sqlite.ts";
@@ -24,6 +28,7 @@ const TABLES = [
   "polygonpoint",
   "annotation",
   "mask",
+  "masktype",
 ] as const;
 
 type Row = Record<string, unknown>;
@@ -59,11 +64,8 @@ function readTables(file: string): Tables {
     const database = openSqlite(join(folder, "copy"), { readonly: true });
     try {
       const present = database.prepare(sql("tables")).pluck().all();
-      const rowsOf = (table: string): unknown[] => {
-        const statement = database.prepare(sql("rows").replace("{table}", table));
-        // Masks are large, and are only counted.
-        return table === "mask" ? Array.from(statement.iterate(), () => ({})) : statement.all();
-      };
+      const rowsOf = (table: string): unknown[] =>
+        database.prepare(sql("rows").replace("{table}", table)).all();
       return Object.fromEntries(
         TABLES.map((table) => [table, present.includes(table) ? rowsOf(table) : []]),
       ) as Tables;
@@ -151,10 +153,42 @@ function markersOf(tables: Tables): Marker[] {
   ];
 }
 
-export function readClickPoints(
-  file: string,
-  warn: (message: string) => void,
-): { images: ProjectImage[]; markers: Marker[] } {
+export interface Project {
+  images: ProjectImage[];
+  markers: Marker[];
+  masks: { image: unknown; data: Buffer }[];
+  /** What each value in the masks stands for. */
+  maskTypes: string[];
+  hasAnnotations: boolean;
+}
+
+/** A PNG, or one bit a pixel where there is only one label. */
+export async function decodeMask(data: Buffer): Promise<Image> {
+  if (data.toString("latin1", 0, 4) !== "BOOL") {
+    return decodeForeignPng(data);
+  }
+  if (data.length < 26 || data.toString("latin1", 13, 17) !== "VALS") {
+    throw new FormatError("it is cut short");
+  }
+  const shape = checkShape({
+    width: data.readUInt32BE(8),
+    height: data.readUInt32BE(4),
+    colors: 1,
+    type: "uint8",
+  });
+  const length = Math.ceil((shape.width * shape.height) / 8);
+  const bits = inflated(data.subarray(26, 26 + Number(data.readBigUInt64BE(18))), length);
+  if (bits.length < length) {
+    throw new FormatError("it is cut short");
+  }
+  const { pixels } = unpackBits(bits, shape, 1, shape.width);
+  for (let at = 0; at < pixels.length; at++) {
+    pixels[at] = data[pixels[at] ? 17 : 12] as number;
+  }
+  return { shape, pixels };
+}
+
+export function readClickPoints(file: string): Project {
   const tables = readTables(file);
   const version = numberFrom(tables.meta.find(({ key }) => key === "version")?.value);
   if (version === undefined) {
@@ -165,11 +199,7 @@ export function readClickPoints(
       `${file} has version ${version}, and ${OLDEST_VERSION} is the oldest that is read. Open it in ClickPoints once.`,
     );
   }
-  for (const table of ["annotation", "mask"] as const) {
-    if (tables[table].length > 0) {
-      warn(`${file} has ${table}s, which are no regions and are left out.`);
-    }
-  }
+
   const bases = new Map(tables.layer.map(({ id, base_layer_id }) => [id, base_layer_id]));
   const images = tables.image.map(
     ({ id, filename, sort_index, width, height, layer_id, layer }) => ({
@@ -183,5 +213,14 @@ export function readClickPoints(
       height: numberFrom(height),
     }),
   );
-  return { images, markers: markersOf(tables) };
+  return {
+    images,
+    markers: markersOf(tables),
+    masks: tables.mask.map(({ image_id, data }) => ({
+      image: image_id,
+      data: Buffer.isBuffer(data) ? data : Buffer.alloc(0),
+    })),
+    maskTypes: tables.masktype.map(({ index, name }) => `${index} is ${name}`),
+    hasAnnotations: tables.annotation.length > 0,
+  };
 }

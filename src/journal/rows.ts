@@ -5,6 +5,7 @@ import { FRAMES_FORMATS, NAME_PARSERS } from "../model/source.ts";
 import {
   CHANGE,
   COUNT,
+  DERIVATION,
   FRAME_SUMMARY,
   JSON_OBJECT,
   NULLABLE_TEXT,
@@ -38,6 +39,7 @@ export const JOB_REQUEST = v.object({
     salvage: OPTIONAL_FLAG,
     noOriginals: OPTIONAL_FLAG,
     members: v.optional(v.array(v.string())),
+    derived: v.optional(DERIVATION),
   }),
   project: OPTIONAL_TEXT,
   description: NULLABLE_TEXT,

@@ -21,8 +21,12 @@ export function checkId(id: string): string {
   return id;
 }
 
+export function isProject(text: string): boolean {
+  return PROJECT.test(text);
+}
+
 export function checkProject(project: string): string {
-  if (!PROJECT.test(project)) {
+  if (!isProject(project)) {
     throw new InputError(`${project} is not a valid project: ${PROJECT_RULE}.`);
   }
   return project;

@@ -1,4 +1,5 @@
 // Datasets as the catalog, the manifest and --json all spell them: with imagingDB's column names.
+import type { Derivation } from "./derivation.ts";
 import { DamageError } from "./errors.ts";
 import type { Axis, Coordinate, SampleType, Shape } from "./frame.ts";
 import { isObject, type JsonObject } from "./json.ts";
@@ -114,6 +115,8 @@ export interface Acquisition {
    * compression.
    */
   originals?: { files: number; bytes: number; kept_bytes: number };
+  /** Set for a dataset that was computed from others. */
+  derivation?: Derivation;
 }
 
 export const OUR_FOLDER = ".framevault";
@@ -129,6 +132,10 @@ export function isOriginalsName(name: string): boolean {
 export function acquisitionOf(dataset: Dataset): Acquisition {
   const recorded = dataset.metadata_json?.framevault;
   return isObject(recorded) ? (recorded as Acquisition) : {};
+}
+
+export function isLabels(dataset: Dataset): boolean {
+  return acquisitionOf(dataset).derivation?.kind === "labels";
 }
 
 export function shapeOf(frames: FrameSummary): Shape {

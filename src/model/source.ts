@@ -1,3 +1,4 @@
+import type { Derivation } from "./derivation.ts";
 import type { JsonObject } from "./json.ts";
 
 export const FRAMES_FORMATS = ["ome_tiff", "tif_folder", "tif_id"] as const;
@@ -39,4 +40,6 @@ export interface Source extends SourceOptions {
    * not matter.
    */
   committed?: boolean;
+  /** Set where the source is our own result, which waits in a stage for its upload. */
+  derived?: Derivation;
 }

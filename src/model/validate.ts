@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { DERIVATION_KINDS, isDerivedName } from "./derivation.ts";
 import type { SampleType } from "./frame.ts";
 import { SAMPLE_BYTES } from "./frame.ts";
 import type { JsonObject } from "./json.ts";
@@ -66,3 +67,28 @@ export const CHANGE = v.custom<Change>((change) =>
 const ITEM = { name: v.string(), mtime_ms: v.number() };
 export const ORIGINAL_FOLDER = v.object({ kind: v.literal("folder"), ...ITEM });
 export const ORIGINAL_FILE = v.object({ kind: v.literal("file"), ...ITEM, size: COUNT });
+
+const INDICES = v.optional(v.array(COUNT));
+
+export const DERIVATION = v.object({
+  kind: v.picklist(DERIVATION_KINDS),
+  name: v.pipe(v.string(), v.check(isDerivedName)),
+  key: v.string(),
+  inputs: v.object({
+    frames: v.string(),
+    labels: v.optional(v.string()),
+    illumination: v.optional(v.string()),
+    reference: v.optional(v.string()),
+  }),
+  selection: v.object({
+    channels: INDICES,
+    slices: INDICES,
+    times: INDICES,
+    positions: INDICES,
+    crop: v.optional(v.object({ x: COUNT, y: COUNT, width: COUNT, height: COUNT })),
+  }),
+  command: v.array(v.string()),
+  versions: v.record(v.string(), v.string()),
+  method: v.optional(v.string()),
+  replaces: v.optional(v.string()),
+});

@@ -6,15 +6,18 @@ import { deflate } from "node:zlib";
 import { npyHeader } from "../formats/npy.ts";
 import { encodePng } from "../formats/png/encode.ts";
 import { tiffStack } from "../formats/tiff/stack.ts";
+import { isLabels } from "../model/dataset.ts";
 import { idProject } from "../model/dataset-id.ts";
 import { InputError } from "../model/errors.ts";
 import { frameBytes, type Image, type Shape, storedAsPng } from "../model/frame.ts";
 import type { ImageLayout } from "../model/outline.ts";
 import { blank, cutOut, numbersOf, wholeOf } from "../model/pixels.ts";
+import type { DatasetView } from "../operations/pixels/dataset-view.ts";
 import { query } from "../operations/query/query.ts";
 import { byteSize, someOf } from "../text/words.ts";
 import { BINARY, json, type QueryParameters, type Reply } from "./reply.ts";
 import type { Route } from "./route.ts";
+import type { Visitor } from "./visitor.ts";
 
 const LARGEST_CUTOUT = 64 * 2 ** 20;
 const DEEPEST_CUTOUT = 4096;
@@ -112,11 +115,16 @@ async function encoded(format: string, shape: Shape, planes: Image[]): Promise<R
   };
 }
 
-const data: Route = async (visitor, parameters) => {
-  const view = await visitor.view(parameters.text("dataset"));
+/** It counts along the axes of `along`, and cuts from the frames of `view`. */
+async function cutout(
+  visitor: Visitor,
+  parameters: QueryParameters,
+  along: ImageLayout,
+  view: DatasetView,
+  channel: number,
+): Promise<Reply> {
   const { outline } = view;
-  const { slices, times, positions } = outline;
-  const channel = channelOf(outline, parameters).index;
+  const { slices, times, positions } = along;
   const format = parameters.choice("format", ["png", "tif", "tiff", "npy", "raw", "zip", "npz"]);
   const coloured = parameters.choice("view", ["grayscale", "colormap"]) === "colormap";
   const step = 2 ** parameters.integer("resolution", 0, 20, 0);
@@ -163,6 +171,37 @@ const data: Route = async (visitor, parameters) => {
     planes.push(coloured ? labelColours(plane) : plane);
   }
   return encoded(format, shape, planes);
+}
+
+const data: Route = async (visitor, parameters) => {
+  const view = await visitor.view(parameters.text("dataset"));
+  return cutout(visitor, parameters, view.outline, view, channelOf(view.outline, parameters).index);
+};
+
+/** Butterfly's clients have only `channel` to name the labels with. */
+const mask: Route = async (visitor, parameters) => {
+  const view = await visitor.view(parameters.text("dataset"));
+  const { outline, reader } = view;
+  if (isLabels(reader.dataset)) {
+    return cutout(visitor, parameters, outline, view, 0);
+  }
+  const all = await visitor.labelsOf(view);
+  const channel = parameters.optional("channel");
+  const name =
+    parameters.optional("labels") ??
+    (channel !== undefined && all.has(channel) ? channel : undefined);
+  if (channel !== undefined && !all.has(channel)) {
+    channelOf(outline, parameters);
+  }
+  const id = name === undefined && all.size === 1 ? [...all.values()][0] : all.get(name ?? "");
+  if (id === undefined) {
+    throw new InputError(
+      all.size === 0
+        ? `${outline.name} has no labels.`
+        : `${outline.name} has the labels ${someOf([...all.keys()])}. Choose with the parameter labels.`,
+    );
+  }
+  return cutout(visitor, parameters, outline, await visitor.view(id), 0);
 };
 
 export const BUTTERFLY_ROUTES: Readonly<Record<string, Route>> = {
@@ -186,4 +225,5 @@ export const BUTTERFLY_ROUTES: Readonly<Record<string, Route>> = {
     });
   },
   "/api/data": data,
+  "/api/mask": mask,
 };

@@ -1,13 +1,14 @@
 // What the server keeps between requests.
 
 import { type ZarrLayout, zarrLayout } from "../formats/ome-zarr.ts";
-import { halve } from "../formats/pyramid.ts";
+import { halve, halveLabels } from "../formats/pyramid.ts";
+import { isLabels } from "../model/dataset.ts";
 import type { Window } from "../model/display.ts";
 import { AXES, type Coordinate, describeCoordinate, type Image } from "../model/frame.ts";
 import { DatasetView } from "../operations/pixels/dataset-view.ts";
-import { provenanceOf } from "../operations/pixels/export.ts";
 import { picture, windowsAcross } from "../operations/pixels/preview.ts";
 import { projected } from "../operations/pixels/projection.ts";
+import { provenanceOf } from "../operations/pixels/provenance.ts";
 import type { Vault } from "../operations/vault/vault.ts";
 import type { SharedCache } from "../system/shared-cache.ts";
 import { sharedCache } from "../system/shared-cache.ts";
@@ -22,9 +23,14 @@ const GONE = 410;
 /** In place of a slice: the brightest of them all. */
 export const ALL_SLICES = -1;
 
+/** For each feature, its value in each well that has one. */
+export type WellSummary = Record<string, Record<string, number>>;
+
 export class DatasetCache {
   readonly vault: Vault;
   readonly finder = new Finder();
+  /** By the ID of the table of objects. */
+  readonly wellSummaries = sharedCache<WellSummary>({ maxSize: 50, sizeCalculation: () => 1 });
   readonly #plateWindows = sharedCache<Window[]>({ maxSize: 1000, sizeCalculation: () => 1 });
   readonly #views = sharedCache<DatasetView>({
     maxSize: 300_000,
@@ -61,7 +67,9 @@ export class DatasetCache {
       async () => {
         const image =
           level > 0
-            ? halve(await this.frame(view, coordinate, level - 1))
+            ? (isLabels(view.reader.dataset) ? halveLabels : halve)(
+                await this.frame(view, coordinate, level - 1),
+              )
             : await (coordinate.slice === ALL_SLICES
                 ? projected(view, coordinate)
                 : view.read(coordinate));
@@ -88,6 +96,7 @@ export class DatasetCache {
       return zarrLayout(view.outline, {
         version: "0.4",
         gzip: false,
+        isLabels: isLabels(view.reader.dataset),
         windows: await view.windows(),
         provenance,
       });

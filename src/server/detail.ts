@@ -1,12 +1,12 @@
+// What the page is told of one dataset.
 import { seriesOfSource } from "../catalog/series.ts";
 import { acquisitionOf, isSparse } from "../model/dataset.ts";
+import type { Derivation } from "../model/derivation.ts";
 import { messageOf } from "../model/errors.ts";
 import type { ImageLayout } from "../model/outline.ts";
 import type { DatasetDescription } from "../operations/query/query.ts";
 import { describe } from "../operations/query/query.ts";
 import type { Visitor } from "./visitor.ts";
-
-// What the page is told of one dataset.
 
 export interface Detail extends DatasetDescription {
   /** Null for a file, and where the pixels are out of reach, which `trouble` then explains. */
@@ -28,8 +28,22 @@ function forGuest(
   const ifSeen = (id: string | null): string | null =>
     id !== null && visitor.sees(id) ? id : null;
   const { parent, children, supersedes, superseded_by, metadata_json, acquisition } = described;
+  // A command, a method and the names of files can all say where things lie.
+  const inOutline = ({ kind, name, selection }: Derivation): Derivation => ({
+    kind,
+    name,
+    selection,
+    key: "",
+    inputs: { frames: "" },
+    command: [],
+    versions: {},
+  });
   return {
     ...described,
+    lineage: described.lineage
+      .filter(({ id }) => ifSeen(id))
+      .map(({ id, derivation }) => ({ id, derivation: derivation && inOutline(derivation) })),
+    derived: described.derived.filter(({ id }) => ifSeen(id)),
     parent: ifSeen(parent),
     children: children.filter(ifSeen),
     supersedes: supersedes.filter(ifSeen),
@@ -40,6 +54,7 @@ function forGuest(
     acquisition: {
       ...acquisition,
       damage: undefined,
+      derivation: acquisition.derivation && inOutline(acquisition.derivation),
       ...(!seesSource && { series: undefined, originals: undefined }),
     },
     originals: seesSource ? described.originals : null,

@@ -1,3 +1,4 @@
+// From a request to its reply.
 import type { IncomingMessage } from "node:http";
 import { NoDatasetError } from "../catalog/datasets.ts";
 import type { ErrorKind } from "../model/errors.ts";
@@ -7,15 +8,16 @@ import type { DatasetCache } from "./dataset-cache.ts";
 import { DOWNLOAD_ROUTES } from "./download-routes.ts";
 import type { Access } from "./guard.ts";
 import { COOKIE, checkHost, checkToken } from "./guard.ts";
+import { OBJECT_ROUTES } from "./object-routes.ts";
 import { PAGE_ROUTES } from "./page-routes.ts";
 import type { Reply } from "./reply.ts";
 import { HttpError, json, QueryParameters } from "./reply.ts";
 import { Visitor } from "./visitor.ts";
 import { zarrReply } from "./zarr-route.ts";
 
-// From a request to its reply.
-
-const ROUTES = new Map(Object.entries({ ...PAGE_ROUTES, ...DOWNLOAD_ROUTES, ...BUTTERFLY_ROUTES }));
+const ROUTES = new Map(
+  Object.entries({ ...PAGE_ROUTES, ...OBJECT_ROUTES, ...DOWNLOAD_ROUTES, ...BUTTERFLY_ROUTES }),
+);
 const STATUSES: Readonly<Record<ErrorKind, number>> = {
   input: 400,
   failed: 500,

@@ -1,5 +1,7 @@
+// Who is asking, and which datasets they may see. Every route gets at datasets through this.
 import { askCatalog, openDataset } from "../catalog/cached.ts";
 import type { OpenDataset } from "../catalog/datasets.ts";
+import { currentChildren } from "../catalog/derived.ts";
 import { seriesOfSource } from "../catalog/series.ts";
 import { findShare } from "../catalog/shares.ts";
 import { hiddenIds } from "../catalog/standing.ts";
@@ -8,8 +10,6 @@ import { DatasetView } from "../operations/pixels/dataset-view.ts";
 import type { Vault } from "../operations/vault/vault.ts";
 import type { DatasetCache } from "./dataset-cache.ts";
 import { HttpError } from "./reply.ts";
-
-// Who is asking, and which datasets they may see. Every route gets at datasets through this.
 
 export class Visitor {
   readonly cache: DatasetCache;
@@ -81,6 +81,14 @@ export class Visitor {
   async view(id: string, selection?: CropSelection): Promise<DatasetView> {
     await this.#check(id);
     return selection ? DatasetView.open(this.vault, id, selection) : this.cache.view(id);
+  }
+
+  /** The current labels of a dataset that this visitor may see, by name. */
+  async labelsOf({ reader }: DatasetView): Promise<Map<string, string>> {
+    const children = await currentChildren(await this.open(reader.dataset.id), "labels");
+    return new Map(
+      children.filter(({ id }) => this.sees(id)).map(({ id, derivation }) => [derivation.name, id]),
+    );
   }
 
   /** The original files and their metadata hold every series of a source. */

@@ -1,5 +1,7 @@
 // What a finished scan amounts to.
+
 import type { FrameSummary } from "../model/dataset.ts";
+import type { JsonObject } from "../model/json.ts";
 import { storableJson } from "../model/json.ts";
 import type { Plan } from "../model/plan.ts";
 import { isLastSeries } from "../model/plan.ts";
@@ -77,11 +79,12 @@ export function completePlan(
   if (source.nameParser === "parse_ml_name") {
     Object.assign(metadata, parseMlName(source.path));
   }
-  if (source.format !== "tif_folder") {
+  if (source.format !== "tif_folder" && !source.derived) {
     metadata.file_origin = source.givenPath;
   }
   metadata.framevault = {
     ...facts,
+    derivation: source.derived as JsonObject | undefined,
     originals:
       chosen && isLastSeries(facts.series)
         ? originalsSummary(drafter.drafts(chosen), source.asFile)
@@ -113,5 +116,11 @@ export function completePlan(
   const warnings = chosen
     ? warningsOf(context, notFrames, chosen.skipped)
     : warningsOf(context, [], leftOut);
-  return { plan, warnings, leftOut, skipped: chosen?.skipped ?? [] };
+  // Gaps in a derived dataset are those of its selection.
+  return {
+    plan,
+    warnings: source.derived ? [] : warnings,
+    leftOut,
+    skipped: chosen?.skipped ?? [],
+  };
 }

@@ -101,7 +101,7 @@ function plannedFrame({
   };
 }
 
-function scan(context: ScanContext): ScannedFrames {
+export function scanSource(context: ScanContext): ScannedFrames {
   checkSingleAcquisition(context);
   for (const reader of READERS) {
     const frames = reader.scan(context);
@@ -142,7 +142,7 @@ async function scanPass(
   // Where the user has said how the frames lie, they are of one dataset.
   const maySplit =
     source.axes === undefined && (source.format === undefined || source.format === "ome_tiff");
-  for (const scanned of scan(context)) {
+  for (const scanned of scanSource(context)) {
     if (batch.isDue()) {
       batch.flush();
       await breathe();

@@ -1,5 +1,6 @@
 import { cziReader } from "./czi/czi.ts";
 import { deltaVisionReader } from "./deltavision/deltavision.ts";
+import { derivedReader } from "./derived/derived.ts";
 import { imagingDbReader } from "./imagingdb/imagingdb.ts";
 import { lifReader } from "./lif/lif.ts";
 import { lsmReader } from "./lsm/lsm.ts";
@@ -17,6 +18,7 @@ import { zarrReader } from "./zarr/zarr.ts";
 
 /** The first that takes a source reads it, so the more particular come first. */
 export const READERS: readonly SourceReader[] = [
+  derivedReader,
   nd2Reader,
   cziReader,
   lifReader,

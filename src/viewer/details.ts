@@ -5,6 +5,7 @@ import { describeShape } from "../model/frame.ts";
 import { formatProperty, WELLS } from "../model/property.ts";
 import { boundsOf, type Region } from "../model/region.ts";
 import type { CopyState } from "../operations/query/query.ts";
+import { derivationFacts, describeDerived } from "../presentation/derivation.ts";
 import { acquisitionFacts } from "../presentation/facts.ts";
 import type { Detail } from "../server/detail.ts";
 import { timeSpan } from "../text/words.ts";
@@ -38,8 +39,43 @@ function copyItem({ location, last_check }: CopyState): HTMLElement {
   );
 }
 
+function lineageSection({ lineage, derived, acquisition }: Detail): HTMLElement {
+  const list = (items: readonly { id: string; text: string }[]): HTMLElement | false =>
+    items.length > 0 &&
+    make(
+      "ul",
+      {},
+      ...items
+        .slice(0, MOST_LISTED)
+        .map(({ id, text }) => make("li", { title: id }, linkToDataset(id, text))),
+    );
+  const facts = definitions([
+    [
+      "From",
+      list(
+        lineage.map(({ id, derivation }) => ({
+          id,
+          text: derivation ? describeDerived(derivation) : id,
+        })),
+      ),
+    ],
+    ...derivationFacts(acquisition.derivation),
+    [
+      "Derived",
+      list(
+        derived.map((child) => ({
+          id: child.id,
+          text: `${describeDerived(child)}${child.current ? "" : ", replaced"}`,
+        })),
+      ),
+    ],
+  ]);
+  return Object.assign(section("Lineage", facts), { id: "lineage" });
+}
+
 export function showFacts(detail: Detail): void {
-  const { frames, acquisition, uploaded, copies, tags, series, isGuest } = detail;
+  const { frames, acquisition, uploaded, copies, tags, series, isGuest, derived } = detail;
+  const { derivation } = acquisition;
   const isSeries = (id: string): boolean => series.some((member) => member.id === id);
   const hasPlate = acquisition.positions?.some(({ well }) => well);
   const properties = Object.entries(detail.properties).filter(
@@ -60,8 +96,18 @@ export function showFacts(detail: Detail): void {
       ? ["Frames", `${frames.nbr_frames} of ${describeShape(shapeOf(frames))}`]
       : ["File", detail.file_name],
     ...acquisitionFacts({ ...acquisition, positions: undefined, acquired_at: undefined }, []),
-    ["Parent", links(detail.parent && !isSeries(detail.parent) ? [detail.parent] : [])],
-    ["Children", links(detail.children.filter((id) => !isSeries(id)).slice(0, MOST_LISTED))],
+    [
+      "Parent",
+      links(detail.parent && !derivation && !isSeries(detail.parent) ? [detail.parent] : []),
+    ],
+    [
+      "Children",
+      links(
+        detail.children
+          .filter((id) => !isSeries(id) && !derived.some((child) => child.id === id))
+          .slice(0, MOST_LISTED),
+      ),
+    ],
     ["Newer version", links(detail.superseded_by ? [detail.superseded_by] : [])],
     ["Earlier versions", links(detail.supersedes)],
     ["Tags", tags.join(", ")],
@@ -79,6 +125,7 @@ export function showFacts(detail: Detail): void {
           ),
         ),
       ),
+    (derivation || derived.length > 0) && lineageSection(detail),
     section("Dataset", about),
     properties.length > 0 &&
       section(
@@ -95,7 +142,7 @@ export function showFacts(detail: Detail): void {
       {},
       detail.metadata_json && raw,
       definitions([
-        ["Source", uploaded && `${uploaded.source} on ${uploaded.host}`],
+        ["Source", uploaded && !derivation && `${uploaded.source} on ${uploaded.host}`],
         ["OME-Zarr", frames && new URL(`zarr/${detail.id}`, location.href).href],
       ]),
     ),

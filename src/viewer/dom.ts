@@ -60,7 +60,7 @@ export function button(text: string, onclick: () => void, title = ""): HTMLButto
 export async function ask(path: string, parameters: Query = {}): Promise<Response> {
   const response = await fetch(addressTo(`page/${path}`, parameters));
   if (!response.ok) {
-    throw new Error((await response.json()).error);
+    throw new Error((await response.json()).error, { cause: response.status });
   }
   return response;
 }

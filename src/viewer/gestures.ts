@@ -1,10 +1,11 @@
+// The mouse and fingers on the picture: panning, zooming and measuring.
 import { canvas, fit, panBy, toFrame, zoomBy } from "./camera.ts";
 import { find } from "./dom.ts";
 import { current } from "./state.ts";
 
-// The mouse and fingers on the picture: panning, zooming and measuring.
-
 type Point = [number, number];
+
+const CLICK_SLACK = 5;
 
 const pressed = new Map<number, Point>();
 const rulerButton = find("#ruler");
@@ -41,7 +42,20 @@ function drag(id: number, before: Point, now: Point): void {
 /** Where a drag with one pointer began. */
 let start: Point | undefined;
 
-export function listenToGestures(onPoint: () => void): void {
+/** `onClick` gets a place in the frame. */
+export function listenToGestures(
+  onPoint: () => void,
+  onClick: (x: number, y: number) => void,
+): void {
+  canvas.addEventListener("pointerup", ({ offsetX, offsetY }) => {
+    if (
+      start &&
+      !isMeasuring() &&
+      Math.hypot(offsetX - start[0], offsetY - start[1]) < CLICK_SLACK
+    ) {
+      onClick(...toFrame(offsetX, offsetY));
+    }
+  });
   canvas.addEventListener(
     "wheel",
     (event) => {

@@ -4,8 +4,7 @@ import { find } from "./dom.ts";
 import { toggleRuler } from "./gestures.ts";
 import { togglePlaying } from "./play.ts";
 import type { Scene } from "./scene.ts";
-
-import { current } from "./state.ts";
+import { current, NO_LABELS } from "./state.ts";
 
 const PAN = 80;
 
@@ -40,6 +39,7 @@ function actionFor(
     m: () => current.change({ max: !current.state.max }),
     l: toggleRuler,
     r: () => current.change({ regions: !current.state.regions }),
+    o: () => current.change({ labels: current.state.labels === NO_LABELS ? "" : NO_LABELS }),
     j: () => stepDataset(1),
     k: () => stepDataset(-1),
     "/": () => find<HTMLInputElement>("#search").select(),

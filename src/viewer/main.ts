@@ -10,6 +10,7 @@ import { buildRegions, showFacts } from "./details.ts";
 import { ask, fill, find } from "./dom.ts";
 import { buildDownloads, showOriginals } from "./downloads.ts";
 import { onKey } from "./keys.ts";
+import { buildLabels } from "./label-panel.ts";
 import { showOverview } from "./overview.ts";
 import { buildPlate } from "./plate.ts";
 import { buildPlateGrid } from "./plate-grid.ts";
@@ -34,6 +35,7 @@ async function open(id: string): Promise<void> {
     "#axes",
     "#channels",
     "#plate",
+    "#labels",
     "#regions",
     "#facts",
     "#downloads",
@@ -69,6 +71,7 @@ async function open(id: string): Promise<void> {
       buildPlateGrid(scene, matchingWells),
       buildChannels(scene),
       buildPlate(scene, matchingWells),
+      buildLabels(scene),
       buildRegions(scene),
     ];
     refresh();

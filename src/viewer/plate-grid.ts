@@ -1,11 +1,11 @@
+// A plate as a grid of thumbnails, in place of the picture.
 import { rowName, wellName } from "../model/well.ts";
 import type { Update } from "./controls.ts";
-import { addressTo, fill, make } from "./dom.ts";
+import { addressTo, fill, make, rounded } from "./dom.ts";
+import { heatColours } from "./heat.ts";
 import type { Scene } from "./scene.ts";
 import { current } from "./state.ts";
 import { titleOf, wellsOf } from "./wells.ts";
-
-// A plate as a grid of thumbnails, in place of the picture.
 
 export function buildPlateGrid(scene: Scene, hits: () => readonly string[]): Update {
   const wells = wellsOf(scene);
@@ -29,6 +29,7 @@ export function buildPlateGrid(scene: Scene, hits: () => readonly string[]): Upd
         onclick: () => current.go({ ...current.state, p: well.sites[0] }),
       },
       make("img", { loading: "lazy", alt: "", src }),
+      make("b"),
       caption,
     );
     buttons.set(well.name, cell);
@@ -47,7 +48,13 @@ export function buildPlateGrid(scene: Scene, hits: () => readonly string[]): Upd
   grid.style.gridTemplateColumns = `18px repeat(${columns.length}, minmax(44px, 192px))`;
   fill("#grid", scene.isPlate && grid);
   return () => {
+    const values = scene.labels.wellValues;
+    const colours = heatColours(values);
     for (const [name, cell] of buttons) {
+      const value = values.get(name);
+      cell.style.background = colours.get(name) ?? "";
+      cell.classList.toggle("coloured", value !== undefined);
+      cell.querySelector("b")?.replaceChildren(value === undefined ? "" : rounded(value));
       cell.classList.toggle("hit", hits().includes(name));
     }
   };

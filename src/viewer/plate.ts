@@ -3,6 +3,7 @@
 import { rowName, wellName } from "../model/well.ts";
 import type { Update } from "./controls.ts";
 import { definitions, fill, make } from "./dom.ts";
+import { heatColours } from "./heat.ts";
 import type { Scene } from "./scene.ts";
 import { current } from "./state.ts";
 import { titleOf, wellsOf } from "./wells.ts";
@@ -67,7 +68,9 @@ export function buildPlate(scene: Scene, hits: () => readonly string[]): Update 
   fill("#plate", make("h3", {}, "Plate"), grid, facts);
   return () => {
     const well = scene.showsPlate ? undefined : scene.outline.positions[scene.rank("p")]?.well;
+    const colours = heatColours(scene.labels.wellValues);
     for (const [name, button] of buttons) {
+      button.style.background = colours.get(name) ?? "";
       Object.assign(button, {
         ariaPressed: String(name === well),
         className: hits().includes(name) ? "hit" : "",

@@ -6,6 +6,7 @@ import { messageOf } from "../model/errors.ts";
 import type { Coordinate } from "../model/frame.ts";
 import type { ImageLayout } from "../model/outline.ts";
 import type { Detail } from "../server/detail.ts";
+import { Labels } from "./labels.ts";
 import { Patch } from "./patch.ts";
 import type { Tile } from "./planes.ts";
 import { fetchPlane, levelOf, type Plane } from "./planes.ts";
@@ -18,6 +19,7 @@ const SHOWN_AT_FIRST = 4;
 export class Scene {
   readonly detail: Detail;
   readonly outline: ImageLayout;
+  readonly labels: Labels;
   /** The place that was last loaded. */
   whole = new Patch(new Map(), 0);
   readonly tiles: Tiles = new Tiles(this);
@@ -30,6 +32,7 @@ export class Scene {
   constructor(detail: Detail, outline: ImageLayout) {
     this.detail = detail;
     this.outline = outline;
+    this.labels = new Labels(detail, outline);
   }
 
   get planes(): ReadonlyMap<number, Plane> {
@@ -125,7 +128,7 @@ export class Scene {
   }
 
   get wanted(): string {
-    return JSON.stringify([this.place, this.shown, this.isProjected]);
+    return JSON.stringify([this.place, this.shown, this.isProjected, this.labels.name]);
   }
 
   async fetchPlanes(tile?: Tile): Promise<{ planes: Map<number, Plane>; troubles: string[] }> {
@@ -147,7 +150,11 @@ export class Scene {
 
   async load(): Promise<void> {
     const { wanted, isProjected } = this;
-    const { planes, troubles } = await this.fetchPlanes();
+    const [{ planes, troubles }, showLabels] = await Promise.all([
+      this.fetchPlanes(),
+      this.labels.load(this.place, isProjected),
+    ]);
+    showLabels();
     this.whole = new Patch(planes, levelOf(this.outline));
     this.troubles = [...new Set(troubles)];
     this.#wasProjected = isProjected;

@@ -1,12 +1,13 @@
+// The picture, and what is read out under the pointer.
 import type { ImageLayout } from "../model/outline.ts";
 import { camera, canvas, toFrame, toScreen } from "./camera.ts";
 import { fill, make, rounded } from "./dom.ts";
 import { listenToGestures, pointer } from "./gestures.ts";
+import { drawOutlines } from "./outlines.ts";
 import { appliesTo, drawRegions, drawRuler, drawScaleBar } from "./overlay.ts";
+import { levelOf } from "./planes.ts";
 import type { Scene } from "./scene.ts";
 import { current } from "./state.ts";
-
-// The picture, and what is read out under the pointer.
 
 let scene: Scene | undefined;
 
@@ -66,6 +67,9 @@ function paint(pen: CanvasRenderingContext2D, shown: Scene): void {
       bottom - top,
     );
   }
+  if (shown.labels.plane) {
+    drawOutlines(pen, shown.labels.plane, levelOf(outline), shown.labels.pickedLabel);
+  }
   const at = { ...place, slice: shown.isProjected ? undefined : place.slice };
   const regions = current.state.regions
     ? Object.entries(shown.detail.regions).filter(([, region]) =>
@@ -118,5 +122,5 @@ export function snapshot(): HTMLCanvasElement {
   return copy;
 }
 
-listenToGestures(readOut);
+listenToGestures(readOut, (x, y) => void scene?.labels.pick(Math.floor(x), Math.floor(y)));
 new ResizeObserver(() => current.change({})).observe(canvas);

@@ -32,12 +32,18 @@ export interface State extends Browsing {
   x?: number;
   y?: number;
   regions: boolean;
+  /** The name of the labels that are outlined. Empty for the first, and NO_LABELS for none. */
+  labels: string;
+  /** The column by which the plate is coloured. */
+  feature: string;
   windows: Record<number, Window>;
   colours: Record<number, string>;
 }
 
+export const NO_LABELS = "-";
+
 const NUMBERS = ["z", "t", "p", "zoom", "x", "y"] as const;
-const TEXTS = ["id", "q", "project", "microscope", "month", "sort"] as const;
+const TEXTS = ["id", "q", "project", "microscope", "month", "sort", "labels", "feature"] as const;
 const FLAGS = ["table", "overview", "max"] as const;
 const NO_SEARCH: Browsing = {
   q: "",
@@ -65,6 +71,8 @@ export function stateFor(
     overview: false,
     max: false,
     regions: true,
+    labels: "",
+    feature: "",
     windows: {},
     colours: {},
   };

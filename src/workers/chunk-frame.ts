@@ -9,6 +9,7 @@ import { scratchOf } from "./scratch.ts";
 export interface ChunkRequest {
   box: Box;
   levels: PyramidLevel[];
+  isLabels: boolean;
 }
 
 /** Where a chunk lies among the bytes of all. */
@@ -17,12 +18,12 @@ export type PackedChunk = Omit<Chunk, "bytes"> & { start: number; end: number };
 /** All the Zarr chunks of a frame, one after another, so that they travel in one buffer. */
 export function chunkFrame(
   frame: Image,
-  { box, levels }: ChunkRequest,
+  { box, levels, isLabels }: ChunkRequest,
 ): { bytes: Buffer; chunks: PackedChunk[] } {
   const chunks: PackedChunk[] = [];
   let all = scratchOf(frame.pixels.length);
   let end = 0;
-  for (const { bytes, ...place } of gzippedChunks(cropped(frame, box), levels)) {
+  for (const { bytes, ...place } of gzippedChunks(cropped(frame, box), levels, isLabels)) {
     if (end + bytes.length > all.length) {
       const earlier = all;
       all = scratchOf(2 * (end + bytes.length));

@@ -100,6 +100,16 @@ export const tasks = {
     return { sha256: sha256(pixels) };
   },
 
+  chunk({
+    frame,
+    request,
+  }: {
+    frame: Image;
+    request: ChunkRequest;
+  }): ReturnType<typeof chunkFrame> {
+    return chunkFrame({ ...frame, pixels: bytesOf({ bytes: frame.pixels }) }, request);
+  },
+
   measure({ folder, names }: { folder: string; names: string[] }): { sizes: number[] } {
     return { sizes: fileSizes(folder, names) };
   },

@@ -3,11 +3,13 @@ import { editCommand, purgeCommand, withdrawCommand } from "./amend.ts";
 import { CATALOG } from "./catalog.ts";
 import { completion } from "./completion.ts";
 import { CONFIG } from "./config.ts";
+import { DERIVE } from "./derive.ts";
 import { doctor } from "./doctor.ts";
 import { download } from "./download.ts";
 import { freeCommand } from "./free.ts";
 import { ingestCommand } from "./ingest.ts";
 import { META } from "./meta.ts";
+import { objectsCommand } from "./objects.ts";
 import { exportCommand, preview, serve } from "./pixels.ts";
 import { query, show } from "./query.ts";
 import { cancel, resume, status } from "./queue.ts";
@@ -40,6 +42,8 @@ export const COMMANDS: readonly Command[] = [
   preview,
   serve,
   shareCommand,
+  objectsCommand,
+  ...DERIVE,
   ...META,
   ...ROI,
   ...CATALOG,

@@ -1,8 +1,16 @@
 import { once } from "node:events";
-import { count } from "../../text/words.ts";
+import { count, someOf } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { choice, flag, integer, list, requiredText, text } from "../options.ts";
-import { CROP, OVERWRITE, PLACES, SELECTION, selectionOf, TRANSFER } from "../shared-options.ts";
+import {
+  CORRECT,
+  CROP,
+  OVERWRITE,
+  PLACES,
+  SELECTION,
+  selectionOf,
+  TRANSFER,
+} from "../shared-options.ts";
 
 export const DEFAULT_PORT = 8585;
 export const exportCommand = defineCommand({
@@ -14,6 +22,10 @@ export const exportCommand = defineCommand({
     order: text("A .npy's axes: PTCZYX, the default, or imagingDB's XYGZCTP"),
     "big-tiff": flag("Write BigTIFF even under 4 GB"),
     "allow-missing": flag("Go on where a sparse dataset has no frame, and list those places"),
+    ...CORRECT,
+    align: flag("Apply `derive alignment`, and crop to the overlap with the other cycle"),
+    "align-with": list("More cycles of the same reference, to which to crop too"),
+    labels: flag("--no-labels leaves them out of an OME-Zarr", { on: true }),
     ...OVERWRITE,
     ...SELECTION,
     ...CROP,
@@ -42,10 +54,21 @@ export const exportCommand = defineCommand({
         bigTiff: args["big-tiff"],
         zarrVersion: args["zarr-version"],
         order: args.order,
+        correct: args.correct,
+        align: args.align,
+        alignWith: args["align-with"],
+        labels: args.labels,
       },
     );
+    const summary = [
+      "exported",
+      result.corrected && "corrected for illumination",
+      result.aligned && "aligned",
+      result.labels && `with the labels ${someOf(result.labels)}`,
+      result.missing.length > 0 && `${result.missing.length} missing`,
+    ];
     session.out.done(
-      `${count(result.frames, "frame")} exported${result.missing.length > 0 ? `, ${result.missing.length} missing` : ""}: ${result.path}`,
+      `${count(result.frames, "frame")} ${summary.filter(Boolean).join(", ")}: ${result.path}`,
     );
     return { json: result };
   },
@@ -66,6 +89,7 @@ export const preview = defineCommand({
       8192,
     ),
     "scale-bar": flag("--no-scale-bar leaves it out", { on: true }),
+    ...CORRECT,
     ...OVERWRITE,
     ...SELECTION,
     ...CROP,
@@ -101,9 +125,12 @@ export const preview = defineCommand({
         overwrite: args.overwrite,
         size: args.size,
         scaleBar: args["scale-bar"],
+        correct: args.correct,
       },
     );
-    session.out.done(`${result.width} x ${result.height} pixels: ${result.path}`);
+    session.out.done(
+      `${result.width} x ${result.height} pixels${result.corrected ? ", corrected for illumination" : ""}: ${result.path}`,
+    );
     return { json: result };
   },
 });

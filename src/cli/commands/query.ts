@@ -1,6 +1,7 @@
 import { isLastSeries } from "../../model/plan.ts";
 import { formatProperty } from "../../model/property.ts";
 import type { CopyState, SizedRow } from "../../operations/query/query.ts";
+import { derivationFacts, describeDerived, describeStep } from "../../presentation/derivation.ts";
 import {
   acquisitionFacts,
   describeFrames,
@@ -157,7 +158,8 @@ export const show = defineCommand({
       await session.vault(),
       id,
     );
-    const { frames, uploaded, copies, withdrawn, stored_bytes } = dataset;
+    const { frames, uploaded, copies, withdrawn, stored_bytes, lineage, derived } = dataset;
+    const { derivation } = dataset.acquisition;
     const properties = Object.entries(dataset.properties).map(
       ([path, property]) => `${path} = ${formatProperty(property)}`,
     );
@@ -177,14 +179,29 @@ export const show = defineCommand({
       [
         "Originals",
         frames &&
+          !derivation &&
           (dataset.originals || isLastSeries(dataset.acquisition.series)
             ? describeOriginals(dataset.acquisition.originals, dataset.originals?.stored_bytes)
             : "not kept, or the upload of the later series is unfinished"),
       ],
       ...acquisitionFacts(dataset.acquisition, dataset.channels),
       ["Parent", dataset.parent],
-      ["Children", someOf(dataset.children)],
-      ["Source", uploaded && `${uploaded.source} on ${uploaded.host}`],
+      ...derivationFacts(derivation),
+      ...listed(
+        "Lineage",
+        lineage.map((step) => `${step.id} (${describeStep(step.derivation)})`),
+      ),
+      [
+        "Children",
+        someOf(dataset.children.filter((child) => !derived.some((own) => own.id === child))),
+      ],
+      ...listed(
+        "Derived",
+        derived.map(
+          (child) => `${child.id} (${describeDerived(child)}${child.current ? "" : ", replaced"})`,
+        ),
+      ),
+      ["Source", uploaded && !derivation && `${uploaded.source} on ${uploaded.host}`],
       ...listed(
         "Also at",
         dataset.sources

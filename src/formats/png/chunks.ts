@@ -45,3 +45,16 @@ export function* readChunks(file: Buffer): Generator<{ type: string; data: Buffe
   }
   throw new FormatError("the PNG is cut short");
 }
+
+const HEADER_END = 33;
+
+/** Adds a chunk of text for each, behind the header. */
+export function withComments(png: Buffer, comments: readonly string[]): Buffer {
+  const chunks = comments.map((comment) => {
+    const data = Buffer.from(`Comment\0\0\0\0\0${comment}`);
+    const chunk = Buffer.concat([Buffer.alloc(8), data, Buffer.alloc(4)]);
+    sealChunk(chunk, 0, "iTXt", data.length);
+    return chunk;
+  });
+  return Buffer.concat([png.subarray(0, HEADER_END), ...chunks, png.subarray(HEADER_END)]);
+}

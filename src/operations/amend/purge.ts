@@ -6,6 +6,7 @@ import { forget } from "../../catalog/cache.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
 import { findDataset, requireDataset } from "../../catalog/datasets.ts";
+import { dependentIds } from "../../catalog/derived.ts";
 import { checkMayErase, eraseRows } from "../../catalog/erase.ts";
 import { isWithdrawn } from "../../catalog/standing.ts";
 import { addTombstone, findTombstone } from "../../catalog/tombstones.ts";
@@ -84,9 +85,9 @@ async function checkMayPurge(
   const children = (await catalog.run<{ id: string }>("allChildren", [id])).map(
     (child) => child.id,
   );
-  const dependents = [...new Set([...series, ...children])].filter(
-    (other) => !together.includes(other),
-  );
+  const dependents = [
+    ...new Set([...series, ...children, ...(await dependentIds(catalog, id))]),
+  ].filter((other) => !together.includes(other));
   if (dependents.length > 0) {
     const hint = dependents.some((other) => series.includes(other))
       ? "The series of one source go together, with --all-series."

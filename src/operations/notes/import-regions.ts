@@ -1,24 +1,23 @@
-// Regions from GeoJSON and from ClickPoints, whose images first have to be matched to frames.
+// Regions from GeoJSON and from ClickPoints.
 
 import { frameShape } from "../../archive/reader.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
-import { frameEntriesOf } from "../../catalog/datasets.ts";
 import { parseUserJson } from "../../formats/json.ts";
 import { readText } from "../../formats/text.ts";
 import { type Marker, type ProjectImage, readClickPoints } from "../../interchange/clickpoints.ts";
 import { readGeoJson } from "../../interchange/geojson.ts";
-import { acquisitionOf, coordinateOf, eachEntry } from "../../model/dataset.ts";
+import { acquisitionOf } from "../../model/dataset.ts";
 import { InputError, messageOf } from "../../model/errors.ts";
 import type { Shape } from "../../model/frame.ts";
-import { AXES, type Axis, type Coordinate, unravel } from "../../model/frame.ts";
+import { AXES } from "../../model/frame.ts";
 import { checkName } from "../../model/property.ts";
 import type { FoundRegion, Region } from "../../model/region.ts";
 import { checkRegion } from "../../model/region.ts";
 import { type Axes, type Selection, select } from "../../model/selection.ts";
-import { AXIS_WORDS, type Order, orderFor } from "../../sources/axes.ts";
-import { count } from "../../text/words.ts";
 import type { Vault } from "../vault/vault.ts";
 import { openToChange } from "./change.ts";
+import type { Mapping } from "./map-images.ts";
+import { mapImages } from "./map-images.ts";
 import { axesIn, checkPlaced, placeRegions } from "./regions.ts";
 
 export interface RegionImport extends Selection {
@@ -26,86 +25,6 @@ export interface RegionImport extends Selection {
   axes?: string;
   overwrite?: boolean;
   dryRun?: boolean;
-}
-
-interface Mapping {
-  /** For the user. */
-  how: string;
-  frames: Map<unknown, Partial<Coordinate>>;
-}
-
-/**
- * Works if every image is a file that holds one frame: a downloaded one, or one of the source's.
- */
-async function byName(
-  { catalog, dataset }: OpenDataset,
-  images: readonly ProjectImage[],
-): Promise<Mapping | undefined> {
-  const stem = (path: unknown): string => String(path).replace(/^.*[\\/]|\.\w+$/g, "");
-  const known = new Map<string, Coordinate | null>();
-  for await (const entry of eachEntry(frameEntriesOf(catalog, dataset, { metadata: true }))) {
-    const { source_file, MicroManagerMetadata } = JSON.parse(entry.metadata_json ?? "null") ?? {};
-    const names = [entry.file_name, source_file, MicroManagerMetadata?.FileName]
-      .filter(Boolean)
-      .map(stem);
-    for (const name of new Set(names)) {
-      known.set(name, known.has(name) ? null : coordinateOf(entry));
-    }
-  }
-  if (
-    !images.every(({ filename }) => known.get(stem(filename))) ||
-    new Set(images.map(({ filename }) => filename)).size < images.length
-  ) {
-    return undefined;
-  }
-  return {
-    how: `Its ${count(images.length, "image")} are matched to frames by their file names.`,
-    frames: new Map(images.map(({ id, filename }) => [id, known.get(stem(filename)) ?? {}])),
-  };
-}
-
-function byOrder(
-  file: string,
-  images: readonly ProjectImage[],
-  axes: Axes,
-  given: string | undefined,
-): Mapping {
-  const moments = [...new Set(images.map(({ order }) => order))].sort((a, b) => a - b);
-  const sizes = AXES.map((axis) => `${axes[axis].size} ${AXIS_WORDS[axis]}`).join(", ");
-  const fitting = AXES.filter((axis) => axes[axis].size === moments.length);
-  let order: Order =
-    moments.length === 1 && fitting.includes("time")
-      ? [["time", 1]]
-      : fitting.map((axis) => [axis, moments.length]);
-  if (given !== undefined) {
-    order = orderFor(given, moments.length, false);
-  }
-  if (
-    given === undefined
-      ? order.length !== 1
-      : order.some(([axis, size]) => axes[axis].size !== size)
-  ) {
-    throw new InputError(
-      `${file} has ${count(moments.length, "image")} in its timeline, and the selected frames have ${sizes}. Say what the timeline runs along with --axes, as in t or t,z=5, or narrow the frames with -c, -z, -t and -p.`,
-    );
-  }
-  const ranks = new Map(moments.map((moment, rank) => [moment, rank]));
-  const indices = Object.fromEntries(AXES.map((axis) => [axis, [...axes[axis].keys()]])) as Record<
-    Axis,
-    number[]
-  >;
-  const place = ({ order: moment }: ProjectImage): Partial<Coordinate> => {
-    const at = unravel(ranks.get(moment) ?? 0, order);
-    return Object.fromEntries(order.map(([axis]) => [axis, indices[axis][at[axis]]]));
-  };
-  const along = order
-    .toReversed()
-    .map(([axis, size]) => `${size} ${AXIS_WORDS[axis]}`)
-    .join(" of ");
-  return {
-    how: `Its timeline of ${count(moments.length, "image")} is matched, in order, to ${along}.`,
-    frames: new Map(images.map((image) => [image.id, place(image)])),
-  };
 }
 
 function placed(
@@ -182,7 +101,15 @@ async function fromClickPoints(
   axes: Axes,
   given: string | undefined,
 ): Promise<{ found: FoundRegion[]; mapping: string }> {
-  const { images, markers } = readClickPoints(file, vault.warn);
+  const { images, markers, masks, hasAnnotations } = readClickPoints(file);
+  if (hasAnnotations) {
+    vault.warn(`${file} has annotations, which are no regions and are left out.`);
+  }
+  if (masks.length > 0) {
+    vault.warn(
+      `${file} has masks, which are no regions and are left out. \`framevault derive labels\` adds them.`,
+    );
+  }
   const { width, height } = frameShape(opened.dataset);
   const misfit = images.find(
     (image) => (image.width ?? width) !== width || (image.height ?? height) !== height,
@@ -192,8 +119,7 @@ async function fromClickPoints(
       `${file}: ${misfit.filename} is ${misfit.width} x ${misfit.height}, and the frames of ${opened.dataset.id} are ${width} x ${height}.`,
     );
   }
-  const mapping =
-    (given === undefined && (await byName(opened, images))) || byOrder(file, images, axes, given);
+  const mapping = await mapImages(opened, file, images, axes, given);
   const layered = layersOf(images);
   const found = markers.map((marker) => placed(marker, mapping, layered, file));
   return {

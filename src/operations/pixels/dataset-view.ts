@@ -2,12 +2,11 @@
 
 import { DatasetReader, frameShape } from "../../archive/reader.ts";
 import { openDataset } from "../../catalog/cached.ts";
-import type { OpenDataset } from "../../catalog/datasets.ts";
-import { notesOf } from "../../catalog/notes.ts";
 import type { PyramidLevel } from "../../formats/ome-zarr.ts";
 import type { Chunk } from "../../formats/pyramid.ts";
-import { coordinateOf, eachEntry, type FrameEntry } from "../../model/dataset.ts";
-import { autoWindow, channelColours, sortedSample, type Window } from "../../model/display.ts";
+import { coordinateOf, eachEntry, type FrameEntry, isLabels } from "../../model/dataset.ts";
+import type { Shift } from "../../model/derivation.ts";
+import { autoWindow, sortedSample, type Window } from "../../model/display.ts";
 import { InputError } from "../../model/errors.ts";
 import {
   AXES,
@@ -21,18 +20,12 @@ import {
 } from "../../model/frame.ts";
 import type { ImageLayout } from "../../model/outline.ts";
 import { type Box, blank, cropped, cutOut, numbersOf } from "../../model/pixels.ts";
-import { pixelsOf, type Region } from "../../model/region.ts";
-import {
-  type Axes,
-  axesOf,
-  type CropSelection,
-  parseRange,
-  select,
-} from "../../model/selection.ts";
-import { rounded } from "../../model/units.ts";
+import { type Axes, axesOf, type CropSelection, select } from "../../model/selection.ts";
 import { forEachConcurrent, mapInOrder } from "../../system/concurrency.ts";
-import { suggest } from "../../text/words.ts";
+import type { PackedChunk } from "../../workers/chunk-frame.ts";
 import type { Vault } from "../vault/vault.ts";
+import { cropOf } from "./crop.ts";
+import { layoutOf } from "./layout.ts";
 
 const MOST_PLACES = 2 ** 24;
 
@@ -40,59 +33,27 @@ function keyOf(coordinate: Coordinate): string {
   return AXES.map((axis) => coordinate[axis]).join();
 }
 
-/** The first index and the length of a crop along x or y. */
-function span(
-  term: string | undefined,
-  axis: string,
-  size: number,
-  stepUm: number | undefined,
-  within: readonly [number, number],
-): [number, number] {
-  if (term === undefined) {
-    return [within[0], within[1] - within[0] + 1];
-  }
-  const range = parseRange(term, { name: "pixel size", unit: "um", step: stepUm });
-  if (!range) {
-    throw new InputError(`-${axis} ${term} is not a range such as 100-355 or 10um..40um.`);
-  }
-  // A length may end on the frame's far edge, which is one past the last pixel.
-  const last = /\p{L}/u.test(term) && range[1] === size ? size - 1 : range[1];
-  if (range[0] < 0 || last >= size) {
-    throw new InputError(
-      `-${axis} ${term} reaches outside the frame, whose pixels are 0-${size - 1}.`,
-    );
-  }
-  const from = Math.max(range[0], within[0]);
-  const to = Math.min(last, within[1]);
-  if (from > to) {
-    throw new InputError(`-${axis} ${term} leaves no pixel.`);
-  }
-  return [from, to - from + 1];
+/** What is done to the frames as they are read. */
+export interface Adjustment {
+  /** In place of the selection's. */
+  box?: Box;
+  /** By position, how far the box lies from there. */
+  shifts?: ReadonlyMap<number, Shift>;
+  /** Changes a whole frame in place. */
+  correct?(frame: Image, channel: number): Promise<void>;
+  /** The IDs of the derived datasets that are applied. */
+  applied: { illumination?: string; alignments?: string[] };
 }
 
-async function regionOf({ catalog, dataset }: OpenDataset, name: string): Promise<Region> {
-  const regions = (await notesOf(catalog, dataset)).region;
-  const region = regions.get(name);
-  if (region) {
-    return region;
-  }
-  throw new InputError(
-    `${dataset.id} has no region ${name}. ${regions.size > 0 ? suggest(name, [...regions.keys()].slice(0, 50)) : "It has none."}`,
-  );
-}
-
-function narrowTo(axes: Axes, { frames, shape, points }: Region, name: string): void {
-  for (const axis of AXES) {
-    const indices =
-      frames[`${axis}s`] ??
-      (shape === "track" && axis === "time" ? points.map(([, , time]) => time) : undefined);
-    if (indices) {
-      axes[axis] = new Map([...axes[axis]].filter(([index]) => indices.includes(index)));
-    }
-    if (axes[axis].size === 0) {
-      throw new InputError(`The region ${name} applies to none of the selected frames.`);
-    }
-  }
+interface ViewParts {
+  reader: DatasetReader;
+  axes: Axes;
+  /** The dataset's own. */
+  all: Axes;
+  box: Box;
+  entries: Map<string, FrameEntry>;
+  concurrency: number;
+  adjustment: Adjustment;
 }
 
 export class DatasetView {
@@ -104,72 +65,29 @@ export class DatasetView {
   readonly #axes: Record<Axis, number[]>;
   readonly #entries: Map<string, FrameEntry>;
   readonly #parallel: number;
+  readonly #parts: ViewParts;
 
-  private constructor(
-    reader: DatasetReader,
-    axes: Axes,
-    box: Box,
-    entries: Map<string, FrameEntry>,
-    all: Axes,
-    concurrency: number,
-  ) {
-    const { dataset, acquisition, archive } = reader;
+  private constructor(parts: ViewParts) {
+    const { reader, axes, all, box, concurrency } = parts;
     const indices = (axis: Axis): number[] => [...axes[axis].keys()];
-    const evenStep = (axis: Axis, step: number | undefined): number | undefined => {
-      const [first = 0, second = first + 1] = indices(axis);
-      if (indices(axis).every((index, at) => index === first + at * (second - first))) {
-        return step && rounded(step * (second - first));
-      }
-      if (step) {
-        archive.warn(
-          `The selected ${axis}s are unevenly spaced, so the result states no step for them.`,
-        );
-      }
-      return undefined;
-    };
-    const wells = new Map(acquisition.positions?.map(({ index, well }) => [index, well]));
-    const palette = channelColours(
-      [...all.channel.values()],
-      [...all.channel.keys()].map(
-        (index) => acquisition.channel_colors?.find((own) => own.index === index)?.color,
-      ),
-    );
-    const colours = new Map([...all.channel.keys()].map((index, at) => [index, palette[at]]));
     const [slice = 0] = all.slice.keys();
     const [time = 0] = all.time.keys();
     this.first = { slice, time };
     this.reader = reader;
     this.box = box;
+    this.outline = layoutOf(reader, axes, all, box);
+    this.#parts = parts;
     this.#axes = {
       channel: indices("channel"),
       slice: indices("slice"),
       time: indices("time"),
       position: indices("position"),
     };
-    this.#entries = entries;
-    this.#parallel = archive.pool.concurrencyFor(2 * frameBytes(frameShape(dataset)), concurrency);
-    this.outline = {
-      name: dataset.id,
-      description: dataset.description,
-      acquiredAt: acquisition.acquired_at,
-      shape: { ...frameShape(dataset), width: box.width, height: box.height },
-      channels: [...axes.channel].map(([index, name]) => ({
-        index,
-        name,
-        colour: colours.get(index) ?? "FFFFFF",
-      })),
-      slices: indices("slice"),
-      times: indices("time"),
-      positions: [...axes.position].map(([index, label]) => ({
-        index,
-        label,
-        well: wells.get(index),
-      })),
-      pixelWidthUm: acquisition.pixel_size_um,
-      pixelHeightUm: acquisition.pixel_height_um ?? acquisition.pixel_size_um,
-      zStepUm: evenStep("slice", acquisition.z_step_um),
-      timeStepS: evenStep("time", acquisition.time_interval_s),
-    };
+    this.#entries = parts.entries;
+    this.#parallel = reader.archive.pool.concurrencyFor(
+      2 * frameBytes(frameShape(reader.dataset)),
+      concurrency,
+    );
   }
 
   static async open(vault: Vault, id: string, selection: CropSelection = {}): Promise<DatasetView> {
@@ -183,23 +101,7 @@ export class DatasetView {
     const { acquisition } = reader;
     const all = await axesOf(reader.frameEntries(), acquisition);
     const axes = select(all, selection, acquisition, vault.warn);
-    const region = selection.roi === undefined ? undefined : await regionOf(opened, selection.roi);
-    if (region) {
-      narrowTo(axes, region, selection.roi ?? "");
-    }
-    const bounds = (region && pixelsOf(region, shape)) ?? {
-      x: [0, shape.width - 1] as const,
-      y: [0, shape.height - 1] as const,
-    };
-    const [x, width] = span(selection.x, "x", shape.width, acquisition.pixel_size_um, bounds.x);
-    const [y, height] = span(
-      selection.y,
-      "y",
-      shape.height,
-      acquisition.pixel_height_um ?? acquisition.pixel_size_um,
-      bounds.y,
-    );
-
+    const box = await cropOf(opened, selection, axes);
     const concurrency = await reader.connect();
     const entries = new Map<string, FrameEntry>();
     for await (const entry of eachEntry(reader.frameEntries())) {
@@ -213,7 +115,90 @@ export class DatasetView {
         `${id} has no frame at that combination of channel, slice, time and position.`,
       );
     }
-    return new DatasetView(reader, axes, { x, y, width, height }, entries, all, concurrency);
+    return new DatasetView({
+      reader,
+      axes,
+      all,
+      box,
+      entries,
+      concurrency,
+      adjustment: { applied: {} },
+    });
+  }
+
+  adjusted(adjustment: Adjustment): DatasetView {
+    return new DatasetView({ ...this.#parts, box: adjustment.box ?? this.box, adjustment });
+  }
+
+  /** The same view of one of its positions. */
+  ofPosition(position: number): DatasetView {
+    const { axes } = this.#parts;
+    const entries = new Map<string, FrameEntry>();
+    for (const place of this.places(["time", "channel", "slice"])) {
+      const key = keyOf({ ...place, position });
+      const entry = this.#entries.get(key);
+      if (entry) {
+        entries.set(key, entry);
+      }
+    }
+    const only = new Map([[position, axes.position.get(position) ?? null]]);
+    return new DatasetView({ ...this.#parts, axes: { ...axes, position: only }, entries });
+  }
+
+  /** These labels where another view has its frames, with its crop and shifts. Positions without any are left out. */
+  like(other: DatasetView): DatasetView {
+    const { axes, box, adjustment } = other.#parts;
+    const isInside = ({ pos_idx, time_idx, slice_idx }: FrameEntry): boolean =>
+      axes.position.has(pos_idx) && axes.time.has(time_idx) && axes.slice.has(slice_idx);
+    const entries = new Map([...this.#entries].filter(([, entry]) => isInside(entry)));
+    const used = new Set(entries.values().map(({ pos_idx }) => pos_idx));
+    const position = new Map([...axes.position].filter(([index]) => used.has(index)));
+    return new DatasetView({
+      ...this.#parts,
+      axes: { ...axes, position, channel: this.#parts.axes.channel },
+      box,
+      entries,
+      adjustment: { shifts: adjustment.shifts, applied: {} },
+    });
+  }
+
+  get applied(): Adjustment["applied"] {
+    return this.#parts.adjustment.applied;
+  }
+
+  /** How the frames differ from those that are stored, in sentences. */
+  get remarks(): string[] {
+    const { illumination, alignments } = this.applied;
+    return [
+      ...(illumination ? [`Corrected for illumination with ${illumination}.`] : []),
+      ...(alignments ? [`Aligned with ${alignments.join(", ")}, and cropped to the overlap.`] : []),
+    ];
+  }
+
+  #boxAt(position: number): Box {
+    const { dx = 0, dy = 0 } = this.#parts.adjustment.shifts?.get(position) ?? {};
+    return { ...this.box, x: this.box.x + dx, y: this.box.y + dy };
+  }
+
+  /** Pass its pixels to `pool.recycle` once they are used. */
+  async #whole(entry: FrameEntry): Promise<Image> {
+    const { bytes } = await this.reader.frame(entry, "pixels");
+    const frame = { shape: frameShape(this.reader.dataset), pixels: bytes };
+    await this.#parts.adjustment.correct?.(frame, entry.channel_idx);
+    return frame;
+  }
+
+  async #chunked(
+    entry: FrameEntry,
+    levels: PyramidLevel[],
+  ): Promise<{ bytes: Buffer; chunks?: PackedChunk[] }> {
+    const { archive, dataset } = this.reader;
+    const request = { box: this.#boxAt(entry.pos_idx), levels, isLabels: isLabels(dataset) };
+    if (!this.#parts.adjustment.correct) {
+      return this.reader.frame(entry, request);
+    }
+    const frame = await this.#whole(entry);
+    return archive.pool.run("chunk", { frame, request }, frame.pixels);
   }
 
   /** How many of the selected coordinates have a frame. */
@@ -267,9 +252,9 @@ export class DatasetView {
     if (!entry) {
       return undefined;
     }
-    const { bytes } = await this.reader.frame(entry, "pixels");
-    const image = cutOut({ shape: frameShape(this.reader.dataset), pixels: bytes }, this.box);
-    this.reader.archive.pool.recycle(bytes);
+    const frame = await this.#whole(entry);
+    const image = cutOut(frame, this.#boxAt(coordinate.position));
+    this.reader.archive.pool.recycle(frame.pixels);
     return image;
   }
 
@@ -286,12 +271,12 @@ export class DatasetView {
         2 * this.#parallel,
         archive.signal,
         async (entry) => {
-          const { bytes, chunks = [] } = await this.reader.frame(entry, { box: this.box, levels });
+          const { bytes, chunks = [] } = await this.#chunked(entry, levels);
           await use(
             coordinateOf(entry),
             chunks.map(({ start, end, ...place }) => ({
               ...place,
-              bytes: (bytes as Buffer).subarray(start, end),
+              bytes: bytes.subarray(start, end),
             })),
           );
           archive.pool.recycle(bytes);
@@ -321,12 +306,9 @@ export class DatasetView {
         if (!entry || !borrow) {
           return { ...((await this.read(coordinate)) ?? blank(this.outline.shape)), coordinate };
         }
-        const { bytes } = await this.reader.frame(entry, "pixels");
-        spent[index] = bytes;
-        return {
-          ...cropped({ shape: frameShape(this.reader.dataset), pixels: bytes }, this.box),
-          coordinate,
-        };
+        const frame = await this.#whole(entry);
+        spent[index] = frame.pixels;
+        return { ...cropped(frame, this.#boxAt(coordinate.position)), coordinate };
       };
       let taken = 0;
       for await (const frame of mapInOrder(places.length, this.#parallel, read)) {

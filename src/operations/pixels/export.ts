@@ -1,20 +1,24 @@
-import { mkdir } from "node:fs/promises";
-import { dirname, join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { npyHeader } from "../../formats/npy.ts";
-import { type ZarrOptions, zarrLayout } from "../../formats/ome-zarr.ts";
+import type { ZarrOptions } from "../../formats/ome-zarr.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Coordinate } from "../../model/frame.ts";
 import { blank, scatter } from "../../model/pixels.ts";
 import type { CropSelection } from "../../model/selection.ts";
-import { forEachConcurrent } from "../../system/concurrency.ts";
-import { syncFolder, writeSynced } from "../../system/durable.ts";
+import { writeSynced } from "../../system/durable.ts";
 import { checkTarget, publish, publishBytes } from "../../system/publish.ts";
+import type { AdjustOptions } from "../derive/adjust.ts";
+import { openAdjusted } from "../derive/adjust.ts";
 import type { Vault } from "../vault/vault.ts";
-import { DatasetView } from "./dataset-view.ts";
+import type { DatasetView } from "./dataset-view.ts";
 import { checkOrder, dimensionsOf } from "./dimensions.ts";
 import { omeTiffOf } from "./ome-tiff.ts";
+import { provenanceOf } from "./provenance.ts";
+import { labelsOn, writeZarr } from "./write-zarr.ts";
 
-export interface ExportOptions extends CropSelection {
+export interface ExportOptions extends CropSelection, AdjustOptions {
+  /** False leaves them out of an OME-Zarr. */
+  labels?: boolean;
   overwrite?: boolean;
   allowMissing?: boolean;
   zarrVersion?: ZarrOptions["version"];
@@ -29,26 +33,10 @@ export interface ExportResult {
   frames: number;
   /** Selected coordinates at which the dataset has no frame. */
   missing: Coordinate[];
-}
-
-const CHUNK_CONCURRENCY = 12;
-
-/** What a file says of where it came from. */
-export function provenanceOf(
-  { outline, box }: DatasetView,
-  missing: readonly Coordinate[],
-): object {
-  const { name: id, description, channels, slices, times, positions } = outline;
-  return {
-    id,
-    description,
-    channels: channels.map(({ index }) => index),
-    slices,
-    times,
-    positions,
-    crop: box,
-    missing,
-  };
+  corrected?: true;
+  aligned?: true;
+  /** The names of those that went with it. */
+  labels?: string[];
 }
 
 async function writeNpy(view: DatasetView, draft: string, { order }: ExportOptions): Promise<void> {
@@ -68,66 +56,6 @@ async function writeNpy(view: DatasetView, draft: string, { order }: ExportOptio
     }
   }
   await writeSynced(draft, "wx", pieces());
-}
-
-async function writeZarr(
-  view: DatasetView,
-  draft: string,
-  options: ExportOptions,
-  missing: Coordinate[],
-): Promise<void> {
-  const { outline, reader } = view;
-  const { zarrVersion: version = "0.4" } = options;
-  const layout = zarrLayout(outline, {
-    version,
-    gzip: true,
-    asPlate: Boolean(options.wells),
-    windows: await view.windows(),
-    provenance: provenanceOf(view, missing),
-  });
-  const folders = new Map<string, Promise<unknown>>();
-  const put = async (path: string, bytes: Buffer): Promise<void> => {
-    const folder = dirname(join(draft, path));
-    if (!folders.has(folder)) {
-      folders.set(folder, mkdir(folder, { recursive: true }));
-    }
-    await folders.get(folder);
-    await writeSynced(join(draft, path), "wx", [bytes]);
-  };
-  const rank = (indices: readonly number[]): Map<number, number> =>
-    new Map(indices.map((index, at) => [index, at]));
-  const [channels, positions] = [outline.channels, outline.positions].map((items) =>
-    rank(items.map(({ index }) => index)),
-  );
-  const slices = rank(outline.slices);
-  const times = rank(outline.times);
-  await view.eachChunked(layout.levels, ({ position, time, channel, slice }, chunks) =>
-    forEachConcurrent(
-      chunks,
-      CHUNK_CONCURRENCY,
-      reader.archive.signal,
-      ({ sample, level, row, column, bytes }) => {
-        const at = [
-          times.get(time) ?? 0,
-          (channels?.get(channel) ?? 0) * outline.shape.colors + sample,
-          slices.get(slice) ?? 0,
-          row,
-          column,
-        ];
-        return put(layout.chunkPath(positions?.get(position) ?? 0, level, at), bytes);
-      },
-    ),
-  );
-  for (const [path, text] of layout.documents) {
-    await put(path, Buffer.from(text));
-  }
-  // Iterating a map visits the keys that are added meanwhile, so this climbs to the top.
-  for (const folder of folders.keys()) {
-    if (folder !== draft) {
-      folders.set(dirname(folder), Promise.resolve());
-    }
-  }
-  await forEachConcurrent(folders.keys(), CHUNK_CONCURRENCY, reader.archive.signal, syncFolder);
 }
 
 export async function exportDataset(
@@ -151,10 +79,12 @@ export async function exportDataset(
     throw new InputError(`${misplaced} does not apply to ${to}.`);
   }
   const order = checkOrder(options.order);
-  const view = await DatasetView.open(vault, id, options);
+  const view = await openAdjusted(vault, id, options);
   const { type } = view.outline.shape;
 
   const missing = view.missing(allowMissing, "--allow-missing");
+  const labels =
+    format === "zarr" && options.labels !== false ? await labelsOn(vault, view) : new Map();
   if (format === "npy") {
     // A .npy has no room for calibration or names, so they go beside it.
     const beside = { ...provenanceOf(view, missing), type, dimensions: dimensionsOf(view, order) };
@@ -164,10 +94,23 @@ export async function exportDataset(
       await publishBytes(vault.home, `${path}.json`, JSON.stringify(beside), overwrite);
     });
   } else if (format === "zarr") {
-    await publish(vault.home, path, overwrite, (draft) => writeZarr(view, draft, options, missing));
+    const zarr = {
+      version: options.zarrVersion ?? "0.4",
+      asPlate: Boolean(options.wells),
+      provenance: provenanceOf(view, missing),
+    };
+    await publish(vault.home, path, overwrite, (draft) => writeZarr(view, labels, draft, zarr));
   } else {
-    const { content } = await omeTiffOf(view, missing, options.bigTiff);
+    const { content } = await omeTiffOf(view, missing, { bigTiff: options.bigTiff });
     await publish(vault.home, path, overwrite, (draft) => writeSynced(draft, "wx", content()));
   }
-  return { id, path, frames: view.size, missing };
+  return {
+    id,
+    path,
+    frames: view.size,
+    missing,
+    corrected: view.applied.illumination ? true : undefined,
+    aligned: view.applied.alignments && true,
+    labels: labels.size > 0 ? [...labels.keys()] : undefined,
+  };
 }

@@ -3,6 +3,7 @@
 import { resolve } from "node:path";
 import { type Canvas, drawText, fillBox, textWidth } from "../../formats/lettering.ts";
 import { encodeAnimation } from "../../formats/png/animate.ts";
+import { withComments } from "../../formats/png/chunks.ts";
 import { encodePng } from "../../formats/png/encode.ts";
 import type { Window } from "../../model/display.ts";
 import {
@@ -16,8 +17,9 @@ import { InputError } from "../../model/errors.ts";
 import { wholeOf } from "../../model/pixels.ts";
 import type { CropSelection } from "../../model/selection.ts";
 import { publishBytes } from "../../system/publish.ts";
+import { openAdjusted } from "../derive/adjust.ts";
 import type { Vault } from "../vault/vault.ts";
-import { DatasetView } from "./dataset-view.ts";
+import type { DatasetView } from "./dataset-view.ts";
 import type { Tile } from "./tiles.ts";
 import { expose, tilesOf } from "./tiles.ts";
 
@@ -71,6 +73,14 @@ function windowsOf({ outline }: DatasetView, tiles: readonly Tile[]): Window[] {
   return outline.channels.map(({ index }) =>
     autoWindow(sortedSample(tiles.flatMap(({ planes }) => planes.get(index) ?? []))),
   );
+}
+
+/** A picture travels without its file's metadata. */
+function markIfCorrected(view: DatasetView, canvas: Canvas, dot: number): void {
+  if (view.applied.illumination) {
+    const text = "corrected";
+    drawText(canvas, text, canvas.width - 2 * dot - textWidth(text, dot), 2 * dot, dot);
+  }
 }
 
 function scaleFor(
@@ -140,6 +150,7 @@ async function animation(view: DatasetView, options: PreviewOptions): Promise<Pi
     if (options.scaleBar !== false) {
       drawText(canvas, tile.label, 2 * dot, 2 * dot, dot);
       drawScaleBar(canvas, width / 4, factor, pixelWidthUm, dot);
+      markIfCorrected(view, canvas, dot);
     }
     return canvas.rgb;
   });
@@ -187,6 +198,7 @@ export async function picture(view: DatasetView, options: PreviewOptions): Promi
   }
   if (options.scaleBar !== false) {
     drawScaleBar(canvas, width / 4, factor, pixelWidthUm, dot);
+    markIfCorrected(view, canvas, dot);
   }
   return {
     ...extent,
@@ -200,8 +212,8 @@ export async function preview(
   vault: Vault,
   id: string,
   to: string,
-  options: CropSelection & PreviewOptions & { overwrite?: boolean },
-): Promise<{ id: string; path: string; width: number; height: number }> {
+  options: CropSelection & PreviewOptions & { overwrite?: boolean; correct?: boolean },
+): Promise<{ id: string; path: string; width: number; height: number; corrected?: true }> {
   const path = resolve(to);
   if (!/\.png$/i.test(path)) {
     throw new InputError(`${to} does not end in .png.`);
@@ -211,8 +223,8 @@ export async function preview(
       options.animate ? "Give --animate or --contact-sheet, not both." : "--fps needs --animate.",
     );
   }
-  const view = await DatasetView.open(vault, id, options);
+  const view = await openAdjusted(vault, id, options);
   const { png, width, height } = await (options.animate ? animation : picture)(view, options);
-  await publishBytes(vault.home, path, png, options.overwrite ?? false);
-  return { id, path, width, height };
+  await publishBytes(vault.home, path, withComments(png, view.remarks), options.overwrite ?? false);
+  return { id, path, width, height, corrected: options.correct || undefined };
 }

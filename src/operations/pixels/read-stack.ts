@@ -3,8 +3,8 @@ import { InputError } from "../../model/errors.ts";
 import { frameBytes } from "../../model/frame.ts";
 import { samplesOf, scatter } from "../../model/pixels.ts";
 import { byteSize } from "../../text/words.ts";
+import { openAdjusted } from "../derive/adjust.ts";
 import type { Vault } from "../vault/vault.ts";
-import { DatasetView } from "./dataset-view.ts";
 import { checkOrder, dimensionsOf } from "./dimensions.ts";
 
 const DEFAULT_MOST_BYTES = 4 * 2 ** 30;
@@ -12,7 +12,7 @@ const DEFAULT_MOST_BYTES = 4 * 2 ** 30;
 export async function readStack(vault: Vault, id: string, options: StackOptions): Promise<Stack> {
   const { maxBytes = DEFAULT_MOST_BYTES, allowMissing = false } = options;
   const order = checkOrder(options.order);
-  const view = await DatasetView.open(vault, id, options);
+  const view = await openAdjusted(vault, id, options);
   const { shape } = view.outline;
   const size = view.places().length * frameBytes(shape);
   if (size > maxBytes) {
@@ -56,5 +56,6 @@ export async function readStack(vault: Vault, id: string, options: StackOptions)
     shape: sizes,
     dimensions,
     missing,
+    ...(options.correct && { corrected: true }),
   };
 }

@@ -7,6 +7,7 @@ import { knownDamage, lastCheck } from "../../catalog/checks.ts";
 import { type Copy, copiesOf } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { frameEntriesOf } from "../../catalog/datasets.ts";
+import { ancestorsOf, currentAmong, derivedChildren } from "../../catalog/derived.ts";
 import { notesOf } from "../../catalog/notes.ts";
 import { recordedOriginals, storedBytes } from "../../catalog/originals.ts";
 import { placementsOf } from "../../catalog/placements.ts";
@@ -16,6 +17,7 @@ import { storedSizes } from "../../catalog/sizes.ts";
 import { standingOf } from "../../catalog/standing.ts";
 import { readVersions } from "../../catalog/versions.ts";
 import { type Acquisition, acquisitionOf, type Dataset } from "../../model/dataset.ts";
+import type { Derivation, DerivationKind } from "../../model/derivation.ts";
 import type { Property } from "../../model/property.ts";
 import type { Region } from "../../model/region.ts";
 import { axesOf } from "../../model/selection.ts";
@@ -73,6 +75,10 @@ export interface DatasetDescription extends Omit<Dataset, "upload"> {
   file_name: string | null;
   uploaded: { at: string; host: string; source: string } | null;
   children: string[];
+  /** What it was derived from, step by step, beginning with the dataset that was acquired. */
+  lineage: { id: string; derivation: Derivation | null }[];
+  /** Those of its children that were derived from it. One that another has replaced is not current. */
+  derived: { id: string; kind: DerivationKind; name: string; current: boolean }[];
   /** Of one copy, where that is recorded. */
   stored_bytes: number | null;
   /** Where its files have lain, the upload's own source first. */
@@ -138,6 +144,8 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
           holder === dataset ? key === copy.key : store_id === copy.store_id,
         );
   const notes = await notesOf(catalog, dataset);
+  const derived = await derivedChildren({ catalog, dataset });
+  const current = currentAmong(derived);
   const versions = await readVersions(catalog);
   const places = (await placementsOf(catalog, holder)).map(({ host, path }) => ({ host, path }));
   return {
@@ -159,6 +167,16 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
     children: (await catalog.run<{ id: string }>("children", [dataset.key])).map(
       (child) => child.id,
     ),
+    lineage: (await ancestorsOf({ catalog, dataset })).map((own) => ({
+      id: own.id,
+      derivation: acquisitionOf(own).derivation ?? null,
+    })),
+    derived: derived.map((child) => ({
+      id: child.id,
+      kind: child.derivation.kind,
+      name: child.derivation.name,
+      current: current.includes(child),
+    })),
     stored_bytes: (await storedSizes(catalog, dataset.key, dataset.key)).get(dataset.key) ?? null,
     sources: [...new Map(places.map((own) => [`${own.host} ${own.path}`, own])).values()],
     superseded_by: (await versions.supersededBy(dataset.key)) ?? null,

@@ -2,6 +2,7 @@
 
 import type { Catalog } from "../../catalog/catalog.ts";
 import { damagedDatasets } from "../../catalog/copies.ts";
+import { derivedKeys } from "../../catalog/derived.ts";
 import type { HealthRow } from "../../catalog/health.ts";
 import { healthRows } from "../../catalog/health.ts";
 import type { Filter } from "../../catalog/search.ts";
@@ -90,6 +91,7 @@ async function summarize(
       .filter(({ key, holders }) => holders && firstOf(key) !== key)
       .map(({ key }) => firstOf(key)),
   );
+  const derived = await derivedKeys(catalog);
   const known = new Set(await damagedDatasets(catalog));
   const groups = { project: new Map(), microscope: new Map(), user: new Map(), month: new Map() };
   const totals = { datasets: rows.length, bytes: 0, stored_bytes: 0, estimated: 0 };
@@ -114,7 +116,12 @@ async function summarize(
     if ((row.holders || row.copies) < options.copies) {
       concerns.too_few_copies.push(id);
     }
-    if (row.samples !== null && !row.holders && !heldFamilies.has(firstOf(key))) {
+    if (
+      row.samples !== null &&
+      !row.holders &&
+      !derived.has(key) &&
+      !heldFamilies.has(firstOf(key))
+    ) {
       concerns.without_originals.push(id);
     }
     if (!row.copies || row.isOverdue) {

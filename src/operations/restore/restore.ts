@@ -67,6 +67,11 @@ export async function openSource(
   if (originals) {
     return { reader, originals };
   }
+  if (reader.acquisition.derivation) {
+    throw new InputError(
+      `${id} was derived, and has no original files. \`framevault export\` writes its frames.`,
+    );
+  }
   throw new InputError(
     `${id} was stored without its original files. \`framevault download\` fetches what it has, and uploading its source again adds them.`,
   );

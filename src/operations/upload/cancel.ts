@@ -8,6 +8,7 @@ import { firstIdOf, folderOfJob, isSealed } from "../../journal/job.ts";
 import { InputError, messageOf, UnreachableError, VaultError } from "../../model/errors.ts";
 import type { Store } from "../../stores/store.ts";
 import type { Vault } from "../vault/vault.ts";
+import { endJob } from "./end-job.ts";
 import { JobRun } from "./job-run.ts";
 import { checkNotAdopted, removeFiles } from "./remove-files.ts";
 import { isUnchanged } from "./source-state.ts";
@@ -104,7 +105,7 @@ export async function cancel(vault: Vault, id: string, force = false): Promise<C
       throw new InputError(`The upload of ${id} has just ended.`);
     }
     const cancelled = await cancelJob(new JobRun(vault, job), force);
-    vault.journal.remove(job);
+    await endJob(vault, job);
     return cancelled;
   } finally {
     lock.release();

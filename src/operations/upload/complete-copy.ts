@@ -7,7 +7,7 @@ import { copiesOf } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
-import { eachEntry, folderOf } from "../../model/dataset.ts";
+import { acquisitionOf, eachEntry, folderOf } from "../../model/dataset.ts";
 import { DamageError, messageOf, UnreachableError } from "../../model/errors.ts";
 import type { Store } from "../../stores/store.ts";
 import type { JobRun } from "./job-run.ts";
@@ -37,7 +37,7 @@ async function isComplete(
  * People clear their disks on the word "already uploaded", so a row in the catalog is not enough.
  */
 export async function completeCopy(
-  { archive, location: destination }: JobRun,
+  { archive, location: destination }: Pick<JobRun, "archive" | "location">,
   opened: OpenDataset,
 ): Promise<CopyLocation> {
   const { id } = opened.dataset;
@@ -74,7 +74,10 @@ export async function completeCopy(
       `${id} is in the catalog, and its files cannot be looked at. ${messageOf(away)}`,
     );
   }
+  const remedy = acquisitionOf(opened.dataset).derivation
+    ? `Run \`framevault verify ${id} --repair\`, or withdraw it and derive it again.`
+    : `Keep the source, and run \`framevault verify ${id} --repair --source-path\` with it.`;
   throw new DamageError(
-    `${id} is in the catalog, but files of it are missing or damaged in ${places.map(({ location }) => location).join(" and ")}. Keep the source, and run \`framevault verify ${id} --repair --source-path\` with it.`,
+    `${id} is in the catalog, but files of it are missing or damaged in ${places.map(({ location }) => location).join(" and ")}. ${remedy}`,
   );
 }

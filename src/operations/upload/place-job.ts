@@ -29,7 +29,7 @@ export async function placeJob(run: JobRun, opened: OpenDataset): Promise<void> 
   const { catalog, dataset } = opened;
   const plan = journal.plan(job);
   const source = plan && originalsOfPlan(plan);
-  if (!source || !catalog.canWrite("history")) {
+  if (!source || job.request.source.derived || !catalog.canWrite("history")) {
     return;
   }
   const isOwn = dataset.upload?.fingerprint === plan.fingerprint;

@@ -12,6 +12,7 @@ import { backOff } from "../../system/concurrency.ts";
 import { timeSpan } from "../../text/words.ts";
 import type { Vault } from "../vault/vault.ts";
 import { cancelJob } from "./cancel.ts";
+import { endJob } from "./end-job.ts";
 import type { UploadStatus } from "./existing.ts";
 import { JobRun } from "./job-run.ts";
 import { runJob } from "./run-job.ts";
@@ -100,7 +101,7 @@ async function attempt(
     await refresh?.(run);
     const { status, ...more } =
       job.state === "cancelling" ? { status: await finishCancelling(run) } : await runJob(run);
-    journal.remove(job);
+    await endJob(vault, job);
     return outcome(status, more);
   } catch (cause) {
     const error = failureOf(vault.signal.aborted ? vault.signal.reason : cause);

@@ -1,6 +1,7 @@
+import { isDeepStrictEqual } from "node:util";
 import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
 import { firstIdOf, isSealed } from "../../journal/job.ts";
-import type { Dataset, Entry, EntryPages } from "../../model/dataset.ts";
+import type { Acquisition, Dataset, Entry, EntryPages } from "../../model/dataset.ts";
 import { acquisitionOf, eachEntry } from "../../model/dataset.ts";
 import type { Plan } from "../../model/plan.ts";
 import { seriesOfPlan } from "../../model/plan.ts";
@@ -22,7 +23,11 @@ export async function isSameData(
   const theirs = acquisitionOf(other).series;
   const isSameSeries =
     (ours?.index ?? 0) === (theirs?.index ?? 0) && (ours?.count ?? 1) === (theirs?.count ?? 1);
-  if (!isSameSeries || (job.request.series && other.parent !== firstIdOf(job))) {
+  const isSameOrigin = isDeepStrictEqual(
+    acquisitionOf(other).derivation,
+    (plan.metadata.framevault as Acquisition).derivation,
+  );
+  if (!isSameSeries || !isSameOrigin || (job.request.series && other.parent !== firstIdOf(job))) {
     return false;
   }
   let same = (["nbr_frames", "im_width", "im_height", "bit_depth"] as const).every(

@@ -17,6 +17,9 @@ export interface Rescan extends PlanResult {
 /** How the dataset was read when it was uploaded, from `path` if the files have moved since. */
 export function sourceOf(dataset: CatalogedDataset, path?: string): Source {
   const recorded = dataset.upload?.source as Source | undefined;
+  if (recorded?.derived) {
+    throw new InputError(`${dataset.id} was derived from ${dataset.parent}, and has no source.`);
+  }
   const given = path ?? recorded?.path ?? textFrom(dataset.metadata_json?.file_origin);
   const found = given && recoverPath(given);
   if (!found) {

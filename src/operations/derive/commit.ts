@@ -1,0 +1,133 @@
+// From a stage to a committed child, by way of an ordinary upload.
+import { version } from "framevault:build";
+import { frameShape } from "../../archive/reader.ts";
+import type { JobRequest } from "../../journal/job.ts";
+import type { Dataset } from "../../model/dataset.ts";
+import { idProject, isProject } from "../../model/dataset-id.ts";
+import type { Derivation, DerivationKind } from "../../model/derivation.ts";
+import { errorOf } from "../../model/errors.ts";
+import { storableJson } from "../../model/json.ts";
+import { sha256 } from "../../system/checksum.ts";
+import type { DatasetView } from "../pixels/dataset-view.ts";
+import type { UploadResult } from "../upload/queue.ts";
+import { runQueue } from "../upload/queue.ts";
+import { upload } from "../upload/upload.ts";
+import type { Vault } from "../vault/vault.ts";
+import { FRAME_LIST, type Stage } from "./stage.ts";
+
+export interface DeriveResult {
+  id: string;
+  parent: string;
+  kind: DerivationKind;
+  name: string;
+  status: "derived" | "already_derived";
+  method?: string;
+}
+
+export type Draft = Omit<Derivation, "key" | "versions" | "replaces">;
+
+const FALLBACK_PROJECT = "DERIVED";
+
+const STAGED_FILES: Readonly<Record<DerivationKind, string>> = {
+  labels: FRAME_LIST,
+  images: FRAME_LIST,
+  illumination: FRAME_LIST,
+  objects: "objects.csv",
+  alignment: "shifts.json",
+};
+
+export function stagedFile(kind: DerivationKind): string {
+  return STAGED_FILES[kind];
+}
+
+/** It names no other dataset, since a guest may see it. */
+function descriptionOf({ kind, name }: Derivation): string {
+  const descriptions = {
+    labels: `Labels: ${name}`,
+    images: `Derived: ${name}`,
+    illumination: "Illumination statistics",
+    objects: `Objects: ${name}`,
+    alignment: "Shifts from another staining cycle",
+  };
+  return descriptions[kind];
+}
+
+export function keyOfWork(...parts: unknown[]): string {
+  return sha256(JSON.stringify(parts)).slice(0, 32);
+}
+
+/** `content` stands for whatever else decides the result. */
+export function completed(draft: Draft, content?: unknown): Derivation {
+  const { kind, name, inputs, selection } = draft;
+  return {
+    ...draft,
+    key: keyOfWork(kind, name, inputs, selection, content),
+    versions: { framevault: version },
+  };
+}
+
+export function selectionOfView({ outline, box, reader }: DatasetView): Derivation["selection"] {
+  const whole = frameShape(reader.dataset);
+  return {
+    channels: outline.channels.map(({ index }) => index),
+    slices: outline.slices,
+    times: outline.times,
+    positions: outline.positions.map(({ index }) => index),
+    crop: box.width < whole.width || box.height < whole.height ? box : undefined,
+  };
+}
+
+function idOfOutcome([outcome]: readonly UploadResult[]): string {
+  if (outcome?.id && (outcome.status === "uploaded" || outcome.status === "already_uploaded")) {
+    return outcome.id;
+  }
+  const { kind, message } = outcome?.error ?? {
+    kind: "failed",
+    message: `Another framevault on this PC is uploading ${outcome?.id}.`,
+  };
+  const isKept = outcome?.kept || outcome?.status === "queued";
+  throw errorOf({
+    kind,
+    message: isKept
+      ? `${message} The result is queued as ${outcome.id}, and \`framevault resume\` commits it.`
+      : message,
+  });
+}
+
+/** Finishes the upload that an earlier run has left queued, and gives its ID. */
+export async function finishQueued(
+  vault: Vault,
+  stage: Stage,
+  kind: DerivationKind,
+): Promise<string | undefined> {
+  const jobs = vault.journal.jobsOfSource(stage.path(stagedFile(kind)));
+  return jobs.length > 0 ? idOfOutcome(await runQueue(vault, jobs, {})) : undefined;
+}
+
+/** The stage is gone once this resolves. */
+export async function commitStage(
+  vault: Vault,
+  parent: Dataset,
+  derivation: Derivation,
+  stage: Stage,
+): Promise<string> {
+  const name = stagedFile(derivation.kind);
+  const path = stage.path(name);
+  const project = idProject(parent.id);
+  const request: JobRequest = {
+    source: {
+      path,
+      givenPath: name,
+      asFile: name !== FRAME_LIST,
+      noOriginals: true,
+      derived: JSON.parse(storableJson(derivation)),
+    },
+    project: isProject(project) ? project : FALLBACK_PROJECT,
+    description: descriptionOf(derivation),
+    microscope: parent.microscope,
+    parent: parent.id,
+    overwrite: false,
+    settleMs: 0,
+  };
+  return idOfOutcome(await upload(vault, [{ request }]));
+}

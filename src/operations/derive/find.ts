@@ -1,0 +1,50 @@
+// The derived datasets that a command names, or needs.
+import type { OpenDataset } from "../../catalog/datasets.ts";
+import { findDataset } from "../../catalog/datasets.ts";
+import type { DerivedDataset } from "../../catalog/derived.ts";
+import { ancestorsOf, currentChildren, isNamed } from "../../catalog/derived.ts";
+import { acquisitionOf } from "../../model/dataset.ts";
+import { InputError } from "../../model/errors.ts";
+import { someOf, suggest } from "../../text/words.ts";
+
+/** By name among the dataset's own, or by ID among those of anything that was derived from it. */
+export async function findLabels(
+  opened: OpenDataset,
+  wanted: string | undefined,
+): Promise<DerivedDataset> {
+  const { catalog, dataset } = opened;
+  const own = await currentChildren(opened, "labels");
+  const named = wanted === undefined ? own : own.filter((child) => isNamed(child, wanted));
+  if (named.length === 1) {
+    return named[0] as DerivedDataset;
+  }
+  const other = wanted === undefined ? undefined : await findDataset(catalog, wanted);
+  const derivation = other && acquisitionOf(other).derivation;
+  if (other && derivation?.kind === "labels") {
+    const ancestors = await ancestorsOf({ catalog, dataset: other });
+    if (!ancestors.some(({ id }) => id === dataset.id)) {
+      throw new InputError(`The labels ${other.id} do not come from ${dataset.id}.`);
+    }
+    return { id: other.id, derivation };
+  }
+  const names = own.map((child) => child.derivation.name);
+  if (names.length === 0) {
+    throw new InputError(`${dataset.id} has no labels. \`framevault derive labels\` adds some.`);
+  }
+  throw new InputError(
+    wanted === undefined
+      ? `${dataset.id} has the labels ${someOf(names)}. Choose with --labels.`
+      : `${dataset.id} has no labels ${wanted}. ${suggest(wanted, names)}`,
+  );
+}
+
+export async function findIllumination(opened: OpenDataset): Promise<DerivedDataset> {
+  const [found] = await currentChildren(opened, "illumination");
+  if (!found) {
+    const { id } = opened.dataset;
+    throw new InputError(
+      `${id} has no illumination statistics. Run \`framevault derive illumination ${id}\` first.`,
+    );
+  }
+  return found;
+}

@@ -1,0 +1,197 @@
+// Label images as a child of the dataset whose objects they mark.
+
+import { createHash } from "node:crypto";
+import { setImmediate } from "node:timers/promises";
+import { asLabels, onlyLabel } from "../../../analysis/labels.ts";
+import { frameShape } from "../../../archive/reader.ts";
+import { openDataset } from "../../../catalog/cached.ts";
+import type { CatalogedDataset } from "../../../catalog/datasets.ts";
+import { acquisitionOf } from "../../../model/dataset.ts";
+import { checkDerivedName } from "../../../model/derivation.ts";
+import { InputError } from "../../../model/errors.ts";
+import type { Axis, Image, Shape } from "../../../model/frame.ts";
+import type { Selection } from "../../../model/selection.ts";
+import type { StagedFrame } from "../../../sources/derived/derived.ts";
+import { someOf } from "../../../text/words.ts";
+import type { Vault } from "../../vault/vault.ts";
+import type { DeriveResult, Draft } from "../commit.ts";
+import { completed } from "../commit.ts";
+import { derive } from "../derive.ts";
+import { frameOrder, reading } from "../planes.ts";
+import { inheritedFacts } from "../stage.ts";
+import { masksInProject } from "./from-clickpoints.ts";
+import type { FileOptions } from "./from-files.ts";
+import { masksInFiles } from "./from-files.ts";
+import { masksOfRegions } from "./from-regions.ts";
+import type { Mask, MatchedMasks, Targets } from "./masks.ts";
+import { describePlace, targetsOf } from "./masks.ts";
+
+export interface LabelOptions extends Selection, FileOptions {
+  name: string;
+  /** Draw the dataset's regions, in place of reading files. */
+  regions?: boolean;
+  /** Only the regions of this type. */
+  type?: string;
+  overwrite?: boolean;
+  dryRun?: boolean;
+}
+
+export interface LabelResult extends Omit<DeriveResult, "id" | "status"> {
+  /** Null for a dry run. */
+  id: string | null;
+  status: DeriveResult["status"] | "dry_run";
+  matches: { from: string; position: number; well: string | null; time: number; slice: number }[];
+}
+
+function findMasks(
+  vault: Vault,
+  paths: readonly string[],
+  targets: Targets,
+  options: LabelOptions,
+): Promise<MatchedMasks> {
+  if (paths.length > 0 === Boolean(options.regions)) {
+    throw new InputError("Give the masks' files or their folder, or else --regions.");
+  }
+  if (options.regions) {
+    return masksOfRegions(targets, options.type, vault.warn);
+  }
+  if (options.type !== undefined) {
+    throw new InputError("--type needs --regions.");
+  }
+  const [first = ""] = paths;
+  return paths.length === 1 && /\.cdb$/i.test(first)
+    ? masksInProject(first, targets, options.axes)
+    : masksInFiles(paths, targets, options);
+}
+
+function checkOneEach(masks: readonly Mask[]): void {
+  for (const [place, [first, second]] of Map.groupBy(masks, (mask) => describePlace(mask.place))) {
+    if (second) {
+      throw new InputError(
+        `Two label images belong to ${place}: ${first?.from}, and ${second.from}. Choose one, with --only or -c.`,
+      );
+    }
+  }
+}
+
+/** Throws unless it is a label image of the size of the dataset's frames. */
+export async function readLabels(
+  { from, read }: Omit<Mask, "place">,
+  id: string,
+  { width, height }: Shape,
+): Promise<Image> {
+  const image = await reading(from, read);
+  if (image.shape.width !== width || image.shape.height !== height) {
+    throw new InputError(
+      `${from} is ${image.shape.width} x ${image.shape.height}, and the frames of ${id} are ${width} x ${height}.`,
+    );
+  }
+  return reading(`${from} as labels`, () => asLabels(image));
+}
+
+/** Gives a checksum of all the labels and their places. */
+async function eachImage(
+  vault: Vault,
+  parent: CatalogedDataset,
+  masks: readonly Mask[],
+  use: (image: Image, mask: Mask) => Promise<unknown>,
+): Promise<string> {
+  const hash = createHash("sha256");
+  const meter = vault.meter("read labels", parent.id, { files: masks.length });
+  await meter.during(async () => {
+    for (const mask of masks) {
+      await setImmediate();
+      vault.signal.throwIfAborted();
+      const image = await readLabels(mask, parent.id, frameShape(parent));
+      hash.update(`${describePlace(mask.place)} ${image.shape.type}`).update(image.pixels);
+      await use(image, mask);
+      meter.add(1, image.pixels.length);
+    }
+  });
+  return hash.digest("hex");
+}
+
+function warnOfOneLabel(
+  found: ReadonlySet<number | undefined>,
+  warn: (message: string) => void,
+): void {
+  const labels = [...found].filter((label) => label !== 0);
+  if (labels.length === 0) {
+    warn("Every label image is empty.");
+  } else if (labels.length === 1 && labels[0] !== undefined) {
+    warn(`The only label is ${labels[0]}, so all that is marked in a frame counts as one object.`);
+  }
+}
+
+function indicesAlong(masks: readonly Mask[], axis: Axis): number[] {
+  return [...new Set(masks.map(({ place }) => place[axis]))].sort((a, b) => a - b);
+}
+
+export async function deriveLabels(
+  vault: Vault,
+  id: string,
+  paths: readonly string[],
+  options: LabelOptions,
+): Promise<LabelResult> {
+  const name = checkDerivedName(options.name);
+  const parent = await openDataset(vault.catalogs, id);
+  const { masks, method } = await findMasks(
+    vault,
+    paths,
+    await targetsOf(parent, options, vault.warn),
+    options,
+  );
+  masks.sort((a, b) => frameOrder(a.place, b.place));
+  checkOneEach(masks);
+  const found = new Set<number | undefined>();
+  const content = await eachImage(vault, parent.dataset, masks, async (image) =>
+    found.add(onlyLabel(image)),
+  );
+  warnOfOneLabel(found, vault.warn);
+
+  const wells = new Map(
+    acquisitionOf(parent.dataset).positions?.map(({ index, well }) => [index, well]),
+  );
+  const matches = masks.map(({ from, place: { position, time, slice } }) => ({
+    from,
+    position,
+    well: wells.get(position) ?? null,
+    time,
+    slice,
+  }));
+  if (options.dryRun) {
+    return { id: null, parent: id, kind: "labels", name, status: "dry_run", method, matches };
+  }
+  const draft: Draft = {
+    kind: "labels",
+    name,
+    inputs: { frames: id },
+    selection: {
+      slices: indicesAlong(masks, "slice"),
+      times: indicesAlong(masks, "time"),
+      positions: indicesAlong(masks, "position"),
+    },
+    command: [
+      "framevault",
+      "derive",
+      "labels",
+      id,
+      ...(options.regions ? ["--regions"] : paths),
+      "--name",
+      name,
+    ],
+    method,
+  };
+  const work = { parent, derivation: completed(draft, content), overwrite: options.overwrite };
+  const result = await derive(vault, work, async (stage) => {
+    const frames: StagedFrame[] = [];
+    const staged = await eachImage(vault, parent.dataset, masks, async (image, { place, from }) =>
+      frames.push(await stage.addFrame(image, place, name, { mask: from })),
+    );
+    if (staged !== content) {
+      throw new InputError(`${someOf(paths)} changed while it was being read.`);
+    }
+    await stage.listFrames(frames, inheritedFacts(parent.dataset));
+  });
+  return { ...result, matches };
+}

@@ -1,0 +1,54 @@
+// Masks, and the frames that they belong to.
+import type { OpenDataset } from "../../../catalog/datasets.ts";
+import { frameEntriesOf } from "../../../catalog/datasets.ts";
+import { acquisitionOf, coordinateOf, eachEntry } from "../../../model/dataset.ts";
+import type { Coordinate, Image } from "../../../model/frame.ts";
+import type { Axes, Selection } from "../../../model/selection.ts";
+import { includes, select } from "../../../model/selection.ts";
+import { axesIn } from "../../notes/regions.ts";
+import { frameOrder } from "../planes.ts";
+
+/** Its place has channel 0, since labels hold for every channel. */
+export interface Mask {
+  place: Coordinate;
+  /** For messages, and for the record. */
+  from: string;
+  read(): Promise<Image>;
+}
+
+export interface MatchedMasks {
+  masks: Mask[];
+  /** How they were matched, for the user. */
+  method: string;
+}
+
+/** What masks are matched to. */
+export interface Targets {
+  parent: OpenDataset;
+  axes: Axes;
+  /** The selected places that have a frame, by position, time and slice. */
+  places: Coordinate[];
+}
+
+export function placeOf(coordinate: Coordinate): Coordinate {
+  return { ...coordinate, channel: 0 };
+}
+
+export function describePlace({ slice, time, position }: Coordinate): string {
+  return `position ${position}, time ${time}, slice ${slice}`;
+}
+
+export async function targetsOf(
+  parent: OpenDataset,
+  selection: Selection,
+  warn: (message: string) => void,
+): Promise<Targets> {
+  const axes = select(await axesIn(parent), selection, acquisitionOf(parent.dataset), warn);
+  const places = new Map<string, Coordinate>();
+  for await (const entry of eachEntry(frameEntriesOf(parent.catalog, parent.dataset))) {
+    if (includes(axes, entry)) {
+      places.set(describePlace(coordinateOf(entry)), placeOf(coordinateOf(entry)));
+    }
+  }
+  return { parent, axes, places: [...places.values()].sort(frameOrder) };
+}
