@@ -4,10 +4,7 @@ import { copyFileSync, existsSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import queries from "../../sql/clickpoints.sql";
-import { decodeForeignPng, inflated, unpackBits } from "../formats/png/foreign.ts";
-import { causeOf, FormatError, InputError } from "../model/errors.ts";
-import type { Image } from "../model/frame.ts";
-import { checkShape } from "../model/frame.ts";
+import { causeOf, InputError } from "../model/errors.ts";
 import { numberFrom, textFrom } from "../model/json.ts";
 import type { Region } from "../model/region.ts";
 import { namedQueries, openSqlite } from "../system/sqlite.ts";
@@ -160,32 +157,6 @@ export interface Project {
   /** What each value in the masks stands for. */
   maskTypes: string[];
   hasAnnotations: boolean;
-}
-
-/** A PNG, or one bit a pixel where there is only one label. */
-export async function decodeMask(data: Buffer): Promise<Image> {
-  if (data.toString("latin1", 0, 4) !== "BOOL") {
-    return decodeForeignPng(data);
-  }
-  if (data.length < 26 || data.toString("latin1", 13, 17) !== "VALS") {
-    throw new FormatError("it is cut short");
-  }
-  const shape = checkShape({
-    width: data.readUInt32BE(8),
-    height: data.readUInt32BE(4),
-    colors: 1,
-    type: "uint8",
-  });
-  const length = Math.ceil((shape.width * shape.height) / 8);
-  const bits = inflated(data.subarray(26, 26 + Number(data.readBigUInt64BE(18))), length);
-  if (bits.length < length) {
-    throw new FormatError("it is cut short");
-  }
-  const { pixels } = unpackBits(bits, shape, 1, shape.width);
-  for (let at = 0; at < pixels.length; at++) {
-    pixels[at] = data[pixels[at] ? 17 : 12] as number;
-  }
-  return { shape, pixels };
 }
 
 export function readClickPoints(file: string): Project {

@@ -2,6 +2,7 @@
 // It needs Linux with GNU time, and 25 GiB of scratch space.
 import { rmSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
+import { derived } from "./derived.ts";
 import { ingest, report } from "./disk.ts";
 import { size, speed } from "./frames.ts";
 import { latency } from "./latency.ts";
@@ -24,6 +25,7 @@ const BENCHMARKS = {
   queries,
   ingest,
   report,
+  derived,
 };
 
 try {

@@ -56,6 +56,22 @@ def to_ome_tiff(source, out):
     tifffile.imwrite(out / "peer.ome.tif", planes(source), shape=(128, 2048, 2048), dtype="<u2", metadata={"axes": "ZYX"})
 
 
+def objects(source, out):
+    """Without the sum and the deviation, which scikit-image would have to call back for."""
+    import numpy
+    import tifffile
+    from skimage.measure import regionprops_table
+
+    properties = "label", "area", "centroid", "bbox", "intensity_mean", "intensity_min", "intensity_max"
+    with open(out / "objects.csv", "w") as file:
+        for labels in sorted(source.glob("Pos*.tif")):
+            with tifffile.TiffFile(source / "frames" / f"bench_MMStack_{labels.stem}.ome.tif") as stack:
+                channels = numpy.dstack([page.asarray() for page in stack.pages])
+            table = regionprops_table(tifffile.imread(labels), channels, properties)
+            numpy.savetxt(file, numpy.column_stack(list(table.values())), "%.10g", ",")
+
+
 if __name__ == "__main__":
     task, source, out = sys.argv[1:]
-    {"compress": compress, "split": split, "zarr": to_zarr, "ome-tiff": to_ome_tiff}[task](Path(source), Path(out))
+    tasks = {"compress": compress, "split": split, "zarr": to_zarr, "ome-tiff": to_ome_tiff, "objects": objects}
+    tasks[task](Path(source), Path(out))

@@ -10,7 +10,7 @@ const SCRIPT = join(import.meta.dirname, "peers.py");
 
 Object.assign(env, { RCLONE_CONFIG: "/dev/null", RESTIC_PASSWORD: "bench" });
 
-const python = (...args) => timed("/usr/bin/python3", [SCRIPT, ...args]);
+export const python = (...args) => timed("/usr/bin/python3", [SCRIPT, ...args]);
 const rclone = (from, to) => timed("rclone", ["copy", from, to]);
 const restic = (folder, ...args) =>
   timed("restic", [

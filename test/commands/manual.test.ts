@@ -6,6 +6,7 @@ import { COMMANDS } from "../../src/cli/commands/all.ts";
 import { parseCommandLine } from "../../src/cli/program.ts";
 import { KEY_NAMES } from "../../src/settings/keys.ts";
 import { flipBit, ID, Lab, labWith, ROOT } from "../support/lab.ts";
+import { lacksPython, PYTHON } from "../support/programs.ts";
 import { newBucket, unique } from "../support/servers.ts";
 import { shellWords } from "../support/shell.ts";
 import { serving } from "../support/stocked.ts";
@@ -69,6 +70,9 @@ test("the demo can be run twice, and the examples of metadata and the library wo
   assert.match(
     await runAll(lab, block("docs/metadata.md", "sh")),
     /Stain\/Dose +250 nM +250 nM[\s\S]*wells C03 C04\n/,
+  );
+  assert.ok(
+    (await runAll(lab, block("docs/derived.md", "sh"))).includes(block("docs/derived.md", "csv")),
   );
   assert.match(
     (await node(lab.write("example.ts", block("docs/pixels.md", "ts")))).stdout,
@@ -146,3 +150,20 @@ test("every command line in the manual parses, every link leads somewhere, and e
     assert.ok(read("docs/configuration.md").includes(`\`${key}\``), key);
   }
 });
+
+test(
+  "the manual's script segments the sample plate",
+  async () => {
+    const lab = withSamples();
+    lab.write("segment.py", block("docs/derived.md", "python"));
+    await lab.run(`upload samples/plate --id ${ID}`);
+    await lab.run(
+      `derive run ${ID} --name nuclei --labels -c 0 --wells C04 -- ${PYTHON} segment.py {in} {out}`,
+    );
+    assert.equal(
+      (await lab.run(`objects ${ID} --where area_px>50 --per well --columns count`)).stdout,
+      "count\n2\n",
+    );
+  },
+  lacksPython("skimage", "tifffile"),
+);

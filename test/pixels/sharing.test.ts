@@ -18,6 +18,8 @@ function routesOf(id) {
     ...["dataset", "frame", "thumbnail", "originals"].map((name) => `page/${name}?id=${id}`),
     `page/frame?id=${id}&project=1&column=0`,
     `page/thumbnail?id=${id}&p=0`,
+    ...["object", "wells"].map((name) => `page/${name}?id=${id}&labels=drawn`),
+    `api/mask?dataset=${id}`,
     ...["original", "originals", "ome-tiff"].map((name) => `download/${name}?id=${id}`),
     ...["", ".zattrs", ".zmetadata", "0/0/0/0/0/0/0"].map((path) => `zarr/${id}/${path}`),
     ...["channels", "channel_metadata", "data"].map(
@@ -74,11 +76,13 @@ for (const catalog of CATALOGS) {
 
   test(`a link opens its datasets on every route, and nothing else, until it ends, on ${catalog}`, async () => {
     const { lab } = await stocked(await labWith(catalog));
+    await lab.run(`roi add ${ID} box --rectangle 0,0,2,2`);
+    const { id: labels } = await lab.json(`derive labels ${ID} --regions --name drawn`);
     const child = "SECRET-2025-01-01-00-00-00-0001";
     await lab.run(`upload c.tif --id ${child} --parent ${ID} --microscope Hidden`);
     await lab.run("upload a --project WAITS --store absent", 4);
     const url = await serving(lab, "--token", OWNER);
-    const link = await lab.json(["share", ID, "--expires", "7d", "--server-url", url]);
+    const link = await lab.json(["share", ID, labels, "--expires", "7d", "--server-url", url]);
     const expired = await lab.json(`share ${ID} --expires 1ms`);
     const ways = (token) => [
       (path) => fetch(`${url}shared/${token}/${path}`),

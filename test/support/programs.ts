@@ -14,7 +14,7 @@ export function lacksProgram(name) {
   return findProgram(name) ? undefined : name;
 }
 
-const PYTHON = "/usr/bin/python3";
+export const PYTHON = "/usr/bin/python3";
 
 export function lacksPython(...modules) {
   return spawnSync(PYTHON, ["-c", `import ${modules}`]).status === 0

@@ -19,6 +19,10 @@ function checkedLayout(file: Buffer): { shape: Shape; depth: number } {
     throw new UnsupportedError("it is an animated PNG");
   }
   const depth = header.data.readUInt8(8);
+  // upng-js misplaces the pixels of these.
+  if (depth === 1 && header.data.readUInt8(12) !== 0) {
+    throw new UnsupportedError("it is an interlaced PNG of one bit. Save it without interlacing");
+  }
   const shape = checkShape({
     width: header.data.readUInt32BE(0),
     height: header.data.readUInt32BE(4),
@@ -43,13 +47,9 @@ export function inflated(packed: Buffer, most: number): Buffer {
   }
 }
 
-/** Rows of fewer than 8 bits a pixel, the highest bits first, each of which begins `rowBits` after the last. */
-export function unpackBits(
-  packed: Uint8Array,
-  shape: Shape,
-  depth: number,
-  rowBits: number,
-): Image {
+/** Pixels of fewer than 8 bits, the highest bits first. Each row begins at a whole byte. */
+function unpackBits(packed: Uint8Array, shape: Shape, depth: number): Image {
+  const rowBits = 8 * Math.ceil((shape.width * shape.colors * depth) / 8);
   const image = blank(shape);
   const width = shape.width * shape.colors;
   for (let y = 0, at = 0; y < shape.height; y++) {
@@ -66,7 +66,7 @@ export async function decodeForeignPng(file: Buffer): Promise<Image> {
   const { default: UPNG } = await import("upng-js");
   const { data } = UPNG.decode(new Uint8Array(file).buffer);
   if (depth < 8) {
-    return unpackBits(data, shape, depth, 8 * Math.ceil((shape.width * shape.colors * depth) / 8));
+    return unpackBits(data, shape, depth);
   }
   const { pixels } = blank(shape);
   pixels.set(data.subarray(0, pixels.length));

@@ -1,5 +1,6 @@
 import { basename } from "node:path";
-import { decodeMask, readClickPoints } from "../../../interchange/clickpoints.ts";
+import { readClickPoints } from "../../../interchange/clickpoints.ts";
+import { decodeMask } from "../../../interchange/clickpoints-mask.ts";
 import { InputError } from "../../../model/errors.ts";
 import type { Coordinate } from "../../../model/frame.ts";
 import { AXES } from "../../../model/frame.ts";
