@@ -27,7 +27,10 @@ function floatImage(shape: Shape, values: ArrayLike<number>): Image {
 
 /** The mean and the sample standard deviation of each pixel's log10, by Welford's method. */
 export class PixelStatistics {
-  count = 0;
+  #count = 0;
+  /** Frames of 8 or 16 bits wait here, since the statistics take longer to fetch from memory than to update. */
+  readonly #waiting: Uint16Array[] = [];
+  #waitingCount = 0;
   readonly #shape: Shape;
   readonly #means: Float64Array;
   readonly #squares: Float64Array;
@@ -39,15 +42,52 @@ export class PixelStatistics {
   }
 
   add(frame: Image): void {
-    const values = numbersOf(frame);
+    if (!storedAsPng(frame.shape)) {
+      this.#addOne(numbersOf(frame));
+      return;
+    }
+    this.#waiting[this.#waitingCount] ??= new Uint16Array(this.#means.length);
+    this.#waiting[this.#waitingCount++]?.set(numbersOf(frame));
+    if (this.#waitingCount === 4) {
+      this.#addFour(...(this.#waiting as [Uint16Array, Uint16Array, Uint16Array, Uint16Array]));
+      this.#waitingCount = 0;
+    }
+  }
+
+  /** Chan's form of the update, which joins the statistics of two sets. */
+  #addFour(first: Uint16Array, second: Uint16Array, third: Uint16Array, fourth: Uint16Array): void {
+    const logs = logTable();
     const means = this.#means;
     const squares = this.#squares;
-    const share = 1 / ++this.count;
-    const logs = storedAsPng(frame.shape) ? logTable() : undefined;
+    const share = 4 / (this.#count + 4);
+    const weight = this.#count * share;
+    this.#count += 4;
+    for (let at = 0; at < means.length; at++) {
+      const a = logs[first[at] as number] as number;
+      const b = logs[second[at] as number] as number;
+      const c = logs[third[at] as number] as number;
+      const d = logs[fourth[at] as number] as number;
+      const mean = (a + b + (c + d)) * 0.25;
+      const own =
+        (a - mean) * (a - mean) +
+        (b - mean) * (b - mean) +
+        (c - mean) * (c - mean) +
+        (d - mean) * (d - mean);
+      const step = mean - (means[at] as number);
+      means[at] = (means[at] as number) + step * share;
+      squares[at] = (squares[at] as number) + own + step * step * weight;
+    }
+  }
+
+  #addOne(values: ArrayLike<number>): void {
+    const means = this.#means;
+    const squares = this.#squares;
+    const share = 1 / ++this.#count;
+    const logs = values instanceof Uint16Array ? logTable() : undefined;
     for (let at = 0; at < means.length; at++) {
       const value = values[at] as number;
       const log = logs ? (logs[value] as number) : logOf(value);
-      if (!logs && !Number.isFinite(log)) {
+      if (!Number.isFinite(log)) {
         throw new FormatError(`it holds the value ${value}, which has no logarithm`);
       }
       const before = means[at] as number;
@@ -57,13 +97,24 @@ export class PixelStatistics {
     }
   }
 
-  /** It can be taken once, after two frames or more. */
-  result(): { mean: Image; std: Image } {
+  /** After two frames or more. It then starts anew, in the same memory. */
+  take(): { mean: Image; std: Image } {
+    for (const values of this.#waiting.slice(0, this.#waitingCount)) {
+      this.#addOne(values);
+    }
     const squares = this.#squares;
     for (let at = 0; at < squares.length; at++) {
-      squares[at] = Math.sqrt((squares[at] as number) / (this.count - 1));
+      squares[at] = Math.sqrt((squares[at] as number) / (this.#count - 1));
     }
-    return { mean: floatImage(this.#shape, this.#means), std: floatImage(this.#shape, squares) };
+    const result = {
+      mean: floatImage(this.#shape, this.#means),
+      std: floatImage(this.#shape, squares),
+    };
+    this.#means.fill(0);
+    squares.fill(0);
+    this.#count = 0;
+    this.#waitingCount = 0;
+    return result;
   }
 }
 

@@ -52,6 +52,33 @@ function indexIn(sorted: Uint32Array, value: number): number {
 
 /** Gives the labels in order, and puts each run's rank among them in place of its label. */
 function rankLabels(runs: Uint32Array): Uint32Array {
+  let largest = 0;
+  for (let at = 2; at < runs.length; at += RUN) {
+    largest = Math.max(largest, runs[at] as number);
+  }
+  return largest < Math.max(2 ** 16, runs.length)
+    ? rankByTable(runs, largest)
+    : rankBySorting(runs);
+}
+
+function rankByTable(runs: Uint32Array, largest: number): Uint32Array {
+  const ranks = new Uint32Array(largest + 1);
+  for (let at = 2; at < runs.length; at += RUN) {
+    ranks[runs[at] as number] = 1;
+  }
+  const labels: number[] = [];
+  for (let label = 1; label <= largest; label++) {
+    if (ranks[label] === 1) {
+      ranks[label] = labels.push(label) - 1;
+    }
+  }
+  for (let at = 2; at < runs.length; at += RUN) {
+    runs[at] = ranks[runs[at] as number] as number;
+  }
+  return Uint32Array.from(labels);
+}
+
+function rankBySorting(runs: Uint32Array): Uint32Array {
   const sorted = new Uint32Array(runs.length / RUN);
   for (let run = 0; run < sorted.length; run++) {
     sorted[run] = runs[RUN * run + 2] as number;

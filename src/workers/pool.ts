@@ -177,7 +177,9 @@ export class WorkerPool {
     }
   }
 
+  /** Gives back the threads' memory. Later work starts new ones. */
   async close(): Promise<void> {
+    this.#spares.length = 0;
     const ended = Promise.all(this.#threads.splice(0).map(({ worker }) => worker.terminate()));
     // A thread that waits for a hung mount cannot be ended.
     if (!hasStuckCalls()) {

@@ -31,7 +31,7 @@ for (const catalog of CATALOGS) {
     `illumination is corrected as NumPy and SciPy do it, and each output says so, on ${catalog}`,
     async () => {
       const lab = await labWith(catalog);
-      const pages = grid({ c: 2, t: 12 }).map((at) => {
+      const pages = grid({ c: 2, t: 11 }).map((at) => {
         const own = microManagerPage(at, "light");
         return {
           ...own,
@@ -50,7 +50,7 @@ for (const catalog of CATALOGS) {
       await lab.fails(`export ${ID} --to a.npy --correct`, /no illumination statistics/);
       const run = await lab.run(`derive illumination ${ID} --json`);
       const { id } = JSON.parse(run.stdout);
-      assert.match(run.stderr, /only 12 frames/);
+      assert.match(run.stderr, /only 11 frames/);
       await lab.run(`export ${id} --to statistics.npy`);
       for (const name of ["a.npy", "a.ome.tif", "a.zarr"]) {
         const { stdout, stderr } = await lab.run(`export ${ID} --to ${name} --correct -x 3-22`);

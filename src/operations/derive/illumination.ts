@@ -17,6 +17,7 @@ import { reading } from "./planes.ts";
 
 /** With fewer, the specimen shows in the statistics, and is then corrected away. */
 const ENOUGH_FRAMES = 100;
+const FRAMES_AHEAD = 4;
 
 function checkCorrectable({ outline: { name, shape } }: DatasetView): void {
   if (shape.colors > 1 || !isPlainNumber(shape.type)) {
@@ -45,18 +46,20 @@ function placesByChannel(
   return byChannel;
 }
 
-async function statisticsOf(
+async function addFrames(
+  statistics: PixelStatistics,
   view: DatasetView,
   places: readonly Coordinate[],
-): Promise<ReturnType<PixelStatistics["result"]>> {
-  const { shape, name } = view.outline;
-  const statistics = new PixelStatistics(shape);
-  for await (const frame of view.stream("illumination", places, { borrow: true })) {
+): Promise<void> {
+  const { name } = view.outline;
+  for await (const frame of view.stream("illumination", places, {
+    borrow: true,
+    ahead: FRAMES_AHEAD,
+  })) {
     await reading(`${name} at ${describeCoordinate(frame.coordinate)}`, () =>
       statistics.add(frame),
     );
   }
-  return statistics.result();
 }
 
 export async function deriveIllumination(
@@ -79,12 +82,14 @@ export async function deriveIllumination(
     vault,
     { parent: view.reader, derivation, overwrite: options.overwrite },
     async (stage) => {
+      const statistics = new PixelStatistics(view.outline.shape);
       const frames: StagedFrame[] = [];
       for (const { index, name } of view.outline.channels.filter((own) =>
         byChannel.has(own.index),
       )) {
         const places = byChannel.get(index) as Coordinate[];
-        const images = await statisticsOf(view, places);
+        await addFrames(statistics, view, places);
+        const images = statistics.take();
         for (const statistic of ["mean", "std"] as const) {
           const coordinate = {
             ...ZERO_COORDINATE,

@@ -8,7 +8,7 @@ import type { Acquisition, Dataset } from "../../model/dataset.ts";
 import { acquisitionOf } from "../../model/dataset.ts";
 import { VaultError } from "../../model/errors.ts";
 import type { Coordinate, Image } from "../../model/frame.ts";
-import { frameBytes } from "../../model/frame.ts";
+import { frameBytes, storedAsPng } from "../../model/frame.ts";
 import type { JsonObject } from "../../model/json.ts";
 import type { StagedFrame } from "../../sources/derived/derived.ts";
 import { stagedName } from "../../sources/derived/derived.ts";
@@ -63,7 +63,9 @@ export class Stage {
     metadata: JsonObject = {},
   ): Promise<StagedFrame> {
     const { shape } = image;
-    const bytes = Buffer.from(encodeFrame(shape, (pixels) => image.pixels.copy(pixels)));
+    const encoded = encodeFrame(shape, (pixels) => image.pixels.copy(pixels));
+    // A PNG lies in the encoder's memory, which another position may use while this one is written.
+    const bytes = storedAsPng(shape) ? Buffer.from(encoded) : encoded;
     await this.write(stagedName({ coordinate, shape }), [bytes]);
     return { coordinate, channelName, shape, sha256: sha256(bytes), metadata };
   }

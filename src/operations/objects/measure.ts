@@ -8,7 +8,6 @@ import { InputError } from "../../model/errors.ts";
 import type { Coordinate, Image } from "../../model/frame.ts";
 import type { ImageLayout } from "../../model/outline.ts";
 import { normalWell } from "../../model/well.ts";
-import { mapInOrder } from "../../system/concurrency.ts";
 import { frameOrder } from "../derive/planes.ts";
 import type { DatasetView } from "../pixels/dataset-view.ts";
 
@@ -16,7 +15,9 @@ export const PLACE_COLUMNS = ["position", "well", "time", "slice"] as const;
 export type PlaceColumn = (typeof PLACE_COLUMNS)[number];
 
 const LENGTHS = ["x", "y", "left", "top", "width", "height"] as const;
-const LINES_AT_ONCE = 2000;
+const LINES_AT_ONCE = 500;
+// Measuring is the slower side, so more would only take memory.
+const FRAMES_AHEAD = 4;
 const LABELS_AHEAD = 2;
 
 /** Only the well is text, and it holds nothing that a CSV would have to quote. */
@@ -136,11 +137,9 @@ export async function* measuredTable(
   const images = frames.stream(
     "measure",
     places.flatMap(channelsAt).filter((each) => frames.has(each)),
-    { borrow: true },
+    { borrow: true, ahead: FRAMES_AHEAD },
   );
-  const masks = mapInOrder(places.length, LABELS_AHEAD, (at) =>
-    labels.read(places[at] as Coordinate),
-  );
+  const masks = labels.stream(undefined, places, { borrow: true, ahead: LABELS_AHEAD });
   try {
     yield Buffer.from(`${columnsOf(outline)}\n`);
     for (const place of places) {

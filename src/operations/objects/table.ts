@@ -21,7 +21,7 @@ import { measuredTable } from "./measure.ts";
 
 /** Raise it when the columns or their meaning change, so that the objects are measured again. */
 const TABLE_VERSION = 1;
-const PIECE_BYTES = 2 ** 18;
+const PIECE_BYTES = 2 ** 16;
 
 export interface Column {
   name: string;
@@ -159,6 +159,7 @@ export async function withTable<T>(
       if (!isQueued()) {
         await stage.clear();
         await stage.write(stagedFile("objects"), measuredTable(subject.frames, subject.labels));
+        await vault.pool.close();
       }
       // Somebody who may only read still gets the numbers.
       const id = await keep().catch((error: unknown) => {

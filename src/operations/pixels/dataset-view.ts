@@ -288,15 +288,18 @@ export class DatasetView {
 
   /**
    * Reads ahead, and yields in order. A place without a frame gives zeros, so leave out those that
-   * `missing` has not allowed. With `borrow`, each frame is good only until the next is taken.
+   * `missing` has not allowed. With `borrow`, each frame is good only until the next is taken. Without a task there is no progress.
    */
   async *stream(
-    task: string,
+    task: string | undefined,
     places: readonly Coordinate[],
-    { borrow = false }: { borrow?: boolean } = {},
+    { borrow = false, ahead = this.#parallel }: { borrow?: boolean; ahead?: number } = {},
   ): AsyncGenerator<Image & { coordinate: Coordinate }> {
     const { archive } = this.reader;
-    const meter = archive.meter(task, this.outline.name, { files: places.length });
+    const meter =
+      task === undefined
+        ? undefined
+        : archive.meter(task, this.outline.name, { files: places.length });
     try {
       const spent: (Buffer | undefined)[] = [];
       const read = async (index: number): Promise<Image & { coordinate: Coordinate }> => {
@@ -311,15 +314,15 @@ export class DatasetView {
         return { ...cropped(frame, this.#boxAt(coordinate.position)), coordinate };
       };
       let taken = 0;
-      for await (const frame of mapInOrder(places.length, this.#parallel, read)) {
+      for await (const frame of mapInOrder(places.length, Math.min(ahead, this.#parallel), read)) {
         archive.signal.throwIfAborted();
-        meter.add(1, frame.pixels.length);
+        meter?.add(1, frame.pixels.length);
         yield frame;
         archive.pool.recycle(spent[taken]);
         spent[taken++] = undefined;
       }
     } finally {
-      meter.end();
+      meter?.end();
     }
   }
 
