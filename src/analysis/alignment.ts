@@ -111,8 +111,30 @@ function refined(reference: Picture, moved: Picture, start: Trial): Trial {
   return best;
 }
 
-/** The pictures have one size. */
-export async function findShift(reference: Picture, moved: Picture): Promise<Match> {
+/** No pixel stays brighter than the second brightest of its neighbours. */
+function despeckled({ width, height, values }: Picture): Picture {
+  const result = values.slice();
+  for (let y = 0; y < height; y++) {
+    for (let x = 0; x < width; x++) {
+      const own = values[y * width + x] as number;
+      let first = Number.NEGATIVE_INFINITY;
+      let second = first;
+      for (let row = Math.max(0, y - 1); row <= y + 1 && row < height; row++) {
+        for (let column = Math.max(0, x - 1); column <= x + 1 && column < width; column++) {
+          const value = values[row * width + column] as number;
+          if (value > second && (row !== y || column !== x)) {
+            second = Math.min(first, value);
+            first = Math.max(first, value);
+          }
+        }
+      }
+      result[y * width + x] = Math.min(own, second);
+    }
+  }
+  return { width, height, values: result };
+}
+
+async function bestMatch(reference: Picture, moved: Picture): Promise<Match> {
   const shifts = await likelyShifts(reference, moved);
   const [one, other] = [detailOf(reference), detailOf(moved)];
   const bestFirst = (a: Trial, b: Trial): number => b.evidence - a.evidence;
@@ -130,4 +152,16 @@ export async function findShift(reference: Picture, moved: Picture): Promise<Mat
   const { dx = 0, dy = 0, correlation = 0, evidence = 0 } = best ?? {};
   const isWeak = correlation < LEAST_CORRELATION || evidence < LEAST_LEAD * (next?.evidence ?? 0);
   return { dx, dy, correlation, isWeak };
+}
+
+/** The pictures have one size. */
+export async function findShift(reference: Picture, moved: Picture): Promise<Match> {
+  // A camera's hot pixels match at no shift, and far better than a dim specimen does.
+  const match = await bestMatch(despeckled(reference), despeckled(moved));
+  if (!match.isWeak) {
+    return match;
+  }
+  // Single bright pixels that have moved are beads.
+  const plain = await bestMatch(reference, moved);
+  return plain.isWeak || (plain.dx === 0 && plain.dy === 0) ? match : plain;
 }

@@ -52,6 +52,10 @@ export function readNpy(file: Bytes): NpyPlanes {
     );
   }
   const sizes = /'shape': *\(([^)]*)\)/.exec(text)?.[1]?.match(/\d+/g)?.map(Number) ?? [];
+  // ilastik ends its arrays with an axis of one channel.
+  if (sizes.length > 2 && sizes.at(-1) === 1) {
+    sizes.pop();
+  }
   const [height = 0, width = 0] = sizes.splice(-2);
   const shape = checkShape({ width, height, colors: 1, type });
   const planes = sizes.reduce((product, size) => product * size, 1);

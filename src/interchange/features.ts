@@ -47,7 +47,7 @@ export function readFeatures(file: string, warn: (message: string) => void): Fea
   if (table.rows.length === 0) {
     throw new InputError(`${file} has no row below its header.`);
   }
-const header = table.header
+  const header = table.header
     .map((name, at) => ({ name: unguarded(name), key: columnKey(name) as KeyColumn, at }))
     .filter(({ name }) => name);
   const twice = header.find(

@@ -169,6 +169,23 @@ print(json.dumps([[int(each) for each in phase_cross_correlation(moved, referenc
       [ours.map(({ dx, dy, isWeak }) => !isWeak && [dx, dy]), theirs],
       [shifts, shifts],
     );
+    const hot = pairs[1].map(({ pixels }) =>
+      picture({ pixels: pixels.map((value, at) => (at % 997 < 2 ? 65_535 : value)) }),
+    );
+    const beads = [0, 3 + 2 * SEEN.width].map((by) =>
+      picture({
+        pixels: page(1, SEEN).pixels.map((_value, at, all) => 900 * (all[at - by] < 300)),
+      }),
+    );
+    assert.deepEqual(
+      (await Promise.all([hot, beads].map((pair) => findShift(...pair)))).map(
+        ({ dx, dy, isWeak }) => [dx, dy, isWeak],
+      ),
+      [
+        [7, -3, false],
+        [3, 2, false],
+      ],
+    );
     const blankField = { pixels: new Uint16Array(120 * 100).fill(9) };
     for (const other of [...pairs.slice(1).map(([, moved]) => moved), blankField, page(1, SEEN)]) {
       assert.equal((await findShift(picture(pairs[0][0]), picture(other))).isWeak, true);

@@ -59,6 +59,7 @@ for (const catalog of CATALOGS) {
     await lab.run(["replicate", "--to", lab.folderStore("copy").location]);
     await lab.run("verify --deep");
     assert.equal((await lab.json("report")).healthy, true);
+    assert.match((await lab.run(`verify ${ID}`)).stderr, new RegExp(`is not checked: ${second}.`));
     await lab.fails(`verify ${id} --source`, /was derived from .* has no source/);
 
     const other = await labWith(catalog);

@@ -171,6 +171,17 @@ test("objects are chosen by frames, conditions and the plate map, and joined wit
     await csv("--per", "position", "--wells", "B3", "--columns", "position,Drug"),
     "position,Drug\n0,'=DMSO\n1,'=DMSO\n",
   );
+  assert.equal(
+    await csv(
+      "--where",
+      "Dose (nM) > 100",
+      "label=25004",
+      "time=0",
+      "--columns",
+      "well,Drug,label",
+    ),
+    "well,Drug,label\nC12,Taxol,25004\n",
+  );
   assert.match(await csv("-c", "GFP"), /^position,.*height_um,mean_1,sum_1,min_1,max_1,std_1\n/);
 
   lab.write(
@@ -290,7 +301,7 @@ test(
     );
     assert.equal(new Set(backgrounds).size, 3);
     await tab.click("#lineage ::-p-text(labels nuclei)");
-    await shows("#lineage", new RegExp(`From${ID}.*Method.*objects nuclei`));
+    await shows("#facts", new RegExp(`From${ID}.*Method.*objects nuclei`));
     assert.deepEqual(troubles, []);
   },
   lacksChromium,

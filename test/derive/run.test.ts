@@ -81,9 +81,34 @@ for (const catalog of CATALOGS) {
     const again = await deriveRun(lab, `${ID} --name copy`, program);
     assert.deepEqual([again.id, again.status, calls()], [id, "already_derived", "0123013"]);
     lab.write("copy.cjs", `${COPY}\n// Another version.`);
-    assert.match((await deriveRun(lab, `${ID} --name copy`, program, 2)).stderr, /made otherwise/);
+    assert.match(
+      (await deriveRun(lab, `${ID} --name copy`, program, 2)).stderr,
+      /has the images copy already/,
+    );
   });
 }
+
+test("finished positions survive a narrower selection, a changed script is named, and a redo can be resumed", async () => {
+  const { lab, program, calls } = await withPositions();
+  const run = (flags, code) => deriveRun(lab, `${ID} --name copy${flags}`, program, code);
+  lab.write("at-3", "fail");
+  await run("", 1);
+  lab.write("at-3", "");
+  assert.match(
+    (await run(" -p 3", 2)).stderr,
+    /has done position 0, 1, 2, which this selection leaves out/,
+  );
+  lab.write("copy.cjs", `${COPY}\n// Another version.`);
+  assert.match((await run("")).stderr, /copy.cjs has changed since some positions were done/);
+  assert.equal((await run(" --overwrite")).ran, 4);
+
+  lab.write("at-3", "fail");
+  await run(" --overwrite --restart", 1);
+  lab.write("at-3", "");
+  const redone = await run(" --overwrite");
+  assert.deepEqual([redone.status, calls()], ["derived", "01233012301233"]);
+  assert.match((await run(" --overwrite")).stderr, /nothing has run. Add --restart/);
+});
 
 test("a run that is killed or interrupted repeats only the position that it was on", async () => {
   const { lab, hashes, program, calls } = await withPositions();
@@ -196,7 +221,11 @@ test("the program gets its words as they are, and a command that cannot work say
     ],
     [ID, program.slice(0, 3), /have no \{out\}/],
     [ID, [], /Name the program after --/],
-    [`${ID} --labels`, program, /12 pages, and labels need one for each slice and time point/],
+    [
+      `${ID} --labels`,
+      program,
+      /of 2 channels, and labels need one page for each slice and time point/,
+    ],
     [`${ID} --labels -x 0-9`, program, /Labels cover whole frames/],
     [SPARSE, program, /no frame at 1 of .*--allow-missing/],
   ];
@@ -267,6 +296,22 @@ test(
     assert.match(
       (await step(`${ID} --name unclear -p 1 -z 0`, "a[0]", 2)).stderr,
       /could be 2 channels or 2 time points/,
+    );
+
+    const turned = await step(
+      `${ID} --name turned -p 1 -t 0`,
+      "a.transpose(1, 0, 2, 3), photometric='minisblack'",
+    );
+    assert.deepEqual((await valuesOf(lab, turned.id))["1 0 0 1"], values(1, 0, 0));
+    const maps = await step(`${ID} --name maps -p 1 -c 0`, "a[:, :, None].repeat(5, 2)");
+    assert.deepEqual((await valuesOf(lab, maps.id))["4 2 1 1"], values(0, 2, 1));
+    assert.match(
+      (await step(`${ID} --name unnamed -p 1 -c 0`, "a, imagej=True", 2)).stderr,
+      /says that it has 2 z slices of 3 channels.*--axes/,
+    );
+    assert.match(
+      (await step(`${ID} --name uneven -t 0`, "a if '-0.' in sys.argv[1] else a[0]", 2)).stderr,
+      /frames differ: 3 z slices of 2 channels .* 2 channels/,
     );
   },
   lacksPython("tifffile"),

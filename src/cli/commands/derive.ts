@@ -190,11 +190,16 @@ const run = defineCommand({
     });
     const { failed, positions, status } = result;
     printResult(out, result);
+    if (status === "already_derived" && overwrite && !shard) {
+      out.warn(
+        "The command and its files are unchanged, so nothing has run. Add --restart to run it all the same.",
+      );
+    }
     if (status === "waiting") {
       out.done("This shard's positions are done. The last shard to finish commits them all.");
     }
     const worst = worstOf(failed);
-    const message = `Nothing is committed, as ${failed.length} of ${count(positions, "position")} failed: ${someOf(failed.map(({ position }) => position))}. The others are kept, and the same command runs only what is left.`;
+    const message = `Nothing is committed, as ${failed.length} of ${count(positions, "position")} failed: ${someOf(failed.map(({ position }) => position))}. The others are kept, and the same command ${restart ? "without --restart " : ""}runs only what is left.`;
     return { json: result, error: worst && { kind: worst.kind, message } };
   },
 });

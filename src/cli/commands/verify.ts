@@ -146,6 +146,8 @@ async function checkCopies(
     maxTimeMs: args["max-time"],
     onReport: (report) => printCopy(session.out, report),
   });
+  const { warnOfDerived } = await import("../../operations/derive/find.ts");
+  await warnOfDerived(vault, await vault.catalogs.open(), args.ids ?? [], "is not checked");
   const { copies, not_due, postponed } = result;
   const counts = [...Map.groupBy(copies, ({ status }) => status)].map(
     ([status, reports]) => `${reports.length} ${status}`,

@@ -16,6 +16,7 @@ import { storableText } from "../../model/json.ts";
 import type { Stamped, Standing } from "../../model/standing.ts";
 import type { Store } from "../../stores/store.ts";
 import { someOf } from "../../text/words.ts";
+import { warnOfDerived } from "../derive/find.ts";
 import type { SaveResult } from "../notes/change.ts";
 import { author, openToChange, saveToCopies } from "../notes/change.ts";
 import type { Vault } from "../vault/vault.ts";
@@ -143,6 +144,7 @@ export async function withdraw(
   for (const dataset of await seriesToAmend(vault, opened, allSeries, reason && "withdraws")) {
     if (reason !== undefined) {
       await warnOfRelatives(vault, { ...opened, dataset });
+      await warnOfDerived(vault, opened.catalog, [dataset.id], "is not withdrawn");
     }
     results.push(
       await amend(vault, { ...opened, dataset }, (stamp, { withdrawn }) => {

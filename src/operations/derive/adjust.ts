@@ -34,7 +34,11 @@ export async function openAdjusted(
         box: overlap?.box,
         shifts: overlap?.shifts,
         correct: corrector?.correct,
-        applied: { illumination: corrector?.id, alignments: overlap?.ids },
+        applied: {
+          illumination: corrector?.id,
+          alignments: overlap?.ids,
+          unaligned: overlap?.unaligned,
+        },
       })
     : view;
 }

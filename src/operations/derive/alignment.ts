@@ -1,6 +1,8 @@
 // Each position's shift between two staining cycles.
+
 import { findShift, LONGEST_SIDE } from "../../analysis/alignment.ts";
 import type { Picture } from "../../analysis/phase-correlation.ts";
+import { currentChildren } from "../../catalog/derived.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Coordinate } from "../../model/frame.ts";
 import { describeCoordinate, describeShape } from "../../model/frame.ts";
@@ -11,7 +13,7 @@ import { someOf } from "../../text/words.ts";
 import { DatasetView } from "../pixels/dataset-view.ts";
 import type { Vault } from "../vault/vault.ts";
 import type { DeriveResult, Draft } from "./commit.ts";
-import { completed, selectionOfView, stagedFile } from "./commit.ts";
+import { commandOf, completed, selectionOfView, stagedFile } from "./commit.ts";
 import { derive } from "./derive.ts";
 import type { PositionShift } from "./shifts.ts";
 import { readShifts } from "./shifts.ts";
@@ -151,6 +153,13 @@ export async function deriveAlignment(
         : error,
     ),
   );
+  const [earlier] = await currentChildren(reference.reader, "alignment");
+  const first = earlier?.derivation.inputs.reference;
+  if (first !== undefined && first !== id) {
+    vault.warn(
+      `${to} is itself aligned to ${first}, and its export follows that. Align every cycle to ${first}, so that all their exports agree.`,
+    );
+  }
   checkOneChannel(moved);
   checkOneChannel(reference);
   checkSameFields(moved.outline, reference.outline);
@@ -163,7 +172,11 @@ export async function deriveAlignment(
     name: "alignment",
     inputs: { frames: id, reference: to },
     selection: selectionOfView(moved),
-    command: ["framevault", "derive", "alignment", id, "--to", to],
+    command: commandOf(
+      ["derive", "alignment", id],
+      { to, "reference-channel": referenceChannel },
+      options,
+    ),
     method: `By phase correlation of ${own} with the reference's ${other}.`,
   };
   let shifts: PositionShift[] | undefined;

@@ -1,4 +1,5 @@
 // From a stage to a committed child, by way of an ordinary upload.
+
 import { version } from "framevault:build";
 import { frameShape } from "../../archive/reader.ts";
 import type { JobRequest } from "../../journal/job.ts";
@@ -7,6 +8,7 @@ import { idProject, isProject } from "../../model/dataset-id.ts";
 import type { Derivation, DerivationKind } from "../../model/derivation.ts";
 import { errorOf } from "../../model/errors.ts";
 import { storableJson } from "../../model/json.ts";
+import type { Selection } from "../../model/selection.ts";
 import { sha256 } from "../../system/checksum.ts";
 import type { DatasetView } from "../pixels/dataset-view.ts";
 import type { UploadResult } from "../upload/queue.ts";
@@ -64,6 +66,32 @@ export function completed(draft: Draft, content?: unknown): Derivation {
     key: keyOfWork(kind, name, inputs, selection, content),
     versions: { framevault: version },
   };
+}
+
+type FlagValue = string | boolean | readonly (string | number)[] | undefined;
+
+/** The command line that asks for the same work. It leaves out the catalog and the store, whose addresses can hold secrets. */
+export function commandOf(
+  words: readonly string[],
+  flags: Record<string, FlagValue>,
+  { channels, slices, times, positions, wells }: Selection = {},
+): string[] {
+  const given = Object.entries<FlagValue>({
+    ...flags,
+    channels,
+    slices,
+    times,
+    positions,
+    wells,
+  }).filter(([, value]) => value);
+  return [
+    "framevault",
+    ...words,
+    ...given.flatMap(([name, value]) => [
+      `--${name}`,
+      ...(value === true ? [] : [value].flat().map(String)),
+    ]),
+  ];
 }
 
 export function selectionOfView({ outline, box, reader }: DatasetView): Derivation["selection"] {

@@ -61,7 +61,7 @@ export async function checkMayDerive(
     const { kind, name } = derivation;
     const what = kind === name ? `its ${kind}` : `the ${kind} ${earlier.derivation.name}`;
     throw new InputError(
-      `${dataset.id} has ${what} already, in ${earlier.id}, which was made otherwise. ${kind === name ? "Add" : "Choose another name, or add"} --overwrite to replace it. The earlier one stays in the archive.`,
+      `${dataset.id} has ${what} already, in ${earlier.id}. ${kind === name ? "Add" : "Choose another name, or add"} --overwrite to replace it. The earlier one stays in the archive.`,
     );
   }
   if (!catalog.isCache) {

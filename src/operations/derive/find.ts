@@ -1,11 +1,20 @@
 // The derived datasets that a command names, or needs.
+
+import type { Catalog } from "../../catalog/catalog.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { findDataset } from "../../catalog/datasets.ts";
 import type { DerivedDataset } from "../../catalog/derived.ts";
-import { ancestorsOf, currentChildren, isNamed } from "../../catalog/derived.ts";
+import {
+  ancestorsOf,
+  currentAmong,
+  currentChildren,
+  derivedChildren,
+  isNamed,
+} from "../../catalog/derived.ts";
 import { acquisitionOf } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import { someOf, suggest } from "../../text/words.ts";
+import type { Vault } from "../vault/vault.ts";
 
 /** By name among the dataset's own, or by ID among those of anything that was derived from it. */
 export async function findLabels(
@@ -47,4 +56,24 @@ export async function findIllumination(opened: OpenDataset): Promise<DerivedData
     );
   }
   return found;
+}
+
+/** For a command that takes datasets by their IDs, where one might expect their derived data to go along. */
+export async function warnOfDerived(
+  { warn }: Vault,
+  catalog: Catalog,
+  ids: readonly string[],
+  fate: string,
+): Promise<void> {
+  for (const id of ids) {
+    const dataset = await findDataset(catalog, id);
+    const others = currentAmong(dataset ? await derivedChildren({ catalog, dataset }) : []).filter(
+      (child) => !ids.includes(child.id),
+    );
+    if (others.length > 0) {
+      warn(
+        `What was derived from ${id} has IDs of its own, and ${fate}: ${someOf(others.map((child) => child.id))}.`,
+      );
+    }
+  }
 }

@@ -1,4 +1,5 @@
 // Each channel's statistics as two frames of a child.
+
 import { PixelStatistics } from "../../analysis/illumination.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Coordinate } from "../../model/frame.ts";
@@ -10,7 +11,7 @@ import { count } from "../../text/words.ts";
 import { DatasetView } from "../pixels/dataset-view.ts";
 import type { Vault } from "../vault/vault.ts";
 import type { DeriveResult } from "./commit.ts";
-import { completed, selectionOfView } from "./commit.ts";
+import { commandOf, completed, selectionOfView } from "./commit.ts";
 import { STATISTIC_SLICES } from "./correct.ts";
 import { derive } from "./derive.ts";
 import { reading } from "./planes.ts";
@@ -75,7 +76,7 @@ export async function deriveIllumination(
     name: "illumination",
     inputs: { frames: id },
     selection: selectionOfView(view),
-    command: ["framevault", "derive", "illumination", id],
+    command: commandOf(["derive", "illumination", id], {}, options),
     method: `From ${count(view.size, "frame")}. Slice ${STATISTIC_SLICES.mean} is the mean of each pixel's log10, and slice ${STATISTIC_SLICES.std} its standard deviation.`,
   });
   return derive(

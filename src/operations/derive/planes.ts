@@ -6,12 +6,15 @@ import { decodeForeignPng } from "../../formats/png/foreign.ts";
 import type { Acquisition } from "../../model/dataset.ts";
 import { causeOf, codeOf, FormatError, InputError } from "../../model/errors.ts";
 import type { Coordinate, Image } from "../../model/frame.ts";
+import { textFrom } from "../../model/json.ts";
 import { blank, cutOut, wholeOf } from "../../model/pixels.ts";
 import { AXIS_WORDS, type Order } from "../../sources/axes.ts";
 import { loadSourceFrame } from "../../sources/decode.ts";
 import { listFiles } from "../../sources/file-tree.ts";
 import { scanSource } from "../../sources/plan.ts";
+import type { ScannedFrame } from "../../sources/reader.ts";
 import { ScanContext } from "../../sources/scan-context.ts";
+import { shapedSizes } from "../../sources/tiff/shaped.ts";
 import { readPath } from "../../system/raw-names.ts";
 
 export interface Plane {
@@ -55,6 +58,14 @@ class StrictContext extends ScanContext {
   }
 }
 
+/** tifffile records the shape of the array that it was given. */
+function recordedSizes({ metadata }: ScannedFrame, planes: number): number[] | undefined {
+  const sizes = shapedSizes(textFrom(metadata.ImageDescription) ?? "");
+  return sizes
+    .map((_size, at) => sizes.slice(0, at))
+    .find((leading) => leading.reduce((product, size) => product * size, 1) === planes);
+}
+
 export function readTiffPlanes(path: string, name: string): Promise<PlaneFile> {
   return reading(name, () => {
     const source = { path, givenPath: path };
@@ -78,7 +89,12 @@ export function readTiffPlanes(path: string, name: string): Promise<PlaneFile> {
     if (planes.length === 0) {
       throw new FormatError("it holds no image");
     }
-    return { name, planes, facts: context.facts };
+    return {
+      name,
+      planes,
+      facts: context.facts,
+      sizes: recordedSizes(frames[0] as ScannedFrame, planes.length),
+    };
   });
 }
 

@@ -53,6 +53,16 @@ async function alignmentsFor(
   const own = await alignmentOf(id);
   const found = own ? [own] : others.length > 0 ? [] : await alignmentsTo(opened);
   const reference = own?.derivation.inputs.reference ?? id;
+  const followers = own
+    ? (await alignmentsTo(opened))
+        .map(({ derivation }) => derivation.inputs.frames)
+        .filter((each) => each !== reference)
+    : [];
+  if (followers.length > 0) {
+    vault.warn(
+      `${id} is aligned to ${reference}, so it does not lie on the export of ${someOf(followers)}. Align those to ${reference} too.`,
+    );
+  }
   for (const other of new Set(others)
     .values()
     .filter((each) => each !== id && each !== reference)) {
@@ -79,7 +89,7 @@ async function shiftsAt(
   vault: Vault,
   { id, derivation }: DerivedDataset,
   positions: readonly number[],
-): Promise<Map<number, Shift>> {
+): Promise<{ shifts: Map<number, Shift>; weak: number[] }> {
   const known = new Map((await readShifts(vault, id)).map((shift) => [shift.position, shift]));
   const lacking = positions.filter((position) => !known.has(position));
   if (lacking.length > 0) {
@@ -93,12 +103,11 @@ async function shiftsAt(
       `${derivation.inputs.frames} has only a weak match at position ${someOf(weak)}, which is not aligned.`,
     );
   }
-  return new Map(
-    positions.map((position) => [
-      position,
-      { dx: known.get(position)?.dx ?? 0, dy: known.get(position)?.dy ?? 0 },
-    ]),
-  );
+  const shiftOf = (position: number): Shift => ({
+    dx: known.get(position)?.dx ?? 0,
+    dy: known.get(position)?.dy ?? 0,
+  });
+  return { shifts: new Map(positions.map((position) => [position, shiftOf(position)])), weak };
 }
 
 /** The part of the reference that every cycle has at every selected position. A crop counts in the reference's pixels. */
@@ -106,18 +115,20 @@ export async function overlapOf(
   vault: Vault,
   view: DatasetView,
   others: readonly string[],
-): Promise<Pick<Adjustment, "box" | "shifts"> & { ids: string[] }> {
+): Promise<Pick<Adjustment, "box" | "shifts"> & { ids: string[]; unaligned: number[] }> {
   const { reader, outline, box } = view;
   const frame = frameShape(reader.dataset);
   const alignments = await alignmentsFor(vault, reader, others);
   const edges = { left: box.x, top: box.y, right: box.x + box.width, bottom: box.y + box.height };
   let own: Map<number, Shift> | undefined;
+  let unaligned: number[] = [];
   for (const alignment of alignments) {
-    const shifts = await shiftsAt(
+    const { shifts, weak } = await shiftsAt(
       vault,
       alignment,
       outline.positions.map(({ index }) => index),
     );
+    unaligned = unaligned.concat(weak);
     own = alignment.derivation.inputs.frames === outline.name ? shifts : own;
     for (const { dx, dy } of shifts.values()) {
       edges.left = Math.max(edges.left, -dx);
@@ -136,5 +147,6 @@ export async function overlapOf(
     box: { x: left, y: top, width: right - left, height: bottom - top },
     shifts: own,
     ids: alignments.map(({ id }) => id),
+    unaligned: [...new Set(unaligned)].sort((a, b) => a - b),
   };
 }

@@ -22,11 +22,10 @@ export function stemOf(path: string): string {
   return path.replace(/^.*[\\/]|\.\w+$/g, "");
 }
 
-/** The names of the files that a frame is in, in the archive and in its source, without their endings. */
-export function stemsOfFrame(entry: FrameEntry): Set<string> {
+/** The file that a frame came from, where its metadata names that. */
+export function sourceNamesOf(entry: FrameEntry): string[] {
   const { source_file, MicroManagerMetadata } = JSON.parse(entry.metadata_json ?? "null") ?? {};
-  const names = [entry.file_name, source_file, MicroManagerMetadata?.FileName];
-  return new Set(names.filter(Boolean).map((name) => stemOf(String(name))));
+  return [source_file, MicroManagerMetadata?.FileName].filter(Boolean).map(String);
 }
 
 /**
@@ -38,7 +37,7 @@ async function byName(
 ): Promise<Mapping | undefined> {
   const known = new Map<string, Coordinate | null>();
   for await (const entry of eachEntry(frameEntriesOf(catalog, dataset, { metadata: true }))) {
-    for (const name of stemsOfFrame(entry)) {
+    for (const name of new Set([entry.file_name, ...sourceNamesOf(entry)].map(stemOf))) {
       known.set(name, known.has(name) ? null : coordinateOf(entry));
     }
   }

@@ -41,15 +41,22 @@ export function withColumns(rows: Rows, names: readonly string[]): Rows {
   };
 }
 
-export function withConstant(rows: Rows, column: Column, cell: string): Rows {
+export function withColumn(
+  rows: Rows,
+  column: Column,
+  cellOf: (row: readonly string[]) => string,
+): Rows {
   return {
     columns: [...rows.columns, column],
-    batches: mapped(rows, (batch) => batch.map((row) => [...row, cell])),
+    batches: mapped(rows, (batch) => batch.map((row) => [...row, cellOf(row)])),
   };
 }
 
 /** An empty cell meets no condition. */
-function cellTest({ name, isText }: Column, condition: Condition): (cell: string) => boolean {
+export function cellTest(
+  { name, isText }: Column,
+  condition: Condition,
+): (cell: string) => boolean {
   const { operator, number, text } = condition;
   if (isText) {
     const own = {

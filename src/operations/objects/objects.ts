@@ -1,4 +1,5 @@
 // The objects that labels mark, with what each channel shows in them.
+
 import { STATISTICS } from "../../analysis/objects.ts";
 import { readFeatures } from "../../interchange/features.ts";
 import type { Condition } from "../../model/condition.ts";
@@ -16,12 +17,13 @@ import type { Vault } from "../vault/vault.ts";
 import type { Place } from "./filter.ts";
 import {
   atPlaces,
+  indexOf,
   isOnPlace,
   keyOfCondition,
   meeting,
   placeTest,
+  withColumn,
   withColumns,
-  withConstant,
 } from "./filter.ts";
 import { joined } from "./join.ts";
 import type { PlaceColumn } from "./measure.ts";
@@ -88,6 +90,9 @@ function narrowed(
       onObjects.push(condition);
     }
   }
+  if (kept.length === 0) {
+    warn("No frame meets the conditions. Text has to match in its case too.");
+  }
   return { places: kept, onObjects };
 }
 
@@ -98,6 +103,19 @@ function withChannels(rows: Rows, axes: Axes): Rows {
     return !STATISTICS.some((own) => own === statistic) || axes.channel.has(Number(channel));
   };
   return names.every(isKept) ? rows : withColumns(rows, names.filter(isKept));
+}
+
+/** An object's row has those of the plate map's columns that are asked for. */
+function withWellColumns(rows: Rows, plateMap: PlateMap, wanted: readonly string[] = []): Rows {
+  const well = indexOf(rows.columns, "well");
+  return plateMap
+    .columns()
+    .filter(({ name }) => wanted.includes(name) && !rows.columns.some((own) => own.name === name))
+    .reduce(
+      (all, { cells, ...column }) =>
+        withColumn(all, column, (row) => cells.get(row[well] ?? "") ?? ""),
+      rows,
+    );
 }
 
 /** Gives the step from the whole table to what was asked for. */
@@ -143,9 +161,11 @@ async function planQuery(
     let rows = withChannels(places.length < all.length ? atPlaces(table, places) : table, axes);
     rows = features ? joined(rows, file as string, features, places, vault.warn) : rows;
     rows = onObjects.length > 0 ? meeting(rows, onObjects) : rows;
-    rows = per ? await summarized(rows, places, per, plateMap.columns()) : rows;
+    rows = per
+      ? await summarized(rows, places, per, plateMap.columns())
+      : withWellColumns(rows, plateMap, columns);
     rows = columns ? withColumns(rows, columns) : rows;
-    return correct ? withConstant(rows, { name: "corrected", isText: false }, "true") : rows;
+    return correct ? withColumn(rows, { name: "corrected", isText: false }, () => "true") : rows;
   };
 }
 

@@ -1,4 +1,5 @@
 // What the plate map says of each well, as columns and for conditions.
+
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { ancestorsOf } from "../../catalog/derived.ts";
 import { notesOf } from "../../catalog/notes.ts";
@@ -8,7 +9,7 @@ import type { Property } from "../../model/property.ts";
 import { formatProperty, splitPath, WELLS } from "../../model/property.ts";
 import { convert } from "../../model/units.ts";
 import { isNumeric } from "../../model/values.ts";
-import { keyOfCondition } from "./filter.ts";
+import { cellTest, keyOfCondition } from "./filter.ts";
 import type { Column } from "./table.ts";
 
 interface WellProperty {
@@ -75,6 +76,13 @@ export class PlateMap {
   /** Undefined if the condition is on nothing that the map has. */
   wellsMeeting(condition: Condition, warn: (message: string) => void): Set<string> | undefined {
     const key = keyOfCondition(condition).toLowerCase();
+    const column = this.columns().find(
+      ({ name }) => name.toLowerCase() === key && name.endsWith(")"),
+    );
+    if (column) {
+      const passes = cellTest(column, condition);
+      return new Set([...column.cells].filter(([, cell]) => passes(cell)).map(([well]) => well));
+    }
     const own = this.#properties.filter(({ name }) => `/${name.toLowerCase()}`.endsWith(`/${key}`));
     if (own.length === 0) {
       return undefined;

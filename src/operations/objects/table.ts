@@ -12,7 +12,7 @@ import { keyOf } from "../../model/dataset.ts";
 import type { Derivation } from "../../model/derivation.ts";
 import { DamageError, messageOf } from "../../model/errors.ts";
 import type { Draft } from "../derive/commit.ts";
-import { commitStage, completed, finishQueued, stagedFile } from "../derive/commit.ts";
+import { commandOf, commitStage, completed, finishQueued, stagedFile } from "../derive/commit.ts";
 import { Stage } from "../derive/stage.ts";
 import type { DatasetView } from "../pixels/dataset-view.ts";
 import { checkMayUpload } from "../upload/preflight.ts";
@@ -47,14 +47,10 @@ function derivationOf({ frames, labels }: Subject): Derivation {
     name: labels.reader.acquisition.derivation?.name ?? "objects",
     inputs: { frames: id, labels: labels.outline.name, illumination },
     selection: {},
-    command: [
-      "framevault",
-      "objects",
-      id,
-      "--labels",
-      labels.outline.name,
-      ...(illumination ? ["--correct"] : []),
-    ],
+    command: commandOf(["objects", id], {
+      labels: labels.outline.name,
+      correct: Boolean(illumination),
+    }),
   };
   return completed(draft, TABLE_VERSION);
 }

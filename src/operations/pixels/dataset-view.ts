@@ -41,8 +41,8 @@ export interface Adjustment {
   shifts?: ReadonlyMap<number, Shift>;
   /** Changes a whole frame in place. */
   correct?(frame: Image, channel: number): Promise<void>;
-  /** The IDs of the derived datasets that are applied. */
-  applied: { illumination?: string; alignments?: string[] };
+  /** The IDs of the derived datasets that are applied, and the positions at which the match was weak. */
+  applied: { illumination?: string; alignments?: string[]; unaligned?: number[] };
 }
 
 interface ViewParts {
@@ -168,10 +168,13 @@ export class DatasetView {
 
   /** How the frames differ from those that are stored, in sentences. */
   get remarks(): string[] {
-    const { illumination, alignments } = this.applied;
+    const { illumination, alignments, unaligned = [] } = this.applied;
     return [
       ...(illumination ? [`Corrected for illumination with ${illumination}.`] : []),
       ...(alignments ? [`Aligned with ${alignments.join(", ")}, and cropped to the overlap.`] : []),
+      ...(unaligned.length > 0
+        ? [`Not aligned, as the match is weak: position ${unaligned.join(", ")}.`]
+        : []),
     ];
   }
 

@@ -35,6 +35,8 @@ export interface ExportResult {
   missing: Coordinate[];
   corrected?: true;
   aligned?: true;
+  /** The positions that are not, as their match is weak. */
+  unaligned?: number[];
   /** The names of those that went with it. */
   labels?: string[];
 }
@@ -111,6 +113,7 @@ export async function exportDataset(
     missing,
     corrected: view.applied.illumination ? true : undefined,
     aligned: view.applied.alignments && true,
+    unaligned: view.applied.unaligned,
     labels: labels.size > 0 ? [...labels.keys()] : undefined,
   };
 }

@@ -16,7 +16,7 @@ export function provenanceOf(
     positions,
     crop: box,
     corrected: applied.illumination && { illumination: applied.illumination },
-    aligned: applied.alignments && { alignments: applied.alignments },
+    aligned: applied.alignments && { alignments: applied.alignments, unaligned: applied.unaligned },
     missing,
   };
 }

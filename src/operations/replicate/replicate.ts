@@ -27,6 +27,7 @@ import { md5 } from "../../system/checksum.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { count } from "../../text/words.ts";
 import type { Runtime } from "../../workers/runtime.ts";
+import { warnOfDerived } from "../derive/find.ts";
 import type { Vault } from "../vault/vault.ts";
 import { replicateOriginals } from "./originals.ts";
 
@@ -300,6 +301,7 @@ export async function replicate(
     );
   }
   const target = await vault.stores.open(vault.stores.locationOf(to), { write: true });
+  await warnOfDerived(vault, catalog, options.ids ?? [], "is not copied");
   const results: ReplicateResult[] = [];
   const ids = new Set(datasets.map(({ id }) => id));
   // A source comes back only from all of its series. Each shard keeps to its own share.

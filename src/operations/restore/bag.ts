@@ -28,6 +28,7 @@ import {
   statPath,
 } from "../../system/raw-names.ts";
 import { count, someOf, textOrder } from "../../text/words.ts";
+import { warnOfDerived } from "../derive/find.ts";
 import { download } from "../download/download.ts";
 import { axesIn } from "../notes/regions.ts";
 import { describe } from "../query/query.ts";
@@ -276,6 +277,7 @@ export async function restoreBag(
     }
     all.push(opened);
   }
+  await warnOfDerived(vault, (all[0] as OpenDataset).catalog, ids, "is not in the bag");
   return writing(root, async () => {
     checkFolder(
       root,

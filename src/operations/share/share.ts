@@ -1,3 +1,4 @@
+// Making, listing and revoking links.
 import { randomBytes } from "node:crypto";
 import { requireDataset } from "../../catalog/datasets.ts";
 import { seriesOfSource } from "../../catalog/series.ts";
@@ -5,10 +6,9 @@ import type { Share } from "../../catalog/shares.ts";
 import { addShare, allShares, revokeShare, shareIdOf, TOKEN_PREFIX } from "../../catalog/shares.ts";
 import { checkNotWithdrawn } from "../../catalog/standing.ts";
 import { InputError } from "../../model/errors.ts";
+import { warnOfDerived } from "../derive/find.ts";
 import { author } from "../notes/change.ts";
 import type { Vault } from "../vault/vault.ts";
-
-// Making, listing and revoking links.
 
 export interface ShareOptions {
   expiresMs: number;
@@ -53,6 +53,7 @@ export async function share(
       );
     }
   }
+  await warnOfDerived(vault, catalog, [...datasets], "is not shared");
   await catalog.require("shares");
   const token = TOKEN_PREFIX + randomBytes(24).toString("base64url");
   const created_at = await catalog.now();

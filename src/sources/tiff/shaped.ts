@@ -28,12 +28,16 @@ export interface Shaped {
   rowPages?: { order: Order; height: number };
 }
 
+/** Empty unless the description is tifffile's. */
+export function shapedSizes(description: string): number[] {
+  return /^\{.*?"shape": ?\[([\d, ]+)\]/s.exec(description)?.[1]?.split(",").map(Number) ?? [];
+}
+
 export function readShaped(
   [description = ""]: readonly string[],
   { width, height, colors }: Shape,
 ): Shaped | undefined {
-  const sizes =
-    /^\{.*?"shape": ?\[([\d, ]+)\]/s.exec(description)?.[1]?.split(",").map(Number) ?? [];
+  const sizes = shapedSizes(description);
   const images = sizes.reduce((product, size) => product * size, 1) / (width * height * colors);
   if (sizes.length === 0 || !Number.isSafeInteger(images) || images < 1) {
     return undefined;

@@ -1,18 +1,13 @@
-// Masks in TIFF, PNG and NumPy files. Their names place them where they can, and else their order.
+// Masks in TIFF, PNG and NumPy files. Their names place them as far as they can, and then their order.
 
 import { resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import type { OpenDataset } from "../../../catalog/datasets.ts";
-import { frameEntriesOf } from "../../../catalog/datasets.ts";
-import { acquisitionOf, coordinateOf, eachEntry } from "../../../model/dataset.ts";
 import { InputError } from "../../../model/errors.ts";
 import type { Coordinate } from "../../../model/frame.ts";
 import { globMatcher } from "../../../model/glob.ts";
-import { normalWell } from "../../../model/well.ts";
 import { orderFor } from "../../../sources/axes.ts";
 import { listFiles, nameIn } from "../../../sources/file-tree.ts";
 import { count, naturalOrder, someOf } from "../../../text/words.ts";
-import { stemsOfFrame } from "../../notes/map-images.ts";
 import type { PlaneFile } from "../planes.ts";
 import {
   describeAxes,
@@ -21,8 +16,12 @@ import {
   spannedAxes,
   statedCoordinates,
 } from "../planes.ts";
+import type { NamedPlaces } from "./frame-names.ts";
+import { FrameNames } from "./frame-names.ts";
 import type { Mask, MatchedMasks, Targets } from "./masks.ts";
-import { describePlace } from "./masks.ts";
+import { describePlace, HINT } from "./masks.ts";
+import type { Group } from "./numbered.ts";
+import { splitByNumbers } from "./numbered.ts";
 
 export interface FileOptions {
   /** Globs that choose among a folder's files. */
@@ -32,10 +31,6 @@ export interface FileOptions {
 }
 
 const MASK_FILE = /\.(tiff?|btf|png|npy)$/i;
-/** The later letters could as well count positions, time points or slices. */
-const WELL_IN_NAME = /(?<![a-z\d])[A-O]\d\d(?![a-z\d])/i;
-const HINT =
-  "Select the frames with -p, --wells, -t and -z, choose the files with --only, or say what they run along with --axes.";
 
 async function readFiles(
   paths: readonly string[],
@@ -66,53 +61,6 @@ async function readFiles(
   return files;
 }
 
-/** B2 and b02 are one word. */
-function wordsOf(name: string): string[] {
-  const words =
-    name
-      .normalize("NFC")
-      .toLowerCase()
-      .match(/[\p{L}\p{N}]+/gu) ?? [];
-  return words.map((word) => word.replace(/(?<!\d)0+(?=\d)/g, ""));
-}
-
-/** The places that each name stands for: those of a frame's files, a position's label and its well. */
-async function knownNames({ catalog, dataset }: OpenDataset): Promise<Map<string, Set<string>>> {
-  const positions = new Map(acquisitionOf(dataset).positions?.map((own) => [own.index, own]));
-  const known = new Map<string, Set<string>>();
-  for await (const entry of eachEntry(frameEntriesOf(catalog, dataset, { metadata: true }))) {
-    const { label = "", well = "" } = positions.get(entry.pos_idx) ?? {};
-    const stems = [...stemsOfFrame(entry)].map((stem) => stem.replace(/\.ome$/i, ""));
-    for (const name of [...stems, label, well].filter((each) => /\p{L}/u.test(each))) {
-      const key = wordsOf(name).join(" ");
-      known.set(key, (known.get(key) ?? new Set()).add(describePlace(coordinateOf(entry))));
-    }
-  }
-  return known;
-}
-
-/** Every name in the file's has to fit, as in B02/B02-Site_1.tif. Undefined if it has none. */
-function placesNamedBy(
-  name: string,
-  known: ReadonlyMap<string, Set<string>>,
-): string[] | undefined {
-  const words = wordsOf(name.replace(MASK_FILE, ""));
-  let places: string[] | undefined;
-  for (let start = 0; start < words.length; start++) {
-    for (let end = words.length; end > start; end--) {
-      const run = words.slice(start, end).join(" ");
-      const named = known.get(run);
-      if (named) {
-        const common = places?.filter((place) => named.has(place)) ?? [...named];
-        // In B02_f01 or B02_c1, only the first is a well.
-        places = common.length === 0 && normalWell(run) ? places : common;
-        start = end - 1;
-      }
-    }
-  }
-  return places;
-}
-
 function planesOf(files: readonly PlaneFile[]): Omit<Mask, "place">[] {
   return files.flatMap(({ name, planes }) =>
     planes.map(({ read }, at) => ({
@@ -122,17 +70,16 @@ function planesOf(files: readonly PlaneFile[]): Omit<Mask, "place">[] {
   );
 }
 
-/** A file's own axes have to be the last of the frames'. One alone may go by any name but channel, as ImageJ calls all slices. */
+/** A file's own axes have to be the last of the frames'. Slices alone can be any, as ImageJ calls every stack so. */
 function checkAxes(file: PlaneFile, places: readonly Coordinate[]): void {
   const stated = statedCoordinates(file);
   const own = stated && spannedAxes(stated);
   const sizes = (own?.map(([, size]) => size) ?? file.sizes ?? []).filter((size) => size > 1);
   const wanted = spannedAxes(places);
   const last = wanted.slice(-sizes.length);
+  const isPlainStack = sizes.length <= 1 && (own?.[0]?.[0] ?? "slice") === "slice";
   const fits =
-    sizes.length <= 1
-      ? own?.[0]?.[0] !== "channel"
-      : isDeepStrictEqual(own ?? sizes, own ? last : last.map(([, size]) => size));
+    isPlainStack || isDeepStrictEqual(own ?? sizes, own ? last : last.map(([, size]) => size));
   if (!fits) {
     throw new InputError(
       `${file.name} has ${own ? describeAxes(own) : `${sizes.join(" x ")} planes`}, and its frames are ${describeAxes(wanted)}. Say what it runs along with --axes.`,
@@ -166,54 +113,106 @@ function paired(files: readonly PlaneFile[], places: readonly Coordinate[], whos
   return planes.map((plane, at) => ({ ...plane, place: places[at] as Coordinate }));
 }
 
-function byNames(
-  named: ReadonlyMap<PlaneFile, string[] | undefined>,
-  { parent, places }: Targets,
-): MatchedMasks {
-  const { id } = parent.dataset;
-  const strangers = [...named].filter(([, own]) => !own?.length).map(([{ name }]) => name);
-  if (strangers.length > 0) {
-    throw new InputError(
-      `No frame, position or well of ${id} fits the name ${someOf(strangers, 3)}. ${HINT}`,
-    );
-  }
+/** The files that their names put at the same places, with those places. */
+function groupsOf(
+  named: ReadonlyMap<PlaneFile, NamedPlaces>,
+  places: readonly Coordinate[],
+): Group[] {
   const selected = new Map(places.map((place) => [describePlace(place), place]));
-  const groups = Map.groupBy(
-    named.keys(),
-    (file) =>
-      named
-        .get(file)
-        ?.filter((key) => selected.has(key))
-        .sort()
-        .join("\n") ?? "",
-  );
-  const unselected = groups.get("")?.length ?? 0;
-  groups.delete("");
-  const masks = [...groups].flatMap(([keys, files]) =>
-    paired(
+  const keysOf = (file: PlaneFile): string =>
+    named
+      .get(file)
+      ?.places?.filter((key) => selected.has(key))
+      .sort()
+      .join("\n") ?? "all";
+  return [...Map.groupBy(named.keys(), keysOf)]
+    .filter(([keys]) => keys !== "")
+    .map(([keys, files]) => ({
       files,
-      keys
-        .split("\n")
-        .map((key) => selected.get(key) as Coordinate)
-        .sort(frameOrder),
-      "the frames of that name call for",
-    ),
-  );
+      places:
+        keys === "all"
+          ? [...places]
+          : keys
+              .split("\n")
+              .map((key) => selected.get(key) as Coordinate)
+              .sort(frameOrder),
+    }));
+}
+
+function checkCovered(masks: readonly Mask[], { parent, places }: Targets): void {
   const covered = new Set(masks.map(({ place }) => place));
   const lacking = places.filter((place) => !covered.has(place));
   if (lacking[0]) {
     throw new InputError(
-      `There is no label image for ${lacking.length} of the ${count(places.length, "selected place")} of ${id}, such as ${describePlace(lacking[0])}. ${HINT}`,
+      `There is no label image for ${lacking.length} of the ${count(places.length, "selected place")} of ${parent.dataset.id}, such as ${describePlace(lacking[0])}. ${HINT}`,
     );
   }
-  const rest = [...groups.keys()].some((keys) => keys.includes("\n"))
-    ? ", and then in the order of position, time and slice"
-    : "";
-  const left =
-    unselected > 0
-      ? ` Left out, as they lie outside the selection: ${count(unselected, "file")}.`
-      : "";
-  return { masks, method: `Matched to frames by the files' names${rest}.${left}` };
+}
+
+/** Only the order says where its planes lie along several axes. */
+function isByOrderAlone({ files, places }: Group): boolean {
+  const [first] = files as [PlaneFile];
+  const ownAxes =
+    spannedAxes(statedCoordinates(first) ?? []).length ||
+    (first.sizes?.filter((size) => size > 1).length ?? 0);
+  return spannedAxes(places).length > Math.max(1, ownAxes + Number(files.length > 1));
+}
+
+async function byNames(
+  files: readonly PlaneFile[],
+  targets: Targets,
+  warn: (message: string) => void,
+): Promise<MatchedMasks> {
+  const { parent, places } = targets;
+  const { id } = parent.dataset;
+  const names = await FrameNames.of(parent);
+  names.forgetOwnNumbers(files.map(({ name }) => name));
+  const named = new Map(
+    files.map((file) => [file, names.placesOf(file.name.replace(MASK_FILE, ""))]),
+  );
+  const isNamed = named.values().some((own) => own.places);
+  const strangers = files.filter((file) => isNamed && !named.get(file)?.places?.length);
+  if (strangers.length > 0) {
+    throw new InputError(
+      `No frame, position or well of ${id} fits the name ${someOf(
+        strangers.map(({ name }) => name),
+        3,
+      )}. ${HINT}`,
+    );
+  }
+  const coarse = groupsOf(named, places);
+  const groups = coarse.flatMap((group) =>
+    splitByNumbers(group, (file) => named.get(file)?.rest ?? "", names.isPlate),
+  );
+  const isByName = isNamed || groups.length > coarse.length;
+  const masks = groups.flatMap((group) =>
+    paired(
+      group.files,
+      group.places,
+      isByName ? "the frames of that name call for" : `the selection of ${id} calls for`,
+    ),
+  );
+  checkCovered(masks, targets);
+
+  const ordered = groups.find((group) => group.places.length > 1);
+  const order = ordered && `in order, to ${describeAxes(spannedAxes(ordered.places))}`;
+  const doubtful = groups.find(isByOrderAlone);
+  if (doubtful) {
+    warn(
+      `The label images do not say what they run along, and are taken as ${describeAxes(spannedAxes(doubtful.places))}. --axes overrides that.`,
+    );
+  }
+  const unselected = files.length - coarse.reduce((sum, group) => sum + group.files.length, 0);
+  const how = isByName
+    ? `Matched to frames by the files' names${order ? `, and then, ${order}` : ""}.`
+    : `Matched${order ? `, ${order}` : " to the one frame"}.`;
+  return {
+    masks,
+    method:
+      unselected > 0
+        ? `${how} Left out, as they lie outside the selection: ${count(unselected, "file")}.`
+        : how,
+  };
 }
 
 function byGivenAxes(files: readonly PlaneFile[], { places }: Targets, text: string): MatchedMasks {
@@ -243,21 +242,8 @@ export async function masksInFiles(
   paths: readonly string[],
   targets: Targets,
   { only, axes }: FileOptions,
+  warn: (message: string) => void,
 ): Promise<MatchedMasks> {
-  const { parent, places } = targets;
   const files = await readFiles(paths, only);
-  if (axes !== undefined) {
-    return byGivenAxes(files, targets, axes);
-  }
-  const known = await knownNames(parent);
-
-  const named = new Map(files.map((file) => [file, placesNamedBy(file.name, known)]));
-  const hasWells = acquisitionOf(parent.dataset).positions?.some(({ well }) => well);
-  if (files.some((file) => named.get(file) || (hasWells && WELL_IN_NAME.test(file.name)))) {
-    return byNames(named, targets);
-  }
-  return {
-    masks: paired(files, places, `the selection of ${parent.dataset.id} calls for`),
-    method: `Matched, in the order of ${files.length > 1 ? "the files' names" : "the file's planes"}, to ${describeAxes(spannedAxes(places))}.`,
-  };
+  return axes === undefined ? byNames(files, targets, warn) : byGivenAxes(files, targets, axes);
 }

@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { setImmediate } from "node:timers/promises";
-import { asLabels, onlyLabel } from "../../../analysis/labels.ts";
+import { asLabels, labelsOf, onlyLabel } from "../../../analysis/labels.ts";
 import { frameShape } from "../../../archive/reader.ts";
 import { openDataset } from "../../../catalog/cached.ts";
 import type { CatalogedDataset } from "../../../catalog/datasets.ts";
@@ -15,7 +15,7 @@ import type { StagedFrame } from "../../../sources/derived/derived.ts";
 import { someOf } from "../../../text/words.ts";
 import type { Vault } from "../../vault/vault.ts";
 import type { DeriveResult, Draft } from "../commit.ts";
-import { completed } from "../commit.ts";
+import { commandOf, completed } from "../commit.ts";
 import { derive } from "../derive.ts";
 import { frameOrder, reading } from "../planes.ts";
 import { inheritedFacts } from "../stage.ts";
@@ -61,7 +61,7 @@ function findMasks(
   const [first = ""] = paths;
   return paths.length === 1 && /\.cdb$/i.test(first)
     ? masksInProject(first, targets, options.axes)
-    : masksInFiles(paths, targets, options);
+    : masksInFiles(paths, targets, options, vault.warn);
 }
 
 function checkOneEach(masks: readonly Mask[]): void {
@@ -144,9 +144,16 @@ export async function deriveLabels(
   masks.sort((a, b) => frameOrder(a.place, b.place));
   checkOneEach(masks);
   const found = new Set<number | undefined>();
-  const content = await eachImage(vault, parent.dataset, masks, async (image) =>
-    found.add(onlyLabel(image)),
-  );
+  let hasBackground = false;
+  const content = await eachImage(vault, parent.dataset, masks, async (image) => {
+    found.add(onlyLabel(image));
+    hasBackground ||= labelsOf(image).includes(0);
+  });
+  if (!hasBackground) {
+    vault.warn(
+      "No pixel is 0, so nothing counts as background. Are these labels, and not images or classes?",
+    );
+  }
   warnOfOneLabel(found, vault.warn);
 
   const wells = new Map(
@@ -162,6 +169,7 @@ export async function deriveLabels(
   if (options.dryRun) {
     return { id: null, parent: id, kind: "labels", name, status: "dry_run", method, matches };
   }
+  const { regions, type, only, axes } = options;
   const draft: Draft = {
     kind: "labels",
     name,
@@ -171,15 +179,11 @@ export async function deriveLabels(
       times: indicesAlong(masks, "time"),
       positions: indicesAlong(masks, "position"),
     },
-    command: [
-      "framevault",
-      "derive",
-      "labels",
-      id,
-      ...(options.regions ? ["--regions"] : paths),
-      "--name",
-      name,
-    ],
+    command: commandOf(
+      ["derive", "labels", id, ...paths],
+      { name, regions, type, only, axes },
+      options,
+    ),
     method,
   };
   const work = { parent, derivation: completed(draft, content), overwrite: options.overwrite };

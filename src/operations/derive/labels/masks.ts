@@ -30,6 +30,9 @@ export interface Targets {
   places: Coordinate[];
 }
 
+export const HINT =
+  "Select the frames with -p, --wells, -t and -z, choose the files with --only, or say what they run along with --axes.";
+
 export function placeOf(coordinate: Coordinate): Coordinate {
   return { ...coordinate, channel: 0 };
 }

@@ -1,12 +1,12 @@
 // Where the planes that a program has written lie among the dataset's axes.
 
+import { isDeepStrictEqual } from "node:util";
 import type { Acquisition } from "../../../model/dataset.ts";
 import { InputError } from "../../../model/errors.ts";
 import type { Axis, Coordinate, Shape } from "../../../model/frame.ts";
 import { unravel } from "../../../model/frame.ts";
 import type { ImageLayout } from "../../../model/outline.ts";
 import { type Order, orderFor, sizeOf } from "../../../sources/axes.ts";
-import { count } from "../../../text/words.ts";
 import type { DatasetView } from "../../pixels/dataset-view.ts";
 import type { PlaneFile } from "../planes.ts";
 import { describeAxes, spannedAxes, statedCoordinates } from "../planes.ts";
@@ -30,39 +30,126 @@ function indicesOf(
   };
 }
 
-/** Pages that do not say what they are run along those of the input's axes that give their number. */
-function inferredOrder(name: string, pages: number, input: Order): Order {
-  const subsets = input.reduce<Order[]>(
+function theOnly(name: string, orders: readonly Order[]): Order | undefined {
+  if (orders.length > 1) {
+    throw new InputError(
+      `${name} could be ${orders.map(describeAxes).join(" or ")}. Say which with --axes.`,
+    );
+  }
+  return orders[0];
+}
+
+function subsetsOf(input: Order): Order[] {
+  return input.reduce<Order[]>(
     (all, axis) => all.flatMap((subset) => [subset, [...subset, axis]]),
     [[]],
   );
-  const fitting = subsets.filter((subset) => sizeOf(subset) === pages);
-  if (fitting.length > 1) {
+}
+
+/** Those of the input's axes that have these sizes, in this order. */
+function subsetsSized(input: Order, sizes: readonly number[]): Order[] {
+  return subsetsOf(input).filter((subset) =>
+    isDeepStrictEqual(
+      subset.map(([, size]) => size),
+      sizes,
+    ),
+  );
+}
+
+/** An array's dimensions are known by their sizes. A program may add or drop channels, and change the order. */
+function orderOfArray(name: string, sizes: readonly number[], input: Order): Order {
+  const choices = [
+    ...input.filter(([axis]) => axis !== "channel"),
+    ["channel", undefined] as const,
+  ];
+  const all = sizes.reduce<Order[]>(
+    (orders, size) =>
+      orders.flatMap((order) =>
+        choices
+          .filter(([axis, own = size]) => own === size && !order.some(([taken]) => taken === axis))
+          .map(([axis]): Order => [...order, [axis, size]]),
+      ),
+    [[]],
+  );
+  const rank = ([axis]: Order[number]): number => choices.findIndex(([own]) => own === axis);
+  const inOrder = all.filter((order) =>
+    isDeepStrictEqual(
+      order,
+      order.toSorted((a, b) => rank(a) - rank(b)),
+    ),
+  );
+  const order =
+    theOnly(name, subsetsSized(input, sizes)) ?? theOnly(name, inOrder) ?? theOnly(name, all);
+  if (!order) {
     throw new InputError(
-      `${name} has ${pages} pages, which could be ${fitting.map(describeAxes).join(" or ")}. Say which with --axes.`,
+      `${name} has ${sizes.join(" x ")} planes, and the input has ${describeAxes(input)}. Say what they run along with --axes.`,
     );
   }
-  return fitting[0] ?? [["channel", pages]];
+  return order;
+}
+
+/** Plain pages run along those of the input's axes that give their number. */
+function orderOfPages(
+  { name, planes }: PlaneFile,
+  input: Order,
+  warn: (message: string) => void,
+): Order {
+  const order = theOnly(
+    name,
+    subsetsOf(input).filter((subset) => sizeOf(subset) === planes.length),
+  );
+  if (!order && input.some(([axis]) => axis !== "channel")) {
+    warn(
+      `The ${planes.length} pages of ${name} do not say what they are, and are taken as channels. --axes overrides that.`,
+    );
+  }
+  return order ?? [["channel", planes.length]];
+}
+
+/** Unless it is told, a writer names an array's last dimensions slices and channels. Undefined if the file's own names stand. */
+function renamedOrder({ name }: PlaneFile, stated: Order, input: Order): Order | undefined {
+  const alike = subsetsSized(
+    input,
+    stated.map(([, size]) => size),
+  );
+  const [first] = alike;
+  if (
+    !first ||
+    alike.some((order) => isDeepStrictEqual(order, stated)) ||
+    stated.some(([axis]) => axis === "time" || axis === "position")
+  ) {
+    return undefined;
+  }
+  if (input.length > 1) {
+    throw new InputError(
+      `${name} says that it has ${describeAxes(stated)}, which are the sizes of the input's ${describeAxes(first)}. Say what it runs along with --axes.`,
+    );
+  }
+  return first;
 }
 
 /** Each counts from 0. */
-function ranksOf(file: PlaneFile, input: Order, axes: string | undefined): Coordinate[] {
+function ranksOf(
+  file: PlaneFile,
+  input: Order,
+  axes: string | undefined,
+  warn: (message: string) => void,
+): Coordinate[] {
   const { name, planes } = file;
-  const along = (fastestFirst: Order): Coordinate[] =>
-    planes.map((_plane, at) => unravel(at, fastestFirst));
+  const along = (slowestFirst: Order): Coordinate[] =>
+    planes.map((_plane, at) => unravel(at, slowestFirst.toReversed()));
   if (axes !== undefined) {
-    return along(orderFor(axes, planes.length, false));
+    return along(orderFor(axes, planes.length, false).reverse());
   }
   const stated = statedCoordinates(file);
-  // Many writers call any third dimension slices, or channels.
-  const isPlainStack =
-    stated &&
-    input.length === 1 &&
-    spannedAxes(stated).length === 1 &&
-    sizeOf(input) === planes.length;
-  return stated && !isPlainStack
-    ? stated
-    : along(inferredOrder(name, planes.length, input).toReversed());
+  if (stated) {
+    const renamed = renamedOrder(file, spannedAxes(stated), input);
+    return renamed ? along(renamed) : stated;
+  }
+  const sizes = file.sizes?.filter((size) => size > 1) ?? [];
+  return along(
+    sizes.length > 1 ? orderOfArray(name, sizes, input) : orderOfPages(file, input, warn),
+  );
 }
 
 export interface Placed {
@@ -75,13 +162,14 @@ export function placeOutput(
   file: PlaneFile,
   input: ImageLayout,
   { labels = false, axes }: OutputOptions,
+  warn: (message: string) => void,
 ): Placed {
   const indices = indicesOf(input, labels);
   const inner = Object.keys(indices) as InnerAxis[];
   const wanted = inner
     .map((axis): Order[number] => [axis, indices[axis].length])
     .filter(([, size]) => size > 1);
-  const ranks = ranksOf(file, wanted, axes);
+  const ranks = ranksOf(file, wanted, axes, labels ? () => {} : warn);
   const sizes = new Map(spannedAxes(ranks));
   const kept = new Set(inner.filter((axis) => (sizes.get(axis) ?? 1) === indices[axis].length));
   if (sizes.has("position")) {
@@ -91,7 +179,7 @@ export function placeOutput(
   }
   if (labels && (kept.size < inner.length || ranks.length !== sizeOf(wanted))) {
     throw new InputError(
-      `${file.name} has ${count(ranks.length, "page")}, and labels need one for each slice and time point of the selection: ${describeAxes(wanted)}.`,
+      `${file.name} has ${describeAxes([...sizes])}, and labels need one page for each slice and time point of the selection: ${describeAxes(wanted)}.`,
     );
   }
   const coordinates = ranks.map((rank) => {

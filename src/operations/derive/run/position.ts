@@ -1,6 +1,6 @@
 // One position: its OME-TIFF, the program, and what that wrote.
 
-import { mkdtemp, readFile, rm } from "node:fs/promises";
+import { mkdtemp, readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import * as v from "valibot";
 import { decodeRecord, encodeRecord } from "../../../archive/record.ts";
@@ -45,6 +45,15 @@ export function receiptName(position: number): string {
   return `position-${position}.json`;
 }
 
+/** The positions that have a receipt among these files. */
+export function positionsAmong(names: Iterable<string>): number[] {
+  return [...names].flatMap((name) => /^position-(\d+)\.json$/.exec(name)?.[1] ?? []).map(Number);
+}
+
+export async function stagedPositions(stage: Stage): Promise<number[]> {
+  return positionsAmong((await readdir(stage.folder).catch(ifAbsent)) ?? []);
+}
+
 /** Undefined unless the position is done, and its files are still whole. */
 export async function stagedReceipt(stage: Stage, position: number): Promise<Receipt | undefined> {
   const bytes = await readFile(stage.path(receiptName(position))).catch(ifAbsent);
@@ -68,7 +77,7 @@ async function stageOutput(
 ): Promise<Omit<Receipt, "versions">> {
   const { outline } = view;
   const file = await readTiffPlanes(path, "{out}");
-  const placed = placeOutput(file, outline, step);
+  const placed = placeOutput(file, outline, step, view.reader.archive.warn);
   const names = new Map(
     placed.kept.has("channel") ? outline.channels.map(({ index, name }) => [index, name]) : [],
   );

@@ -2,7 +2,9 @@
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { existsSync } from "node:fs";
 import { stat } from "node:fs/promises";
+import { basename, delimiter, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { hashFile, localFile } from "../../../archive/large-file.ts";
 import { causeOf, codeOf, InputError, VaultError } from "../../../model/errors.ts";
@@ -11,6 +13,7 @@ const KEPT_OUTPUT = 2000;
 /** What the program has started may keep its pipes open after it has ended. */
 const LINGER_MS = 500;
 const FILE = "file:";
+const SCRIPT = /\.(py|r|m|jl|[cm]?js|ts|sh|ps1|ijm|groovy|cppipe)$/i;
 
 /** Every position would fail in this way. */
 export class CannotStartError extends InputError {}
@@ -21,6 +24,17 @@ function startFailure(program: string, cause: unknown): CannotStartError {
     EINVAL: "a .bat or .cmd file needs a shell, so name the program that it starts",
   }[codeOf(cause)];
   return new CannotStartError(`Cannot start ${program}: ${why ?? causeOf(cause)}.`, { cause });
+}
+
+/** Where the system would find it, if it is named without a folder. */
+function onPath(program: string): string {
+  const endings = process.platform === "win32" ? ["", ".exe", ".com"] : [""];
+  const folders = basename(program) === program ? (process.env.PATH ?? "").split(delimiter) : [];
+  return (
+    folders
+      .flatMap((folder) => endings.map((ending) => join(folder, program + ending)))
+      .find(existsSync) ?? program
+  );
 }
 
 export class Program {
@@ -45,7 +59,9 @@ export class Program {
   /** The SHA-256 of each file that the command line names, such as a script or a model. */
   async versions(signal: AbortSignal): Promise<Record<string, string>> {
     const versions: Record<string, string> = {};
-    for (const path of this.words.map((word) => word.replace(/^--[\w-]+=/, ""))) {
+    for (const [at, word] of this.words.entries()) {
+      const name = word.replace(/^[\w.-]+=/, "");
+      const path = at === 0 ? onPath(word) : name;
       const stats = await stat(path).catch(() => undefined);
       if (stats?.isFile()) {
         const state = `${path} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}`;
@@ -53,23 +69,23 @@ export class Program {
           this.#checksums.get(state) ??
           hashFile(localFile(path, stats.size), { signal }).catch(() => "unreadable");
         this.#checksums.set(state, checksum);
-        versions[FILE + path] = await checksum;
+        versions[FILE + name] = await checksum;
       }
     }
     return versions;
   }
 
-  /** Whether those files are still what made a result. One that is not here says nothing. */
-  async isAsRecorded(
+  /** Those of the files that are no longer what made a result. One that is not here says nothing. */
+  async changedSince(
     recorded: Readonly<Record<string, string>>,
     signal: AbortSignal,
-  ): Promise<boolean> {
-    return Object.entries(await this.versions(signal)).every(
-      ([name, checksum]) => recorded[name]?.includes(checksum) ?? true,
-    );
+  ): Promise<string[]> {
+    return Object.entries(await this.versions(signal))
+      .filter(([name, checksum]) => (recorded[name] ?? checksum) !== checksum)
+      .map(([name]) => name.slice(FILE.length));
   }
 
-  /** Gives the versions of the files that it left unchanged. The others are its logs. */
+  /** Gives the versions that it began with. A file that changes meanwhile is one of its logs, unless it is a script. */
   async run(
     input: string,
     output: string,
@@ -80,7 +96,10 @@ export class Program {
     const after = await this.versions(signal);
     return {
       versions: Object.fromEntries(
-        Object.entries(before).filter(([name, checksum]) => after[name] === checksum),
+        Object.entries(before).filter(
+          ([name, checksum]) =>
+            after[name] === checksum || SCRIPT.test(name) || name === FILE + this.words[0],
+        ),
       ),
       printed,
     };

@@ -24,10 +24,11 @@ import type { DeriveResult } from "../commit.ts";
 import { commitStage, completed, finishQueued, keyOfWork, selectionOfView } from "../commit.ts";
 import type { Work } from "../derive.ts";
 import { acceptEarlier, checkMayDerive, findNamesake } from "../derive.ts";
+import { describeAxes, spannedAxes } from "../planes.ts";
 import { Stage } from "../stage.ts";
 import type { OutputOptions } from "./output.ts";
 import type { Receipt, Step } from "./position.ts";
-import { runPosition, stagedReceipt, WORK_FOLDER } from "./position.ts";
+import { runPosition, stagedPositions, stagedReceipt, WORK_FOLDER } from "./position.ts";
 import { CannotStartError, Program } from "./program.ts";
 import { SharedResults } from "./shared-results.ts";
 
@@ -74,8 +75,10 @@ function isOwnFailure(error: unknown): boolean {
 }
 
 function checkOneShape(receipts: ReadonlyMap<number, Receipt>): void {
-  const shapes = Map.groupBy(receipts, ([, { frames }]) =>
-    describeShape((frames[0] as StagedFrame).shape),
+  const shapes = Map.groupBy(
+    receipts,
+    ([, { frames }]) =>
+      `${describeAxes(spannedAxes(frames.map(({ coordinate }) => coordinate)))} of ${describeShape((frames[0] as StagedFrame).shape)}`,
   );
   if (shapes.size > 1) {
     const each = [...shapes].map(
@@ -152,8 +155,29 @@ class Run {
     const { key, versions } = earlier.derivation;
     return (
       key === this.#work.derivation.key &&
-      this.#step.program.isAsRecorded(versions, this.#vault.signal)
+      (await this.#step.program.changedSince(versions, this.#vault.signal)).length === 0
     );
+  }
+
+  /** A commit clears the stage, and with it any position that it leaves out. */
+  async #checkNothingDropped(shared: SharedResults | undefined): Promise<void> {
+    const done = [...(await stagedPositions(this.#step.stage)), ...(shared?.positions ?? [])];
+    const outside = [...new Set(done)]
+      .filter((position) => !this.#positions.includes(position))
+      .sort((a, b) => a - b);
+    if (outside.length > 0) {
+      throw new InputError(
+        `An unfinished run has done position ${someOf(outside)}, which this selection leaves out. Select those too, and only what is left runs. --restart drops them.`,
+      );
+    }
+  }
+
+  async #warnIfChanged({ versions }: Receipt): Promise<void> {
+    for (const name of await this.#step.program.changedSince(versions, this.#vault.signal)) {
+      this.#vault.warn(
+        `${name} has changed since some positions were done. They are kept as they are, and --restart runs them again.`,
+      );
+    }
   }
 
   async #runShare(shared: SharedResults | undefined): Promise<void> {
@@ -177,6 +201,7 @@ class Run {
           const earlier = await stagedReceipt(stage, position);
           const receipt = earlier ?? (await runPosition(own, planes.get(position), this.#step));
           this.#ran += Number(!earlier);
+          await (earlier && this.#warnIfChanged(earlier));
           this.#receipts.set(position, receipt);
         } catch (error) {
           if (!isOwnFailure(error)) {
@@ -233,8 +258,10 @@ class Run {
     const { shard, restart } = this.#options;
     const resumed = await finishQueued(vault, stage, work.derivation.kind);
     const earlier = await findNamesake(work);
-    if (earlier && (!restart || earlier.id === resumed) && (await this.#isResult(earlier))) {
-      await stage.clear();
+    const isRedo =
+      restart || (work.overwrite && !shard && (await stagedPositions(stage)).length > 0);
+    if (earlier && (!isRedo || earlier.id === resumed) && (await this.#isResult(earlier))) {
+      await (shard && stage.clear());
       await (
         await SharedResults.openIfAny(vault, keyOfWork(workKey, earlier.derivation.replaces))
       )?.clear();
@@ -249,6 +276,7 @@ class Run {
       await stage.clear();
       await shared?.clear();
     }
+    await this.#checkNothingDropped(shared);
 
     await this.#runShare(shared);
     if (this.#failed.length > 0) {

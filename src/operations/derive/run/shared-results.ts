@@ -12,7 +12,7 @@ import { sha256 } from "../../../system/checksum.ts";
 import type { Vault } from "../../vault/vault.ts";
 import type { Stage } from "../stage.ts";
 import type { Receipt } from "./position.ts";
-import { RECEIPT, receiptName } from "./position.ts";
+import { positionsAmong, RECEIPT, receiptName } from "./position.ts";
 
 const COMMITTER = "committer.json";
 
@@ -47,6 +47,10 @@ export class SharedResults {
   async refresh(): Promise<void> {
     const files = await this.#store.list(this.#folder);
     this.#names = new Set(files.map(({ key }) => key.slice(this.#folder.length + 1)));
+  }
+
+  get positions(): number[] {
+    return positionsAmong(this.#names);
   }
 
   has(position: number): boolean {

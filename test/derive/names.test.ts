@@ -1,0 +1,118 @@
+// Masks are placed by what their names say, or refused.
+import assert from "node:assert/strict";
+import { grid, page, tiffBytes } from "../support/images.ts";
+import { ID, Lab } from "../support/lab.ts";
+import { mask, maskFile } from "../support/masks.ts";
+import { test } from "../support/test.ts";
+
+/** Gives a function that tries masks of these names, and gives "position time slice" for each, or the error. */
+async function matcher(lab, source) {
+  await lab.run(`upload ${source} --id ${ID}`);
+  let folders = 0;
+  return async (names, ...flags) => {
+    const folder = `masks-${folders++}`;
+    for (const name of names) {
+      lab.write(`${folder}/${name}.tif`, maskFile(1));
+    }
+    const { stdout } = await lab.start([
+      "derive",
+      "labels",
+      ID,
+      folder,
+      "--name",
+      "x",
+      "--dry-run",
+      "--json",
+      ...flags,
+    ]).ended;
+    const { matches, error } = JSON.parse(stdout);
+    const placeOf = (name) => matches.find(({ from }) => from === `${name}.tif`);
+    return (
+      error?.message ??
+      names
+        .map(placeOf)
+        .map(({ position, time, slice }) => `${position} ${time} ${slice}`)
+        .join()
+    );
+  };
+}
+
+test("the numbers in a mask's name count along the axes that they name, in any order", async () => {
+  const lab = new Lab();
+  lab.acquire("a", { z: 2, t: 2, p: 2 });
+  const match = await matcher(lab, "a");
+  const all = grid({ z: 2, t: 2, p: 2 });
+  const named = (nameOf) => match(all.map(([, z, t, p]) => nameOf(p, t, z)));
+  const expected = all.map(([, z, t, p]) => `${p} ${t} ${z}`).join();
+  const [good, refused] = await Promise.all(
+    [
+      [
+        (p, t, z) => `Pos${p}_Z${z}_T${t}`,
+        (p, t, z) => `z${z + 1}/time_00${t + 1}/s${p + 1}_mask`,
+        (p, t, z) => `mask_${4 * p + 2 * t + z + 7}`,
+      ],
+      [
+        (p, t, z) => `Pos${p}_t${t + 4}_z${z}`,
+        (p, t, z) => `Pos${p}_${z}_${t}`,
+        (p, t, z) => `Pos${p}_t${t}_${["cells", "nuclei"][z]}`,
+        (p, t, z) => `Pos${p}_t${t}_c${z}`,
+        (p, t, z) => `Pos${p + 2}_t${t}_z${z}`,
+      ],
+    ].map((forms) => Promise.all(forms.map(named))),
+  );
+  assert.deepEqual(good, [expected, expected, expected]);
+  const causes = [
+    /they have t 4, 5, and their frames have time 0, 1/,
+    /counts no position, time or slice/,
+    /differ in more than their numbers/,
+    /after "c"/,
+    /they have pos 2, 3|fits the name/,
+  ];
+  for (const [at, cause] of causes.entries()) {
+    assert.match(refused[at], cause);
+  }
+
+  const ome =
+    '<OME><Image><Pixels DimensionOrder="XYCZT" Type="uint16" SizeX="23" SizeY="17" SizeC="1" SizeZ="1" SizeT="2"><TiffData/></Pixels></Image></OME>';
+  lab.write("times.ome.tif", tiffBytes([{ ...mask(1), tags: [[270, ome]] }, mask(2)]));
+  await lab.fails(
+    `derive labels ${ID} times.ome.tif --name x -p 0 -t 0`,
+    /has 2 time points, and its frames are 2 z slices/,
+  );
+});
+
+test("masks with parts of the source's names follow those, and those of other wells are refused", async () => {
+  const lab = new Lab();
+  const all = grid({ t: 2, p: 2 }).map(([, , t, p]) => [p, t]);
+  for (const [p, t] of all) {
+    lab.write(`plate/r02c0${p + 2}f01p01-ch1sk${t + 1}fk1fl1.tiff`, tiffBytes([page([p, t])]));
+  }
+  const match = await matcher(lab, "plate");
+  const named = (nameOf) => match(all.map(([p, t]) => nameOf(p, t)));
+  const expected = all.map(([p, t]) => `${p} ${t} 0`).join();
+  const [good, refused] = await Promise.all(
+    [
+      [
+        (p, t) => `sk${t + 1}-r02c0${p + 2}f01-ch9`,
+        (p, t) => `t${t}_WellB0${p + 2}`,
+        (p, t) => `t${t}_p00${p}`,
+      ],
+      [
+        (p, t) => `r05c0${p + 7}f01p01-ch1sk${t + 1}fk1fl1_cp_masks`,
+        (p, t) => `D${2 * p + t + 1}`,
+        (p, t) => `WellB0${3 * p + 2}_t${t}`,
+        (p, t) => `B0${p + 2}_t0${t ? " (1)" : ""}`,
+      ],
+    ].map((forms) => Promise.all(forms.map(named))),
+  );
+  assert.deepEqual(good, [expected, expected, expected]);
+  const causes = [
+    /fits the name r05c07/,
+    /after "d"/,
+    /fits the name WellB05/,
+    /differ in more than their numbers/,
+  ];
+  for (const [at, cause] of causes.entries()) {
+    assert.match(refused[at], cause);
+  }
+});
