@@ -17,7 +17,6 @@ const APART = [
   "numcodecs/blosc",
   "picomatch",
   "upng-js",
-  "fft.js",
 
   "ajv",
   "ajv-draft-04",

@@ -134,8 +134,8 @@ function despeckled({ width, height, values }: Picture): Picture {
   return { width, height, values: result };
 }
 
-async function bestMatch(reference: Picture, moved: Picture): Promise<Match> {
-  const shifts = await likelyShifts(reference, moved);
+function bestMatch(reference: Picture, moved: Picture): Match {
+  const shifts = likelyShifts(reference, moved);
   const [one, other] = [detailOf(reference), detailOf(moved)];
   const bestFirst = (a: Trial, b: Trial): number => b.evidence - a.evidence;
   const trials = shifts.map((shift) => trial(one, other, shift)).sort(bestFirst);
@@ -155,13 +155,13 @@ async function bestMatch(reference: Picture, moved: Picture): Promise<Match> {
 }
 
 /** The pictures have one size. */
-export async function findShift(reference: Picture, moved: Picture): Promise<Match> {
+export function findShift(reference: Picture, moved: Picture): Match {
   // A camera's hot pixels match at no shift, and far better than a dim specimen does.
-  const match = await bestMatch(despeckled(reference), despeckled(moved));
+  const match = bestMatch(despeckled(reference), despeckled(moved));
   if (!match.isWeak) {
     return match;
   }
   // Single bright pixels that have moved are beads.
-  const plain = await bestMatch(reference, moved);
+  const plain = bestMatch(reference, moved);
   return plain.isWeak || (plain.dx === 0 && plain.dy === 0) ? match : plain;
 }

@@ -1,4 +1,5 @@
 // Phase correlation of two pictures of one field.
+import FFT from "fft.js";
 import type { Shift } from "../model/derivation.ts";
 
 export interface Picture {
@@ -20,11 +21,7 @@ interface Grid {
   pairs: Float64Array;
 }
 
-async function transform(
-  { width, height, pairs }: Grid,
-  way: "transform" | "inverseTransform",
-): Promise<void> {
-  const { default: FFT } = await import("fft.js");
+function transform({ width, height, pairs }: Grid, way: "transform" | "inverseTransform"): void {
   const passes = [
     { size: width, lines: height, step: 2, lineStep: 2 * width },
     { size: height, lines: width, step: 2 * width, lineStep: 2 },
@@ -126,15 +123,15 @@ function* peaks({ width, height, pairs }: Grid): Generator<Shift> {
 }
 
 /** The shifts at which the pictures may match, the likeliest first. They have one size. */
-export async function likelyShifts(reference: Picture, moved: Picture): Promise<Shift[]> {
+export function likelyShifts(reference: Picture, moved: Picture): Shift[] {
   const [width, height] = [reference.width, reference.height].map((size) =>
     Math.max(4, 2 ** Math.ceil(Math.log2(size))),
   ) as [number, number];
   const grid = { width, height, pairs: new Float64Array(2 * width * height) };
   place(grid, reference, 0);
   place(grid, moved, 1);
-  await transform(grid, "transform");
+  transform(grid, "transform");
   crossPower(grid);
-  await transform(grid, "inverseTransform");
+  transform(grid, "inverseTransform");
   return [...peaks(grid)];
 }

@@ -164,7 +164,7 @@ print(json.dumps([[int(each) for each in phase_cross_correlation(moved, referenc
         JSON.stringify(pairs.map((pair) => pair.map(({ pixels }) => [...pixels]))),
       ),
     );
-    const ours = await Promise.all(pairs.map((pair) => findShift(...pair.map(picture))));
+    const ours = pairs.map((pair) => findShift(...pair.map(picture)));
     assert.deepEqual(
       [ours.map(({ dx, dy, isWeak }) => !isWeak && [dx, dy]), theirs],
       [shifts, shifts],
@@ -178,9 +178,7 @@ print(json.dumps([[int(each) for each in phase_cross_correlation(moved, referenc
       }),
     );
     assert.deepEqual(
-      (await Promise.all([hot, beads].map((pair) => findShift(...pair)))).map(
-        ({ dx, dy, isWeak }) => [dx, dy, isWeak],
-      ),
+      [hot, beads].map((pair) => findShift(...pair)).map(({ dx, dy, isWeak }) => [dx, dy, isWeak]),
       [
         [7, -3, false],
         [3, 2, false],
@@ -188,7 +186,7 @@ print(json.dumps([[int(each) for each in phase_cross_correlation(moved, referenc
     );
     const blankField = { pixels: new Uint16Array(120 * 100).fill(9) };
     for (const other of [...pairs.slice(1).map(([, moved]) => moved), blankField, page(1, SEEN)]) {
-      assert.equal((await findShift(picture(pairs[0][0]), picture(other))).isWeak, true);
+      assert.equal(findShift(picture(pairs[0][0]), picture(other)).isWeak, true);
     }
   },
   lacksPython("skimage"),

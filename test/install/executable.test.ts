@@ -7,7 +7,7 @@ import { hashOf, page, sha256 } from "../support/images.ts";
 import { ID, ID2, Lab, labWith, ROOT } from "../support/lab.ts";
 import { INTERCHANGE, lacksInterchange } from "../support/outside.ts";
 import { serving } from "../support/stocked.ts";
-import { uploadKillResume } from "../support/story.ts";
+import { deriveAndMeasure, uploadKillResume } from "../support/story.ts";
 import { test } from "../support/test.ts";
 import { zarrFiles } from "../support/vendor-files.ts";
 
@@ -48,6 +48,7 @@ for (const [catalog, store] of [
       );
       await lab.fails(`upload a --id ${ID2} --config config.json`, /breaks the schema/);
       assert.match((await lab.run("upload --help")).stdout, /Examples/);
+      await deriveAndMeasure(lab, ["/bin/cp"]);
       const url = await serving(lab);
       for (const path of ["", "viewer.js", "viewer.css", `page/thumbnail?id=${ID}`]) {
         assert.equal((await fetch(url + path)).status, 200, path);

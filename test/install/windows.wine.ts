@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { dataFiles, filesOf, fillDisk } from "../support/disk.ts";
 import { noise } from "../support/images.ts";
 import { ID, ID2, labWith, ROOT } from "../support/lab.ts";
-import { uploadKillResume } from "../support/story.ts";
+import { deriveAndMeasure, uploadKillResume } from "../support/story.ts";
 import { test } from "../support/test.ts";
 
 const EXECUTABLE = join(ROOT, "release", "framevault-win-x64.exe");
@@ -139,4 +139,8 @@ test("a disk is ingested, freed and restored, however its path is spelled", asyn
     lab.env.FRAMEVAULT_STORE,
   ]);
   assert.deepEqual(filesOf(linux, "back/Bob"), filesOf(lab, "back/data/bob"));
+});
+
+test("a program's result is derived, aligned, labelled and measured", async () => {
+  await deriveAndMeasure(await windowsLab("SQLite"), ["cmd", "/c", "copy"]);
 });

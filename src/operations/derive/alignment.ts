@@ -117,7 +117,7 @@ async function measureShifts(
         pictureOf(reference, position),
         pictureOf(moved, position),
       ]);
-      const { dx, dy, correlation, isWeak } = await findShift(...pictures);
+      const { dx, dy, correlation, isWeak } = findShift(...pictures);
       shifts.push({
         position,
         well,

@@ -7,12 +7,10 @@ import { checkDerivedName } from "../../../model/derivation.ts";
 import { InputError, LocalError, UnreachableError, VaultError } from "../../../model/errors.ts";
 import type { Failure } from "../../../model/failure.ts";
 import { failureOf } from "../../../model/failure.ts";
-import { describeShape } from "../../../model/frame.ts";
 import type { CropSelection } from "../../../model/selection.ts";
 import type { Shard } from "../../../model/shard.ts";
 import { inShard } from "../../../model/shard.ts";
 import { parseAxes } from "../../../sources/axes.ts";
-import type { StagedFrame } from "../../../sources/derived/derived.ts";
 import { forEachConcurrent } from "../../../system/concurrency.ts";
 import { someOf } from "../../../text/words.ts";
 import type { DatasetView } from "../../pixels/dataset-view.ts";
@@ -24,12 +22,12 @@ import type { DeriveResult } from "../commit.ts";
 import { commitStage, completed, finishQueued, keyOfWork, selectionOfView } from "../commit.ts";
 import type { Work } from "../derive.ts";
 import { acceptEarlier, checkMayDerive, findNamesake } from "../derive.ts";
-import { describeAxes, spannedAxes } from "../planes.ts";
 import { Stage } from "../stage.ts";
 import type { OutputOptions } from "./output.ts";
 import type { Receipt, Step } from "./position.ts";
 import { runPosition, stagedPositions, stagedReceipt, WORK_FOLDER } from "./position.ts";
 import { CannotStartError, Program } from "./program.ts";
+import { checkOneShape, versionsOf } from "./receipts.ts";
 import { SharedResults } from "./shared-results.ts";
 
 export interface RunOptions extends CropSelection, OutputOptions {
@@ -72,47 +70,6 @@ function isOwnFailure(error: unknown): boolean {
       error instanceof LocalError
     )
   );
-}
-
-function checkOneShape(receipts: ReadonlyMap<number, Receipt>): void {
-  const shapes = Map.groupBy(
-    receipts,
-    ([, { frames }]) =>
-      `${describeAxes(spannedAxes(frames.map(({ coordinate }) => coordinate)))} of ${describeShape((frames[0] as StagedFrame).shape)}`,
-  );
-  if (shapes.size > 1) {
-    const each = [...shapes].map(
-      ([shape, own]) =>
-        `${shape} at position ${someOf(
-          own.map(([position]) => position),
-          3,
-        )}`,
-    );
-    throw new InputError(
-      `The program's frames differ: ${someOf(each, 3)}. Correct it, and add --restart.`,
-    );
-  }
-}
-
-function versionsOf(
-  receipts: Iterable<Receipt>,
-  warn: (message: string) => void,
-): Record<string, string> {
-  const all = Map.groupBy(
-    [...receipts].flatMap(({ versions }) => Object.entries(versions)),
-    ([name]) => name,
-  );
-  const versions: Record<string, string> = {};
-  for (const [name, entries] of all) {
-    const checksums = new Set(entries.map(([, checksum]) => checksum));
-    if (checksums.size > 1) {
-      warn(
-        `The positions were made with ${checksums.size} versions of the ${name.replace(":", " ")}, as each frame records. --restart --overwrite makes them all anew.`,
-      );
-    }
-    versions[name] = [...checksums].join(" ");
-  }
-  return versions;
 }
 
 class Run {
@@ -201,7 +158,9 @@ class Run {
           const earlier = await stagedReceipt(stage, position);
           const receipt = earlier ?? (await runPosition(own, planes.get(position), this.#step));
           this.#ran += Number(!earlier);
-          await (earlier && this.#warnIfChanged(earlier));
+          if (earlier) {
+            await this.#warnIfChanged(earlier);
+          }
           this.#receipts.set(position, receipt);
         } catch (error) {
           if (!isOwnFailure(error)) {
@@ -261,10 +220,15 @@ class Run {
     const isRedo =
       restart || (work.overwrite && !shard && (await stagedPositions(stage)).length > 0);
     if (earlier && (!isRedo || earlier.id === resumed) && (await this.#isResult(earlier))) {
-      await (shard && stage.clear());
-      await (
-        await SharedResults.openIfAny(vault, keyOfWork(workKey, earlier.derivation.replaces))
-      )?.clear();
+      // Without shards, what is in the stage belongs to a redo that is unfinished.
+      if (shard) {
+        await stage.clear();
+      }
+      const leftovers = await SharedResults.openIfAny(
+        vault,
+        keyOfWork(workKey, earlier.derivation.replaces),
+      );
+      await leftovers?.clear();
       return this.#result(await acceptEarlier(vault, work.parent, earlier, resumed));
     }
     await checkMayDerive(work, earlier);
