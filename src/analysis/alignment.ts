@@ -111,27 +111,38 @@ function refined(reference: Picture, moved: Picture, start: Trial): Trial {
   return best;
 }
 
-/** No pixel stays brighter than the second brightest of its neighbours. */
-function despeckled({ width, height, values }: Picture): Picture {
-  const result = values.slice();
-  for (let y = 0; y < height; y++) {
-    for (let x = 0; x < width; x++) {
-      const own = values[y * width + x] as number;
-      let first = Number.NEGATIVE_INFINITY;
-      let second = first;
-      for (let row = Math.max(0, y - 1); row <= y + 1 && row < height; row++) {
-        for (let column = Math.max(0, x - 1); column <= x + 1 && column < width; column++) {
-          const value = values[row * width + column] as number;
-          if (value > second && (row !== y || column !== x)) {
-            second = Math.min(first, value);
-            first = Math.max(first, value);
-          }
-        }
-      }
-      result[y * width + x] = Math.min(own, second);
+function middleOf(a: number, b: number, c: number): number {
+  return Math.max(Math.min(a, b), Math.min(Math.max(a, b), c));
+}
+
+/** The median of each 3 x 3 pixels, from the least, the middle and the greatest of its columns. It is smaller by a margin. */
+function despeckled(picture: Picture): Picture {
+  const from = picture.values;
+  const stride = picture.width;
+  const width = Math.max(1, stride - 2);
+  const height = Math.max(1, picture.height - 2);
+  const values = new Float32Array(width * height);
+  const least = new Float32Array(stride);
+  const middle = new Float32Array(stride);
+  const most = new Float32Array(stride);
+  for (let y = 0; y < picture.height - 2; y++) {
+    for (let x = 0; x < stride; x++) {
+      const a = from[y * stride + x] as number;
+      const b = from[(y + 1) * stride + x] as number;
+      const c = from[(y + 2) * stride + x] as number;
+      least[x] = Math.min(a, b, c);
+      middle[x] = middleOf(a, b, c);
+      most[x] = Math.max(a, b, c);
+    }
+    for (let x = 0; x < stride - 2; x++) {
+      values[y * width + x] = middleOf(
+        Math.max(least[x] as number, least[x + 1] as number, least[x + 2] as number),
+        middleOf(middle[x] as number, middle[x + 1] as number, middle[x + 2] as number),
+        Math.min(most[x] as number, most[x + 1] as number, most[x + 2] as number),
+      );
     }
   }
-  return { width, height, values: result };
+  return { width, height, values };
 }
 
 function bestMatch(reference: Picture, moved: Picture): Match {
@@ -156,7 +167,7 @@ function bestMatch(reference: Picture, moved: Picture): Match {
 
 /** The pictures have one size. */
 export function findShift(reference: Picture, moved: Picture): Match {
-  // A camera's hot pixels match at no shift, and far better than a dim specimen does.
+  // A camera's hot and dead pixels match at no shift, and far better than a dim specimen does.
   const match = bestMatch(despeckled(reference), despeckled(moved));
   if (!match.isWeak) {
     return match;

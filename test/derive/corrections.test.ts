@@ -170,7 +170,11 @@ print(json.dumps([[int(each) for each in phase_cross_correlation(moved, referenc
       [shifts, shifts],
     );
     const hot = pairs[1].map(({ pixels }) =>
-      picture({ pixels: pixels.map((value, at) => (at % 997 < 2 ? 65_535 : value)) }),
+      picture({
+        pixels: pixels.map((value, at) =>
+          at % 997 < 2 || (at + SEEN.width) % 997 < 2 ? 65_535 : value,
+        ),
+      }),
     );
     const beads = [0, 3 + 2 * SEEN.width].map((by) =>
       picture({

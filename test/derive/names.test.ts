@@ -72,6 +72,26 @@ test("the numbers in a mask's name count along the axes that they name, in any o
     assert.match(refused[at], cause);
   }
 
+  const narrowed = [
+    ["mask_t0_z0", "mask_t0_z1"],
+    ["mask_t1_z0", "mask_t1_z1"],
+    ["Pos7_z0", "Pos7_z1"],
+  ];
+  const [early, right, elsewhere] = await Promise.all(
+    narrowed.map((names) => match(names, "-p", "0", "-t", "1")),
+  );
+  assert.equal(right, "0 1 0,0 1 1");
+  assert.match(
+    `${early} ${elsewhere}`,
+    /they have t 0, and their frames have time 1.*they have pos 7/,
+  );
+  lab.write("gap/mask_0.tif", maskFile(1));
+  lab.write("gap/mask_2.tif", maskFile(1));
+  assert.match(
+    (await lab.run(`derive labels ${ID} gap --name x -z 0 -t 0 --dry-run`)).stderr,
+    /only their order places them/,
+  );
+
   const ome =
     '<OME><Image><Pixels DimensionOrder="XYCZT" Type="uint16" SizeX="23" SizeY="17" SizeC="1" SizeZ="1" SizeT="2"><TiffData/></Pixels></Image></OME>';
   lab.write("times.ome.tif", tiffBytes([{ ...mask(1), tags: [[270, ome]] }, mask(2)]));
@@ -96,6 +116,8 @@ test("masks with parts of the source's names follow those, and those of other we
         (p, t) => `sk${t + 1}-r02c0${p + 2}f01-ch9`,
         (p, t) => `t${t}_WellB0${p + 2}`,
         (p, t) => `t${t}_p00${p}`,
+        (p, t) => `B0${p + 2}mask_c0_t${t}`,
+        (p, t) => `mask_c000_z000_t00${t}_p00${p}`,
       ],
       [
         (p, t) => `r05c0${p + 7}f01p01-ch1sk${t + 1}fk1fl1_cp_masks`,
@@ -105,7 +127,8 @@ test("masks with parts of the source's names follow those, and those of other we
       ],
     ].map((forms) => Promise.all(forms.map(named))),
   );
-  assert.deepEqual(good, [expected, expected, expected]);
+  assert.deepEqual(good, Array(5).fill(expected));
+  assert.match(await match(["D05_nuclei"], "-p", "0", "-t", "0"), /the plate has no well D5/);
   const causes = [
     /fits the name r05c07/,
     /after "d"/,

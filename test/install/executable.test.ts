@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { copyFileSync, readFileSync } from "node:fs";
+import { copyFileSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import Blosc from "numcodecs/blosc";
 import { hashOf, page, sha256 } from "../support/images.ts";
@@ -48,7 +48,13 @@ for (const [catalog, store] of [
       );
       await lab.fails(`upload a --id ${ID2} --config config.json`, /breaks the schema/);
       assert.match((await lab.run("upload --help")).stdout, /Examples/);
-      await deriveAndMeasure(lab, ["/bin/cp"]);
+      // The user's own Node, and not the one inside the executable.
+      symlinkSync(process.execPath, lab.write("nothing/.keep", "").replace(".keep", "node"));
+      await deriveAndMeasure(lab, [
+        "node",
+        lab.write("copy.cjs", 'require("node:fs").copyFileSync(...process.argv.slice(2))'),
+      ]);
+      rmSync(lab.path("nothing", "node"));
       const url = await serving(lab);
       for (const path of ["", "viewer.js", "viewer.css", `page/thumbnail?id=${ID}`]) {
         assert.equal((await fetch(url + path)).status, 200, path);

@@ -199,7 +199,7 @@ const run = defineCommand({
       out.done("This shard's positions are done. The last shard to finish commits them all.");
     }
     const worst = worstOf(failed);
-    const message = `Nothing is committed, as ${failed.length} of ${count(positions, "position")} failed: ${someOf(failed.map(({ position }) => position))}. The others are kept, and the same command ${restart ? "without --restart " : ""}runs only what is left.`;
+    const message = `Nothing is committed, as ${failed.length} of ${count(positions, "position")} failed: ${someOf(failed.map(({ position }) => position))}. Those that are done are kept, and the same command ${restart ? "without --restart " : ""}runs only what is left.`;
     return { json: result, error: worst && { kind: worst.kind, message } };
   },
 });

@@ -29,9 +29,11 @@ export function axisOfWord(word: string): Axis | undefined {
   return AXIS_BY_WORD.find(([pattern]) => pattern.test(word))?.[1];
 }
 
-/** B2 and b02 are one word, and WellB02 is two. */
+/** B2 and b02 are one word, and WellB02 and B02mask are two. */
 function wordsOf(name: string): string[] {
-  const parted = name.normalize("NFC").replace(/(?<=\p{Ll}{3})(?=\p{Lu}\d)/gu, " ");
+  const parted = name
+    .normalize("NFC")
+    .replace(/(?<=\p{Ll}{3})(?=\p{Lu}\d)|(?<=\d)(?=\p{L}{3})/gu, " ");
   const words = parted.toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? [];
   return words.map((word) => word.replace(/(?<!\d)0+(?=\d)/g, ""));
 }
@@ -78,7 +80,9 @@ export class FrameNames {
       names.filter((name) => /\p{L}/u.test(name)).map((name) => wordsOf(name).join(" "));
     this.#all.add(place);
     for (const key of keysOf(
-      [stored, ...sources].map((name) => stemOf(name).replace(/\.ome$/i, "")),
+      [stored, stored.replace(/^im_/, ""), ...sources].map((name) =>
+        stemOf(name).replace(/\.ome$/i, ""),
+      ),
     )) {
       add(this.#files, key, place);
     }
@@ -133,13 +137,19 @@ export class FrameNames {
     }
   }
 
+  /** Whether the source's names number frames after this word. */
+  hasWord(word: string): boolean {
+    return this.#fields.has(word);
+  }
+
   placesOf(name: string): NamedPlaces {
     const { rest, isFile, ...whole } = this.#byWholeNames(wordsOf(name));
     let { places } = whole;
     for (const [, word = "", number = ""] of isFile && places?.length === 1
       ? []
       : rest.matchAll(FIELD)) {
-      const numbers = this.#fields.get(word);
+      // After a well, c1 is a channel, even where the source calls its columns so.
+      const numbers = whole.places && CHANNEL_WORD.test(word) ? undefined : this.#fields.get(word);
       const isEverywhere = numbers?.values().every(({ size }) => size === this.#all.size);
       // A number that every frame has places nothing, but another in its stead is of another acquisition.
       if (numbers && !(isEverywhere && (numbers.has(number) || CHANNEL_WORD.test(word)))) {

@@ -20,8 +20,8 @@ import type { NamedPlaces } from "./frame-names.ts";
 import { FrameNames } from "./frame-names.ts";
 import type { Mask, MatchedMasks, Targets } from "./masks.ts";
 import { describePlace, HINT } from "./masks.ts";
-import type { Group } from "./numbered.ts";
-import { splitByNumbers } from "./numbered.ts";
+import type { Group, Naming } from "./numbered.ts";
+import { checkOwnNumbers, splitByNumbers } from "./numbered.ts";
 
 export interface FileOptions {
   /** Globs that choose among a folder's files. */
@@ -181,9 +181,8 @@ async function byNames(
     );
   }
   const coarse = groupsOf(named, places);
-  const groups = coarse.flatMap((group) =>
-    splitByNumbers(group, (file) => named.get(file)?.rest ?? "", names.isPlate),
-  );
+  const naming: Naming = { names, warn, restOf: (file) => named.get(file)?.rest ?? "", isNamed };
+  const groups = coarse.flatMap((group) => splitByNumbers(group, naming));
   const isByName = isNamed || groups.length > coarse.length;
   const masks = groups.flatMap((group) =>
     paired(
@@ -192,6 +191,9 @@ async function byNames(
       isByName ? "the frames of that name call for" : `the selection of ${id} calls for`,
     ),
   );
+  for (const group of coarse) {
+    checkOwnNumbers(group, naming);
+  }
   checkCovered(masks, targets);
 
   const ordered = groups.find((group) => group.places.length > 1);

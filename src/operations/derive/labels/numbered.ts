@@ -5,7 +5,8 @@ import { InputError } from "../../../model/errors.ts";
 import type { Axis, Coordinate } from "../../../model/frame.ts";
 import { someOf } from "../../../text/words.ts";
 import type { PlaneFile } from "../planes.ts";
-import { axisOfWord, CHANNEL_WORD, FIELD } from "./frame-names.ts";
+import { spannedAxes } from "../planes.ts";
+import { axisOfWord, CHANNEL_WORD, FIELD, type FrameNames } from "./frame-names.ts";
 import { HINT } from "./masks.ts";
 
 export interface Group {
@@ -16,6 +17,10 @@ export interface Group {
 
 /** The first letter of a well. The later ones count positions, sites, time points and slices. */
 const ROW = /^[a-o]$/;
+
+const WELL = /(?<![a-z\d])([a-o])\d\d(?!\d)/i;
+/** These count within a well. */
+const SITE = /^(s|site|f|fld|field|fov)$/;
 
 interface Field {
   word: string;
@@ -75,12 +80,58 @@ function indicesOf(group: Group, { word, numbers }: Field, axis: Axis): number[]
   return numbers.map((number) => byNumber.get(number) as number);
 }
 
+export interface Naming {
+  names: FrameNames;
+  restOf(file: PlaneFile): string;
+  /** Names that the dataset knows have placed the files. */ isNamed: boolean;
+  warn(message: string): void;
+}
+
+/** A number that does not tell the files apart still has to be that of their frames. */
+export function checkOwnNumbers(group: Group, { names, restOf, isNamed }: Naming): void {
+  const [file] = group.files as [PlaneFile];
+  for (const [, word = "", digits] of restOf(file).matchAll(FIELD)) {
+    const axis = axisOfWord(word);
+    const [index = 0, another] = axis ? distinct(group.places.map((place) => place[axis])) : [];
+    const isChecked = axis && another === undefined && !names.hasWord(word) && !SITE.test(word);
+    if (isChecked && ![index, index + 1].includes(Number(digits))) {
+      throw refusal(group, `they have ${word} ${digits}, and their frames have ${axis} ${index}`);
+    }
+    if (
+      !axis &&
+      names.isPlate &&
+      !names.hasWord(word) &&
+      ROW.test(word) &&
+      WELL.exec(file.name)?.[1]?.toLowerCase() === word &&
+      !isNamed
+    ) {
+      throw refusal(group, `the plate has no well ${word.toUpperCase()}${digits}`);
+    }
+  }
+}
+
+function warnOfGaps(
+  { files, places }: Group,
+  { numbers }: Field,
+  warn: (message: string) => void,
+): void {
+  const [first = 0] = numbers;
+  const starts = [0, ...spannedAxes(places).map(([axis]) => places[0]?.[axis] ?? 0)];
+  if (
+    !starts.some((start) => first === start || first === start + 1) ||
+    numbers.some((number, rank) => number !== first + rank)
+  ) {
+    warn(
+      `The numbers in ${someOf(
+        files.map(({ name }) => name),
+        6,
+      )} are not those of their frames, so only their order places them.`,
+    );
+  }
+}
+
 /** A group for each file where the numbers say what they count. One plain number leaves it to their order. */
-export function splitByNumbers(
-  group: Group,
-  restOf: (file: PlaneFile) => string,
-  isPlate: boolean,
-): Group[] {
+export function splitByNumbers(group: Group, { names, restOf, warn }: Naming): Group[] {
   const { files, places } = group;
   const planes = files.reduce((sum, file) => sum + file.planes.length, 0);
   // A wrong count is the plainer thing to be told.
@@ -91,7 +142,9 @@ export function splitByNumbers(
   const unknown = fields.find(({ axis }) => !axis);
   if (
     unknown &&
-    (fields.length > 1 || CHANNEL_WORD.test(unknown.word) || (isPlate && ROW.test(unknown.word)))
+    (fields.length > 1 ||
+      CHANNEL_WORD.test(unknown.word) ||
+      (names.isPlate && ROW.test(unknown.word)))
   ) {
     throw refusal(
       group,
@@ -107,6 +160,7 @@ export function splitByNumbers(
     );
   }
   if (unknown) {
+    warnOfGaps(group, unknown, warn);
     return [group];
   }
   const axes = fields.map(({ axis }) => axis as Axis);

@@ -107,25 +107,33 @@ function orderOfPages(
 }
 
 /** Unless it is told, a writer names an array's last dimensions slices and channels. Undefined if the file's own names stand. */
-function renamedOrder({ name }: PlaneFile, stated: Order, input: Order): Order | undefined {
+function renamedOrder(
+  { name }: PlaneFile,
+  stated: Order,
+  input: Order,
+  warn: (message: string) => void,
+): Order | undefined {
   const alike = subsetsSized(
     input,
     stated.map(([, size]) => size),
   );
-  const [first] = alike;
+  const other = alike.find((order) => !isDeepStrictEqual(order, stated));
   if (
-    !first ||
-    alike.some((order) => isDeepStrictEqual(order, stated)) ||
+    !other ||
+    isDeepStrictEqual(stated, input) ||
     stated.some(([axis]) => axis === "time" || axis === "position")
   ) {
     return undefined;
   }
   if (input.length > 1) {
     throw new InputError(
-      `${name} says that it has ${describeAxes(stated)}, which are the sizes of the input's ${describeAxes(first)}. Say what it runs along with --axes.`,
+      `${name} says that it has ${describeAxes(stated)}, which are the sizes of the input's ${describeAxes(other)}. Say what it runs along with --axes.`,
     );
   }
-  return first;
+  warn(
+    `${name} says that it has ${describeAxes(stated)}, which are taken as the input's ${describeAxes(other)}. --axes overrides that.`,
+  );
+  return other;
 }
 
 /** Each counts from 0. */
@@ -143,7 +151,7 @@ function ranksOf(
   }
   const stated = statedCoordinates(file);
   if (stated) {
-    const renamed = renamedOrder(file, spannedAxes(stated), input);
+    const renamed = renamedOrder(file, spannedAxes(stated), input, warn);
     return renamed ? along(renamed) : stated;
   }
   const sizes = file.sizes?.filter((size) => size > 1) ?? [];

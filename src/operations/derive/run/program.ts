@@ -113,7 +113,8 @@ export class Program {
     let tail = "";
     let ending: unknown[];
     try {
-      const child = spawn(program, args, {
+      // In the single executable, pkg would start framevault itself for the bare word "node".
+      const child = spawn(program === "node" ? onPath(program) : program, args, {
         stdio: ["ignore", "pipe", "pipe"],
         signal,
         windowsHide: true,
