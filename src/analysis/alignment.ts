@@ -176,3 +176,17 @@ export function findShift(reference: Picture, moved: Picture): Match {
   const plain = bestMatch(reference, moved);
   return plain.isWeak || (plain.dx === 0 && plain.dy === 0) ? match : plain;
 }
+
+/**
+ * A camera's own pattern matches at no shift, whatever it looks at. So such a match counts only if
+ * it is far better than that of the reference with another field.
+ */
+export function isCameraPattern(reference: Picture, moved: Picture, otherField: Picture): boolean {
+  const detail = detailOf(despeckled(reference)).values;
+  const shared = (picture: Picture): number =>
+    detailOf(despeckled(picture)).values.reduce(
+      (sum, value, at) => sum + value * (detail[at] as number),
+      0,
+    );
+  return shared(moved) < LEAST_LEAD * shared(otherField);
+}

@@ -245,3 +245,36 @@ for (const catalog of CATALOGS) {
     await lab.fails(`purge ${ID} --confirm ${ID}`, new RegExp(`depend on ${ID}: .*${id}`));
   });
 }
+
+test("a camera's own pattern does not pass for a shift of 0, and a field that has not moved does", async () => {
+  const lab = new Lab();
+  const clusters = [
+    [11, 20],
+    [47, 83],
+    [70, 31],
+    [102, 64],
+  ];
+  const isHot = (at) =>
+    clusters.some(
+      ([x, y]) =>
+        Math.abs((at % SEEN.width) - x) < 2 && Math.abs(Math.floor(at / SEEN.width) - y) < 2,
+    );
+  const blemished = (frame) => ({
+    ...frame,
+    pixels: frame.pixels.map((value, at) => (isHot(at) ? 65_535 : value)),
+  });
+  const shiftsOf = async (camera, ids) => {
+    await cycle(lab, ids[0], [seen(0, [0, 0], 1), seen(1, [0, 0], 2)].map(camera));
+    await cycle(lab, ids[1], [seen(0, [9, -5], 3), seen(1, [0, 0], 4)].map(camera));
+    const { shifts } = await lab.json(`derive alignment ${ids[1]} --to ${ids[0]} -c DAPI`);
+    return shifts.map(({ dx, dy, weak }) => (weak ? "weak" : [dx, dy]));
+  };
+  assert.deepEqual(await shiftsOf((frame) => frame, [ID, ID2]), [
+    [9, -5],
+    [0, 0],
+  ]);
+  assert.deepEqual(await shiftsOf(blemished, [ID3, ID.replace(/\d{4}$/, "0099")]), [
+    "weak",
+    "weak",
+  ]);
+});

@@ -1,6 +1,6 @@
 // Each position's shift between two staining cycles.
 
-import { findShift, LONGEST_SIDE } from "../../analysis/alignment.ts";
+import { findShift, isCameraPattern, LONGEST_SIDE } from "../../analysis/alignment.ts";
 import type { Picture } from "../../analysis/phase-correlation.ts";
 import { currentChildren } from "../../catalog/derived.ts";
 import { InputError } from "../../model/errors.ts";
@@ -111,13 +111,21 @@ async function measureShifts(
   const shifts: PositionShift[] = [];
   const meter = vault.meter("align", name, { files: positions.length });
   await meter.during(async () => {
-    for (const { index: position, well = null } of positions) {
+    for (const [at, { index: position, well = null }] of positions.entries()) {
       vault.signal.throwIfAborted();
       const pictures = await Promise.all([
         pictureOf(reference, position),
         pictureOf(moved, position),
       ]);
-      const { dx, dy, correlation, isWeak } = findShift(...pictures);
+      const match = findShift(...pictures);
+      const { dx, dy, correlation } = match;
+      const neighbour = positions[at + 1] ?? positions[at - 1];
+      const isWeak =
+        match.isWeak ||
+        (dx === 0 &&
+          dy === 0 &&
+          neighbour !== undefined &&
+          isCameraPattern(...pictures, await pictureOf(moved, neighbour.index)));
       shifts.push({
         position,
         well,
