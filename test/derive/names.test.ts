@@ -81,9 +81,11 @@ test("the numbers in a mask's name count along the axes that they name, in any o
     narrowed.map((names) => match(names, "-p", "0", "-t", "1")),
   );
   assert.equal(right, "0 1 0,0 1 1");
+  assert.match(`${early} ${elsewhere}`, /has t 0, and the frames have time 1.*has pos 7/);
+  lab.write("late/mask_t1.tif", maskFile(1));
   assert.match(
-    `${early} ${elsewhere}`,
-    /they have t 0, and their frames have time 1.*they have pos 7/,
+    (await lab.run(`derive labels ${ID} late --name x -p 0 -z 0 -t 0 --dry-run`)).stderr,
+    /t 1 are taken for time 0, though the dataset has time 1 too/,
   );
   lab.write("gap/mask_0.tif", maskFile(1));
   lab.write("gap/mask_2.tif", maskFile(1));
@@ -128,7 +130,7 @@ test("masks with parts of the source's names follow those, and those of other we
     ].map((forms) => Promise.all(forms.map(named))),
   );
   assert.deepEqual(good, Array(5).fill(expected));
-  assert.match(await match(["D05_nuclei"], "-p", "0", "-t", "0"), /the plate has no well D5/);
+  assert.match(await match(["D05_nuclei"], "-p", "0", "-t", "0"), /the plate has no well D05/);
   const causes = [
     /fits the name r05c07/,
     /after "d"/,
@@ -138,4 +140,55 @@ test("masks with parts of the source's names follow those, and those of other we
   for (const [at, cause] of causes.entries()) {
     assert.match(refused[at], cause);
   }
+});
+
+function matcherOfFiles(names) {
+  const lab = new Lab();
+  for (const [at, name] of names.entries()) {
+    lab.write(`source/${name}.tif`, tiffBytes([page([at])]));
+  }
+  return matcher(lab, "source");
+}
+
+test("a mask of another well or site is refused, and a cell line's or a protein's name is no axis", async () => {
+  const match = await matcherOfFiles(
+    ["A01_s1", "A01_s2", "B02_s1", "B02_s2"].map((name) => `plate_${name}_w1`),
+  );
+  const cases = [
+    [["plate_C03_s1_w1_cp_masks", "plate_C03_s2_w1_cp_masks"], "--wells B02", /no well C03/],
+    [["C3"], "-p 0", /no well C3/],
+    [["WellC03"], "-p 0", /no well C03/],
+    [["F01", "F02"], "--wells A01", /no well F01/],
+    [["A01_site2"], "-p 0", /has site 2/],
+    [["B02_f02"], "-p 2", /has f 2/],
+    [["B02_site2"], "-p 3", /^3 0 0$/],
+    [["T47D_H2B_B02_s1", "T47D_H2B_B02_s2"], "--wells B02", /^2 0 0,3 0 0$/],
+    [["B02_s1_p53_t24h"], "-p 2", /^2 0 0$/],
+  ];
+  await Promise.all(
+    cases.map(async ([names, flags, expected]) =>
+      assert.match(await match(names, ...flags.split(" ")), expected),
+    ),
+  );
+});
+
+test("masks follow frames whose names are digits alone, or differ only in a sign", async () => {
+  const [digits, signs] = await Promise.all(
+    [
+      ["001", "002", "003"],
+      ["HeLa+dox", "HeLa-dox"],
+    ].map(matcherOfFiles),
+  );
+  const found = await Promise.all([
+    digits(["002_cp_masks", "003_cp_masks"], "-t", "1-2"),
+    digits(["001_cp_masks", "002_cp_masks"], "-t", "1-2"),
+    digits(["003_cp_masks"], "-t", "0"),
+    digits(["mask_0", "mask_1", "mask_2"]),
+    signs(["HeLa+dox_cp_masks", "HeLa-dox_cp_masks"]),
+    signs(["HeLa+dox_cp_masks"], "-p", "1"),
+  ]);
+  assert.deepEqual(
+    found.map((text) => text.replace(/^There is no label image.*/, "lacking")),
+    ["0 1 0,0 2 0", "lacking", "lacking", "0 0 0,0 1 0,0 2 0", "0 0 0,1 0 0", "lacking"],
+  );
 });

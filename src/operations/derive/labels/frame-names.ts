@@ -3,7 +3,7 @@
 import type { OpenDataset } from "../../../catalog/datasets.ts";
 import { frameEntriesOf } from "../../../catalog/datasets.ts";
 import { acquisitionOf, coordinateOf, eachEntry } from "../../../model/dataset.ts";
-import type { Axis } from "../../../model/frame.ts";
+import type { Axis, Coordinate } from "../../../model/frame.ts";
 import { normalWell } from "../../../model/well.ts";
 import { sourceNamesOf, stemOf } from "../../notes/map-images.ts";
 import { describePlace } from "./masks.ts";
@@ -13,11 +13,25 @@ export interface NamedPlaces {
   places?: string[];
   /** Its words, but for a whole name that is known. */
   rest: string;
+  /** A whole name in it says which position it is of. */
+  isLocated: boolean;
 }
+
+/** By words, then by the spelling that gave them, since HeLa+dox is not HeLa-dox. */
+type NameIndex = Map<string, Map<string, Set<string>>>;
 
 /** A number, with the word before it. */
 export const FIELD = /(\p{L}*) ?(\d+)/gu;
 export const CHANNEL_WORD = /^(c|ch|chan|channel|w|wv|d)$/;
+
+/** These count within a well. */
+export const SITE_WORD = /^(s|site|f|fld|field|fov)$/;
+
+/** As in C03, WellC3 and C03f01, but not H2B. Row P is left out, since that letter counts positions. */
+const WELL_LIKE =
+  /(?:(?<![\p{L}\d])|(?<=[Ww]ell))[A-Oa-o](?:0?[1-9]|[1-4]\d)(?!\d|\p{L}{1,2}(?![\p{L}\d]))/gu;
+/** In small letters, these are channels and fields. */
+const NO_WELL = /^([cd]\d|f\d+)$/;
 
 const AXIS_BY_WORD: readonly (readonly [RegExp, Axis])[] = [
   [/^(t|tp|time|timepoint|frame)$/, "time"],
@@ -38,8 +52,21 @@ function wordsOf(name: string): string[] {
   return words.map((word) => word.replace(/(?<!\d)0+(?=\d)/g, ""));
 }
 
-function add(index: Map<string, Set<string>>, key: string, place: string): void {
-  index.set(key, (index.get(key) ?? new Set()).add(place));
+function add(index: NameIndex, key: string, variant: string, place: string): void {
+  const variants = index.get(key) ?? new Map<string, Set<string>>();
+  index.set(key, variants.set(variant, (variants.get(variant) ?? new Set()).add(place)));
+}
+
+function hasLetter(name: string): boolean {
+  return /\p{L}/u.test(name);
+}
+
+/** The places of the longest spelling that the name has, or else of them all. */
+function placesAsSpelled(spellings: Map<string, Set<string>>, name: string): Set<string> {
+  const [exact] = [...spellings]
+    .filter(([spelling]) => name.includes(spelling))
+    .sort(([a], [b]) => b.length - a.length);
+  return exact?.[1] ?? new Set([...spellings.values()].flatMap((places) => [...places]));
 }
 
 function within(places: string[] | undefined, named: ReadonlySet<string>): string[] {
@@ -49,12 +76,16 @@ function within(places: string[] | undefined, named: ReadonlySet<string>): strin
 export class FrameNames {
   isPlate = false;
   /** Of a frame's files, in the archive and in its source. */
-  readonly #files = new Map<string, Set<string>>();
+  readonly #files: NameIndex = new Map();
   /** Positions' labels and wells. */
-  readonly #positions = new Map<string, Set<string>>();
+  readonly #positions: NameIndex = new Map();
   /** The numbered words in the source's names, such as t3: by word, then by number. */
-  readonly #fields = new Map<string, Map<string, Set<string>>>();
-  readonly #all = new Set<string>();
+  readonly #fields: NameIndex = new Map();
+  readonly #all = new Map<string, Coordinate>();
+  readonly #indices = new Map<Axis, ReadonlySet<number>>();
+  readonly #wells = new Map<number, string>();
+  /** What looks like a well in the source's own names. */
+  readonly #wellLike = new Set<string>();
 
   static async of({ catalog, dataset }: OpenDataset): Promise<FrameNames> {
     const names = new FrameNames();
@@ -62,68 +93,70 @@ export class FrameNames {
     names.isPlate = positions.values().some(({ well }) => well);
     for await (const entry of eachEntry(frameEntriesOf(catalog, dataset, { metadata: true }))) {
       const { label = "", well = "" } = positions.get(entry.pos_idx) ?? {};
-      names.#learn(describePlace(coordinateOf(entry)), entry.file_name, sourceNamesOf(entry), [
-        label,
-        well,
-      ]);
+      names.#wells.set(entry.pos_idx, well);
+      names.#learn(coordinateOf(entry), entry.file_name, sourceNamesOf(entry), [label, well]);
     }
     return names;
   }
 
   #learn(
-    place: string,
+    coordinate: Coordinate,
     stored: string,
     sources: readonly string[],
     ofPosition: readonly string[],
   ): void {
-    const keysOf = (names: readonly string[]): string[] =>
-      names.filter((name) => /\p{L}/u.test(name)).map((name) => wordsOf(name).join(" "));
-    this.#all.add(place);
-    for (const key of keysOf(
-      [stored, stored.replace(/^im_/, ""), ...sources].map((name) =>
-        stemOf(name).replace(/\.ome$/i, ""),
-      ),
-    )) {
-      add(this.#files, key, place);
+    const place = describePlace(coordinate);
+    const keyOf = (name: string): string => wordsOf(name).join(" ");
+    this.#all.set(place, coordinate);
+    for (const name of [stored, stored.replace(/^im_/, ""), ...sources]) {
+      const stem = stemOf(name).replace(/\.ome$/i, "");
+      add(this.#files, keyOf(stem), stem.normalize("NFC"), place);
     }
-    for (const key of keysOf(ofPosition)) {
-      add(this.#positions, key, place);
+    for (const name of ofPosition.filter(hasLetter)) {
+      add(this.#positions, keyOf(name), name.normalize("NFC"), place);
     }
-    for (const [, word, number = ""] of keysOf(
-      sources.map((name) => name.replace(/\.\w+$/, "")),
-    ).flatMap((key) => [...key.matchAll(FIELD)])) {
-      if (word) {
-        const numbers = this.#fields.get(word) ?? new Map();
-        this.#fields.set(word, numbers);
-        add(numbers, number, place);
+    for (const name of sources.map((each) => each.replace(/\.\w+$/, ""))) {
+      for (const [, word, number = ""] of keyOf(name).matchAll(FIELD)) {
+        if (word) {
+          add(this.#fields, word, number, place);
+        }
+      }
+      for (const [word] of name.matchAll(WELL_LIKE)) {
+        this.#wellLike.add(keyOf(word));
       }
     }
   }
 
   /** Every known name among the words has to fit, as in B02/B02-Site_1. */
-  #byWholeNames(words: readonly string[]): NamedPlaces & { isFile: boolean } {
+  #byWholeNames(name: string): NamedPlaces & { isFile: boolean } {
+    const words = wordsOf(name);
+    const fileStart = wordsOf(name.replace(/[^\\/]*$/, "")).length;
     const rest: string[] = [];
     let places: string[] | undefined;
     let isFile = false;
+    let isLocated = false;
     for (let start = 0; start < words.length; ) {
-      const runs = words
+      // A name of digits alone, as in 001.tif, counts only at the start of a mask's own.
+      const run = words
         .slice(start)
-        .map((_word, left) => words.slice(start, words.length - left).join(" "));
-      const run = runs.find((each) => this.#files.has(each) || this.#positions.has(each));
-      const common =
-        run === undefined
-          ? []
-          : within(places, (this.#files.get(run) ?? this.#positions.get(run)) as Set<string>);
+        .map((_word, left) => words.slice(start, words.length - left).join(" "))
+        .filter((each) => start === fileStart || hasLetter(each))
+        .find((each) => this.#files.has(each) || this.#positions.has(each));
+      const spellings = run && (this.#files.get(run) ?? this.#positions.get(run));
+      const common = spellings
+        ? within(places, placesAsSpelled(spellings, name.normalize("NFC")))
+        : [];
       // In B02_f01 or B02_c1, only the first is a well.
       if (run === undefined || (common.length === 0 && normalWell(run))) {
         rest.push(words[start++] as string);
       } else {
         places = common;
         isFile ||= this.#files.has(run);
+        isLocated ||= this.#positions.has(run) || common.length < this.#all.size;
         start += run.split(" ").length;
       }
     }
-    return { places, rest: rest.join(" "), isFile };
+    return { places, rest: rest.join(" "), isFile, isLocated };
   }
 
   /** Masks that count an axis from 0, where the source counts from 1, have numbers of their own. */
@@ -143,7 +176,7 @@ export class FrameNames {
   }
 
   placesOf(name: string): NamedPlaces {
-    const { rest, isFile, ...whole } = this.#byWholeNames(wordsOf(name));
+    const { rest, isFile, ...whole } = this.#byWholeNames(name);
     let { places } = whole;
     for (const [, word = "", number = ""] of isFile && places?.length === 1
       ? []
@@ -156,6 +189,39 @@ export class FrameNames {
         places = within(places, numbers.get(number) ?? new Set());
       }
     }
-    return { places, rest };
+    return { places, rest, isLocated: whole.isLocated };
+  }
+
+  /** The first word that reads as a well, and that the source's names lack. */
+  foreignWellIn(name: string): string | undefined {
+    return name
+      .match(WELL_LIKE)
+      ?.find((word) => !NO_WELL.test(word) && !this.#wellLike.has(wordsOf(word).join(" ")));
+  }
+
+  /** Of these places, or of the whole dataset. */
+  indicesAlong(axis: Axis, places?: readonly string[]): ReadonlySet<number> {
+    if (places) {
+      return new Set(places.map((place) => (this.#all.get(place) as Coordinate)[axis]));
+    }
+    const all = this.#indices.get(axis) ?? this.indicesAlong(axis, [...this.#all.keys()]);
+    this.#indices.set(axis, all);
+    return all;
+  }
+
+  /** The numbers that a mask may call this place's site by. */
+  sitesAt(coordinate: Coordinate, isLocated: boolean): number[] {
+    const { position } = coordinate;
+    const well = this.#wells.get(position);
+    const rank = [...this.#wells].filter(([other, own]) => own === well && other < position).length;
+    const inSource = [...this.#fields]
+      .filter(([word]) => SITE_WORD.test(word))
+      .flatMap(([, numbers]) => [...numbers])
+      .filter(([, places]) => places.has(describePlace(coordinate)))
+      .map(([number]) => Number(number));
+    if (inSource.length > 0) {
+      return rank === 0 ? [0, ...inSource] : inSource;
+    }
+    return well && isLocated ? [rank, rank + 1] : [rank, rank + 1, position, position + 1];
   }
 }

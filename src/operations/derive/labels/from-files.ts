@@ -16,12 +16,13 @@ import {
   spannedAxes,
   statedCoordinates,
 } from "../planes.ts";
+import { checkContradictions } from "./contradictions.ts";
 import type { NamedPlaces } from "./frame-names.ts";
 import { FrameNames } from "./frame-names.ts";
 import type { Mask, MatchedMasks, Targets } from "./masks.ts";
 import { describePlace, HINT } from "./masks.ts";
 import type { Group, Naming } from "./numbered.ts";
-import { checkOwnNumbers, splitByNumbers } from "./numbered.ts";
+import { splitByNumbers } from "./numbered.ts";
 
 export interface FileOptions {
   /** Globs that choose among a folder's files. */
@@ -181,7 +182,12 @@ async function byNames(
     );
   }
   const coarse = groupsOf(named, places);
-  const naming: Naming = { names, warn, restOf: (file) => named.get(file)?.rest ?? "", isNamed };
+  const doubts = new Set<string>();
+  const naming: Naming = {
+    names,
+    namedOf: (file) => named.get(file) as NamedPlaces,
+    warn: (message) => doubts.add(message),
+  };
   const groups = coarse.flatMap((group) => splitByNumbers(group, naming));
   const isByName = isNamed || groups.length > coarse.length;
   const masks = groups.flatMap((group) =>
@@ -192,9 +198,12 @@ async function byNames(
     ),
   );
   for (const group of coarse) {
-    checkOwnNumbers(group, naming);
+    checkContradictions(group, naming);
   }
   checkCovered(masks, targets);
+  for (const doubt of doubts) {
+    warn(doubt);
+  }
 
   const ordered = groups.find((group) => group.places.length > 1);
   const order = ordered && `in order, to ${describeAxes(spannedAxes(ordered.places))}`;

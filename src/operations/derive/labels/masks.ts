@@ -31,7 +31,7 @@ export interface Targets {
 }
 
 export const HINT =
-  "Select the frames with -p, --wells, -t and -z, choose the files with --only, or say what they run along with --axes.";
+  "Select the frames with -p, --wells, -t and -z, choose the files with --only, or say what they run along with --axes, which ignores their names.";
 
 export function placeOf(coordinate: Coordinate): Coordinate {
   return { ...coordinate, channel: 0 };

@@ -6,7 +6,14 @@ import type { Axis, Coordinate } from "../../../model/frame.ts";
 import { someOf } from "../../../text/words.ts";
 import type { PlaneFile } from "../planes.ts";
 import { spannedAxes } from "../planes.ts";
-import { axisOfWord, CHANNEL_WORD, FIELD, type FrameNames } from "./frame-names.ts";
+import {
+  axisOfWord,
+  CHANNEL_WORD,
+  FIELD,
+  type FrameNames,
+  type NamedPlaces,
+  SITE_WORD,
+} from "./frame-names.ts";
 import { HINT } from "./masks.ts";
 
 export interface Group {
@@ -17,10 +24,6 @@ export interface Group {
 
 /** The first letter of a well. The later ones count positions, sites, time points and slices. */
 const ROW = /^[a-o]$/;
-
-const WELL = /(?<![a-z\d])([a-o])\d\d(?!\d)/i;
-/** These count within a well. */
-const SITE = /^(s|site|f|fld|field|fov)$/;
 
 interface Field {
   word: string;
@@ -33,13 +36,16 @@ function distinct(numbers: readonly number[]): number[] {
   return [...new Set(numbers)].sort((a, b) => a - b);
 }
 
-function refusal({ files }: Group, why: string): InputError {
-  return new InputError(
-    `The names ${someOf(
-      files.map(({ name }) => name),
-      3,
-    )} do not say which frame each belongs to: ${why}. ${HINT}`,
+export function refusal({ files }: Group, why: string): InputError {
+  const names = someOf(
+    files.map(({ name }) => name),
+    3,
   );
+  const fault =
+    files.length === 1
+      ? `The name ${names} does not say which frame it belongs to`
+      : `The names ${names} do not say which frame each belongs to`;
+  return new InputError(`${fault}: ${why}. ${HINT}`);
 }
 
 function varyingFields(group: Group, rests: readonly string[]): Field[] {
@@ -59,7 +65,7 @@ function varyingFields(group: Group, rests: readonly string[]): Field[] {
 }
 
 /** The index that each file's number stands for. They are the indices or their ranks, and count from 0 or from 1. */
-function indicesOf(group: Group, { word, numbers }: Field, axis: Axis): number[] {
+function indicesOf(group: Group, { word, numbers }: Field, axis: Axis, naming: Naming): number[] {
   const indices = distinct(group.places.map((place) => place[axis]));
   const own = distinct(numbers);
   const fits = [indices, [...indices.keys()]].some((wanted) =>
@@ -76,37 +82,30 @@ function indicesOf(group: Group, { word, numbers }: Field, axis: Axis): number[]
       `they have ${word} ${someOf(own)}, and their frames have ${axis} ${someOf(indices)}`,
     );
   }
+  warnOfOtherReading(naming, { word, numbers: own, axis, indices });
   const byNumber = new Map(own.map((number, rank) => [number, indices[rank] as number]));
   return numbers.map((number) => byNumber.get(number) as number);
 }
 
 export interface Naming {
   names: FrameNames;
-  restOf(file: PlaneFile): string;
-  /** Names that the dataset knows have placed the files. */ isNamed: boolean;
+  namedOf(file: PlaneFile): NamedPlaces;
   warn(message: string): void;
 }
 
-/** A number that does not tell the files apart still has to be that of their frames. */
-export function checkOwnNumbers(group: Group, { names, restOf, isNamed }: Naming): void {
-  const [file] = group.files as [PlaneFile];
-  for (const [, word = "", digits] of restOf(file).matchAll(FIELD)) {
-    const axis = axisOfWord(word);
-    const [index = 0, another] = axis ? distinct(group.places.map((place) => place[axis])) : [];
-    const isChecked = axis && another === undefined && !names.hasWord(word) && !SITE.test(word);
-    if (isChecked && ![index, index + 1].includes(Number(digits))) {
-      throw refusal(group, `they have ${word} ${digits}, and their frames have ${axis} ${index}`);
-    }
-    if (
-      !axis &&
-      names.isPlate &&
-      !names.hasWord(word) &&
-      ROW.test(word) &&
-      WELL.exec(file.name)?.[1]?.toLowerCase() === word &&
-      !isNamed
-    ) {
-      throw refusal(group, `the plate has no well ${word.toUpperCase()}${digits}`);
-    }
+/** Under a selection, the numbers can be the indices of frames other than those that they are taken for. */
+export function warnOfOtherReading(
+  { names, warn }: Naming,
+  { word, numbers, axis, indices }: Field & { axis: Axis; indices: number[] },
+): void {
+  if (SITE_WORD.test(word) || isDeepStrictEqual(numbers, indices)) {
+    return;
+  }
+  const all = names.indicesAlong(axis);
+  if (numbers.every((number) => all.has(number))) {
+    warn(
+      `The label images with ${word} ${someOf(numbers)} are taken for ${axis} ${someOf(indices)}, though the dataset has ${axis} ${someOf(numbers)} too.`,
+    );
   }
 }
 
@@ -131,14 +130,18 @@ function warnOfGaps(
 }
 
 /** A group for each file where the numbers say what they count. One plain number leaves it to their order. */
-export function splitByNumbers(group: Group, { names, restOf, warn }: Naming): Group[] {
+export function splitByNumbers(group: Group, naming: Naming): Group[] {
+  const { names, namedOf, warn } = naming;
   const { files, places } = group;
   const planes = files.reduce((sum, file) => sum + file.planes.length, 0);
   // A wrong count is the plainer thing to be told.
   if (files.length === 1 || planes !== places.length) {
     return [group];
   }
-  const fields = varyingFields(group, files.map(restOf));
+  const fields = varyingFields(
+    group,
+    files.map((file) => namedOf(file).rest),
+  );
   const unknown = fields.find(({ axis }) => !axis);
   if (
     unknown &&
@@ -164,7 +167,7 @@ export function splitByNumbers(group: Group, { names, restOf, warn }: Naming): G
     return [group];
   }
   const axes = fields.map(({ axis }) => axis as Axis);
-  const indices = fields.map((field, at) => indicesOf(group, field, axes[at] as Axis));
+  const indices = fields.map((field, at) => indicesOf(group, field, axes[at] as Axis, naming));
   const byIndices = Map.groupBy(places, (place) => axes.map((axis) => place[axis]).join());
   return files.map((file, rank) => ({
     files: [file],
