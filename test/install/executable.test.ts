@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { copyFileSync, readFileSync, rmSync, symlinkSync } from "node:fs";
+import { copyFileSync, readFileSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import Blosc from "numcodecs/blosc";
 import { hashOf, page, sha256 } from "../support/images.ts";
@@ -64,7 +64,7 @@ for (const [catalog, store] of [
   );
 }
 
-async function uploadsInExecutable(lab, source) {
+function useExecutable(lab) {
   lab.command = [join(ROOT, "release", NAME)];
   Object.assign(lab.env, {
     PATH: lab.path("nothing"),
@@ -72,6 +72,10 @@ async function uploadsInExecutable(lab, source) {
     XDG_CACHE_HOME: "",
     NODE_PATH: "",
   });
+}
+
+async function uploadsInExecutable(lab, source) {
+  useExecutable(lab);
   await lab.run(["upload", source, "--id", ID, "--salvage"]);
   return Object.values(await lab.hashes(ID));
 }
@@ -106,4 +110,25 @@ test(
     );
   },
   lacksLinux ?? lacksInterchange,
+);
+
+test(
+  "the executable ingests and restores files whose names are not ASCII, or not UTF-8",
+  async () => {
+    const lab = new Lab();
+    useExecutable(lab);
+    const latin1 = (folder) =>
+      Buffer.concat([Buffer.from(lab.path(folder)), Buffer.from("/5 \xb5m.txt", "latin1")]);
+    renameSync(lab.write("data/old.txt", "one"), latin1("data"));
+    lab.write("data/5 µm 🔬.txt", "two");
+    await lab.run("ingest data");
+    const again = await lab.json("ingest data");
+    assert.deepEqual([again.uploads, again.unchanged_files], [[], 2]);
+    await lab.run("restore --source data --to back");
+    assert.deepEqual(
+      [readFileSync(latin1("back/data"), "utf8"), String(lab.read("back/data/5 µm 🔬.txt"))],
+      ["one", "two"],
+    );
+  },
+  lacksLinux,
 );

@@ -1,6 +1,6 @@
 // One look at each file of a tree, without opening any and without following a link.
 
-import { lstatSync, type Stats } from "node:fs";
+import type { Stats } from "node:fs";
 import { join, sep } from "node:path";
 import { OUR_FOLDER } from "../../model/dataset.ts";
 import { causeOf } from "../../model/errors.ts";
@@ -9,7 +9,13 @@ import { isAtOrBelow, pathKey } from "../../model/placement.ts";
 import { isSystemJunk } from "../../sources/originals/items.ts";
 import type { Stamp } from "../../sources/stamp.ts";
 import { IDENTITY_KEY } from "../../stores/identity.ts";
-import { osPath, pathExists, readNames, realPath, statIfThere } from "../../system/raw-names.ts";
+import {
+  lstatIfThere,
+  pathExists,
+  readNames,
+  realPath,
+  statIfThere,
+} from "../../system/raw-names.ts";
 
 export const NOTE_NAME = "framevault-archived.txt";
 /** `free` gives a file this ending just before it deletes it. */
@@ -64,7 +70,7 @@ export function isStore(folder: string, names: readonly string[]): boolean {
 }
 
 export function lookAt(path: string): TreeFile | undefined {
-  const stats = lstatSync(osPath(path), { throwIfNoEntry: false });
+  const stats = lstatIfThere(path);
   return stats?.isFile() ? treeFile(path, stats) : undefined;
 }
 
@@ -107,7 +113,7 @@ export async function walk(root: string, { exclude, guarded, signal }: WalkOptio
     const isUnwanted = matchers.length > 0 && isExcluded(path);
     let stats: Stats | undefined;
     try {
-      stats = guard ? undefined : lstatSync(osPath(path), { throwIfNoEntry: false });
+      stats = guard ? undefined : lstatIfThere(path);
     } catch (error) {
       // Windows lets nobody look at its own folders, or at a page file.
       if (!isUnwanted && !SYSTEM_FOLDER.test(name)) {
