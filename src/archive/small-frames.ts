@@ -18,6 +18,8 @@ const BATCH_BYTES = 4 * 2 ** 20;
 const MOST_OPEN_FILES = 768;
 /** One is encoded while others wait for the disk. */
 const BATCHES_PER_THREAD = 3;
+/** From here on, what the threads have gathered would add much to the peak that the recipes bring. */
+const FRAMES_FOR_FRESH_THREADS = 30_000;
 
 export function suitsBatches(store: Store, { frames }: Plan): boolean {
   return Boolean(
@@ -81,6 +83,9 @@ export async function writeBatches(
     left.push(...batch.filter(({ file_name }) => !names.has(file_name)));
     isStuck ||= written.length === 0;
   });
+  if ((plan.frames as FrameSummary).nbr_frames >= FRAMES_FOR_FRESH_THREADS) {
+    await pool.endIdleThreads();
+  }
   return (function* () {
     yield* left;
     yield* Iterator.from(pending);

@@ -177,7 +177,16 @@ export class WorkerPool {
     }
   }
 
-  /** Gives back the threads' memory. Later work starts new ones. */
+  /** Gives back the memory of the threads that have nothing to do. Later work starts new ones. */
+  async endIdleThreads(): Promise<void> {
+    this.#spares.length = 0;
+    const idle = this.#threads.filter(({ waiting }) => waiting.size === 0);
+    for (const thread of idle) {
+      this.#threads.splice(this.#threads.indexOf(thread), 1);
+    }
+    await Promise.all(idle.map(({ worker }) => worker.terminate()));
+  }
+
   async close(): Promise<void> {
     this.#spares.length = 0;
     const ended = Promise.all(this.#threads.splice(0).map(({ worker }) => worker.terminate()));

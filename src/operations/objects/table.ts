@@ -155,7 +155,7 @@ export async function withTable<T>(
       if (!isQueued()) {
         await stage.clear();
         await stage.write(stagedFile("objects"), measuredTable(subject.frames, subject.labels));
-        await vault.pool.close();
+        await vault.pool.endIdleThreads();
       }
       // Somebody who may only read still gets the numbers.
       const id = await keep().catch((error: unknown) => {
