@@ -17,7 +17,6 @@ const APART = [
   "numcodecs/blosc",
   "picomatch",
   "upng-js",
-
   "ajv",
   "ajv-draft-04",
   "ajv/dist/2019.js",

@@ -1,6 +1,7 @@
 import { SignatureError, UnsupportedError } from "../model/errors.ts";
 import type { Image, Shape } from "../model/frame.ts";
 import { checkShape, frameBytes, SAMPLE_BYTES, type SampleType } from "../model/frame.ts";
+import { product } from "../model/numbers.ts";
 import { blank } from "../model/pixels.ts";
 import type { Bytes } from "./bytes.ts";
 import { cutShort, readMetadata, readRange } from "./bytes.ts";
@@ -58,7 +59,7 @@ export function readNpy(file: Bytes): NpyPlanes {
   }
   const [height = 0, width = 0] = sizes.splice(-2);
   const shape = checkShape({ width, height, colors: 1, type });
-  const planes = sizes.reduce((product, size) => product * size, 1);
+  const planes = product(sizes);
   if (file.size < end + planes * frameBytes(shape)) {
     throw cutShort(file.size, end + planes * frameBytes(shape));
   }

@@ -4,6 +4,7 @@ import type { Acquisition } from "../model/dataset.ts";
 import { InputError } from "../model/errors.ts";
 import type { Axis, Shape } from "../model/frame.ts";
 import { AXES, describeShape, sameShape } from "../model/frame.ts";
+import { sortedDistinct } from "../model/numbers.ts";
 import { someOf } from "../text/words.ts";
 import { AS_FILE_HINT } from "./foreign.ts";
 import type { ScannedFrame, Series } from "./reader.ts";
@@ -62,8 +63,7 @@ export class SeriesSorter {
     let ranks = this.#ranks.get(own);
     if (!ranks) {
       const used =
-        this.#used.get(axis) ??
-        [...new Set(this.groups.flatMap(({ axes }) => [...axes[axis]]))].sort((a, b) => a - b);
+        this.#used.get(axis) ?? sortedDistinct(this.groups.flatMap(({ axes }) => [...axes[axis]]));
       this.#used.set(axis, used);
       ranks = new Map();
       let others = 0;

@@ -1,4 +1,5 @@
 // A plate as a grid of thumbnails, in place of the picture.
+import { sortedDistinct } from "../model/numbers.ts";
 import { rowName, wellName } from "../model/well.ts";
 import type { Update } from "./controls.ts";
 import { addressTo, fill, make, rounded } from "./dom.ts";
@@ -10,7 +11,7 @@ import { titleOf, wellsOf } from "./wells.ts";
 export function buildPlateGrid(scene: Scene, hits: () => readonly string[]): Update {
   const wells = wellsOf(scene);
   const span = (key: "row" | "column"): number[] =>
-    [...new Set([...wells.values()].map((well) => well[key]))].sort((a, b) => a - b);
+    sortedDistinct([...wells.values()].map((well) => well[key]));
   const [rows, columns] = [span("row"), span("column")];
   const buttons = new Map<string, HTMLElement>();
   const cellAt = (row: number, column: number): HTMLElement => {

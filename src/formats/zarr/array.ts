@@ -6,6 +6,7 @@ import type { SampleType } from "../../model/frame.ts";
 import { SAMPLE_BYTES } from "../../model/frame.ts";
 import type { Json, JsonObject } from "../../model/json.ts";
 import { isObject } from "../../model/json.ts";
+import { product } from "../../model/numbers.ts";
 import { samplesOf } from "../../model/pixels.ts";
 import { COUNT, SHAPE, validate } from "../../model/validate.ts";
 
@@ -57,10 +58,6 @@ export function objectAt(value: Json | undefined, ...path: string[]): JsonObject
 
 export function objectsIn(value: Json | undefined): JsonObject[] {
   return Array.isArray(value) ? value.filter(isObject) : [];
-}
-
-export function product(sizes: readonly number[]): number {
-  return sizes.reduce((all, size) => all * size, 1);
 }
 
 function codecNamed(name: Json | undefined): ChunkFormat["codecs"][number] {

@@ -3,13 +3,13 @@
 
 import { FormatError } from "../../model/errors.ts";
 import { SAMPLE_BYTES } from "../../model/frame.ts";
+import { product } from "../../model/numbers.ts";
 import type { Box } from "../../model/pixels.ts";
 import type { ByteRange } from "../../system/local-file.ts";
 import type { Bytes } from "../bytes.ts";
 import { readMetadata, uint64 } from "../bytes.ts";
 import { decodeBlosc, decompressExactly } from "../codecs.ts";
 import type { ZarrArray } from "./array.ts";
-import { product } from "./array.ts";
 
 const INDEX_ENTRY_BYTES = 16;
 const CASTAGNOLI = 0x82f63b78;

@@ -7,6 +7,7 @@ import type { Acquisition } from "../../model/dataset.ts";
 import { causeOf, codeOf, FormatError, InputError } from "../../model/errors.ts";
 import type { Coordinate, Image } from "../../model/frame.ts";
 import { textFrom } from "../../model/json.ts";
+import { product } from "../../model/numbers.ts";
 import { blank, cutOut, wholeOf } from "../../model/pixels.ts";
 import { AXIS_WORDS, type Order } from "../../sources/axes.ts";
 import { loadSourceFrame } from "../../sources/decode.ts";
@@ -63,7 +64,7 @@ function recordedSizes({ metadata }: ScannedFrame, planes: number): number[] | u
   const sizes = shapedSizes(textFrom(metadata.ImageDescription) ?? "");
   return sizes
     .map((_size, at) => sizes.slice(0, at))
-    .find((leading) => leading.reduce((product, size) => product * size, 1) === planes);
+    .find((leading) => product(leading) === planes);
 }
 
 export function readTiffPlanes(path: string, name: string): Promise<PlaneFile> {
@@ -106,7 +107,7 @@ export async function readPlaneFile(path: string, name: string): Promise<PlaneFi
     return readTiffPlanes(path, name);
   }
   const { sizes, read } = await reading(name, () => withBytes(path, readNpy));
-  const length = sizes.reduce((product, size) => product * size, 1);
+  const length = product(sizes);
   const planes = Array.from({ length }, (_, plane) => ({
     read: async () => withBytes(path, (bytes) => read(bytes, plane)),
   }));

@@ -9,6 +9,7 @@ import { alignmentsTo, currentChildren } from "../../catalog/derived.ts";
 import type { FileEntry } from "../../model/dataset.ts";
 import type { Shift } from "../../model/derivation.ts";
 import { DamageError, InputError } from "../../model/errors.ts";
+import { sortedDistinct } from "../../model/numbers.ts";
 import { COUNT, NULLABLE_TEXT, validateJson } from "../../model/validate.ts";
 import { someOf } from "../../text/words.ts";
 import type { Adjustment, DatasetView } from "../pixels/dataset-view.ts";
@@ -147,6 +148,6 @@ export async function overlapOf(
     box: { x: left, y: top, width: right - left, height: bottom - top },
     shifts: own,
     ids: alignments.map(({ id }) => id),
-    unaligned: [...new Set(unaligned)].sort((a, b) => a - b),
+    unaligned: sortedDistinct(unaligned),
   };
 }

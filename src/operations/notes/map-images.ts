@@ -8,6 +8,7 @@ import { coordinateOf, eachEntry } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Axis, Coordinate } from "../../model/frame.ts";
 import { AXES, unravel } from "../../model/frame.ts";
+import { sortedDistinct } from "../../model/numbers.ts";
 import type { Axes } from "../../model/selection.ts";
 import { AXIS_WORDS, type Order, orderFor } from "../../sources/axes.ts";
 import { count } from "../../text/words.ts";
@@ -59,7 +60,7 @@ function byOrder(
   axes: Axes,
   given: string | undefined,
 ): Mapping {
-  const moments = [...new Set(images.map(({ order }) => order))].sort((a, b) => a - b);
+  const moments = sortedDistinct(images.map(({ order }) => order));
   const sizes = AXES.map((axis) => `${axes[axis].size} ${AXIS_WORDS[axis]}`).join(", ");
   const fitting = AXES.filter((axis) => axes[axis].size === moments.length);
   let order: Order =

@@ -1,6 +1,7 @@
 import type { Stack, StackOptions } from "../../api.d.ts";
 import { InputError } from "../../model/errors.ts";
 import { frameBytes } from "../../model/frame.ts";
+import { product } from "../../model/numbers.ts";
 import { samplesOf, scatter } from "../../model/pixels.ts";
 import { byteSize } from "../../text/words.ts";
 import { openAdjusted } from "../derive/adjust.ts";
@@ -23,12 +24,7 @@ export async function readStack(vault: Vault, id: string, options: StackOptions)
   const missing = view.missing(allowMissing, "allowMissing");
   const dimensions = dimensionsOf(view, order);
   const sizes = dimensions.map(({ indices }) => indices.length);
-  const strides = new Map(
-    dimensions.map(({ name }, at) => [
-      name,
-      sizes.slice(at + 1).reduce((product, length) => product * length, 1),
-    ]),
-  );
+  const strides = new Map(dimensions.map(({ name }, at) => [name, product(sizes.slice(at + 1))]));
   const strideOf = (name: "x" | "y" | "color"): number => strides.get(name) ?? 0;
   const bytes = new Uint8Array(size);
   let at = 0;

@@ -1,4 +1,5 @@
 // tifffile describes the array that it wrote as JSON in the first page's description.
+
 import { TAG } from "../../formats/tiff/tags.ts";
 import { UnsupportedError } from "../../model/errors.ts";
 import type { Axis, Coordinate } from "../../model/frame.ts";
@@ -9,6 +10,7 @@ import {
   type Shape,
   unravel,
 } from "../../model/frame.ts";
+import { product } from "../../model/numbers.ts";
 import type { SourceFrame } from "../../model/pixel-ref.ts";
 import type { Order } from "../axes.ts";
 import { AXIS_WORDS, sizeOf } from "../axes.ts";
@@ -38,7 +40,7 @@ export function readShaped(
   { width, height, colors }: Shape,
 ): Shaped | undefined {
   const sizes = shapedSizes(description);
-  const images = sizes.reduce((product, size) => product * size, 1) / (width * height * colors);
+  const images = product(sizes) / (width * height * colors);
   if (sizes.length === 0 || !Number.isSafeInteger(images) || images < 1) {
     return undefined;
   }

@@ -5,7 +5,7 @@ import type { Bytes } from "../../formats/bytes.ts";
 import { bytesIn, readRange } from "../../formats/bytes.ts";
 import { extractRange } from "../../formats/pixel-range.ts";
 import type { ZarrArray } from "../../formats/zarr/array.ts";
-import { product, ZARR_ARRAY } from "../../formats/zarr/array.ts";
+import { ZARR_ARRAY } from "../../formats/zarr/array.ts";
 import type { PlanePart } from "../../formats/zarr/chunks.ts";
 import {
   chunkBytes,
@@ -16,6 +16,7 @@ import {
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
 import type { Image } from "../../model/frame.ts";
 import { frameBytes, SAMPLE_BYTES } from "../../model/frame.ts";
+import { product } from "../../model/numbers.ts";
 import type { FrameRange } from "../../model/recipe.ts";
 import { COUNT } from "../../model/validate.ts";
 import type { ByteRange } from "../../system/local-file.ts";

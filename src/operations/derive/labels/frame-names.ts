@@ -52,6 +52,10 @@ function wordsOf(name: string): string[] {
   return words.map((word) => word.replace(/(?<!\d)0+(?=\d)/g, ""));
 }
 
+function keyOf(name: string): string {
+  return wordsOf(name).join(" ");
+}
+
 function add(index: NameIndex, key: string, variant: string, place: string): void {
   const variants = index.get(key) ?? new Map<string, Set<string>>();
   index.set(key, variants.set(variant, (variants.get(variant) ?? new Set()).add(place)));
@@ -106,7 +110,6 @@ export class FrameNames {
     ofPosition: readonly string[],
   ): void {
     const place = describePlace(coordinate);
-    const keyOf = (name: string): string => wordsOf(name).join(" ");
     this.#all.set(place, coordinate);
     for (const name of [stored, stored.replace(/^im_/, ""), ...sources]) {
       const stem = stemOf(name).replace(/\.ome$/i, "");
@@ -161,9 +164,7 @@ export class FrameNames {
 
   /** Masks that count an axis from 0, where the source counts from 1, have numbers of their own. */
   forgetOwnNumbers(names: readonly string[]): void {
-    for (const [, word = "", number] of names.flatMap((name) => [
-      ...wordsOf(name).join(" ").matchAll(FIELD),
-    ])) {
+    for (const [, word = "", number] of names.flatMap((name) => [...keyOf(name).matchAll(FIELD)])) {
       if (number === "0" && axisOfWord(word) && !this.#fields.get(word)?.has(number)) {
         this.#fields.delete(word);
       }
@@ -196,7 +197,7 @@ export class FrameNames {
   foreignWellIn(name: string): string | undefined {
     return name
       .match(WELL_LIKE)
-      ?.find((word) => !NO_WELL.test(word) && !this.#wellLike.has(wordsOf(word).join(" ")));
+      ?.find((word) => !NO_WELL.test(word) && !this.#wellLike.has(keyOf(word)));
   }
 
   /** Of these places, or of the whole dataset. */

@@ -10,6 +10,7 @@ import { acquisitionOf } from "../../../model/dataset.ts";
 import { checkDerivedName } from "../../../model/derivation.ts";
 import { InputError } from "../../../model/errors.ts";
 import type { Axis, Image, Shape } from "../../../model/frame.ts";
+import { sortedDistinct } from "../../../model/numbers.ts";
 import type { Selection } from "../../../model/selection.ts";
 import type { StagedFrame } from "../../../sources/derived/derived.ts";
 import { someOf } from "../../../text/words.ts";
@@ -124,7 +125,7 @@ function warnOfOneLabel(
 }
 
 function indicesAlong(masks: readonly Mask[], axis: Axis): number[] {
-  return [...new Set(masks.map(({ place }) => place[axis]))].sort((a, b) => a - b);
+  return sortedDistinct(masks.map(({ place }) => place[axis]));
 }
 
 export async function deriveLabels(

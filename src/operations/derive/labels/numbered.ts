@@ -3,6 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { InputError } from "../../../model/errors.ts";
 import type { Axis, Coordinate } from "../../../model/frame.ts";
+import { sortedDistinct } from "../../../model/numbers.ts";
 import { someOf } from "../../../text/words.ts";
 import type { PlaneFile } from "../planes.ts";
 import { spannedAxes } from "../planes.ts";
@@ -32,10 +33,6 @@ interface Field {
   numbers: number[];
 }
 
-function distinct(numbers: readonly number[]): number[] {
-  return [...new Set(numbers)].sort((a, b) => a - b);
-}
-
 export function refusal({ files }: Group, why: string): InputError {
   const names = someOf(
     files.map(({ name }) => name),
@@ -61,13 +58,13 @@ function varyingFields(group: Group, rests: readonly string[]): Field[] {
         numbers: all.map((own) => Number(own[slot]?.[2])),
       }),
     )
-    .filter(({ numbers }) => distinct(numbers).length > 1);
+    .filter(({ numbers }) => sortedDistinct(numbers).length > 1);
 }
 
 /** The index that each file's number stands for. They are the indices or their ranks, and count from 0 or from 1. */
 function indicesOf(group: Group, { word, numbers }: Field, axis: Axis, naming: Naming): number[] {
-  const indices = distinct(group.places.map((place) => place[axis]));
-  const own = distinct(numbers);
+  const indices = sortedDistinct(group.places.map((place) => place[axis]));
+  const own = sortedDistinct(numbers);
   const fits = [indices, [...indices.keys()]].some((wanted) =>
     [0, 1].some((first) =>
       isDeepStrictEqual(

@@ -7,6 +7,7 @@ import { checkDerivedName } from "../../../model/derivation.ts";
 import { InputError, LocalError, UnreachableError, VaultError } from "../../../model/errors.ts";
 import type { Failure } from "../../../model/failure.ts";
 import { failureOf } from "../../../model/failure.ts";
+import { sortedDistinct } from "../../../model/numbers.ts";
 import type { CropSelection } from "../../../model/selection.ts";
 import type { Shard } from "../../../model/shard.ts";
 import { inShard } from "../../../model/shard.ts";
@@ -119,9 +120,7 @@ class Run {
   /** A commit clears the stage, and with it any position that it leaves out. */
   async #checkNothingDropped(shared: SharedResults | undefined): Promise<void> {
     const done = [...(await stagedPositions(this.#step.stage)), ...(shared?.positions ?? [])];
-    const outside = [...new Set(done)]
-      .filter((position) => !this.#positions.includes(position))
-      .sort((a, b) => a - b);
+    const outside = sortedDistinct(done).filter((position) => !this.#positions.includes(position));
     if (outside.length > 0) {
       throw new InputError(
         `An unfinished run has done position ${someOf(outside)}, which this selection leaves out. Select those too, and only what is left runs. --restart drops them.`,
