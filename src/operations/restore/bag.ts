@@ -1,10 +1,7 @@
-// Datasets as a BagIt 1.0 bag (RFC 8493), for a collaborator or a repository.
+// Gathering datasets into a bag, for a collaborator or a repository.
 
-import { version } from "framevault:build";
-import { createHash } from "node:crypto";
 import { rm } from "node:fs/promises";
 import { join, posix, resolve } from "node:path";
-import { localFile, partsOf } from "../../archive/large-file.ts";
 import { openOriginals } from "../../archive/originals/originals.ts";
 import { DatasetReader } from "../../archive/reader.ts";
 import { openDataset } from "../../catalog/cached.ts";
@@ -14,25 +11,18 @@ import { requireHolder, seriesOfSource } from "../../catalog/series.ts";
 import { isWithdrawn } from "../../catalog/standing.ts";
 import { writeGeoJson } from "../../interchange/geojson.ts";
 import { writeOdml } from "../../interchange/odml.ts";
-import type { Dataset } from "../../model/dataset.ts";
 import { isPlainName } from "../../model/dataset.ts";
 import { errorOf, InputError } from "../../model/errors.ts";
 import { localName, makeFolder, writing } from "../../system/destination.ts";
 import { isTemporary, syncFolder, writeWhole } from "../../system/durable.ts";
-import {
-  pathExists,
-  percentEscaped,
-  readFolder,
-  readNames,
-  readPath,
-  statPath,
-} from "../../system/raw-names.ts";
-import { count, someOf, textOrder } from "../../text/words.ts";
+import { percentEscaped, readFolder } from "../../system/raw-names.ts";
+import { count, someOf } from "../../text/words.ts";
 import { warnOfDerived } from "../derive/find.ts";
 import { download } from "../download/download.ts";
 import { axesIn } from "../notes/regions.ts";
 import { describe } from "../query/query.ts";
 import type { Vault } from "../vault/vault.ts";
+import { checkFolder, DECLARATION, seal } from "./bagit.ts";
 import { restore } from "./restore.ts";
 
 export interface BagResult {
@@ -42,38 +32,10 @@ export interface BagResult {
   datasets: { id: string; holds: "originals" | "frames"; folder: string }[];
 }
 
-const ALGORITHMS = ["sha256", "sha512"] as const;
-const DECLARATION = "bagit.txt";
-const INFO = "bag-info.txt";
-const TAG_FILES = [
-  DECLARATION,
-  INFO,
-  ...ALGORITHMS.flatMap((name) => [`manifest-${name}.txt`, `tagmanifest-${name}.txt`]),
-];
-const AGENT = "Bag-Software-Agent: framevault";
-
 function filesBelow(root: string, folder: string): string[] {
   return readFolder(join(root, folder)).flatMap(({ name, type }) =>
     type.isDirectory() ? filesBelow(root, `${folder}/${name}`) : [`${folder}/${name}`],
   );
-}
-
-/** A bag vouches for all that is in it, so its folder must hold nothing but an earlier attempt at the same one. */
-function checkFolder(root: string, names: readonly string[]): void {
-  const within = (folder: string): string[] =>
-    pathExists(folder) ? readNames(folder).filter((name) => !isTemporary(name)) : [];
-  const isOurs = !pathExists(join(root, INFO)) || readPath(join(root, INFO)).includes(AGENT);
-  const strangers = [
-    ...within(root).filter((name) => !isOurs || (name !== "data" && !TAG_FILES.includes(name))),
-    ...within(join(root, "data"))
-      .filter((name) => !names.includes(name))
-      .map((name) => `data/${name}`),
-  ];
-  if (strangers.length > 0) {
-    throw new InputError(
-      `A bag needs a folder of its own, and ${root} has ${someOf(strangers, 3)}.`,
-    );
-  }
 }
 
 /** Without the archive's own paths. */
@@ -113,74 +75,6 @@ async function descriptionFiles(opened: OpenDataset): Promise<Map<string, string
     files.set("regions.geojson", writeGeoJson(notes.region, await axesIn(opened)));
   }
   return files;
-}
-
-async function manifestsOf(
-  root: string,
-  paths: readonly string[],
-  signal: AbortSignal,
-): Promise<{ texts: string[]; bytes: number }> {
-  const lines = ALGORITHMS.map((): string[] => []);
-  let bytes = 0;
-  for (const path of paths.toSorted(textOrder)) {
-    const hashes = ALGORITHMS.map((name) => createHash(name));
-    for await (const part of partsOf(
-      localFile(join(root, path), statPath(join(root, path)).size),
-    )) {
-      signal.throwIfAborted();
-      bytes += part.length;
-      for (const hash of hashes) {
-        hash.update(part);
-      }
-    }
-    for (const [at, hash] of hashes.entries()) {
-      lines[at]?.push(`${hash.digest("hex")}  ${path.replace(/[%\r\n]/g, encodeURIComponent)}\n`);
-    }
-  }
-  return { texts: lines.map((own) => own.join("")), bytes };
-}
-
-function infoOf(datasets: readonly Dataset[], files: number, bytes: number): string {
-  const lines = [
-    `Bagging-Date: ${new Date().toISOString().slice(0, 10)}`,
-    `${AGENT} ${version}`,
-    `Payload-Oxum: ${bytes}.${files}`,
-    ...datasets.flatMap(({ id, description }) => [
-      `External-Identifier: ${id}`,
-      ...(description ? [`External-Description: ${description}`] : []),
-    ]),
-  ];
-  return lines.map((line) => `${line.replace(/\s+/g, " ").trim()}\n`).join("");
-}
-
-async function seal(
-  root: string,
-  datasets: readonly Dataset[],
-  payload: readonly string[],
-  signal: AbortSignal,
-): Promise<number> {
-  const write = (name: string, text: string): Promise<void> =>
-    writeWhole(join(root, name), [Buffer.from(text)]);
-  const { texts, bytes } = await manifestsOf(root, payload, signal);
-  const declaration = "BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n";
-  const tags = new Map([
-    [INFO, infoOf(datasets, payload.length, bytes)],
-    ...ALGORITHMS.map((name, at) => [`manifest-${name}.txt`, texts[at] as string] as const),
-  ]);
-  for (const [name, text] of tags) {
-    await write(name, text);
-  }
-  for (const algorithm of ALGORITHMS) {
-    const lines = [[DECLARATION, declaration] as const, ...tags].map(
-      ([name, text]) => `${createHash(algorithm).update(text).digest("hex")}  ${name}\n`,
-    );
-    await write(`tagmanifest-${algorithm}.txt`, lines.join(""));
-  }
-  // Until this is there, nothing takes the folder for a bag.
-  await syncFolder(root);
-  await write(DECLARATION, declaration);
-  await syncFolder(root);
-  return bytes;
 }
 
 class Payload {
