@@ -2,16 +2,16 @@
 
 import { resolve } from "node:path";
 import type * as Api from "./api.d.ts";
+import { Vault } from "./archive/vault.ts";
+import { openAdjusted } from "./frames/adjust.ts";
 import { errorOf, InputError, VaultError } from "./model/errors.ts";
 import { samplesOf } from "./model/pixels.ts";
-import { openAdjusted } from "./operations/derive/adjust.ts";
 import { download } from "./operations/download/download.ts";
 import { describeUploads } from "./operations/notes/at-upload.ts";
 import { readStack } from "./operations/pixels/read-stack.ts";
 import { query } from "./operations/query/query.ts";
 import { restore } from "./operations/restore/restore.ts";
 import { upload } from "./operations/upload/upload.ts";
-import { Vault } from "./operations/vault/vault.ts";
 import { verify } from "./operations/verify/verify.ts";
 import { type Flags, loadSettings, pathOf, type Settings } from "./settings/layers.ts";
 import { requestDefaults, vaultOptions } from "./settings/resolve.ts";

@@ -1,22 +1,22 @@
 -- More queries that both dialects run: placements, standings, tombstones and sizes.
 
--- name: addPlacement
+-- name: addSourceRecord
 insert into framevault_placements (dataset_id, id, host, path, replaces, record)
 values ($1, $2, $3, $4, $5, $6) on conflict do nothing
 
--- name: placementIds
+-- name: sourceRecordIds
 select id from framevault_placements where dataset_id = $1
 
--- name: placement
+-- name: sourceRecord
 select record from framevault_placements where dataset_id = $1 and id = $2
 
--- name: placementsAround
+-- name: sourceRecordsAround
 -- Those whose source lies in this path, or holds it.
 select p.dataset_id as key, d.dataset_serial as dataset, p.record
 from framevault_placements p join data_set d on d.id = p.dataset_id
 where {host} and (substr(p.path, 1, length($1)) = $1 or substr($1, 1, length(p.path)) = p.path)
 
--- name: placementRecords
+-- name: allSourceRecords
 select dataset_id as key, record from framevault_placements
 
 -- name: versions
@@ -26,11 +26,11 @@ select p.dataset_id as key, p.id, p.replaces from framevault_placements p where 
 select p.replaces from framevault_placements p join data_set d on d.id = p.dataset_id
 where d.dataset_serial = $1 and p.replaces is not null
 
--- name: placementOwner
+-- name: sourceRecordOwner
 select d.dataset_serial as id from framevault_placements p join data_set d on d.id = p.dataset_id
 where p.id = $1
 
--- name: placementOwners
+-- name: sourceRecordOwners
 select dataset_id as key, id from framevault_placements
 
 -- name: uploadPaths
@@ -38,7 +38,7 @@ select u.dataset_id as key, d.dataset_serial as id, u.host, u.source ->> 'path' 
 from framevault_uploads u join data_set d on d.id = u.dataset_id
 where (d.parent_id is null or u.source ->> 'derived' is null)
 
--- name: lacksPlacement
+-- name: lacksSourceRecord
 -- A condition for uploadPaths.
 and not exists (
   select 1 from framevault_placements p where p.dataset_id = u.dataset_id and p.id = u.token
@@ -81,10 +81,10 @@ select d.dataset_serial as dataset, p.stored
 from framevault_probes p join data_set d on d.id = p.dataset_id
 where p.probe = $1 order by p.dataset_id
 
--- name: standing
+-- name: status
 select record from framevault_standings where dataset_id = $1
 
--- name: saveStanding
+-- name: saveStatus
 insert into framevault_standings (dataset_id, withdrawn, record) values ($1, $2, $3)
 on conflict (dataset_id) do update set withdrawn = excluded.withdrawn, record = excluded.record
 

@@ -104,7 +104,7 @@ left join framevault_checks k on k.copy_id = c.id
 where c.dataset_id between $1 and $2 and not c.retired
 order by c.id
 
--- name: placeChecks
+-- name: addressChecks
 select k.copy_id, k.address, k.host, k.stamp, k.location, k.level, k.outcome, k.resume_after, k.resume_outcome,
        case when k.tried_at <= {now} then k.tried_at end as tried_at,
        case when k.checked_at <= {now} or k.outcome = 'damaged' then k.checked_at end as checked_at
@@ -134,7 +134,7 @@ on conflict (copy_id, level) do update
 set checked_at = excluded.checked_at, outcome = excluded.outcome,
     resume_after = excluded.resume_after, resume_outcome = excluded.resume_outcome
 
--- name: savePlaceCheck
+-- name: saveAddressCheck
 insert into framevault_place_checks (copy_id, level, checked_at, outcome, resume_after, resume_outcome,
                                      address, host, stamp, location, tried_at)
 values ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, coalesce($11, {now}))
@@ -147,7 +147,7 @@ set checked_at = excluded.checked_at, outcome = excluded.outcome,
 update framevault_checks set checked_at = null, outcome = null, resume_after = null, resume_outcome = null
 where copy_id = $1
 
--- name: forgetPlaceChecks
+-- name: forgetAddressChecks
 update framevault_place_checks set checked_at = null, outcome = null, resume_after = null, resume_outcome = null
 where copy_id = $1 and location = coalesce($2, location)
 

@@ -17,7 +17,7 @@ select d.dataset_serial as id from framevault_standings s join data_set d on d.i
 union all
 select dataset_serial from framevault_tombstones
 
--- name: standings
+-- name: statuses
 select record from framevault_standings order by dataset_id
 
 -- name: searchDatasets
@@ -48,5 +48,5 @@ and not exists (select 1 from framevault_uploads u where u.dataset_id = g.datase
 select distinct dataset_id as key, leaf, case when kind = 'property' then cast(value as text) end as value
 from framevault_notes where is_current and value is not null and kind in ('property', 'tag')
 
--- name: searchPlacements
+-- name: searchSourceRecords
 select dataset_id as key, case when length(record) <= $1 then record end as record from framevault_placements

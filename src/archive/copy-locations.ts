@@ -1,6 +1,6 @@
 // Finding a dataset's copies from this PC, which may know a store by another path than the PC that
 // recorded it.
-import type { Copy, Place } from "../catalog/copies.ts";
+import type { Copy, CopyRow } from "../catalog/copies.ts";
 import { UnreachableError } from "../model/errors.ts";
 import { formatS3, isS3, parseS3, s3Id } from "../model/store-location.ts";
 import { pathId } from "../stores/folder/open.ts";
@@ -34,7 +34,7 @@ export function placeIn(
   has_manifest: boolean,
   own?: Copy,
   others: readonly Copy[] = [],
-): Place {
+): CopyRow {
   if (store.kind === "folder") {
     return { store_id: store.id, location: own?.location ?? store.location, has_manifest };
   }

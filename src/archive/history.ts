@@ -1,26 +1,26 @@
-// A dataset's placements, its standing and its tombstone in its own folder, so that they outlive
+// A dataset's source records, its status and its tombstone in its own folder, so that they outlive
 // the catalog.
 
 import * as v from "valibot";
 import type { OpenDataset } from "../catalog/datasets.ts";
 import { revisionsOf } from "../catalog/notes.ts";
-import { placementIds, readPlacement } from "../catalog/placements.ts";
-import { standingOf } from "../catalog/standing.ts";
+import { readSourceRecord, sourceRecordIds } from "../catalog/source-records.ts";
+import { statusOfDataset } from "../catalog/status.ts";
 import type { Dataset } from "../model/dataset.ts";
 import { folderOf, OUR_FOLDER } from "../model/dataset.ts";
 import { unlessDamage, VaultError } from "../model/errors.ts";
-import type { Placement } from "../model/placement.ts";
-import { PLACEMENT } from "../model/placement.ts";
-import type { Standing, Tombstone } from "../model/standing.ts";
-import { isNewer, STANDING, TOMBSTONE } from "../model/standing.ts";
+import type { SourceRecord } from "../model/source-record.ts";
+import { SOURCE_RECORD } from "../model/source-record.ts";
+import type { DatasetStatus, Tombstone } from "../model/status.ts";
+import { DATASET_STATUS, isNewer, TOMBSTONE } from "../model/status.ts";
 import type { Store } from "../stores/store.ts";
 import type { Manifest } from "./manifest.ts";
 import { readManifest, sealManifest, tokenOf } from "./manifest.ts";
 import { encodeRecord, readRecord } from "./record.ts";
 import { storeRevisions } from "./revisions.ts";
 
-const PLACEMENT_RECORD = v.object({ placement: PLACEMENT });
-const STANDING_RECORD = v.object({ standing: STANDING });
+const PLACEMENT_RECORD = v.object({ sourceRecord: SOURCE_RECORD });
+const STANDING_RECORD = v.object({ status: DATASET_STATUS });
 const TOMBSTONE_RECORD = v.object({ tombstone: TOMBSTONE });
 
 export function placementKey(folder: string, id: string): string {
@@ -40,13 +40,19 @@ export async function placementKeys(store: Store, folder: string): Promise<strin
   return listing.map(({ key }) => key).filter((key) => /\/[^./][^/]*\.json$/.test(key));
 }
 
-export async function storedPlacement(store: Store, key: string): Promise<Placement | undefined> {
+export async function storedPlacement(
+  store: Store,
+  key: string,
+): Promise<SourceRecord | undefined> {
   const record = await readRecord(store, key, PLACEMENT_RECORD);
-  return record?.placement as Placement | undefined;
+  return record?.sourceRecord as SourceRecord | undefined;
 }
 
-export async function storedStanding(store: Store, folder: string): Promise<Standing | undefined> {
-  return (await readRecord(store, standingKey(folder), STANDING_RECORD))?.standing;
+export async function storedStanding(
+  store: Store,
+  folder: string,
+): Promise<DatasetStatus | undefined> {
+  return (await readRecord(store, standingKey(folder), STANDING_RECORD))?.status;
 }
 
 export async function storedTombstone(
@@ -68,28 +74,28 @@ export async function writePlacement(
   store: Store,
   id: string,
 ): Promise<void> {
-  const placement = await readPlacement(catalog, dataset, id);
-  await store.put(placementKey(folderOf(dataset), id), encodeRecord({ placement }), {
+  const sourceRecord = await readSourceRecord(catalog, dataset, id);
+  await store.put(placementKey(folderOf(dataset), id), encodeRecord({ sourceRecord }), {
     replace: true,
   });
 }
 
-export function isCorrected({ dataset }: Manifest, standing: Standing): boolean {
-  return dataset.description === standing.description && dataset.microscope === standing.microscope;
+export function isCorrected({ dataset }: Manifest, status: DatasetStatus): boolean {
+  return dataset.description === status.description && dataset.microscope === status.microscope;
 }
 
 /** A manifest that cannot be read is left to a repair, which writes it from the catalog. */
 async function correctManifest(
   store: Store,
   dataset: Dataset,
-  standing: Standing,
+  status: DatasetStatus,
 ): Promise<boolean> {
   const folder = folderOf(dataset);
   const manifest = await readManifest(store, folder);
-  if (!manifest || manifest.token !== tokenOf(dataset) || isCorrected(manifest, standing)) {
+  if (!manifest || manifest.token !== tokenOf(dataset) || isCorrected(manifest, status)) {
     return false;
   }
-  const { description, microscope } = standing;
+  const { description, microscope } = status;
   await sealManifest(store, {
     ...manifest,
     dataset: { ...manifest.dataset, description, microscope },
@@ -100,42 +106,42 @@ async function correctManifest(
 /** What a repair has set aside may have the earlier text too. */
 export async function removeOldDescriptions(store: Store, folder: string): Promise<void> {
   for (const { key } of await store.list(`${folder}/${OUR_FOLDER}/aside`)) {
-    if (/\/\d{14}-\w{4}-(manifest|standing)\.json$/.test(key)) {
+    if (/\/\d{14}-\w{4}-(manifest|status)\.json$/.test(key)) {
       await store.remove(key);
     }
   }
 }
 
-/** The standing goes first, since a rebuild prefers it to the manifest. True if anything changed. */
+/** The status goes first, since a rebuild prefers it to the manifest. True if anything changed. */
 async function storeStanding({ catalog, dataset }: OpenDataset, store: Store): Promise<boolean> {
   const folder = folderOf(dataset);
-  const standing = await standingOf(catalog, dataset);
-  if (!standing) {
+  const status = await statusOfDataset(catalog, dataset);
+  if (!status) {
     return false;
   }
   const stored = await storedStanding(store, folder).catch(unlessDamage);
-  if (stored && isNewer(stored, standing)) {
+  if (stored && isNewer(stored, status)) {
     throw new VaultError(
       `${store.location} has a later change to ${dataset.id} than ${catalog.label}. Run \`framevault catalog rebuild\` with that store first.`,
     );
   }
-  const isBehind = isNewer(standing, stored);
+  const isBehind = isNewer(status, stored);
   if (isBehind) {
-    await store.put(standingKey(folder), encodeRecord({ standing }), { replace: true });
+    await store.put(standingKey(folder), encodeRecord({ status }), { replace: true });
     await store.flush();
   }
-  const corrected = await correctManifest(store, dataset, standing);
+  const corrected = await correctManifest(store, dataset, status);
   if (corrected) {
     await removeOldDescriptions(store, folder);
   }
   return isBehind || corrected;
 }
 
-/** Writes the notes, placements and standing that a copy lacks, and gives their number. */
+/** Writes the notes, source records and status that a copy lacks, and gives their number. */
 export async function storeHistory(opened: OpenDataset, store: Store): Promise<number> {
   const { catalog, dataset } = opened;
   const folder = folderOf(dataset);
-  const ids = await placementIds(catalog, dataset);
+  const ids = await sourceRecordIds(catalog, dataset);
   const present = new Set(ids.length > 0 ? await placementKeys(store, folder) : []);
   const lacking = ids.filter((id) => !present.has(placementKey(folder, id)));
   for (const id of lacking) {
@@ -151,8 +157,8 @@ export async function storeHistory(opened: OpenDataset, store: Store): Promise<n
 
 export async function hasHistory({ catalog, dataset }: OpenDataset): Promise<boolean> {
   return (
-    (await placementIds(catalog, dataset)).length > 0 ||
-    (await standingOf(catalog, dataset)) !== undefined ||
+    (await sourceRecordIds(catalog, dataset)).length > 0 ||
+    (await statusOfDataset(catalog, dataset)) !== undefined ||
     (await revisionsOf(catalog, dataset)).length > 0
   );
 }

@@ -1,4 +1,5 @@
 // The one path by which stored bytes reach anybody: checked, and from another copy where one fails.
+
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Copy } from "../catalog/copies.ts";
 import { copiesOf } from "../catalog/copies.ts";
@@ -29,6 +30,8 @@ import {
 } from "../model/errors.ts";
 import type { Shape } from "../model/frame.ts";
 import { frameBytes } from "../model/frame.ts";
+import type { Axes } from "../model/selection.ts";
+import { axesOf } from "../model/selection.ts";
 import { ArchivedError, type Store } from "../stores/store.ts";
 import type { WorkerPool } from "../workers/pool.ts";
 import type { Inspection } from "../workers/tasks.ts";
@@ -43,6 +46,11 @@ export function frameShape(dataset: CatalogedDataset): Shape {
     );
   }
   return shapeOf(dataset.frames);
+}
+
+export function axesIn({ catalog, dataset }: OpenDataset): Promise<Axes> {
+  frameShape(dataset);
+  return axesOf(frameEntriesOf(catalog, dataset), acquisitionOf(dataset));
 }
 
 /**

@@ -108,7 +108,7 @@ export class StoreRegistry {
     const inUse = async (): Promise<boolean> => {
       try {
         return await hasCopyAt(
-          await this.#catalogs.open({ place: destination?.catalog, create: true }),
+          await this.#catalogs.open({ address: destination?.catalog, create: true }),
           root,
         );
       } catch (error) {

@@ -1,6 +1,6 @@
 // Keeping the cache up to date, and answering from it.
 
-import type { CatalogPlace } from "../model/destination.ts";
+import type { CatalogAddress } from "../model/destination.ts";
 import { messageOf, UnreachableError } from "../model/errors.ts";
 import { timeSpan } from "../text/words.ts";
 import { cacheAge, cacheDataset, markCached } from "./cache.ts";
@@ -8,7 +8,7 @@ import type { Catalog } from "./catalog.ts";
 import type { OpenDataset } from "./datasets.ts";
 import { NoDatasetError, requireDataset } from "./datasets.ts";
 import type { CatalogRegistry } from "./registry.ts";
-import { checkNotWithdrawn } from "./standing.ts";
+import { checkNotWithdrawn } from "./status.ts";
 import type { CopyOptions } from "./transfer.ts";
 
 /** The cache is a convenience, so a failure to fill it is only a warning. */
@@ -16,10 +16,10 @@ export async function updateCache(
   catalogs: CatalogRegistry,
   catalog: Catalog,
   id: string,
-  { place, ...copyOptions }: CopyOptions & { place?: CatalogPlace },
+  { address, ...copyOptions }: CopyOptions & { address?: CatalogAddress },
 ): Promise<void> {
   try {
-    const cache = await catalogs.cache({ place, create: true });
+    const cache = await catalogs.cache({ address, create: true });
     if (!cache) {
       return;
     }

@@ -1,7 +1,7 @@
 // What the checks of a copy have found. A verdict holds only for the place that was read.
 
-import type { StorePlace } from "../model/store-place.ts";
-import { isSamePlace } from "../model/store-place.ts";
+import type { StoreAddress } from "../model/store-address.ts";
+import { isSameAddress } from "../model/store-address.ts";
 import { textOrder } from "../text/words.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Session } from "./driver.ts";
@@ -22,7 +22,7 @@ export interface Check {
   resume_outcome: Findings | null;
 }
 
-export interface PlaceCheck extends Check, StorePlace {
+export interface AddressCheck extends Check, StoreAddress {
   location: string;
   tried_at: string | null;
 }
@@ -30,7 +30,7 @@ export interface PlaceCheck extends Check, StorePlace {
 export interface CheckHistory {
   /** One per level, whatever the place. Every release reads and writes these. */
   checks: Check[];
-  placeChecks: PlaceCheck[];
+  addressChecks: AddressCheck[];
 }
 
 type Finished = Check & { checked_at: string };
@@ -55,36 +55,42 @@ export function damageIn(checks: readonly Check[]): Check | undefined {
   );
 }
 
-export function placeChecksAt({ placeChecks }: CheckHistory, place: StorePlace): PlaceCheck[] {
-  return placeChecks.filter((check) => isSamePlace(check, place));
+export function addressChecksAt(
+  { addressChecks }: CheckHistory,
+  reachedAt: StoreAddress,
+): AddressCheck[] {
+  return addressChecks.filter((check) => isSameAddress(check, reachedAt));
 }
 
 /** The checks whose damage no later check at their own place has cleared. */
-export function damagedPlaces(history: CheckHistory): PlaceCheck[] {
-  return history.placeChecks.filter(
+export function damagedAddresses(history: CheckHistory): AddressCheck[] {
+  return history.addressChecks.filter(
     (check) =>
       check.outcome === "damaged" &&
-      lastCheck(placeChecksAt(history, check), check.level) === check,
+      lastCheck(addressChecksAt(history, check), check.level) === check,
   );
 }
 
 export function knownDamage(history: CheckHistory | undefined): Check | undefined {
-  return history && (damageIn(history.checks) ?? damagedPlaces(history)[0]);
+  return history && (damageIn(history.checks) ?? damagedAddresses(history)[0]);
 }
 
 /** The checks that speak for a place: its own, and those that were recorded without any. */
-export function checksAt(history: CheckHistory, place: StorePlace): Check[] {
-  const isPlaced = ({ level, checked_at }: Check): boolean =>
-    history.placeChecks.some(
+export function checksAt(history: CheckHistory, reachedAt: StoreAddress): Check[] {
+  const hasAddress = ({ level, checked_at }: Check): boolean =>
+    history.addressChecks.some(
       (placed) => placed.level === level && (placed.checked_at ?? "") >= (checked_at ?? ""),
     );
-  return [...placeChecksAt(history, place), ...history.checks.filter((check) => !isPlaced(check))];
+  return [
+    ...addressChecksAt(history, reachedAt),
+    ...history.checks.filter((check) => !hasAddress(check)),
+  ];
 }
 
 export async function saveCheck(
   catalog: Catalog,
   copyKey: number,
-  check: Check | PlaceCheck,
+  check: Check | AddressCheck,
   session?: Session,
 ): Promise<void> {
   const values = [
@@ -100,7 +106,7 @@ export async function saveCheck(
   } else if (catalog.canWrite("places")) {
     const { address, host, stamp, location, tried_at } = check;
     await catalog.run(
-      "savePlaceCheck",
+      "saveAddressCheck",
       [...values, address, host, stamp, location, tried_at],
       session,
     );

@@ -3,7 +3,7 @@ import { type Dataset, type Entry, type EntryPages, eachEntry, isFrame } from ".
 import { InputError, VaultError } from "../model/errors.ts";
 import { storableJson } from "../model/json.ts";
 import type { Catalog } from "./catalog.ts";
-import { addCopy, addFiles, type Place } from "./copies.ts";
+import { addCopy, addFiles, type CopyRow } from "./copies.ts";
 import { type CatalogedDataset, findDataset } from "./datasets.ts";
 import type { BulkInsert, Session, Value } from "./driver.ts";
 import { measureCopy } from "./sizes.ts";
@@ -54,7 +54,7 @@ export interface Commit {
   /** Undefined leaves the frame rows out, as only a cache may. */
   entries: EntryPages | undefined;
   /** Where the files with the entries' sizes and checksums lie. */
-  place?: Place;
+  row?: CopyRow;
   /** The files that hold its originals at that place. */
   originals?: readonly FileEntry[];
   /** Runs while the dataset's lock is held, and throws to prevent the commit. */
@@ -67,7 +67,7 @@ export interface Commit {
  */
 export async function commitDataset(
   catalog: Catalog,
-  { dataset, entries, place, originals = [], confirm }: Commit,
+  { dataset, entries, row, originals = [], confirm }: Commit,
 ): Promise<CatalogedDataset | undefined> {
   await catalog.prepare();
   return catalog.driver.transaction(dataset.id, async (session) => {
@@ -116,7 +116,7 @@ export async function commitDataset(
         upload.uploaded_at,
       );
     }
-    const copy = place && (await addCopy(catalog, key, place, session));
+    const copy = row && (await addCopy(catalog, key, row, session));
 
     if (copy) {
       await addFiles(session, copy, originals);

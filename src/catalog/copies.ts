@@ -3,13 +3,13 @@
 import type { Entry } from "../model/dataset.ts";
 import { isS3 } from "../model/store-location.ts";
 import type { Catalog } from "./catalog.ts";
-import type { Check, CheckHistory, PlaceCheck } from "./checks.ts";
+import type { AddressCheck, Check, CheckHistory } from "./checks.ts";
 import { knownDamage } from "./checks.ts";
 import type { BulkInsert, Session } from "./driver.ts";
 import { measureCopy } from "./sizes.ts";
 import { checkNotPurged } from "./tombstones.ts";
 
-export interface Place {
+export interface CopyRow {
   store_id: string;
   /** As the PC that recorded it knew it. */
   location: string;
@@ -18,7 +18,7 @@ export interface Place {
   bucket?: string;
 }
 
-export interface Copy extends Place, CheckHistory {
+export interface Copy extends CopyRow, CheckHistory {
   key: number;
 }
 
@@ -54,7 +54,7 @@ export async function copiesByDataset(
         location,
         has_manifest: Boolean(has_manifest),
         checks: [],
-        placeChecks: [],
+        addressChecks: [],
       });
     }
     if (check.level) {
@@ -65,12 +65,12 @@ export async function copiesByDataset(
     return copies;
   }
   const byKey = new Map([...copies.values()].flat().map((copy) => [copy.key, copy]));
-  for (const { copy_id, ...check } of await catalog.run<PlaceCheck & { copy_id: number }>(
-    "placeChecks",
+  for (const { copy_id, ...check } of await catalog.run<AddressCheck & { copy_id: number }>(
+    "addressChecks",
     span,
     session,
   )) {
-    byKey.get(copy_id)?.placeChecks.push(check);
+    byKey.get(copy_id)?.addressChecks.push(check);
   }
   if (!byKey.values().some(({ store_id }) => isS3(store_id))) {
     return copies;
@@ -127,7 +127,7 @@ export async function forgetChecks(
     await catalog.run("forgetChecks", [copyKey], session);
   }
   if (catalog.canWrite("places")) {
-    await catalog.run("forgetPlaceChecks", [copyKey, location ?? null], session);
+    await catalog.run("forgetAddressChecks", [copyKey, location ?? null], session);
   }
 }
 
@@ -138,26 +138,26 @@ export async function hasCopyAt(catalog: Catalog, location: string): Promise<boo
 export async function addCopy(
   catalog: Catalog,
   datasetKey: number,
-  place: Place,
+  row: CopyRow,
   session: Session,
 ): Promise<number> {
-  const [row] = await catalog.run<{ key: number }>(
+  const [added] = await catalog.run<{ key: number }>(
     "addCopy",
-    [datasetKey, place.store_id, place.location, place.has_manifest],
+    [datasetKey, row.store_id, row.location, row.has_manifest],
     session,
   );
-  const { key } = row as { key: number };
-  if (place.bucket !== undefined && catalog.canWrite("places")) {
+  const { key } = added as { key: number };
+  if (row.bucket !== undefined && catalog.canWrite("places")) {
     const known = await catalog.run<{ copy_id: number; identity: string }>(
       "copyBuckets",
       [datasetKey, datasetKey],
       session,
     );
     // Another bucket has taken the address, and the checks of the earlier one say nothing about it.
-    if (known.some(({ copy_id, identity }) => copy_id === key && identity !== place.bucket)) {
+    if (known.some(({ copy_id, identity }) => copy_id === key && identity !== row.bucket)) {
       await forgetChecks(catalog, key, session);
     }
-    await catalog.run("setBucket", [key, place.bucket], session);
+    await catalog.run("setBucket", [key, row.bucket], session);
   }
   return key;
 }
@@ -189,17 +189,17 @@ export async function addFiles(
 export async function recordCopy(
   catalog: Catalog,
   dataset: { id: string; key: number },
-  place: Place,
+  row: CopyRow,
   files: Iterable<readonly Entry[]> | AsyncIterable<readonly Entry[]>,
   formerly?: Copy,
 ): Promise<number> {
   await catalog.prepare();
   return catalog.driver.transaction(dataset.id, async (session) => {
     await checkNotPurged(catalog, dataset.id, session);
-    if (formerly && formerly.store_id !== place.store_id) {
-      await catalog.run("renameCopy", [formerly.key, place.store_id], session);
+    if (formerly && formerly.store_id !== row.store_id) {
+      await catalog.run("renameCopy", [formerly.key, row.store_id], session);
     }
-    const key = await addCopy(catalog, dataset.key, place, session);
+    const key = await addCopy(catalog, dataset.key, row, session);
     for await (const page of files) {
       await addFiles(session, key, page);
     }

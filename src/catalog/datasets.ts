@@ -12,7 +12,7 @@ import { fileEntry } from "../model/dataset.ts";
 import { checkId } from "../model/dataset-id.ts";
 import { DamageError, InputError } from "../model/errors.ts";
 import { isObject, type Json, textFrom } from "../model/json.ts";
-import { PurgedError } from "../model/standing.ts";
+import { PurgedError } from "../model/status.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Session } from "./driver.ts";
 import { findTombstone } from "./tombstones.ts";

@@ -8,7 +8,7 @@ import { textOrder } from "../text/words.ts";
 import type { Catalog } from "./catalog.ts";
 import type { CatalogedDataset, OpenDataset } from "./datasets.ts";
 import { findDataset } from "./datasets.ts";
-import { hiddenKeys } from "./standing.ts";
+import { hiddenKeys } from "./status.ts";
 
 export interface DerivedDataset {
   id: string;

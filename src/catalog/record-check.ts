@@ -1,15 +1,15 @@
 // Recording one check of a copy, so that it can never hide damage that it did not look at.
 
-import type { StorePlace } from "../model/store-place.ts";
-import { isSamePlace } from "../model/store-place.ts";
+import type { StoreAddress } from "../model/store-address.ts";
+import { isSameAddress } from "../model/store-address.ts";
 import type { Catalog } from "./catalog.ts";
-import type { Check, CheckHistory, Findings, Level, PlaceCheck } from "./checks.ts";
-import { damagedPlaces, damageIn, LEVELS, lastCheck, saveCheck } from "./checks.ts";
+import type { AddressCheck, Check, CheckHistory, Findings, Level } from "./checks.ts";
+import { damagedAddresses, damageIn, LEVELS, lastCheck, saveCheck } from "./checks.ts";
 import type { Copy } from "./copies.ts";
 import { copiesOf } from "./copies.ts";
 
 export interface CheckResult {
-  store: { place: StorePlace; location: string; fullLocation: string };
+  store: { reachedAt: StoreAddress; location: string; fullLocation: string };
   level: Level;
   /** By the catalog's clock. An all-clear says nothing about what happened after this. */
   startedAt: string;
@@ -51,7 +51,7 @@ function verdictOf(
   if (findings === "damaged") {
     return { checked_at: now, outcome: findings };
   }
-  const overtaken = [...copy.checks, ...copy.placeChecks].some(
+  const overtaken = [...copy.checks, ...copy.addressChecks].some(
     ({ outcome, checked_at }) => outcome === "damaged" && (checked_at ?? "") >= startedAt,
   );
   return findings === "incomplete" || pausedAfter !== undefined || overtaken
@@ -61,12 +61,12 @@ function verdictOf(
 
 /** Whether an all-clear at this place also ends the damage that the copy is known for. */
 function clearsCopy(copy: Copy, { store, repaired = false }: CheckResult): boolean {
-  if (damagedPlaces(copy).some((damage) => !isSamePlace(damage, store.place))) {
+  if (damagedAddresses(copy).some((damage) => !isSameAddress(damage, store.reachedAt))) {
     return false;
   }
   return (
     !damageIn(copy.checks) ||
-    damagedPlaces(copy).length > 0 ||
+    damagedAddresses(copy).length > 0 ||
     store.location === copy.location ||
     repaired
   );
@@ -76,7 +76,7 @@ function applyResult(
   known: Copy,
   result: CheckResult,
   now: string,
-  hasPlaces: boolean,
+  hasAddresses: boolean,
 ): CheckHistory {
   const { store, level, findings, pausedAfter, startedAt } = result;
   const prepare = <Row extends Check>(check: Row): Row =>
@@ -84,10 +84,10 @@ function applyResult(
   const copy = {
     ...known,
     checks: known.checks.map(prepare),
-    placeChecks: known.placeChecks.map(prepare),
+    addressChecks: known.addressChecks.map(prepare),
   };
   const verdict = verdictOf(copy, result, now);
-  const resumes = pausedAfter !== undefined && (hasPlaces || findings !== "incomplete");
+  const resumes = pausedAfter !== undefined && (hasAddresses || findings !== "incomplete");
   const cursor = {
     resume_after: resumes ? pausedAfter : null,
     resume_outcome: resumes ? findings : null,
@@ -95,13 +95,18 @@ function applyResult(
 
   // Another PC's path to the same files has the same stamp. So has a snapshot, but that cannot be
   // repaired.
-  if (result.repaired && store.place.stamp && verdict.outcome && verdict.outcome !== "damaged") {
-    const isCured = (check: PlaceCheck): boolean =>
+  if (
+    result.repaired &&
+    store.reachedAt.stamp &&
+    verdict.outcome &&
+    verdict.outcome !== "damaged"
+  ) {
+    const isCured = (check: AddressCheck): boolean =>
       check.outcome === "damaged" &&
-      check.stamp === store.place.stamp &&
-      !isSamePlace(check, store.place) &&
+      check.stamp === store.reachedAt.stamp &&
+      !isSameAddress(check, store.reachedAt) &&
       LEVELS.indexOf(check.level) <= LEVELS.indexOf(level);
-    copy.placeChecks = copy.placeChecks.map((check) =>
+    copy.addressChecks = copy.addressChecks.map((check) =>
       isCured(check) ? { ...check, ...NO_CHECK } : check,
     );
   }
@@ -114,29 +119,29 @@ function applyResult(
       ...summary,
       level,
       ...(counts && verdict),
-      ...(hasPlaces ? { resume_after: null, resume_outcome: null } : cursor),
+      ...(hasAddresses ? { resume_after: null, resume_outcome: null } : cursor),
     },
   ];
 
-  const here = copy.placeChecks.filter(
-    (check) => check.level === level && isSamePlace(check, store.place),
+  const here = copy.addressChecks.filter(
+    (check) => check.level === level && isSameAddress(check, store.reachedAt),
   );
-  const own: PlaceCheck = {
+  const own: AddressCheck = {
     ...NO_CHECK,
     ...lastCheck(here),
-    ...store.place,
+    ...store.reachedAt,
     location: store.fullLocation,
     level,
     tried_at: now,
     ...verdict,
     ...cursor,
   };
-  const others = copy.placeChecks.filter((check) => !here.includes(check));
+  const others = copy.addressChecks.filter((check) => !here.includes(check));
   // Other PCs' rows for this place give way to the new one.
   const replaced = here
     .filter(({ host }) => host !== own.host)
     .map((check) => ({ ...check, ...NO_CHECK }));
-  return { checks, placeChecks: [...others, ...replaced, own] };
+  return { checks, addressChecks: [...others, ...replaced, own] };
 }
 
 /** Gives the copy's checks as they are afterwards. */
@@ -157,8 +162,8 @@ export function recordCheck(
       await catalog.now(session),
       catalog.canWrite("places"),
     );
-    const unchanged = new Set<Check>([...copy.checks, ...copy.placeChecks]);
-    for (const check of [...history.checks, ...history.placeChecks]) {
+    const unchanged = new Set<Check>([...copy.checks, ...copy.addressChecks]);
+    for (const check of [...history.checks, ...history.addressChecks]) {
       if (!unchanged.has(check)) {
         await saveCheck(catalog, copyKey, check, session);
       }

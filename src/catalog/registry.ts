@@ -2,7 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
-import type { CatalogPlace } from "../model/destination.ts";
+import type { CatalogAddress } from "../model/destination.ts";
 import { InputError } from "../model/errors.ts";
 import { Connections } from "../system/connections.ts";
 import type { PostgresAddress } from "./address.ts";
@@ -30,7 +30,7 @@ export class CatalogRegistry {
   }
 
   /** Of this command's own catalog. */
-  place(): CatalogPlace {
+  address(): CatalogAddress {
     const { login, catalog } = this.#settings;
     if (login !== undefined) {
       return { login: resolve(login) };
@@ -42,15 +42,15 @@ export class CatalogRegistry {
   }
 
   /** Undefined for an embedded catalog. */
-  addressOf(place: CatalogPlace = this.place()): PostgresAddress | undefined {
-    if (place.login) {
-      return readLogin(place.login, this.warn);
+  postgresAddress(address: CatalogAddress = this.address()): PostgresAddress | undefined {
+    if (address.login) {
+      return readLogin(address.login, this.warn);
     }
-    if (!place.url) {
+    if (!address.url) {
       return undefined;
     }
     // The journal has the URL without its password, and this command's settings may have it with.
-    return parseUrl((place.url === this.place().url && this.#settings.catalog) || place.url);
+    return parseUrl((address.url === this.address().url && this.#settings.catalog) || address.url);
   }
 
   #once(key: string, open: () => Promise<Catalog>): Promise<Catalog> {
@@ -62,37 +62,37 @@ export class CatalogRegistry {
   }
 
   open({
-    place = this.place(),
+    address = this.address(),
     create = false,
   }: {
-    place?: CatalogPlace;
+    address?: CatalogAddress;
     create?: boolean;
   } = {}): Promise<Catalog> {
-    return this.#once(JSON.stringify(place), async () => {
-      const address = this.addressOf(place);
-      if (address) {
+    return this.#once(JSON.stringify(address), async () => {
+      const server = this.postgresAddress(address);
+      if (server) {
         const { openPostgres } = await import("./postgres.ts");
-        return Catalog.open(await openPostgres(address));
+        return Catalog.open(await openPostgres(server));
       }
-      if (place.file && !create && !existsSync(place.file)) {
-        throw new InputError(`The catalog ${place.file} does not exist.`);
+      if (address.file && !create && !existsSync(address.file)) {
+        throw new InputError(`The catalog ${address.file} does not exist.`);
       }
       return Catalog.open(
-        openEmbedded(place.file ?? join(this.#settings.home, "catalog.sqlite"), !place.file),
+        openEmbedded(address.file ?? join(this.#settings.home, "catalog.sqlite"), !address.file),
       );
     });
   }
 
   /** Undefined where there is nothing cached, as for an embedded catalog. */
   async cache({
-    place,
+    address,
     create,
   }: {
-    place?: CatalogPlace;
+    address?: CatalogAddress;
     create: boolean;
   }): Promise<Catalog | undefined> {
-    const address = this.addressOf(place);
-    const file = address && cacheFile(this.#settings.home, address);
+    const server = this.postgresAddress(address);
+    const file = server && cacheFile(this.#settings.home, server);
     if (!file || (!create && !existsSync(file))) {
       return undefined;
     }

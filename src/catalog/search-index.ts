@@ -1,12 +1,12 @@
 import { idProject } from "../model/dataset-id.ts";
-import type { Placement } from "../model/placement.ts";
-import { slashed } from "../model/placement.ts";
 import { formatProperty } from "../model/property.ts";
+import type { SourceRecord } from "../model/source-record.ts";
+import { slashed } from "../model/source-record.ts";
 import { sha256 } from "../system/checksum.ts";
 import { textOrder } from "../text/words.ts";
 import type { Catalog } from "./catalog.ts";
 import { readColumns } from "./columns.ts";
-import { unplacedUploads } from "./placements.ts";
+import { uploadsWithoutRecord } from "./source-records.ts";
 import type { Versions } from "./versions.ts";
 import { firstSeriesKeys, readVersions } from "./versions.ts";
 
@@ -44,11 +44,11 @@ export interface SearchIndex {
   /** The newest first. */
   datasets: Indexed[];
   versions: Versions;
-  /** Some placements are too long to be held, and have to be searched in the catalog. */
-  hasLongPlacements: boolean;
+  /** Some source records are too long to be held, and have to be searched in the catalog. */
+  hasLongSourceRecords: boolean;
 }
 
-export const LONGEST_HELD_PLACEMENT = 4000;
+export const LONGEST_HELD_RECORD = 4000;
 
 const COLUMNS = [
   "id",
@@ -99,23 +99,23 @@ async function noteTexts(catalog: Catalog): Promise<Map<number, string>> {
 async function pathTexts(
   catalog: Catalog,
   firstOf: (key: number) => number,
-): Promise<{ paths: Map<number, string>; hasLongPlacements: boolean }> {
+): Promise<{ paths: Map<number, string>; hasLongSourceRecords: boolean }> {
   const paths = new Map<number, string>();
-  for (const { key, path } of await unplacedUploads(catalog)) {
+  for (const { key, path } of await uploadsWithoutRecord(catalog)) {
     append(paths, firstOf(key), path);
   }
   type Row = { key: number; record: string | null };
-  const rows = await catalog.runIfThere<Row>("history", "searchPlacements", [
-    LONGEST_HELD_PLACEMENT,
+  const rows = await catalog.runIfThere<Row>("history", "searchSourceRecords", [
+    LONGEST_HELD_RECORD,
   ]);
   for (const { key, record } of rows) {
-    const { base = "", files = [] }: Partial<Placement> = JSON.parse(record ?? "{}");
+    const { base = "", files = [] }: Partial<SourceRecord> = JSON.parse(record ?? "{}");
     append(paths, firstOf(key), files.map(([name]) => `${slashed(base)}/${name}`).join("\n"));
   }
-  return { paths, hasLongPlacements: rows.some(({ record }) => record === null) };
+  return { paths, hasLongSourceRecords: rows.some(({ record }) => record === null) };
 }
 
-/** Differs whenever the index would. Notes and placements are only ever added. */
+/** Differs whenever the index would. Notes and source records are only ever added. */
 export async function indexStamp(catalog: Catalog): Promise<string> {
   const tables = [
     catalog.hasDatasets && "data_set",
@@ -127,7 +127,7 @@ export async function indexStamp(catalog: Catalog): Promise<string> {
     `select ${tables.map((table, at) => `${table ? `(select count(*) from ${table})` : 0} as count${at}`)}`,
   );
   return sha256(
-    JSON.stringify([catalog.label, counts, await catalog.runIfThere("history", "standings")]),
+    JSON.stringify([catalog.label, counts, await catalog.runIfThere("history", "statuses")]),
   );
 }
 
@@ -168,7 +168,7 @@ export class IndexBuilder {
     const { driver } = catalog;
     const versions = await readVersions(catalog);
     if (!catalog.hasDatasets) {
-      return { datasets: [], versions, hasLongPlacements: false };
+      return { datasets: [], versions, hasLongSourceRecords: false };
     }
     const all = await readColumns<Listed & { key: number }>(
       driver,
@@ -184,7 +184,7 @@ export class IndexBuilder {
       await this.#readFixed(catalog, fresh);
     }
     const firstOf = await firstSeriesKeys(catalog);
-    const [notes, { paths, hasLongPlacements }] = await Promise.all([
+    const [notes, { paths, hasLongSourceRecords }] = await Promise.all([
       noteTexts(catalog),
       pathTexts(catalog, firstOf),
     ]);
@@ -209,6 +209,6 @@ export class IndexBuilder {
         textOrder(b.listed.date_time ?? "", a.listed.date_time ?? "") ||
         textOrder(a.listed.id, b.listed.id),
     );
-    return { datasets, versions, hasLongPlacements };
+    return { datasets, versions, hasLongSourceRecords };
   }
 }

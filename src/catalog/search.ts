@@ -10,8 +10,8 @@ import { naturalOrder, textOrder } from "../text/words.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Bind, Driver, Value } from "./driver.ts";
 import { notesAcross } from "./notes.ts";
-import { keysBySource } from "./placements.ts";
-import { halfPurgedKeys, withdrawnKeys } from "./standing.ts";
+import { keysBySource } from "./source-records.ts";
+import { halfPurgedKeys, withdrawnKeys } from "./status.ts";
 import { firstSeriesKeys } from "./versions.ts";
 
 /** Every filter that is given must hold. Text is matched as a literal substring. */

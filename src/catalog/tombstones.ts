@@ -1,8 +1,8 @@
 // What is left of purged datasets.
 
 import { asciiJson } from "../model/json.ts";
-import type { Tombstone } from "../model/standing.ts";
-import { PurgedError } from "../model/standing.ts";
+import type { Tombstone } from "../model/status.ts";
+import { PurgedError } from "../model/status.ts";
 import { sha256 } from "../system/checksum.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Session } from "./driver.ts";

@@ -9,8 +9,8 @@ import { type Copy, copiesOf, recordCopy } from "./copies.ts";
 import { type CatalogedDataset, entriesOf, findDataset, requireDataset } from "./datasets.ts";
 import { addRevisions, revisionsOf } from "./notes.ts";
 import { recordedOriginals } from "./originals.ts";
-import { addPlacement, placementIds, readPlacement } from "./placements.ts";
-import { mergeStanding, standingOf } from "./standing.ts";
+import { addSourceRecord, readSourceRecord, sourceRecordIds } from "./source-records.ts";
+import { mergeStatus, statusOfDataset } from "./status.ts";
 
 export interface CopyOptions {
   /** False leaves the frame rows out, which only a cache may do. */
@@ -35,7 +35,7 @@ async function isSame(
   if (dataset.upload || other.upload) {
     return dataset.upload?.token === other.upload?.token;
   }
-  const isCorrected = (await standingOf(from, dataset)) ?? (await standingOf(to, other));
+  const isCorrected = (await statusOfDataset(from, dataset)) ?? (await statusOfDataset(to, other));
   const outline = ({ frames, storage_dir, description }: Dataset): string =>
     JSON.stringify([frames, storage_dir, !isCorrected && description]);
   if (outline(dataset) !== outline(other)) {
@@ -93,7 +93,7 @@ async function copyCopyRecords(
       copy,
       withFiles === "none" ? [] : entriesOf(from, dataset, { copy: copy.key }),
     );
-    for (const check of behind ? [...copy.checks, ...copy.placeChecks] : []) {
+    for (const check of behind ? [...copy.checks, ...copy.addressChecks] : []) {
       await saveCheck(to, key, check);
     }
   }
@@ -118,14 +118,14 @@ export async function copyDataset(
   if (dataset.parent !== null && !(await findDataset(to, dataset.parent))) {
     await copyDataset(from, to, dataset.parent, { frames: !isCache }, [...lineage, id]);
   }
-  const [place] = await copiesOf(from, dataset);
+  const [row] = await copiesOf(from, dataset);
   const entries = (): EntryPages =>
-    copyOptions.entries ?? entriesOf(from, dataset, { metadata: true, copy: place?.key });
+    copyOptions.entries ?? entriesOf(from, dataset, { metadata: true, copy: row?.key });
   const wanted = copyOptions.frames || !dataset.frames;
   const existing = await commitDataset(to, {
     dataset,
     entries: wanted ? entries() : undefined,
-    place,
+    row,
   });
   if (existing && !(await isSame(from, dataset, to, existing, !isCache))) {
     throw new IdConflictError(`${to.label} has another dataset under the ID ${id}.`);
@@ -145,11 +145,13 @@ export async function copyDataset(
   }
   await copyCopyRecords(from, dataset, to, target, hollow ? (wanted ? "all" : "none") : "changed");
   await addRevisions(to, target, await revisionsOf(from, dataset));
-  await mergeStanding(to, id, await standingOf(from, dataset));
-  const known = new Set(await placementIds(to, target));
-  for (const placement of (await placementIds(from, dataset)).filter((own) => !known.has(own))) {
+  await mergeStatus(to, id, await statusOfDataset(from, dataset));
+  const known = new Set(await sourceRecordIds(to, target));
+  for (const sourceRecord of (await sourceRecordIds(from, dataset)).filter(
+    (own) => !known.has(own),
+  )) {
     await to.require("history");
-    await addPlacement(to, target, await readPlacement(from, dataset, placement));
+    await addSourceRecord(to, target, await readSourceRecord(from, dataset, sourceRecord));
   }
   return !existing;
 }

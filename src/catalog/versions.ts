@@ -2,7 +2,7 @@
 // the key of its first.
 
 import type { Catalog } from "./catalog.ts";
-import { withdrawnKeys } from "./standing.ts";
+import { withdrawnKeys } from "./status.ts";
 
 /** Gives the key of the first series of a dataset's source. */
 export async function firstSeriesKeys(catalog: Catalog): Promise<(key: number) => number> {
@@ -35,13 +35,13 @@ export async function readVersions(catalog: Catalog): Promise<Versions> {
         (JSON.parse(replaces) as string[]).map((id) => [id, firstOf(key)] as const),
       ),
     );
-    const owners = await catalog.run<{ key: number; id: string }>("placementOwners");
-    for (const [key, placements] of Map.groupBy(owners, (owner) => firstOf(owner.key))) {
-      const later = placements.flatMap(({ id }) => replacedBy.get(id) ?? []);
+    const owners = await catalog.run<{ key: number; id: string }>("sourceRecordOwners");
+    for (const [key, sourceRecords] of Map.groupBy(owners, (owner) => firstOf(owner.key))) {
+      const later = sourceRecords.flatMap(({ id }) => replacedBy.get(id) ?? []);
       for (const next of later) {
         predecessors.set(next, (predecessors.get(next) ?? new Set()).add(key));
       }
-      if (later.length === placements.length) {
+      if (later.length === sourceRecords.length) {
         successors.set(key, Math.max(...later));
       }
     }
@@ -61,8 +61,8 @@ export async function readVersions(catalog: Catalog): Promise<Versions> {
 export async function predecessorsOf(catalog: Catalog, id: string): Promise<string[]> {
   const rows = await catalog.runIfThere<{ replaces: string }>("history", "replacedBy", [id]);
   const ids = new Set<string>();
-  for (const placement of rows.flatMap(({ replaces }) => JSON.parse(replaces) as string[])) {
-    for (const owner of await catalog.run<{ id: string }>("placementOwner", [placement])) {
+  for (const sourceRecord of rows.flatMap(({ replaces }) => JSON.parse(replaces) as string[])) {
+    for (const owner of await catalog.run<{ id: string }>("sourceRecordOwner", [sourceRecord])) {
       ids.add(owner.id);
     }
   }

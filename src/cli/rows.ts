@@ -1,7 +1,7 @@
 // Printing a table that need not fit in memory.
 
 import { asciiJson } from "../model/json.ts";
-import type { Rows } from "../operations/objects/table.ts";
+import type { Rows } from "../operations/derive/objects/table.ts";
 import type { Output } from "./output.ts";
 
 export async function printCsv(out: Output, { columns, batches }: Rows): Promise<void> {

@@ -1,4 +1,4 @@
-import type { Vault } from "../operations/vault/vault.ts";
+import type { Vault } from "../archive/vault.ts";
 import type { Flags, Settings } from "../settings/layers.ts";
 import { loadSettings } from "../settings/layers.ts";
 import { vaultOptions } from "../settings/resolve.ts";
@@ -48,7 +48,7 @@ export class Session {
   }
 
   async vault({ settings = this.settings(), showProgress = true } = {}): Promise<Vault> {
-    const { Vault } = await import("../operations/vault/vault.ts");
+    const { Vault } = await import("../archive/vault.ts");
     const options = { ...vaultOptions(this.home, settings), newStore: this.#args["new-store"] };
     this.#vault ??= new Vault(options, {
       signal: this.signal,

@@ -24,7 +24,7 @@ export const OUTPUT = grouped("Output:", {
   quiet: flag("Print only results that were asked for, and problems", { alias: "q" }),
 });
 
-export const PLACES = grouped("Catalog and store:", {
+export const ADDRESSES = grouped("Catalog and store:", {
   login: setting("imagingDB's credentials file"),
   catalog: setting("A postgres:// URL, or an embedded catalog's file"),
   store: setting("A folder, s3://BUCKET/PREFIX, or a store's name"),
@@ -74,7 +74,7 @@ export const OVERWRITE = { overwrite: flag("Replace what has that name") };
 
 /** Those that decide what a command's settings are. */
 export type SettingArguments = Partial<
-  Arguments<typeof PLACES & typeof TRANSFER & typeof NEW_STORE>
+  Arguments<typeof ADDRESSES & typeof TRANSFER & typeof NEW_STORE>
 > & { template?: string };
 
 /** The dataset's ID, which may be an argument or, as in imagingDB, a flag. */

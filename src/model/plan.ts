@@ -3,8 +3,8 @@
 import type { Acquisition, FrameEntry, FrameSummary } from "./dataset.ts";
 import type { JsonObject } from "./json.ts";
 import type { SourceFrame } from "./pixel-ref.ts";
-import type { Probe } from "./placement.ts";
 import type { OriginalItem } from "./recipe.ts";
+import type { Probe } from "./source-record.ts";
 
 export interface Plan {
   fingerprint: string;

@@ -1,15 +1,15 @@
 // What the server keeps between requests.
 
+import type { Vault } from "../archive/vault.ts";
 import { type ZarrLayout, zarrLayout } from "../formats/ome-zarr.ts";
 import { halve, halveLabels } from "../formats/pyramid.ts";
+import { DatasetView } from "../frames/dataset-view.ts";
 import { isLabels } from "../model/dataset.ts";
 import type { Window } from "../model/display.ts";
 import { AXES, type Coordinate, describeCoordinate, type Image } from "../model/frame.ts";
-import { DatasetView } from "../operations/pixels/dataset-view.ts";
 import { picture, windowsAcross } from "../operations/pixels/preview.ts";
 import { projected } from "../operations/pixels/projection.ts";
 import { provenanceOf } from "../operations/pixels/provenance.ts";
-import type { Vault } from "../operations/vault/vault.ts";
 import type { SharedCache } from "../system/shared-cache.ts";
 import { sharedCache } from "../system/shared-cache.ts";
 import { Finder } from "./finder.ts";

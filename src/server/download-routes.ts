@@ -1,8 +1,8 @@
 import { Assembler, seriesOpener } from "../archive/originals/assembler.ts";
 import type { Original } from "../archive/originals/format.ts";
 import { folded } from "../catalog/search-index.ts";
+import { omeTiffOf } from "../frames/ome-tiff.ts";
 import { isRecipe } from "../model/recipe.ts";
-import { omeTiffOf } from "../operations/pixels/ome-tiff.ts";
 import { openSource } from "../operations/restore/restore.ts";
 import { sendOriginal, sendTar, tarBytes } from "../operations/restore/stream.ts";
 import { percentEscaped } from "../system/raw-names.ts";

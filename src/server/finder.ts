@@ -3,15 +3,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Catalog } from "../catalog/catalog.ts";
 import { damagedDatasets } from "../catalog/copies.ts";
-import { keysByPlacement } from "../catalog/placements.ts";
 import { search } from "../catalog/search.ts";
 import type { Indexed, Listed, SearchIndex } from "../catalog/search-index.ts";
-import {
-  folded,
-  IndexBuilder,
-  indexStamp,
-  LONGEST_HELD_PLACEMENT,
-} from "../catalog/search-index.ts";
+import { folded, IndexBuilder, indexStamp, LONGEST_HELD_RECORD } from "../catalog/search-index.ts";
+import { keysBySourceRecord } from "../catalog/source-records.ts";
 import { naturalOrder, textOrder } from "../text/words.ts";
 
 export const FACETS = ["project", "microscope", "month"] as const;
@@ -130,7 +125,7 @@ export class Finder {
     wanted: Search,
     visitor: { isGuest: boolean; sees(id: string): boolean },
   ): Promise<Results> {
-    const { datasets, versions, hasLongPlacements } = await this.index(catalog);
+    const { datasets, versions, hasLongSourceRecords } = await this.index(catalog);
     const { words, where } = parseBox(wanted.q);
     const { isGuest } = visitor;
     let found = datasets.filter(({ listed }) => visitor.sees(listed.id));
@@ -145,8 +140,8 @@ export class Finder {
     found = met ? found.filter(({ key }) => met.has(key)) : found;
     for (const word of words) {
       const keys = new Set(
-        hasLongPlacements && !isGuest
-          ? await keysByPlacement(catalog, word, true, LONGEST_HELD_PLACEMENT)
+        hasLongSourceRecords && !isGuest
+          ? await keysBySourceRecord(catalog, word, true, LONGEST_HELD_RECORD)
           : [],
       );
       const families = new Set(

@@ -2,11 +2,11 @@
 
 import { labelsOf } from "../analysis/labels.ts";
 import { LARGEST_INDEX } from "../model/frame.ts";
-import { columnsOf, ObjectLines } from "../operations/objects/measure.ts";
-import { placesOf } from "../operations/objects/objects.ts";
-import { summarized } from "../operations/objects/summary.ts";
-import type { Subject } from "../operations/objects/table.ts";
-import { findTable, storedRows } from "../operations/objects/table.ts";
+import { columnsOf, ObjectLines } from "../operations/derive/objects/measure.ts";
+import { placesOf } from "../operations/derive/objects/objects.ts";
+import { summarized } from "../operations/derive/objects/summary.ts";
+import type { Subject } from "../operations/derive/objects/table.ts";
+import { findTable, storedRows } from "../operations/derive/objects/table.ts";
 import type { WellSummary } from "./dataset-cache.ts";
 import { HttpError, json, type QueryParameters } from "./reply.ts";
 import type { Route } from "./route.ts";

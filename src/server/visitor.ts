@@ -1,13 +1,14 @@
 // Who is asking, and which datasets they may see. Every route gets at datasets through this.
+
+import type { Vault } from "../archive/vault.ts";
 import { askCatalog, openDataset } from "../catalog/cached.ts";
 import type { OpenDataset } from "../catalog/datasets.ts";
 import { currentChildren } from "../catalog/derived.ts";
 import { seriesOfSource } from "../catalog/series.ts";
 import { findShare } from "../catalog/shares.ts";
-import { hiddenIds } from "../catalog/standing.ts";
+import { hiddenIds } from "../catalog/status.ts";
+import { DatasetView } from "../frames/dataset-view.ts";
 import type { CropSelection } from "../model/selection.ts";
-import { DatasetView } from "../operations/pixels/dataset-view.ts";
-import type { Vault } from "../operations/vault/vault.ts";
 import type { DatasetCache } from "./dataset-cache.ts";
 import { HttpError } from "./reply.ts";
 

@@ -1,9 +1,10 @@
 // From settings to what operations take.
+
+import type { VaultOptions } from "../archive/vault.ts";
 import { readJsonObject } from "../formats/json.ts";
 import { InputError } from "../model/errors.ts";
 import type { SourceOptions } from "../model/source.ts";
 import { isS3 } from "../model/store-location.ts";
-import type { VaultOptions } from "../operations/vault/vault.ts";
 import { pathOf, RANK, type Settings } from "./layers.ts";
 
 function storeOf(settings: Settings, stores: Readonly<Record<string, string>>): string | undefined {

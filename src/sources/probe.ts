@@ -4,8 +4,8 @@
 import type { Hash } from "node:crypto";
 import { createHash } from "node:crypto";
 import { readRange, withBytes } from "../formats/bytes.ts";
-import type { Probe } from "../model/placement.ts";
 import type { SourceItems } from "../model/plan.ts";
+import type { Probe } from "../model/source-record.ts";
 import { textOrder } from "../text/words.ts";
 import { unreadable } from "./file-tree.ts";
 import { pathOfItem } from "./originals/items.ts";

@@ -1,5 +1,5 @@
 import { DamageError, UnreachableError, VaultError } from "../model/errors.ts";
-import type { StorePlace } from "../model/store-place.ts";
+import type { StoreAddress } from "../model/store-address.ts";
 import type { BatchTarget } from "../system/file-batch.ts";
 import type { ByteRange } from "../system/local-file.ts";
 
@@ -28,8 +28,8 @@ export interface Receipts {
 }
 
 /** Equal for two stores that hold one set of files, however each was reached. */
-export function instanceOf({ kind, identity, id, place }: Store): string {
-  return `${identity ?? (kind === "s3" ? id.replace(/\?.*/, "") : "")} ${place.stamp}`;
+export function instanceOf({ kind, identity, id, reachedAt }: Store): string {
+  return `${identity ?? (kind === "s3" ? id.replace(/\?.*/, "") : "")} ${reachedAt.stamp}`;
 }
 
 /**
@@ -42,7 +42,7 @@ export interface Store {
   readonly id: string;
   /** From its identity file. Null if it has none, and undefined if that cannot be read. */
   readonly identity: string | null | undefined;
-  readonly place: StorePlace;
+  readonly reachedAt: StoreAddress;
   readonly location: string;
   /** The location with the endpoint that the environment gave. */
   readonly fullLocation: string;

@@ -5,12 +5,12 @@ import type { Store } from "./store.ts";
  * through `get`.
  */
 export function storeView(store: Store, changes: Partial<Store>): Store {
-  const { kind, id, identity, place, location, fullLocation, concurrency } = store;
+  const { kind, id, identity, reachedAt, location, fullLocation, concurrency } = store;
   return {
     kind,
     id,
     identity,
-    place,
+    reachedAt,
     location,
     fullLocation,
     concurrency,

@@ -1,6 +1,7 @@
 // Noticing a mount whose server has stopped answering. Calls on it then neither fail nor return.
 
 import { statfs } from "node:fs/promises";
+import { UnreachableError } from "../model/errors.ts";
 
 const QUIET_MS = 5000;
 const ANSWER_WITHIN_MS = 10_000;
@@ -78,4 +79,16 @@ export class Watchdog {
     this.#heard();
     this.#givenUp = true;
   }
+}
+
+/**
+ * A source is read with calls that hold this thread, so a mount that hangs has to be found out
+ * before.
+ */
+export async function checkAnswers(path: string): Promise<void> {
+  const watchdog = new Watchdog(
+    path,
+    () => new UnreachableError(`The source ${path} does not answer.`),
+  );
+  await watchdog.watch(() => statfs(path).catch(() => {}));
 }

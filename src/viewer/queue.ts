@@ -1,5 +1,5 @@
+import type { JobStatus } from "../jobs/status.ts";
 import { messageOf } from "../model/errors.ts";
-import type { JobStatus } from "../operations/upload/status.ts";
 import { count } from "../text/words.ts";
 import { ask, fill, make } from "./dom.ts";
 

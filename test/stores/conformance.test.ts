@@ -2,8 +2,8 @@
 
 import assert from "node:assert/strict";
 import { localFile, sendFile } from "../../src/archive/large-file.ts";
+import { Vault } from "../../src/archive/vault.ts";
 import { parseS3 } from "../../src/model/store-location.ts";
-import { Vault } from "../../src/operations/vault/vault.ts";
 import { openFolder } from "../../src/stores/folder/open.ts";
 import { StoreMemory } from "../../src/stores/identity.ts";
 import { partSizeFor } from "../../src/stores/s3/multipart.ts";

@@ -4,7 +4,7 @@ import { storableText } from "../../model/json.ts";
 import { count } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { flag, requiredText, text } from "../options.ts";
-import { PLACES } from "../shared-options.ts";
+import { ADDRESSES } from "../shared-options.ts";
 
 const ID = "LAB-2025-03-14-09-30-00-0001";
 const ALL_SERIES = { "all-series": flag("Every series of the dataset's source") };
@@ -16,7 +16,7 @@ export const editCommand = defineCommand({
     description: text("What the dataset is"),
     microscope: text("Where it was acquired"),
     ...ALL_SERIES,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [[`edit ${ID} --description "Kidney, day 3"`, "The earlier text is gone for good"]],
   async run({ dataset, description, microscope, "all-series": allSeries }, session) {
@@ -43,7 +43,7 @@ export const withdrawCommand = defineCommand({
     reason: text("Why it is withdrawn"),
     undo: flag("Bring it back"),
     ...ALL_SERIES,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     [`withdraw ${ID} --reason "Wrong sample"`, "Nothing is erased; `query --withdrawn` lists it"],
@@ -73,7 +73,7 @@ export const purgeCommand = defineCommand({
     confirm: requiredText("The same ID again"),
     ...ALL_SERIES,
     "with-duplicates": flag("Even if files at other paths are archived only as its duplicates"),
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [[`purge ${ID} --confirm ${ID}`, "It cannot be undone"]],
   async run(args, session) {

@@ -4,7 +4,7 @@ import { count } from "../../text/words.ts";
 import { defineCommand, type Result } from "../command.ts";
 import { flag, requiredText } from "../options.ts";
 import type { Session } from "../session.ts";
-import { datasetsOf, FILTERS, PLACES } from "../shared-options.ts";
+import { ADDRESSES, datasetsOf, FILTERS } from "../shared-options.ts";
 
 const care = (): Promise<typeof import("../../operations/catalog/maintenance.ts")> =>
   import("../../operations/catalog/maintenance.ts");
@@ -22,7 +22,7 @@ function printCatalogCopy({ out }: Session, copied: CatalogCopyResult, target: s
 const migrate = defineCommand({
   usage: "catalog migrate",
   summary: "Add framevault's tables and indexes to a database",
-  options: { "dry-run": flag("Only say what would be added"), ...PLACES },
+  options: { "dry-run": flag("Only say what would be added"), ...ADDRESSES },
   examples: [
     ["catalog migrate --login owner.json --dry-run", "See what an imagingDB database would gain"],
   ],
@@ -60,7 +60,7 @@ const pull = defineCommand({
   options: {
     frames: flag("--no-frames leaves out the frame rows, which download needs", { on: true }),
     ...FILTERS,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [["catalog pull", "Before going offline"]],
   run: async (args, session) =>
@@ -77,7 +77,7 @@ const copy = defineCommand({
   options: {
     to: requiredText("A postgres:// URL, a login file, or an embedded catalog's file"),
     ...FILTERS,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     [
@@ -100,7 +100,7 @@ const rebuild = defineCommand({
   summary: "Restore missing catalog rows from a store's manifests",
   options: {
     orphans: flag("Restore a dataset even if its parent is lost"),
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [["catalog rebuild --store Z:\\imaging", "After the database is lost"]],
   async run(args, session) {
@@ -139,7 +139,7 @@ const retire = defineCommand({
   options: {
     force: flag("Even where it has a dataset's only copy"),
     ...FILTERS,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     [

@@ -8,7 +8,7 @@ import { machineFile } from "../../system/user-folders.ts";
 import { defineCommand } from "../command.ts";
 import { flag } from "../options.ts";
 import type { Session } from "../session.ts";
-import { PLACES, TRANSFER } from "../shared-options.ts";
+import { ADDRESSES, TRANSFER } from "../shared-options.ts";
 
 const WHICH_FILE = {
   machine: flag("Change the file that all of this PC's users share"),
@@ -34,7 +34,7 @@ function settingsIfSound(session: Session): Settings {
 const listCommand = defineCommand({
   usage: "config list",
   summary: "Show each setting, and where it comes from",
-  options: { ...PLACES, ...TRANSFER },
+  options: { ...ADDRESSES, ...TRANSFER },
   examples: [["config list", "Passwords are masked"]],
   epilogue: `Settings:\n${ALL_KEYS.map(([name, { about }]) => `  ${name.padEnd(16)} ${about}`).join("\n")}`,
   async run(_args, session) {
@@ -69,7 +69,7 @@ const listCommand = defineCommand({
 const get = defineCommand({
   usage: "config get <key>",
   summary: "Print one setting",
-  options: PLACES,
+  options: ADDRESSES,
   examples: [["config get store", "Exits 1 if it is not set"]],
   async run(args, session) {
     const key = requireKey(args.key);

@@ -6,9 +6,9 @@ import { defineCommand } from "../command.ts";
 import { flag, integer, list, requiredText, text } from "../options.ts";
 import type { Output } from "../output.ts";
 import {
+  ADDRESSES,
   CORRECT,
   CROP,
-  PLACES,
   SELECTION,
   SHARD,
   selectionOf,
@@ -20,7 +20,7 @@ const CYCLE = "LAB-2025-03-16-14-00-00-0001";
 const MOST_LISTED = 12;
 
 const REPLACE = { overwrite: flag("Take the place of an earlier one, which stays in the archive") };
-const COMMON = { ...REPLACE, ...SELECTION, ...PLACES, ...TRANSFER };
+const COMMON = { ...REPLACE, ...SELECTION, ...ADDRESSES, ...TRANSFER };
 
 function printResult(
   out: Output,

@@ -4,14 +4,14 @@ import { pathOf } from "../../settings/layers.ts";
 import { requestDefaults } from "../../settings/resolve.ts";
 import { count } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
-import { NEW_STORE, PLACES } from "../shared-options.ts";
+import { ADDRESSES, NEW_STORE } from "../shared-options.ts";
 
 const TONES = { ok: undefined, warning: "yellow", failed: "red" } as const;
 
 export const doctor = defineCommand({
   usage: "doctor",
   summary: "Check the settings, the catalog, the stores and the journal",
-  options: { ...NEW_STORE, ...PLACES },
+  options: { ...NEW_STORE, ...ADDRESSES },
   examples: [["doctor", "Each failure comes with a fix"]],
   async run(_args, session) {
     const { out } = session;
@@ -32,7 +32,7 @@ export const doctor = defineCommand({
       const template = pathOf(settings.get("template"));
       requestDefaults(settings, out.warn);
       if (template) {
-        (await import("../../operations/notes/template.ts")).readTemplate(template, out.warn);
+        (await import("../../interchange/template.ts")).readTemplate(template, out.warn);
       }
       const opened = await session.vault({ settings });
       tell({

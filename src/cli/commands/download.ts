@@ -1,7 +1,7 @@
 import { count } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { flag, requiredText, text } from "../options.ts";
-import { datasetId, PLACES, SELECTION, selectionOf, TRANSFER } from "../shared-options.ts";
+import { ADDRESSES, datasetId, SELECTION, selectionOf, TRANSFER } from "../shared-options.ts";
 
 export const download = defineCommand({
   usage: "download [dataset]",
@@ -13,7 +13,7 @@ export const download = defineCommand({
     download: flag("--no-download writes only those", { on: true }),
     overwrite: flag("Replace files that are there and differ"),
     ...SELECTION,
-    ...PLACES,
+    ...ADDRESSES,
     ...TRANSFER,
   },
   examples: [

@@ -4,7 +4,7 @@ import type { Amount } from "../../operations/free/candidates.ts";
 import { byteSize, count } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { flag, integer, parsed } from "../options.ts";
-import { PLACES, TRANSFER } from "../shared-options.ts";
+import { ADDRESSES, TRANSFER } from "../shared-options.ts";
 import { TREE, treeOptionsOf } from "./ingest.ts";
 
 const DEFAULTS = { olderThan: "30d", copies: 2 };
@@ -29,7 +29,7 @@ export const freeCommand = defineCommand({
     ),
     "same-disk": flag("Even if all of them lie on the same disk as the files"),
     ...TREE,
-    ...PLACES,
+    ...ADDRESSES,
     ...TRANSFER,
   },
   examples: [

@@ -1,8 +1,8 @@
+import type { TreeOptions } from "../../disk/open-tree.ts";
 import { InputError } from "../../model/errors.ts";
 import { failureOf, worstOf } from "../../model/failure.ts";
 import { parseDuration } from "../../model/time.ts";
 import type { IngestOptions, IngestResult, IngestUpload } from "../../operations/ingest/result.ts";
-import type { TreeOptions } from "../../operations/tree/open-tree.ts";
 import type { Settings } from "../../settings/layers.ts";
 import { pathOf, userFile } from "../../settings/layers.ts";
 import { requestDefaults } from "../../settings/resolve.ts";
@@ -11,7 +11,7 @@ import { defineCommand } from "../command.ts";
 import { flag, list, parsed, text } from "../options.ts";
 import type { Output, Tone } from "../output.ts";
 import type { Session } from "../session.ts";
-import { NEW_STORE, PLACES, setting, TRANSFER } from "../shared-options.ts";
+import { ADDRESSES, NEW_STORE, setting, TRANSFER } from "../shared-options.ts";
 
 const SETTLE = "30m";
 
@@ -142,7 +142,7 @@ export const ingestCommand = defineCommand({
       parseDuration,
     ),
     ...NEW_STORE,
-    ...PLACES,
+    ...ADDRESSES,
     ...TRANSFER,
   },
   examples: [

@@ -1,14 +1,14 @@
+import type { Template } from "../../interchange/template.ts";
 import { InputError } from "../../model/errors.ts";
 import { worstOf } from "../../model/failure.ts";
 import type { Change } from "../../model/notes.ts";
 import { formatProperty, isUnder } from "../../model/property.ts";
-import type { Template } from "../../operations/notes/template.ts";
 import { pathOf } from "../../settings/layers.ts";
 import { count, naturalOrder } from "../../text/words.ts";
 import { defineCommand, type Result } from "../command.ts";
 import { choice, flag, list, requiredText, text } from "../options.ts";
 import type { Session } from "../session.ts";
-import { datasetsOf, FILTERS, OVERWRITE, PLACES, setting } from "../shared-options.ts";
+import { ADDRESSES, datasetsOf, FILTERS, OVERWRITE, setting } from "../shared-options.ts";
 
 const meta = (): Promise<typeof import("../../operations/notes/meta.ts")> =>
   import("../../operations/notes/meta.ts");
@@ -38,7 +38,7 @@ async function templateOf(session: Session): Promise<Template | undefined> {
   const file = pathOf(session.settings().get("template"));
   return file === undefined
     ? undefined
-    : (await import("../../operations/notes/template.ts")).readTemplate(file, session.out.warn);
+    : (await import("../../interchange/template.ts")).readTemplate(file, session.out.warn);
 }
 
 const set = defineCommand({
@@ -47,7 +47,7 @@ const set = defineCommand({
   options: {
     type: text("Such as string, int, float or date, if not what the value looks like"),
     definition: text("What the property means"),
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     [
@@ -77,7 +77,7 @@ const set = defineCommand({
 const get = defineCommand({
   usage: "meta get <dataset> [paths..]",
   summary: "Print properties: all, a section's, or one",
-  options: PLACES,
+  options: ADDRESSES,
   examples: [[`meta get ${ID} Subject`, "A property's own path prints its value alone"]],
   async run(args, session) {
     const { readNotes, subset } = await meta();
@@ -99,7 +99,7 @@ const get = defineCommand({
 const unset = defineCommand({
   usage: "meta unset <dataset> <paths..>",
   summary: "Remove properties, or whole sections",
-  options: PLACES,
+  options: ADDRESSES,
   examples: [[`meta unset ${ID} Subject/Weight`, "The log keeps the old value"]],
   run: async (args, session) =>
     printChanges(
@@ -112,7 +112,7 @@ const tagging = (["tag", "untag"] as const).map((word) =>
   defineCommand({
     usage: `meta ${word} <dataset> <tags..>`,
     summary: word === "tag" ? "Add tags" : "Remove tags",
-    options: PLACES,
+    options: ADDRESSES,
     examples: [
       [`meta ${word} ${ID} figure-2`, "`query --where tag=figure-2` finds those that have it"],
     ],
@@ -132,7 +132,7 @@ const tagging = (["tag", "untag"] as const).map((word) =>
 const log = defineCommand({
   usage: "meta log <dataset>",
   summary: "Show who changed properties, tags and regions, and when",
-  options: PLACES,
+  options: ADDRESSES,
   examples: [[`meta log ${ID}`, "The oldest change comes first"]],
   async run(args, session) {
     const revisions = await (await meta()).readLog(await session.vault(), args.dataset);
@@ -154,7 +154,7 @@ const importCommand = defineCommand({
     keep: flag("In a conflict, keep the catalog's value"),
     as: text("The name of what a plate's grid holds"),
     "dry-run": flag("Only say what would change"),
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     [`meta import ${ID} animal.odml`, "Conflicts are listed, and stop it"],
@@ -215,7 +215,7 @@ const exportCommand = defineCommand({
     odmltables: flag("Write the CSV for the program odMLtables, and not for a spreadsheet"),
     only: list("These sections or properties"),
     ...OVERWRITE,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     [
@@ -244,7 +244,7 @@ const table = defineCommand({
     only: list("These sections or properties"),
     format: choice("csv", ["csv", "text"]),
     ...FILTERS,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [["meta table --project LAB --only Subject", "Each dataset is a column"]],
   async run(args, session) {
@@ -283,7 +283,7 @@ const check = defineCommand({
   options: {
     template: setting("A JSON file of paths, each with its type, unit and whether it is required"),
     ...FILTERS,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [["meta check --template template.json", "Errors exit 2, and warnings 0"]],
   async run(args, session) {
@@ -323,10 +323,10 @@ const check = defineCommand({
 const sync = defineCommand({
   usage: "meta sync [ids..]",
   summary: "Save changes into the stores that were out of reach when they were made",
-  options: { ...FILTERS, ...PLACES },
+  options: { ...FILTERS, ...ADDRESSES },
   examples: [["meta sync", "So that they outlive the catalog"]],
   async run(args, session) {
-    const copies = await (await import("../../operations/notes/change.ts")).syncNotes(
+    const copies = await (await import("../../operations/notes/meta.ts")).syncNotes(
       await session.vault(),
       datasetsOf(args),
     );

@@ -2,7 +2,7 @@ import { InputError } from "../../model/errors.ts";
 import { defineCommand } from "../command.ts";
 import { choice, list, text } from "../options.ts";
 import { printCsv, printJson } from "../rows.ts";
-import { CORRECT, PLACES, SELECTION, TRANSFER } from "../shared-options.ts";
+import { ADDRESSES, CORRECT, SELECTION, TRANSFER } from "../shared-options.ts";
 
 const ID = "LAB-2025-03-15-14-00-00-0001";
 const GROUPINGS = ["well", "position", "time", "slice"] as const;
@@ -31,7 +31,7 @@ export const objectsCommand = defineCommand({
     format: choice("csv, the default, or json", ["csv", "json"]),
     ...CORRECT,
     ...SELECTION,
-    ...PLACES,
+    ...ADDRESSES,
     ...TRANSFER,
   },
   examples: [
@@ -44,7 +44,7 @@ export const objectsCommand = defineCommand({
     const { labels, where, join, correct, channels, slices, times, positions, wells } = args;
     out.json ||= args.format === "json";
     const per = wordsIn(args.per)?.map(groupingOf);
-    const { objects } = await import("../../operations/objects/objects.ts");
+    const { objects } = await import("../../operations/derive/objects/objects.ts");
     const result = await objects(
       await session.vault(),
       args.dataset,

@@ -3,10 +3,10 @@ import { count, someOf } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { choice, flag, integer, list, requiredText, text } from "../options.ts";
 import {
+  ADDRESSES,
   CORRECT,
   CROP,
   OVERWRITE,
-  PLACES,
   SELECTION,
   selectionOf,
   TRANSFER,
@@ -29,7 +29,7 @@ export const exportCommand = defineCommand({
     ...OVERWRITE,
     ...SELECTION,
     ...CROP,
-    ...PLACES,
+    ...ADDRESSES,
     ...TRANSFER,
   },
   examples: [
@@ -93,7 +93,7 @@ export const preview = defineCommand({
     ...OVERWRITE,
     ...SELECTION,
     ...CROP,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     [
@@ -145,7 +145,7 @@ export const serve = defineCommand({
     "allow-host": list("More names by which the server may be called"),
     cors: list("Sites whose pages may read from it"),
     "cache-size": integer("MiB of decoded frames to keep; 256 by default", 0, 2 ** 20),
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     ["serve", "Then open the address that it prints"],

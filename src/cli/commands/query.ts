@@ -12,7 +12,7 @@ import {
 import { byteSize, someOf } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { choice, flag, grouped, text } from "../options.ts";
-import { datasetId, FILTERS, filterOf, PLACES } from "../shared-options.ts";
+import { ADDRESSES, datasetId, FILTERS, filterOf } from "../shared-options.ts";
 import type { Shrink } from "../table.ts";
 
 const CSV_COLUMNS = [
@@ -86,7 +86,7 @@ export const query = defineCommand({
       withdrawn: flag("The withdrawn datasets, in place of the others"),
     }),
     ...FILTERS,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     ["query --project_id ML --start_date 2018-11-08", "As in imagingDB"],
@@ -147,7 +147,7 @@ function describeCopy({ location, last_check }: CopyState): string {
 export const show = defineCommand({
   usage: "show [dataset]",
   summary: "Describe one dataset",
-  options: { id: text("The dataset's ID"), ...PLACES },
+  options: { id: text("The dataset's ID"), ...ADDRESSES },
   examples: [
     ["show LAB-2025-03-14-09-30-00-0001", "Shape, channels, calibration, copies and properties"],
     ["show LAB-2025-03-14-09-30-00-0001 --json", "With the source's own metadata"],

@@ -1,7 +1,7 @@
 import { byteSize, count } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { flag } from "../options.ts";
-import { PLACES, TRANSFER } from "../shared-options.ts";
+import { ADDRESSES, TRANSFER } from "../shared-options.ts";
 import { printOutcome, summarize } from "./upload.ts";
 
 // A journal that was deleted looks like one that is empty.
@@ -11,11 +11,11 @@ const NOTHING_QUEUED =
 export const status = defineCommand({
   usage: "status",
   summary: "List this PC's unfinished uploads",
-  options: PLACES,
+  options: ADDRESSES,
   examples: [["status", "What waits, how far it is, and why it stopped"]],
   async run(_args, session) {
     const { out } = session;
-    const jobs = (await import("../../operations/upload/status.ts")).status(await session.vault());
+    const jobs = (await import("../../jobs/status.ts")).status(await session.vault());
     if (jobs.length === 0) {
       out.done(NOTHING_QUEUED);
     }
@@ -48,7 +48,7 @@ export const resume = defineCommand({
   summary: "Finish this PC's unfinished uploads",
   options: {
     wait: flag("Keep trying while a store or the catalog is out of reach"),
-    ...PLACES,
+    ...ADDRESSES,
     ...TRANSFER,
   },
   examples: [
@@ -56,7 +56,7 @@ export const resume = defineCommand({
     ["resume --wait", "Do not stop until all are done"],
   ],
   async run(args, session) {
-    const operations = await import("../../operations/upload/queue.ts");
+    const operations = await import("../../jobs/queue.ts");
     const uploads = await operations.resume(await session.vault(), {
       wait: args.wait,
       onOutcome: (outcome) => printOutcome(session.out, outcome),
@@ -73,11 +73,11 @@ export const cancel = defineCommand({
   summary: "Drop an unfinished upload, and remove what it stored",
   options: {
     force: flag("Even if the source is gone, or the catalog cannot be asked"),
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [["cancel LAB-2025-03-14-09-30-00-0001", "A committed dataset is never removed"]],
   async run(args, session) {
-    const result = await (await import("../../operations/upload/cancel.ts")).cancel(
+    const result = await (await import("../../jobs/cancel.ts")).cancel(
       await session.vault(),
       args.dataset,
       args.force,

@@ -2,7 +2,7 @@ import { worstOf } from "../../model/failure.ts";
 import { byteSize, count } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { requiredText } from "../options.ts";
-import { datasetsOf, FILTERS, NEW_STORE, PLACES, SHARD, TRANSFER } from "../shared-options.ts";
+import { ADDRESSES, datasetsOf, FILTERS, NEW_STORE, SHARD, TRANSFER } from "../shared-options.ts";
 
 export const replicate = defineCommand({
   usage: "replicate [ids..]",
@@ -12,7 +12,7 @@ export const replicate = defineCommand({
     ...NEW_STORE,
     ...SHARD,
     ...FILTERS,
-    ...PLACES,
+    ...ADDRESSES,
     ...TRANSFER,
   },
   examples: [

@@ -7,7 +7,7 @@ import { byteSize, count, someOf, timeSpan } from "../../text/words.ts";
 import { defineCommand, EXIT_CODES } from "../command.ts";
 import { choice, integer, parsed, text } from "../options.ts";
 import type { Output } from "../output.ts";
-import { FILTERS, filterOf, PLACES } from "../shared-options.ts";
+import { ADDRESSES, FILTERS, filterOf } from "../shared-options.ts";
 
 const GROUPS_SHOWN = 5;
 const IDS_SHOWN = 1;
@@ -150,7 +150,7 @@ export const reportCommand = defineCommand({
     format: choice("text, csv or json", ["text", "csv", "json"]),
     metrics: text("Write a file for Prometheus' textfile collector"),
     ...FILTERS,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     ["report", "Is all well?"],

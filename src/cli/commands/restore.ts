@@ -10,7 +10,7 @@ import { defineCommand } from "../command.ts";
 import { flag, list } from "../options.ts";
 import type { Output } from "../output.ts";
 import type { Session } from "../session.ts";
-import { PLACES, setting, TRANSFER } from "../shared-options.ts";
+import { ADDRESSES, setting, TRANSFER } from "../shared-options.ts";
 
 const ID = "LAB-2025-03-14-09-30-00-0001";
 const operations = (): Promise<typeof import("../../operations/restore/restore.ts")> =>
@@ -86,7 +86,7 @@ export const restoreCommand = defineCommand({
     list: flag("List the files, and write nothing"),
     bag: flag("Make the folder a BagIt bag, with the descriptions, properties and regions"),
     overwrite: flag("Replace files that are there and differ"),
-    ...PLACES,
+    ...ADDRESSES,
     ...TRANSFER,
   },
   examples: [

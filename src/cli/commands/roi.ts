@@ -3,7 +3,7 @@ import { boundsOf, REGION_AXES, REGION_SHAPES, type Region } from "../../model/r
 import { count, someOf } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { flag, list, requiredText, text } from "../options.ts";
-import { OVERWRITE, PLACES, SELECTION, selectionOf } from "../shared-options.ts";
+import { ADDRESSES, OVERWRITE, SELECTION, selectionOf } from "../shared-options.ts";
 import { printChanges } from "./meta.ts";
 
 const regions = (): Promise<typeof import("../../operations/notes/regions.ts")> =>
@@ -37,7 +37,7 @@ const add = defineCommand({
     type: text("What it marks, such as nucleus"),
     ...OVERWRITE,
     ...SELECTION,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     [
@@ -73,7 +73,7 @@ const add = defineCommand({
 const listCommand = defineCommand({
   usage: "roi list <dataset>",
   summary: "List regions",
-  options: PLACES,
+  options: ADDRESSES,
   examples: [[`roi list ${ID}`, "With their bounds in pixels"]],
   async run(args, session) {
     const { region } = await (await import("../../operations/notes/meta.ts")).readNotes(
@@ -91,7 +91,7 @@ const listCommand = defineCommand({
 const remove = defineCommand({
   usage: "roi remove <dataset> <names..>",
   summary: "Remove regions",
-  options: PLACES,
+  options: ADDRESSES,
   examples: [[`roi remove ${ID} cell-1`, "`meta log --json` keeps its shape"]],
   run: async (args, session) =>
     printChanges(
@@ -108,7 +108,7 @@ const importCommand = defineCommand({
     "dry-run": flag("Only check the file, and say how it is matched"),
     ...OVERWRITE,
     ...SELECTION,
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     [`roi import ${ID} cells.geojson`, "From QuPath or napari"],
@@ -143,7 +143,7 @@ const importCommand = defineCommand({
 const exportCommand = defineCommand({
   usage: "roi export <dataset>",
   summary: "Write regions as GeoJSON or CSV",
-  options: { to: requiredText("A path that ends in .geojson or .csv"), ...OVERWRITE, ...PLACES },
+  options: { to: requiredText("A path that ends in .geojson or .csv"), ...OVERWRITE, ...ADDRESSES },
   examples: [[`roi export ${ID} --to cells.geojson`, "Coordinates are in pixels"]],
   async run(args, session) {
     const result = await (await regions()).exportRegions(

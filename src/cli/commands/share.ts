@@ -3,7 +3,7 @@ import { parseDuration } from "../../model/time.ts";
 import { count, someOf } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { flag, parsed } from "../options.ts";
-import { PLACES, setting } from "../shared-options.ts";
+import { ADDRESSES, setting } from "../shared-options.ts";
 import { DEFAULT_PORT } from "./pixels.ts";
 
 const ID = "LAB-2025-03-14-09-30-00-0001";
@@ -22,7 +22,7 @@ export const shareCommand = defineCommand({
     "all-series": flag("Every series of each dataset's source"),
     list: flag("List the links"),
     revoke: setting("End a link, given by its ID or by itself"),
-    ...PLACES,
+    ...ADDRESSES,
   },
   examples: [
     [`share ${ID} --expires 14d --server-url https://images.example.org`, "For a collaborator"],

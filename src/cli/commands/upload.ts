@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
+import type { UploadResult } from "../../jobs/queue.ts";
 import { InputError } from "../../model/errors.ts";
 import { worstOf } from "../../model/failure.ts";
 import { isLastSeries } from "../../model/plan.ts";
 import { parseDuration } from "../../model/time.ts";
 import type { UploadRequest } from "../../operations/upload/admit.ts";
 import type { DryRunResult } from "../../operations/upload/dry-run.ts";
-import type { UploadResult } from "../../operations/upload/queue.ts";
 import {
   acquisitionFacts,
   describeFrames,
@@ -20,7 +20,7 @@ import type { Arguments } from "../options.ts";
 import { flag, list, optionalFlag, parsed, text } from "../options.ts";
 import type { Output } from "../output.ts";
 import type { Session } from "../session.ts";
-import { NEW_STORE, PLACES, SHARD, setting, TRANSFER } from "../shared-options.ts";
+import { ADDRESSES, NEW_STORE, SHARD, setting, TRANSFER } from "../shared-options.ts";
 
 const OF_ONE_DATASET = ["id", "project", "description", "parent", "positions", "set"] as const;
 
@@ -46,7 +46,7 @@ const OPTIONS = {
   wait: flag("Keep trying while the store or the catalog is away, or the source is not at rest"),
   ...SHARD,
   ...NEW_STORE,
-  ...PLACES,
+  ...ADDRESSES,
   ...TRANSFER,
 };
 

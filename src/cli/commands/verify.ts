@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
+import type { Vault } from "../../archive/vault.ts";
 import { InputError, kindOf } from "../../model/errors.ts";
 import { worstOf } from "../../model/failure.ts";
 import { parseDuration } from "../../model/time.ts";
-import type { Vault } from "../../operations/vault/vault.ts";
 import type { CopyReport } from "../../operations/verify/copy-report.ts";
 import type { VerifyResult } from "../../operations/verify/verify.ts";
 import type { SourceReport } from "../../operations/verify/verify-source.ts";
@@ -12,7 +12,7 @@ import type { Arguments } from "../options.ts";
 import { flag, parsed, text } from "../options.ts";
 import type { Output } from "../output.ts";
 import type { Session } from "../session.ts";
-import { datasetsOf, FILTERS, PLACES, SHARD, TRANSFER } from "../shared-options.ts";
+import { ADDRESSES, datasetsOf, FILTERS, SHARD, TRANSFER } from "../shared-options.ts";
 
 const MOST_OF_A_KIND = 10;
 
@@ -30,7 +30,7 @@ const OPTIONS = {
   metrics: text("Write a file for Prometheus' textfile collector"),
   ...SHARD,
   ...FILTERS,
-  ...PLACES,
+  ...ADDRESSES,
   ...TRANSFER,
 };
 
@@ -146,7 +146,7 @@ async function checkCopies(
     maxTimeMs: args["max-time"],
     onReport: (report) => printCopy(session.out, report),
   });
-  const { warnOfDerived } = await import("../../operations/derive/find.ts");
+  const { warnOfDerived } = await import("../../catalog/find-derived.ts");
   await warnOfDerived(vault, await vault.catalogs.open(), args.ids ?? [], "is not checked");
   const { copies, not_due, postponed } = result;
   const counts = [...Map.groupBy(copies, ({ status }) => status)].map(

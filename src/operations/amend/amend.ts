@@ -2,62 +2,63 @@
 
 import { isDeepStrictEqual } from "node:util";
 import { removeOldDescriptions } from "../../archive/history.ts";
+import type { SaveResult } from "../../archive/records/sync.ts";
+import { author, openToChange, saveToCopies } from "../../archive/records/sync.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { updateCache } from "../../catalog/cached.ts";
 import type { CatalogedDataset, OpenDataset } from "../../catalog/datasets.ts";
 import { findDataset, requireDataset } from "../../catalog/datasets.ts";
+import { warnOfDerived } from "../../catalog/find-derived.ts";
 import { datasetsOfSource } from "../../catalog/series.ts";
-import { saveStanding, standingOf } from "../../catalog/standing.ts";
+import { saveStatus, statusOfDataset } from "../../catalog/status.ts";
 import { checkNotPurged } from "../../catalog/tombstones.ts";
 import { folderOf } from "../../model/dataset.ts";
 import { InputError, VaultError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import { worstOf } from "../../model/failure.ts";
 import { storableText } from "../../model/json.ts";
-import type { Stamped, Standing } from "../../model/standing.ts";
+import type { DatasetStatus, Stamped } from "../../model/status.ts";
 import type { Store } from "../../stores/store.ts";
 import { someOf } from "../../text/words.ts";
-import { warnOfDerived } from "../derive/find.ts";
-import type { SaveResult } from "../notes/change.ts";
-import { author, openToChange, saveToCopies } from "../notes/change.ts";
-import type { Vault } from "../vault/vault.ts";
 import { duplicatesOf, warnOfVersions } from "./relatives.ts";
 
-export interface AmendResult extends Pick<Standing, "description" | "microscope" | "withdrawn"> {
+export interface AmendResult
+  extends Pick<DatasetStatus, "description" | "microscope" | "withdrawn"> {
   id: string;
   copies: SaveResult[];
   error?: Failure;
 }
 
-type Amendment = Partial<Pick<Standing, "description" | "microscope" | "withdrawn">>;
+type Amendment = Partial<Pick<DatasetStatus, "description" | "microscope" | "withdrawn">>;
 
 /** The catalog first and then each copy. Running it again reaches the copies that were away. */
 async function amend(
   vault: Vault,
   { catalog, dataset: { id } }: OpenDataset,
-  amendment: (stamp: Stamped, current: Standing) => Amendment,
+  amendment: (stamp: Stamped, current: DatasetStatus) => Amendment,
   afterwards?: (store: Store) => Promise<void>,
 ): Promise<AmendResult> {
   await catalog.require("history");
   const stamp = { at: await catalog.now(), by: author() };
-  const standing = await catalog.driver.transaction(id, async (session) => {
+  const status = await catalog.driver.transaction(id, async (session) => {
     await checkNotPurged(catalog, id, session);
     const dataset = (await findDataset(catalog, id, session)) as CatalogedDataset;
     const { description, microscope } = dataset;
-    const known = await standingOf(catalog, dataset, session);
+    const known = await statusOfDataset(catalog, dataset, session);
     const current = { serial: 0, withdrawn: null, ...stamp, ...known, description, microscope };
     const changed = { ...current, ...amendment(stamp, current) };
     if (isDeepStrictEqual(changed, current)) {
       return current;
     }
     const next = { ...changed, ...stamp, serial: current.serial + 1 };
-    await saveStanding(catalog, dataset, next, session);
+    await saveStatus(catalog, dataset, next, session);
     return next;
   });
   await updateCache(vault.catalogs, catalog, id, { frames: false });
   const opened = { catalog, dataset: await requireDataset(catalog, id) };
   const copies = await saveToCopies(vault.stores, opened, { afterwards });
   const failure = worstOf(copies);
-  const { description, microscope, withdrawn } = standing;
+  const { description, microscope, withdrawn } = status;
   return {
     id,
     description,

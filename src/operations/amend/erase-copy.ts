@@ -11,48 +11,48 @@ import type { CatalogedDataset } from "../../catalog/datasets.ts";
 import { findTombstone } from "../../catalog/tombstones.ts";
 import { folderOf, OUR_FOLDER } from "../../model/dataset.ts";
 import { InputError, messageOf, VaultError } from "../../model/errors.ts";
-import type { Tombstone } from "../../model/standing.ts";
+import type { Tombstone } from "../../model/status.ts";
 import type { Store } from "../../stores/store.ts";
 import { instanceOf } from "../../stores/store.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 
-export type Doomed = Pick<Tombstone, "id" | "storage_dir" | "token">;
+export type PurgedDataset = Pick<Tombstone, "id" | "storage_dir" | "token">;
 
 /** The catalog is shared, and a folder that it names by mistake may hold far more than this dataset. */
-export async function checkOwnFolder(catalog: Catalog, doomed: Doomed): Promise<void> {
-  const folder = folderOf(doomed);
-  const sharers = await catalog.run<{ id: string }>("folderSharers", [doomed.id, folder]);
-  if (sharers.length > 0 || !folder.endsWith(`/${doomed.id}`)) {
+export async function checkOwnFolder(catalog: Catalog, purged: PurgedDataset): Promise<void> {
+  const folder = folderOf(purged);
+  const sharers = await catalog.run<{ id: string }>("folderSharers", [purged.id, folder]);
+  if (sharers.length > 0 || !folder.endsWith(`/${purged.id}`)) {
     throw new VaultError(
-      `The folder ${folder} of ${doomed.id} may hold other datasets' files too, so nothing is erased.`,
+      `The folder ${folder} of ${purged.id} may hold other datasets' files too, so nothing is erased.`,
     );
   }
 }
 
 /** For a store in which no copy is recorded. imagingDB left no claims. */
-async function holds(store: Store, doomed: Doomed): Promise<boolean> {
-  const folder = folderOf(doomed);
+async function holds(store: Store, purged: PurgedDataset): Promise<boolean> {
+  const folder = folderOf(purged);
   const token = (await readClaim(store, folder))?.token;
   return token === undefined
-    ? doomed.token.startsWith("imagingdb ") && (await store.list(folder)).length > 0
-    : token === doomed.token;
+    ? purged.token.startsWith("imagingdb ") && (await store.list(folder)).length > 0
+    : token === purged.token;
 }
 
 /** Throws if a recorded copy is out of reach, or may not be changed. */
 export async function storesToErase(
   { stores, warn }: ArchiveAccess,
   catalog: Catalog,
-  doomed: Doomed,
+  purged: PurgedDataset,
   dataset: CatalogedDataset | undefined,
 ): Promise<Store[]> {
-  const folder = folderOf(doomed);
+  const folder = folderOf(purged);
   const found = new Map<string, Store>();
   for (const copy of dataset ? await copiesOf(catalog, dataset) : []) {
     const store = await recorded(stores, copy).open(true);
     const claim = await readClaim(store, folder);
-    if (claim?.token && claim.token !== doomed.token) {
+    if (claim?.token && claim.token !== purged.token) {
       throw new VaultError(
-        `${store.location} holds another upload under ${doomed.id}, so nothing is erased.`,
+        `${store.location} holds another upload under ${purged.id}, so nothing is erased.`,
       );
     }
     found.set(instanceOf(store), store);
@@ -65,7 +65,7 @@ export async function storesToErase(
   for (const location of new Set([stores.locationOf(), ...named, ...retired])) {
     try {
       const store = await stores.open(location, { write: false });
-      if (!found.has(instanceOf(store)) && (await holds(store, doomed))) {
+      if (!found.has(instanceOf(store)) && (await holds(store, purged))) {
         found.set(instanceOf(store), store);
       }
     } catch (error) {
@@ -74,7 +74,7 @@ export async function storesToErase(
       }
       if (location !== stores.defaultLocation) {
         warn(
-          `${location} is not looked at, and may keep files of ${doomed.id}. ${messageOf(error)}`,
+          `${location} is not looked at, and may keep files of ${purged.id}. ${messageOf(error)}`,
         );
       }
     }
@@ -83,9 +83,9 @@ export async function storesToErase(
     dataset &&
     rows.length === 0 &&
     found.size === 0 &&
-    !(await findTombstone(catalog, doomed.id))
+    !(await findTombstone(catalog, purged.id))
   ) {
-    throw new InputError(`No copy of ${doomed.id} is recorded. Name its store with --store.`);
+    throw new InputError(`No copy of ${purged.id} is recorded. Name its store with --store.`);
   }
   for (const store of found.values()) {
     const key = `${folder}/${OUR_FOLDER}/may-erase`;

@@ -2,21 +2,21 @@
 // rows, so that a purge that was killed knows where to go on.
 
 import { tokenOf } from "../../archive/manifest.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { forget } from "../../catalog/cache.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
 import { findDataset, requireDataset } from "../../catalog/datasets.ts";
 import { dependentIds } from "../../catalog/derived.ts";
 import { checkMayErase, eraseRows } from "../../catalog/erase.ts";
-import { isWithdrawn } from "../../catalog/standing.ts";
+import { isWithdrawn } from "../../catalog/status.ts";
 import { addTombstone, findTombstone } from "../../catalog/tombstones.ts";
 import { acquisitionOf } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
-import type { Tombstone } from "../../model/standing.ts";
+import type { Tombstone } from "../../model/status.ts";
 import type { Store } from "../../stores/store.ts";
 import { someOf } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
-import type { Doomed } from "./erase-copy.ts";
+import type { PurgedDataset } from "./erase-copy.ts";
 import { checkOwnFolder, eraseCopy, storesToErase } from "./erase-copy.ts";
 import { duplicatesOf, warnOfVersions } from "./relatives.ts";
 import { tombstoneFor } from "./tombstone.ts";
@@ -34,7 +34,7 @@ export interface PurgeResult {
 }
 
 interface Target {
-  doomed: Doomed;
+  purged: PurgedDataset;
   /** Undefined once the catalog has only the tombstone. */
   dataset?: CatalogedDataset;
   tombstone?: Tombstone;
@@ -43,10 +43,10 @@ interface Target {
 async function targetOf(catalog: Catalog, id: string): Promise<Target> {
   const tombstone = await findTombstone(catalog, id);
   if (tombstone) {
-    return { doomed: tombstone, tombstone, dataset: await findDataset(catalog, id) };
+    return { purged: tombstone, tombstone, dataset: await findDataset(catalog, id) };
   }
   const dataset = await requireDataset(catalog, id);
-  return { doomed: { id, storage_dir: dataset.storage_dir, token: tokenOf(dataset) }, dataset };
+  return { purged: { id, storage_dir: dataset.storage_dir, token: tokenOf(dataset) }, dataset };
 }
 
 /** The first series, and those of its children that are series too. Some may be half purged. */
@@ -129,35 +129,35 @@ export async function purge(
     if (target.dataset && !target.tombstone) {
       await checkMayPurge(catalog, target.dataset, ids, options);
     }
-    await checkOwnFolder(catalog, target.doomed);
+    await checkOwnFolder(catalog, target.purged);
     work.push({
       ...target,
-      stores: await storesToErase(vault, catalog, target.doomed, target.dataset),
+      stores: await storesToErase(vault, catalog, target.purged, target.dataset),
     });
   }
   const results: PurgeResult[] = [];
-  for (const { doomed, dataset, stores, tombstone: known } of work) {
+  for (const { purged, dataset, stores, tombstone: known } of work) {
     const tombstone =
       known ??
-      (await tombstoneFor(vault, { catalog, dataset: dataset as CatalogedDataset }, doomed));
+      (await tombstoneFor(vault, { catalog, dataset: dataset as CatalogedDataset }, purged));
     if (dataset && !known) {
       await warnOfVersions(vault, { catalog, dataset });
       // Under its lock, since it may just have been brought back or have got a duplicate.
-      await catalog.driver.transaction(doomed.id, async (session) => {
+      await catalog.driver.transaction(purged.id, async (session) => {
         await checkMayPurge(catalog, dataset, ids, options);
         await addTombstone(catalog, tombstone, session);
       });
     }
-    const result: PurgeResult = { id: doomed.id, copies: [] };
+    const result: PurgeResult = { id: purged.id, copies: [] };
     // A copy may have been recorded up to the moment of the tombstone.
-    for (const store of known ? stores : await storesToErase(vault, catalog, doomed, dataset)) {
+    for (const store of known ? stores : await storesToErase(vault, catalog, purged, dataset)) {
       result.copies.push({
         store: store.location,
         removed_files: await eraseCopy(store, tombstone, vault.signal),
       });
     }
     await forgetHere(vault, tombstone);
-    await eraseRows(catalog, doomed.id);
+    await eraseRows(catalog, purged.id);
     results.push(result);
   }
   vault.journal.scrub();

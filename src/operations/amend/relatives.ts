@@ -1,9 +1,9 @@
+import type { Vault } from "../../archive/vault.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
-import { placementsAround, placementsOf } from "../../catalog/placements.ts";
+import { sourceRecordsAround, sourceRecordsOf } from "../../catalog/source-records.ts";
 import { storableText } from "../../model/json.ts";
-import { keyOfName, pathKey } from "../../model/placement.ts";
+import { keyOfName, pathKey } from "../../model/source-record.ts";
 import { someOf } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
 
 // What else a mistake may concern than the one dataset that was named.
 
@@ -11,14 +11,16 @@ import type { Vault } from "../vault/vault.ts";
 export async function duplicatesOf({ catalog, dataset }: OpenDataset): Promise<string[]> {
   const own = String(dataset.upload?.source.path);
   const paths = new Set<string>();
-  for (const { id, host, path, freed } of await placementsOf(catalog, dataset)) {
+  for (const { id, host, path, freed } of await sourceRecordsOf(catalog, dataset)) {
     const isOwn =
       id === dataset.upload?.token ||
       (host === dataset.upload?.host && pathKey(storableText(path)) === pathKey(own));
     if (
       !isOwn &&
       !freed &&
-      !(await placementsAround(catalog, path, host)).some(({ replaces }) => replaces.includes(id))
+      !(await sourceRecordsAround(catalog, path, host)).some(({ replaces }) =>
+        replaces.includes(id),
+      )
     ) {
       paths.add(`${path} on ${host}`);
     }
@@ -32,9 +34,9 @@ export async function warnOfVersions(
   { catalog, dataset }: OpenDataset,
 ): Promise<void> {
   const ids = new Set<string>();
-  for (const placement of await placementsOf(catalog, dataset)) {
-    const keys = new Set(placement.files.map(([name]) => keyOfName(placement, name)));
-    for (const other of await placementsAround(catalog, placement.path, placement.host)) {
+  for (const sourceRecord of await sourceRecordsOf(catalog, dataset)) {
+    const keys = new Set(sourceRecord.files.map(([name]) => keyOfName(sourceRecord, name)));
+    for (const other of await sourceRecordsAround(catalog, sourceRecord.path, sourceRecord.host)) {
       if (
         other.key !== dataset.key &&
         other.files.some(([name]) => keys.has(keyOfName(other, name)))

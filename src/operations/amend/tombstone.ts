@@ -1,15 +1,15 @@
 import { openOriginals } from "../../archive/originals/originals.ts";
 import { DatasetReader } from "../../archive/reader.ts";
+import { earlierUploads } from "../../archive/records/earlier-uploads.ts";
+import { author } from "../../archive/records/sync.ts";
+import type { Vault } from "../../archive/vault.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
-import { placementsOf } from "../../catalog/placements.ts";
+import { sourceRecordsOf } from "../../catalog/source-records.ts";
 import { contentMark, stateMark } from "../../catalog/tombstones.ts";
-import { keyOfName } from "../../model/placement.ts";
 import { isRecipe } from "../../model/recipe.ts";
-import type { Tombstone } from "../../model/standing.ts";
-import { author } from "../notes/change.ts";
-import { earlierUploads } from "../placement/earlier.ts";
-import type { Vault } from "../vault/vault.ts";
-import type { Doomed } from "./erase-copy.ts";
+import { keyOfName } from "../../model/source-record.ts";
+import type { Tombstone } from "../../model/status.ts";
+import type { PurgedDataset } from "./erase-copy.ts";
 
 // What is kept of a purged dataset, so that `ingest` knows its files again.
 
@@ -29,24 +29,26 @@ async function contentMarks(vault: Vault, opened: OpenDataset): Promise<string[]
 export async function tombstoneFor(
   vault: Vault,
   opened: OpenDataset,
-  doomed: Doomed,
+  purged: PurgedDataset,
 ): Promise<Tombstone> {
   const { catalog, dataset } = opened;
   const earlier = await earlierUploads(vault, catalog, ({ key }) => key === dataset.key);
-  const placements = [...earlier.placements, ...(await placementsOf(catalog, dataset))];
-  const contents = placements.length > 0 ? await contentMarks(vault, opened) : [];
-  const states = placements.flatMap((placement) =>
-    placement.files.flatMap(([name, size, mtimeMs, ctimeMs]) => {
-      const key = keyOfName(placement, name);
+  const sourceRecords = [...earlier.sourceRecords, ...(await sourceRecordsOf(catalog, dataset))];
+  const contents = sourceRecords.length > 0 ? await contentMarks(vault, opened) : [];
+  const states = sourceRecords.flatMap((sourceRecord) =>
+    sourceRecord.files.flatMap(([name, size, mtimeMs, ctimeMs]) => {
+      const key = keyOfName(sourceRecord, name);
       // Without checksums, size and modification time have to decide alone.
       return [[size], [size, mtimeMs, contents ? ctimeMs : null]].map((state) =>
-        stateMark(placement.host, key, state),
+        stateMark(sourceRecord.host, key, state),
       );
     }),
   );
-  const probes = placements.flatMap((placement) => placement.probes.map(([probe]) => probe));
+  const probes = sourceRecords.flatMap((sourceRecord) =>
+    sourceRecord.probes.map(([probe]) => probe),
+  );
   return {
-    ...doomed,
+    ...purged,
     at: await catalog.now(),
     by: author(),
     marks: [...new Set([...states, ...(contents ?? [])])],

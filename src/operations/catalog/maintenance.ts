@@ -1,5 +1,6 @@
 // Looking after the catalog and the cache.
 
+import { Vault } from "../../archive/vault.ts";
 import { cacheDataset, forget, markCached } from "../../catalog/cache.ts";
 import { CATALOG_FORMAT, type Catalog } from "../../catalog/catalog.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
@@ -7,7 +8,6 @@ import { addTombstone, allTombstones } from "../../catalog/tombstones.ts";
 import { copyDataset } from "../../catalog/transfer.ts";
 import { InputError, UnreachableError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
-import { Vault } from "../vault/vault.ts";
 
 export interface Migration {
   catalog: string;

@@ -19,21 +19,21 @@ import {
 import { storedOriginals } from "../../archive/originals/format.ts";
 import { readRevision, revisionKeys } from "../../archive/revisions.ts";
 import type { StoreRegistry } from "../../archive/store-registry.ts";
+import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { commitDataset } from "../../catalog/commit.ts";
 import { copiesOf, recordCopy } from "../../catalog/copies.ts";
 import { findDataset, requireDataset } from "../../catalog/datasets.ts";
 import { addRevisions } from "../../catalog/notes.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
-import { addPlacement, placementIds } from "../../catalog/placements.ts";
-import { mergeStanding } from "../../catalog/standing.ts";
+import { addSourceRecord, sourceRecordIds } from "../../catalog/source-records.ts";
+import { mergeStatus } from "../../catalog/status.ts";
 import { addTombstone, findTombstone } from "../../catalog/tombstones.ts";
 import { folderOf, isPlainName } from "../../model/dataset.ts";
 import { DamageError, InputError, UnreachableError, unlessDamage } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import type { Revision } from "../../model/notes.ts";
 import { ArchivedError, type Store } from "../../stores/store.ts";
-import type { Vault } from "../vault/vault.ts";
 
 export interface RebuildResult {
   id: string;
@@ -80,7 +80,7 @@ async function restoreRows(
     originals,
     dataset: manifest.dataset,
     entries: manifestEntries(store, manifest),
-    place: placeIn(store, true),
+    row: placeIn(store, true),
     confirm: () => confirmManifest(store, manifest),
   });
   if (!existing) {
@@ -127,20 +127,20 @@ async function restoreHistory(
     }
   }
   result.revisions = await addRevisions(catalog, dataset, revisions);
-  await mergeStanding(
+  await mergeStatus(
     catalog,
     dataset.id,
     await storedStanding(store, folder).catch(noteDamage(result)),
   );
   const known = new Set(
-    (await placementIds(catalog, dataset)).map((id) => placementKey(folder, id)),
+    (await sourceRecordIds(catalog, dataset)).map((id) => placementKey(folder, id)),
   );
   for (const key of catalog.canWrite("history") ? await placementKeys(store, folder) : []) {
-    const placement = known.has(key)
+    const sourceRecord = known.has(key)
       ? undefined
       : await storedPlacement(store, key).catch(noteDamage(result));
-    if (placement) {
-      await addPlacement(catalog, dataset, placement);
+    if (sourceRecord) {
+      await addSourceRecord(catalog, dataset, sourceRecord);
     }
   }
 }

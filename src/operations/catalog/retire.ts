@@ -1,11 +1,11 @@
 // Giving up the copies in a store that is lost or taken out of service. No file is touched.
 import { isCopyIn } from "../../archive/copy-locations.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { copiesByDataset, forgetChecks } from "../../catalog/copies.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
 import { InputError } from "../../model/errors.ts";
 import { someOf } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
 
 /**
  * `where` is a location as `show` prints it, a store's name, or a store's ID. Gives the datasets
@@ -33,8 +33,8 @@ export async function retire(
   // for ever.
   const mirrored = datasets.flatMap(({ id, key }) =>
     (copies.get(key) ?? [])
-      .filter(({ placeChecks }) =>
-        placeChecks.some((check) => check.location === location && check.checked_at),
+      .filter(({ addressChecks }) =>
+        addressChecks.some((check) => check.location === location && check.checked_at),
       )
       .map((copy) => ({ id, copy })),
   );

@@ -2,7 +2,11 @@
 
 import { findShift, isCameraPattern, LONGEST_SIDE } from "../../analysis/alignment.ts";
 import type { Picture } from "../../analysis/phase-correlation.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { currentChildren } from "../../catalog/derived.ts";
+import { DatasetView } from "../../frames/dataset-view.ts";
+import type { PositionShift } from "../../frames/shifts.ts";
+import { readShifts } from "../../frames/shifts.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Coordinate } from "../../model/frame.ts";
 import { describeCoordinate, describeShape } from "../../model/frame.ts";
@@ -10,13 +14,9 @@ import type { ImageLayout } from "../../model/outline.ts";
 import { cropped, numbersOf } from "../../model/pixels.ts";
 import type { Selection } from "../../model/selection.ts";
 import { someOf } from "../../text/words.ts";
-import { DatasetView } from "../pixels/dataset-view.ts";
-import type { Vault } from "../vault/vault.ts";
 import type { DeriveResult, Draft } from "./commit.ts";
 import { commandOf, completed, selectionOfView, stagedFile } from "./commit.ts";
 import { derive } from "./derive.ts";
-import type { PositionShift } from "./shifts.ts";
-import { readShifts } from "./shifts.ts";
 
 export interface AlignmentOptions extends Selection {
   /** Where the reference calls the channel otherwise. */

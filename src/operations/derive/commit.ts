@@ -2,6 +2,10 @@
 
 import { version } from "framevault:build";
 import { frameShape } from "../../archive/reader.ts";
+import type { Vault } from "../../archive/vault.ts";
+import type { DatasetView } from "../../frames/dataset-view.ts";
+import type { UploadResult } from "../../jobs/queue.ts";
+import { runQueue } from "../../jobs/queue.ts";
 import type { JobRequest } from "../../journal/job.ts";
 import type { Dataset } from "../../model/dataset.ts";
 import { idProject, isProject } from "../../model/dataset-id.ts";
@@ -10,11 +14,7 @@ import { errorOf } from "../../model/errors.ts";
 import { storableJson } from "../../model/json.ts";
 import type { Selection } from "../../model/selection.ts";
 import { sha256 } from "../../system/checksum.ts";
-import type { DatasetView } from "../pixels/dataset-view.ts";
-import type { UploadResult } from "../upload/queue.ts";
-import { runQueue } from "../upload/queue.ts";
 import { upload } from "../upload/upload.ts";
-import type { Vault } from "../vault/vault.ts";
 import { FRAME_LIST, type Stage } from "./stage.ts";
 
 export interface DeriveResult {

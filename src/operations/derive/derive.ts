@@ -1,13 +1,14 @@
 // What every derivation does: look for an earlier result, make the new one, and commit it.
+
+import type { Vault } from "../../archive/vault.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
 import type { DerivedDataset } from "../../catalog/derived.ts";
 import { currentChildren, isNamed } from "../../catalog/derived.ts";
+import { completeCopy } from "../../jobs/complete-copy.ts";
+import { checkMayUpload } from "../../jobs/preflight.ts";
 import type { Derivation } from "../../model/derivation.ts";
 import { InputError } from "../../model/errors.ts";
-import { completeCopy } from "../upload/complete-copy.ts";
-import { checkMayUpload } from "../upload/preflight.ts";
-import type { Vault } from "../vault/vault.ts";
 import type { DeriveResult } from "./commit.ts";
 import { commitStage, finishQueued } from "./commit.ts";
 import { Stage } from "./stage.ts";

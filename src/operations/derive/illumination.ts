@@ -1,6 +1,9 @@
 // Each channel's statistics as two frames of a child.
 
 import { PixelStatistics } from "../../analysis/illumination.ts";
+import type { Vault } from "../../archive/vault.ts";
+import { STATISTIC_SLICES } from "../../frames/correct.ts";
+import { DatasetView } from "../../frames/dataset-view.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Coordinate } from "../../model/frame.ts";
 import { describeCoordinate, describeShape, ZERO_COORDINATE } from "../../model/frame.ts";
@@ -8,11 +11,8 @@ import { isPlainNumber } from "../../model/pixels.ts";
 import type { Selection } from "../../model/selection.ts";
 import type { StagedFrame } from "../../sources/derived/derived.ts";
 import { count } from "../../text/words.ts";
-import { DatasetView } from "../pixels/dataset-view.ts";
-import type { Vault } from "../vault/vault.ts";
 import type { DeriveResult } from "./commit.ts";
 import { commandOf, completed, selectionOfView } from "./commit.ts";
-import { STATISTIC_SLICES } from "./correct.ts";
 import { derive } from "./derive.ts";
 import { reading } from "./planes.ts";
 

@@ -3,7 +3,9 @@
 import { existsSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
+import type { Vault } from "../../archive/vault.ts";
 import { encodeFrame } from "../../formats/stored-frame.ts";
+import { stagesFolder } from "../../jobs/end-job.ts";
 import type { Acquisition, Dataset } from "../../model/dataset.ts";
 import { acquisitionOf } from "../../model/dataset.ts";
 import { VaultError } from "../../model/errors.ts";
@@ -17,8 +19,6 @@ import { makeFolder, writing } from "../../system/destination.ts";
 import type { Content } from "../../system/durable.ts";
 import { syncFolder, writeWhole } from "../../system/durable.ts";
 import { tryLock } from "../../system/lock.ts";
-import { stagesFolder } from "../upload/end-job.ts";
-import type { Vault } from "../vault/vault.ts";
 
 export const FRAME_LIST = "frames.json";
 

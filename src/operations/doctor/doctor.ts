@@ -3,9 +3,11 @@ import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
 import { statfs } from "node:fs/promises";
 import type { StoreRegistry } from "../../archive/store-registry.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { CATALOG_FORMAT, type Catalog, holdsAnyText } from "../../catalog/catalog.ts";
 import { damagedDatasets } from "../../catalog/copies.ts";
 import type { CatalogRegistry } from "../../catalog/registry.ts";
+import { status } from "../../jobs/status.ts";
 import { OUR_FOLDER } from "../../model/dataset.ts";
 import {
   codeOf,
@@ -17,8 +19,6 @@ import {
 } from "../../model/errors.ts";
 import { isS3 } from "../../model/store-location.ts";
 import { byteSize, count, someOf } from "../../text/words.ts";
-import { status } from "../upload/status.ts";
-import type { Vault } from "../vault/vault.ts";
 
 export interface Finding {
   subject: string;
@@ -53,7 +53,7 @@ async function space(subject: string, folder: string, little: number): Promise<F
 async function* checkServer(catalogs: CatalogRegistry, catalog: Catalog): AsyncGenerator<Finding> {
   const [server] = await catalog.run<{ version: string }>("server");
   yield ok("catalog", `${catalog.label}, ${server?.version}`);
-  const address = catalogs.addressOf();
+  const address = catalogs.postgresAddress();
   if (address) {
     const strict =
       'Set "sslmode" to "verify-full" and "sslrootcert" to your CA\'s file, in the login file or the URL.';

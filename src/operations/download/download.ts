@@ -1,6 +1,7 @@
 import { readdir, readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { DatasetReader, expectationOf, frameShape } from "../../archive/reader.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { openDataset } from "../../catalog/cached.ts";
 import { type Entry, eachEntry, isFrame, isPlainName, keyOf } from "../../model/dataset.ts";
 import { DamageError, InputError } from "../../model/errors.ts";
@@ -12,7 +13,6 @@ import { forEachConcurrent } from "../../system/concurrency.ts";
 import { localName, lockPath, makeFolder, writing } from "../../system/destination.ts";
 import { isTemporary, syncFolder, writeWhole } from "../../system/durable.ts";
 import { count, someOf } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
 import { fetchFile } from "./file.ts";
 import { writeMetadata } from "./metadata.ts";
 

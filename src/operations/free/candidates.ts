@@ -1,15 +1,15 @@
 // Sorting a tree's files into what goes together, and finding what has to stay without reading anything.
 
 import { dirname, join } from "node:path";
-import type { RecordedPlacement } from "../../catalog/placements.ts";
-import { seatOf } from "../../catalog/placements.ts";
+import type { CatalogedSourceRecord } from "../../catalog/source-records.ts";
+import { sourceKey } from "../../catalog/source-records.ts";
+import type { Tree, TreeFile } from "../../disk/walk.ts";
+import { lookAt } from "../../disk/walk.ts";
 import type { Failure } from "../../model/failure.ts";
-import type { IndexedFile, PlacedFile } from "../../model/placement.ts";
-import { newestFiles, pathKey, storedName } from "../../model/placement.ts";
+import type { IndexedFile, RecordedFile } from "../../model/source-record.ts";
+import { newestFiles, pathKey, storedName } from "../../model/source-record.ts";
 import { pathExists } from "../../system/raw-names.ts";
 import { naturalOrder, timeSpan } from "../../text/words.ts";
-import type { Tree, TreeFile } from "../tree/walk.ts";
-import { lookAt } from "../tree/walk.ts";
 
 export interface CandidateFile extends TreeFile {
   /** Its name among the dataset's originals. */
@@ -23,7 +23,7 @@ export interface Candidate {
   whole: boolean;
   files: CandidateFile[];
   /** What the archive has recorded of each of them. */
-  records: IndexedFile<RecordedPlacement>[];
+  records: IndexedFile<CatalogedSourceRecord>[];
 }
 
 export interface Amount {
@@ -54,7 +54,7 @@ export function amountOf(path: string, id: string | null, files: readonly TreeFi
 
 function faultOfFile(
   file: TreeFile,
-  [, size, mtimeMs]: PlacedFile,
+  [, size, mtimeMs]: RecordedFile,
   olderThanMs: number,
 ): string | undefined {
   if (size !== file.size || (mtimeMs ?? file.mtimeMs) !== file.mtimeMs) {
@@ -65,22 +65,22 @@ function faultOfFile(
     : undefined;
 }
 
-type Member = IndexedFile<RecordedPlacement> & { found: TreeFile };
+type Member = IndexedFile<CatalogedSourceRecord> & { found: TreeFile };
 
 /** Why an acquisition has to stay for the sake of a file that is not among those that would go. */
 function faultOfRest(
   members: readonly Member[],
-  strangers: ReadonlyMap<string, string>,
+  unarchivedFiles: ReadonlyMap<string, string>,
 ): string | undefined {
-  const { path } = (members[0] as Member).placement;
-  const stranger = strangers.get(pathKey(path));
-  if (stranger) {
-    return `${stranger} may belong to it, and is not in the archive; \`framevault ingest\` stores it`;
+  const { path } = (members[0] as Member).sourceRecord;
+  const unarchived = unarchivedFiles.get(pathKey(path));
+  if (unarchived) {
+    return `${unarchived} may belong to it, and is not in the archive; \`framevault ingest\` stores it`;
   }
   const seen = new Set(members.map(({ found }) => pathKey(found.path)));
-  for (const placement of new Set(members.map((member) => member.placement))) {
-    for (const [name] of placement.files) {
-      const other = join(placement.base, name);
+  for (const sourceRecord of new Set(members.map((member) => member.sourceRecord))) {
+    for (const [name] of sourceRecord.files) {
+      const other = join(sourceRecord.base, name);
       if (!seen.has(pathKey(other)) && pathExists(other) && lookAt(other)) {
         return `its file ${other} cannot go with it`;
       }
@@ -90,22 +90,22 @@ function faultOfRest(
 }
 
 /** For each folder, one of the files in or below it that the archive lacks. */
-function strangersByFolder(paths: readonly string[]): Map<string, string> {
-  const strangers = new Map<string, string>();
+function unarchivedByFolder(paths: readonly string[]): Map<string, string> {
+  const unarchivedFiles = new Map<string, string>();
   for (const path of paths) {
-    for (let up = path; !strangers.has(pathKey(up)); up = dirname(up)) {
-      strangers.set(pathKey(up), path);
+    for (let up = path; !unarchivedFiles.has(pathKey(up)); up = dirname(up)) {
+      unarchivedFiles.set(pathKey(up), path);
     }
   }
-  return strangers;
+  return unarchivedFiles;
 }
 
 export function findCandidates(
   tree: Tree,
-  placements: readonly RecordedPlacement[],
+  sourceRecords: readonly CatalogedSourceRecord[],
   olderThanMs: number,
 ): { candidates: Candidate[]; kept: Kept[] } {
-  const newest = newestFiles(placements);
+  const newest = newestFiles(sourceRecords);
   const members: Member[] = [];
   const unknown: TreeFile[] = [];
   for (const found of tree.files) {
@@ -122,11 +122,15 @@ export function findCandidates(
       reason: NOT_ARCHIVED,
     }),
   );
-  const strangers = strangersByFolder([...unknown, ...tree.unreadable].map(({ path }) => path));
+  const unarchivedFiles = unarchivedByFolder(
+    [...unknown, ...tree.unreadable].map(({ path }) => path),
+  );
   const candidates: Candidate[] = [];
-  for (const group of Map.groupBy(members, ({ placement }) => seatOf(placement)).values()) {
-    const { path, dataset } = (group[0] as Member).placement;
-    const whole = group.some(({ placement }) => placement.whole);
+  for (const group of Map.groupBy(members, ({ sourceRecord }) =>
+    sourceKey(sourceRecord),
+  ).values()) {
+    const { path, dataset } = (group[0] as Member).sourceRecord;
+    const whole = group.some(({ sourceRecord }) => sourceRecord.whole);
     const faultOf = ({ found, file }: Member): string | undefined =>
       faultOfFile(found, file, olderThanMs);
     const culprit = whole ? group.find(faultOf) : undefined;
@@ -134,7 +138,7 @@ export function findCandidates(
     const ofAll = culprit
       ? `${subject} ${faultOf(culprit)}`
       : whole
-        ? faultOfRest(group, strangers)
+        ? faultOfRest(group, unarchivedFiles)
         : undefined;
     const reasonOf = (member: Member): string | undefined =>
       ofAll ?? (faultOf(member) && `it ${faultOf(member)}`);

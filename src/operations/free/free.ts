@@ -1,18 +1,18 @@
 // Clearing a disk of what the archive is proved to hold.
 
 import { hostname } from "node:os";
+import { allSourceRecordsAround } from "../../archive/records/earlier-uploads.ts";
+import { recordFreedFiles } from "../../archive/records/source-records.ts";
+import { syncRecords } from "../../archive/records/sync.ts";
+import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { NoDatasetError, requireDataset } from "../../catalog/datasets.ts";
+import type { TreeOptions } from "../../disk/open-tree.ts";
+import { openTree, rootOf } from "../../disk/open-tree.ts";
+import type { Tree } from "../../disk/walk.ts";
 import { causeOf, kindOf, VaultError } from "../../model/errors.ts";
 import { tryLock } from "../../system/lock.ts";
 import { naturalOrder } from "../../text/words.ts";
-import { spreadChange } from "../notes/change.ts";
-import { allPlacementsAround } from "../placement/earlier.ts";
-import { placeFreed } from "../placement/place.ts";
-import type { TreeOptions } from "../tree/open-tree.ts";
-import { openTree, rootOf } from "../tree/open-tree.ts";
-import type { Tree } from "../tree/walk.ts";
-import type { Vault } from "../vault/vault.ts";
 import type { Amount, Candidate, Kept } from "./candidates.ts";
 import { amountOf, findCandidates } from "./candidates.ts";
 import type { ProofRules } from "./proof.ts";
@@ -46,10 +46,10 @@ export interface FreeResult {
 /** What a run that was killed left halfway is put back, and has to be proved again like the rest. */
 async function tidyTree(vault: Vault, root: string, options: FreeOptions): Promise<Tree> {
   const tree = await openTree(vault, root, options);
-  if (!options.delete || tree.doomed.length === 0) {
+  if (!options.delete || tree.pendingDelete.length === 0) {
     return tree;
   }
-  await putBack(tree.doomed);
+  await putBack(tree.pendingDelete);
   return openTree(vault, root, options);
 }
 
@@ -66,7 +66,7 @@ function leftAlone(tree: Tree, isDeleting: boolean): Kept[] {
     ...tree.skipped.map(({ path, reason }) => kept(path, reason)),
     ...tree.excluded.map((path) => kept(path, "it is excluded")),
     ...tree.unreadable.map(({ path, reason }) => kept(path, `it cannot be read: ${reason}`, true)),
-    ...tree.doomed.map((path) => kept(path, halfway, isDeleting)),
+    ...tree.pendingDelete.map((path) => kept(path, halfway, isDeleting)),
   ];
 }
 
@@ -93,11 +93,11 @@ async function recordFreed(
   { dataset, records }: Candidate,
 ): Promise<void> {
   const opened = { catalog, dataset: await requireDataset(catalog, dataset) };
-  for (const [placement, own] of Map.groupBy(records, (record) => record.placement)) {
-    await placeFreed(
+  for (const [sourceRecord, own] of Map.groupBy(records, (record) => record.sourceRecord)) {
+    await recordFreedFiles(
       vault,
       opened,
-      placement,
+      sourceRecord,
       own.map(({ file }) => file),
     );
   }
@@ -110,8 +110,13 @@ async function freeLocked(vault: Vault, root: string, options: FreeOptions): Pro
   if (options.delete && catalog.hasDatasets) {
     await catalog.require("history");
   }
-  const { placements, failures } = await allPlacementsAround(vault, catalog, root, hostname());
-  const { candidates, kept } = findCandidates(tree, placements, options.olderThanMs);
+  const { sourceRecords, failures } = await allSourceRecordsAround(
+    vault,
+    catalog,
+    root,
+    hostname(),
+  );
+  const { candidates, kept } = findCandidates(tree, sourceRecords, options.olderThanMs);
   const result: FreeResult = {
     root,
     deleted: options.delete,
@@ -141,8 +146,8 @@ async function freeLocked(vault: Vault, root: string, options: FreeOptions): Pro
     const amount = amountOf(candidate.path, candidate.dataset, candidate.files);
     try {
       // A run that was killed may not have saved its record in every copy.
-      if (options.delete && candidate.records.some(({ placement }) => placement.freed)) {
-        await spreadChange(vault, {
+      if (options.delete && candidate.records.some(({ sourceRecord }) => sourceRecord.freed)) {
+        await syncRecords(vault, {
           catalog,
           dataset: await requireDataset(catalog, candidate.dataset),
         });

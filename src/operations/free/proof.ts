@@ -4,9 +4,11 @@ import { statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { findCopyIn, recorded } from "../../archive/copy-locations.ts";
 import type { OpenSeries } from "../../archive/originals/assembler.ts";
+import { differingFiles } from "../../archive/originals/compare.ts";
 import { openOriginals, readOriginals } from "../../archive/originals/originals.ts";
 import { isDamage } from "../../archive/problem.ts";
 import { DatasetReader } from "../../archive/reader.ts";
+import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { knownDamage } from "../../catalog/checks.ts";
 import type { Copy } from "../../catalog/copies.ts";
@@ -15,7 +17,7 @@ import type { CatalogedDataset, OpenDataset } from "../../catalog/datasets.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
 import { seriesOfSource } from "../../catalog/series.ts";
-import { checkNotWithdrawn } from "../../catalog/standing.ts";
+import { checkNotWithdrawn } from "../../catalog/status.ts";
 import type { Dataset } from "../../model/dataset.ts";
 import { folderOf, OUR_FOLDER } from "../../model/dataset.ts";
 import { DamageError, VaultError } from "../../model/errors.ts";
@@ -26,8 +28,6 @@ import { instanceOf } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
 import { disksOf } from "../../system/disks.ts";
 import { count, someOf } from "../../text/words.ts";
-import { differingFiles } from "../placement/compare.ts";
-import type { Vault } from "../vault/vault.ts";
 import { checkRecords } from "../verify/check-records.ts";
 import { verify } from "../verify/verify.ts";
 import type { Candidate } from "./candidates.ts";
@@ -54,7 +54,7 @@ class DiffersError extends Error {}
 /** Two stores have one of these in common if one links to the other's folder, or to any of its files. */
 function identitiesOf(store: Store, dataset: Dataset, listing: readonly StoredFile[]): string[] {
   if (store.kind !== "folder") {
-    return [`${store.place.address} ${store.identity}`];
+    return [`${store.reachedAt.address} ${store.identity}`];
   }
   return [folderOf(dataset), ...listing.map(({ key }) => key)].map((key) => {
     const stats = statSync(join(store.location, key), { bigint: true, throwIfNoEntry: false });
@@ -127,7 +127,7 @@ async function findWitnesses(
   return witnesses.sort((a, b) => rank(a) - rank(b));
 }
 
-/** Without its manifest and its placement, a copy would be of no use once the catalog is lost. */
+/** Without its manifest and its source record, a copy would be of no use once the catalog is lost. */
 async function checkSelfContained(opened: OpenDataset, store: Store, copy: Copy): Promise<void> {
   const listing = await store.list(`${folderOf(opened.dataset)}/${OUR_FOLDER}`);
   const problems = await checkRecords(opened, {

@@ -8,8 +8,10 @@ import { constants } from "node:fs";
 import { lstat, open, rmdir, unlink } from "node:fs/promises";
 import { EOL, hostname } from "node:os";
 import { basename, dirname, join, relative } from "node:path";
+import type { Tree, TreeFile } from "../../disk/walk.ts";
+import { lookAt, NOTE_NAME, PENDING_DELETE_ENDING } from "../../disk/walk.ts";
 import { codeOf, VaultError } from "../../model/errors.ts";
-import { pathKey } from "../../model/placement.ts";
+import { pathKey } from "../../model/source-record.ts";
 import { localClockTime } from "../../model/time.ts";
 import { isInside } from "../../sources/file-tree.ts";
 import { isSystemJunk } from "../../sources/originals/items.ts";
@@ -23,16 +25,14 @@ import {
   readPath,
   realPath,
 } from "../../system/raw-names.ts";
-import type { Tree, TreeFile } from "../tree/walk.ts";
-import { DOOMED_ENDING, lookAt, NOTE_NAME } from "../tree/walk.ts";
 import type { Candidate } from "./candidates.ts";
 
 const LARGEST_NOTE_BYTES = 4000;
 
 export class ChangedError extends Error {}
 
-function doomedName(path: string): string {
-  return path + DOOMED_ENDING;
+function pendingDeleteName(path: string): string {
+  return path + PENDING_DELETE_ENDING;
 }
 
 async function isTaken(path: string): Promise<boolean> {
@@ -40,10 +40,10 @@ async function isTaken(path: string): Promise<boolean> {
 }
 
 /** Gives files their names back. Those whose name is taken meanwhile stay as they are, and are returned. */
-export async function putBack(doomed: readonly string[]): Promise<string[]> {
+export async function putBack(pendingDelete: readonly string[]): Promise<string[]> {
   const stuck: string[] = [];
-  for (const path of doomed) {
-    const own = path.slice(0, -DOOMED_ENDING.length);
+  for (const path of pendingDelete) {
+    const own = path.slice(0, -PENDING_DELETE_ENDING.length);
     if (await isTaken(own)) {
       stuck.push(path);
     } else {
@@ -90,7 +90,7 @@ function checkNothingNew(
         !known.has(join(folder, name)) &&
         !isSystemJunk(name) &&
         name !== NOTE_NAME &&
-        !name.endsWith(DOOMED_ENDING),
+        !name.endsWith(PENDING_DELETE_ENDING),
     );
     if (added) {
       throw new ChangedError(`${join(folder, added.name)} has appeared since it was compared`);
@@ -171,48 +171,48 @@ export class Remover {
   }
 
   async #doom(candidate: Candidate, record: () => Promise<void>): Promise<string[]> {
-    const doomed: string[] = [];
+    const pendingDelete: string[] = [];
     const renamed = new Set<number>();
     try {
       for (const file of candidate.files) {
         // A new name changes the change time, and that of every hard link to the file.
         const now = lookAt(file.path);
         checkSame(now && renamed.has(file.ino) ? { ...file, ctimeMs: now.ctimeMs } : file, now);
-        if (await isTaken(doomedName(file.path))) {
-          throw new VaultError(`${doomedName(file.path)} is in the way`);
+        if (await isTaken(pendingDeleteName(file.path))) {
+          throw new VaultError(`${pendingDeleteName(file.path)} is in the way`);
         }
-        await renamePatiently(file.path, doomedName(file.path));
-        doomed.push(doomedName(file.path));
+        await renamePatiently(file.path, pendingDeleteName(file.path));
+        pendingDelete.push(pendingDeleteName(file.path));
         renamed.add(file.ino);
       }
       await record();
       for (const file of candidate.files) {
-        const now = lookAt(doomedName(file.path));
+        const now = lookAt(pendingDeleteName(file.path));
         checkSame(file, now && { ...now, ctimeMs: file.ctimeMs, ino: file.ino });
       }
       checkNothingNew(this.#tree, candidate, this.#known);
     } catch (error) {
-      await putBack(doomed);
+      await putBack(pendingDelete);
       throw error;
     }
-    return doomed;
+    return pendingDelete;
   }
 
   /** Throws with every file in its place, unless the disk fails while they are being deleted. */
   async remove(candidate: Candidate, record: () => Promise<void>): Promise<void> {
     this.check(candidate);
     const folder = noteFolder(this.#tree.root, candidate);
-    const doomed = await this.#doom(candidate, record);
+    const pendingDelete = await this.#doom(candidate, record);
     try {
       // On a full disk there is room for the note only afterwards.
       await leaveNote(folder, candidate).catch((error: unknown) =>
         ["ENOSPC", "EDQUOT"].includes(codeOf(error)) ? undefined : Promise.reject(error),
       );
-      for (const path of doomed) {
+      for (const path of pendingDelete) {
         await unlink(osPath(path));
       }
     } catch (error) {
-      await putBack(doomed);
+      await putBack(pendingDelete);
       throw error;
     }
     await leaveNote(folder, candidate).catch(() => {});

@@ -1,31 +1,31 @@
 // Files whose bytes the archive has already. They are compared with it, and only their place is recorded.
 
 import { randomUUID } from "node:crypto";
+import { differingFiles } from "../../archive/originals/compare.ts";
 import { matchItems } from "../../archive/originals/match.ts";
 import type { Originals } from "../../archive/originals/originals.ts";
 import { openOriginals } from "../../archive/originals/originals.ts";
 import { DatasetReader } from "../../archive/reader.ts";
+import type { SourceRecordDraft } from "../../archive/records/source-records.ts";
+import { recordSource } from "../../archive/records/source-records.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { NoDatasetError, requireDataset } from "../../catalog/datasets.ts";
-import { probed } from "../../catalog/placements.ts";
 import { seriesOfSource } from "../../catalog/series.ts";
-import { checkNotWithdrawn } from "../../catalog/standing.ts";
+import { probed } from "../../catalog/source-records.ts";
+import { checkNotWithdrawn } from "../../catalog/status.ts";
+import type { TreeFile } from "../../disk/walk.ts";
 import { DamageError, UnreachableError } from "../../model/errors.ts";
-import type { IndexedFile, Placement } from "../../model/placement.ts";
-import { storedName } from "../../model/placement.ts";
 import type { Source } from "../../model/source.ts";
+import type { IndexedFile, SourceRecord } from "../../model/source-record.ts";
+import { storedName } from "../../model/source-record.ts";
 import { nameIn } from "../../sources/file-tree.ts";
 import { listItems, pathOfItem } from "../../sources/originals/items.ts";
 import { LEAST_PROBED_BYTES, probeOf } from "../../sources/probe.ts";
-import { differingFiles } from "../placement/compare.ts";
-import type { PlacementDraft } from "../placement/place.ts";
-import { place } from "../placement/place.ts";
-import type { TreeFile } from "../tree/walk.ts";
-import type { Batch, Round } from "./round.ts";
-import { hasChanged } from "./round.ts";
+import type { Batch, IngestRun } from "./run.ts";
+import { hasChanged } from "./run.ts";
 
 /** "unsound" means that a dataset should have had them, and is damaged or withdrawn. */
-export type Holding = "held" | "purged" | "unsound" | "unknown";
+export type DuplicateStatus = "held" | "purged" | "unsound" | "unknown";
 
 const MOST_CANDIDATES = 3;
 
@@ -36,18 +36,18 @@ interface Candidate {
 }
 
 async function tryCandidate(
-  round: Round,
+  run: IngestRun,
   { dataset: id, storedNames }: Candidate,
-  draft: PlacementDraft,
+  draft: SourceRecordDraft,
   files: readonly TreeFile[],
-): Promise<Holding> {
-  const { vault, ledger, options } = round;
-  if (ledger.away) {
+): Promise<DuplicateStatus> {
+  const { vault, archived, options } = run;
+  if (archived.away) {
     throw new UnreachableError(
-      `${draft.path} seems to be in ${id} already. ${ledger.away.message}`,
+      `${draft.path} seems to be in ${id} already. ${archived.away.message}`,
     );
   }
-  const catalog = ledger.catalog as Catalog;
+  const catalog = archived.catalog as Catalog;
   try {
     const opened = { catalog, dataset: await requireDataset(catalog, id) };
     for (const dataset of await seriesOfSource(opened)) {
@@ -66,7 +66,7 @@ async function tryCandidate(
       return "unknown";
     }
     if (!options.dryRun) {
-      await place(vault, opened, { ...draft, stored }, { isVersion: true });
+      await recordSource(vault, opened, { ...draft, stored }, { isVersion: true });
     }
   } catch (error) {
     if (error instanceof DamageError) {
@@ -76,29 +76,35 @@ async function tryCandidate(
     }
     return "unsound";
   }
-  round.report({ id, source: draft.path, status: "already_uploaded", files: files.length });
+  run.report({ id, source: draft.path, status: "already_uploaded", files: files.length });
   return "held";
 }
 
-function draftOf(place: Pick<Source, "path" | "members">, whole: boolean): PlacementDraft {
-  const listed = listItems(place, []);
+function draftOf(
+  recordSource: Pick<Source, "path" | "members">,
+  whole: boolean,
+): SourceRecordDraft {
+  const listed = listItems(recordSource, []);
   const { base, items, stamps } = listed;
   const ctimes = items.map((item) => stamps.get(pathOfItem(listed, item))?.ctimeMs ?? null);
-  return { id: randomUUID(), path: place.path, whole, source: { base, items }, ctimes };
+  return { id: randomUUID(), path: recordSource.path, whole, source: { base, items }, ctimes };
 }
 
 /** For files of which only the times have changed, as after a restore or a change of owner. */
-export async function recheck(round: Round, files: readonly TreeFile[]): Promise<Holding> {
-  const records = files.map(({ path }) => round.ledger.recordOf(path));
-  const placement = records[0]?.placement;
+export async function recheck(
+  run: IngestRun,
+  files: readonly TreeFile[],
+): Promise<DuplicateStatus> {
+  const records = files.map(({ path }) => run.archived.recordOf(path));
+  const sourceRecord = records[0]?.sourceRecord;
   const fits = (record: (typeof records)[number], at: number): boolean =>
-    record?.placement.key === placement?.key &&
-    record?.placement.path === placement?.path &&
+    record?.sourceRecord.key === sourceRecord?.key &&
+    record?.sourceRecord.path === sourceRecord?.path &&
     record?.file[1] === files[at]?.size;
-  if (!placement || !records.every(fits)) {
+  if (!sourceRecord || !records.every(fits)) {
     return "unknown";
   }
-  const { path, whole, dataset } = placement;
+  const { path, whole, dataset } = sourceRecord;
   const members =
     path === files[0]?.path ? undefined : files.map((file) => nameIn({ root: path }, file.path));
   const draft = draftOf({ path, members }, whole);
@@ -106,23 +112,23 @@ export async function recheck(round: Round, files: readonly TreeFile[]): Promise
     new Map(
       files.map((file, at) => [
         nameIn({ root: draft.source.base }, file.path),
-        storedName((records[at] as IndexedFile<Placement>).file),
+        storedName((records[at] as IndexedFile<SourceRecord>).file),
       ]),
     );
-  return tryCandidate(round, { dataset, storedNames }, draft, files);
+  return tryCandidate(run, { dataset, storedNames }, draft, files);
 }
 
 /** For files that are the same as others, wherever those lay. */
 export async function findElsewhere(
-  round: Round,
+  run: IngestRun,
   where: Pick<Source, "path" | "members">,
   { files, whole }: Batch,
-): Promise<Holding> {
-  const { catalog, purged } = round.ledger;
+): Promise<DuplicateStatus> {
+  const { catalog, purged } = run.archived;
   const draft = draftOf(where, whole);
   const { items } = draft.source;
   const [probe, only] = probeOf(draft.source);
-  let holding: Holding = "unknown";
+  let duplicateStatus: DuplicateStatus = "unknown";
   for (const { dataset, stored } of (catalog ? await probed(catalog, probe) : []).slice(
     -MOST_CANDIDATES,
   )) {
@@ -135,14 +141,16 @@ export async function findElsewhere(
               original?.name ?? "",
             ]),
           );
-    const found = await tryCandidate(round, { dataset, storedNames }, draft, files);
+    const found = await tryCandidate(run, { dataset, storedNames }, draft, files);
     if (found === "held") {
       return found;
     }
-    holding = found === "unsound" ? found : holding;
+    duplicateStatus = found === "unsound" ? found : duplicateStatus;
   }
   // Small files are alike too often for that to mean anything.
   const bytes = files.reduce((sum, { size }) => sum + size, 0);
   const isSuspect = purged.hasProbe(probe) && (whole || bytes >= LEAST_PROBED_BYTES);
-  return isSuspect && (await purged.hasContent(files, round.vault.signal)) ? "purged" : holding;
+  return isSuspect && (await purged.hasContent(files, run.vault.signal))
+    ? "purged"
+    : duplicateStatus;
 }

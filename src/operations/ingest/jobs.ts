@@ -1,29 +1,29 @@
 // The unfinished uploads whose sources lie in the tree.
 
+import { overlaps } from "../../archive/records/earlier-uploads.ts";
+import { cancel } from "../../jobs/cancel.ts";
+import type { UploadResult } from "../../jobs/queue.ts";
+import { runQueue } from "../../jobs/queue.ts";
+import { isUnchanged } from "../../jobs/source-state.ts";
 import type { Job } from "../../journal/job.ts";
 import { isSealed } from "../../journal/job.ts";
 import type { SourceItems } from "../../model/plan.ts";
 import { isInside } from "../../sources/file-tree.ts";
 import { pathOfItem } from "../../sources/originals/items.ts";
 import { pathExists } from "../../system/raw-names.ts";
-import { overlaps } from "../placement/earlier.ts";
-import { cancel } from "../upload/cancel.ts";
-import type { UploadResult } from "../upload/queue.ts";
-import { runQueue } from "../upload/queue.ts";
-import { isUnchanged } from "../upload/source-state.ts";
-import type { Round } from "./round.ts";
+import type { IngestRun } from "./run.ts";
 import { dropJob, reportUploads } from "./send.ts";
 
-function jobsIn({ vault, tree }: Round): Job[] {
+function jobsIn({ vault, tree }: IngestRun): Job[] {
   return vault.journal.jobs().filter(({ request }) => overlaps(request.source.path, tree.root));
 }
 
 /** Goes on with those of `ingest` that have stored something. The others are simply found again. */
-export async function finishJobs(round: Round): Promise<void> {
-  const { vault, tree } = round;
+export async function finishJobs(run: IngestRun): Promise<void> {
+  const { vault, tree } = run;
   const isOurs = ({ request }: Job): boolean =>
     Boolean(request.ingest) && isInside(request.source.path, tree.root);
-  for (const job of jobsIn(round).filter(isOurs)) {
+  for (const job of jobsIn(run).filter(isOurs)) {
     if (job.storeId === null && !job.request.series) {
       await cancel(vault, job.id).catch(() => {});
       continue;
@@ -32,11 +32,11 @@ export async function finishJobs(round: Round): Promise<void> {
     vault.signal.throwIfAborted();
     const { id, source, error, waiting_until } = outcomes.at(-1) as UploadResult;
     if (error && waiting_until) {
-      round.wait(source, error.message, Date.parse(waiting_until));
+      run.wait(source, error.message, Date.parse(waiting_until));
     } else if (error?.kind === "input" && pathExists(source)) {
-      await dropJob(round, id);
+      await dropJob(run, id);
     } else {
-      await reportUploads(round, outcomes, {
+      await reportUploads(run, outcomes, {
         stored_as: job.request.source.asFile ? "files" : "frames",
       });
     }
@@ -44,14 +44,14 @@ export async function finishJobs(round: Round): Promise<void> {
 }
 
 /** A test for the files that an unfinished upload is going to bring into the archive. */
-export function queuedFiles(round: Round): (path: string) => boolean {
-  const { journal } = round.vault;
+export function queuedFiles(run: IngestRun): (path: string) => boolean {
+  const { journal } = run.vault;
   const files = new Set<string>();
   const folders: string[] = [];
   const reported = new Set(
-    [...round.result.uploads, ...round.result.waiting].map(({ source }) => source),
+    [...run.result.uploads, ...run.result.waiting].map(({ source }) => source),
   );
-  for (const job of jobsIn(round)) {
+  for (const job of jobsIn(run)) {
     const { source, ingest } = job.request;
     const originals = journal.plan(job)?.originals;
     // A stored job is committed as it was read. One that has nothing stored may never go on.
@@ -68,7 +68,7 @@ export function queuedFiles(round: Round): (path: string) => boolean {
       folders.push(source.path);
     }
     if (!reported.has(source.path)) {
-      round.wait(
+      run.wait(
         source.path,
         `Its upload as ${job.id} is unfinished. \`framevault resume\` goes on with it.`,
       );

@@ -4,10 +4,10 @@ import { createHash } from "node:crypto";
 import { hostname } from "node:os";
 import { localFile, partsOf } from "../../archive/large-file.ts";
 import { contentMark, stateMark } from "../../catalog/tombstones.ts";
+import type { TreeFile } from "../../disk/walk.ts";
 import { extendCrc } from "../../formats/crc.ts";
-import { pathKey } from "../../model/placement.ts";
-import type { Tombstone } from "../../model/standing.ts";
-import type { TreeFile } from "../tree/walk.ts";
+import { pathKey } from "../../model/source-record.ts";
+import type { Tombstone } from "../../model/status.ts";
 
 export class PurgedFiles {
   readonly #host = hostname();

@@ -1,6 +1,9 @@
 // From a batch of a tree's files to the request that uploads it.
 
 import { basename, dirname } from "node:path";
+import type { TreeFile } from "../../disk/walk.ts";
+import type { Template } from "../../interchange/template.ts";
+import { checkTemplate, readTemplate } from "../../interchange/template.ts";
 import type { JobRequest } from "../../journal/job.ts";
 import { storableText } from "../../model/json.ts";
 import type { Change } from "../../model/notes.ts";
@@ -10,10 +13,7 @@ import type { Property } from "../../model/property.ts";
 import type { Source } from "../../model/source.ts";
 import { isInside, nameIn } from "../../sources/file-tree.ts";
 import { textOrder } from "../../text/words.ts";
-import type { Template } from "../notes/template.ts";
-import { checkTemplate, readTemplate } from "../notes/template.ts";
-import type { TreeFile } from "../tree/walk.ts";
-import type { Batch, Round } from "./round.ts";
+import type { Batch, IngestRun } from "./run.ts";
 
 function* foldersAbove(path: string, root: string): Generator<string> {
   for (let folder = path; folder !== root && isInside(folder, root); ) {
@@ -23,21 +23,21 @@ function* foldersAbove(path: string, root: string): Generator<string> {
 }
 
 export class Requests {
-  readonly #round: Round;
+  readonly #run: IngestRun;
   readonly #readPath: ((folders: readonly string[]) => PathFacts) | undefined;
   readonly #template: Template | undefined;
   /** How many files and things that are left out each folder has, at any depth. */
   readonly #entries = new Map<string, number>();
   readonly #emptyFolders: Map<string, string[]>;
 
-  constructor(round: Round) {
-    const { tree, options, vault } = round;
-    this.#round = round;
+  constructor(run: IngestRun) {
+    const { tree, options, vault } = run;
+    this.#run = run;
     this.#readPath = options.pathPattern ? parsePathPattern(options.pathPattern) : undefined;
     this.#template = options.template ? readTemplate(options.template, vault.warn) : undefined;
     this.#emptyFolders = Map.groupBy(tree.emptyFolders, (folder) => dirname(folder));
     const named = [...tree.files, ...tree.skipped, ...tree.unreadable].map(({ path }) => path);
-    for (const path of [...named, ...tree.excluded, ...tree.ours, ...tree.doomed]) {
+    for (const path of [...named, ...tree.excluded, ...tree.ours, ...tree.pendingDelete]) {
       for (const folder of foldersAbove(path, tree.root)) {
         this.#entries.set(folder, (this.#entries.get(folder) ?? 0) + 1);
       }
@@ -65,7 +65,7 @@ export class Requests {
 
   factsOf({ path, files }: Batch): PathFacts {
     const folder = path === files[0]?.path ? dirname(path) : path;
-    const folders = nameIn(this.#round.tree, folder).split("/").filter(Boolean);
+    const folders = nameIn(this.#run.tree, folder).split("/").filter(Boolean);
     return this.#readPath?.(folders) ?? { properties: [] };
   }
 
@@ -80,7 +80,7 @@ export class Requests {
     for (const { message } of this.#template && batch.whole
       ? checkTemplate(this.#template, described)
       : []) {
-      this.#round.vault.warn(`${batch.path}: ${message}`);
+      this.#run.vault.warn(`${batch.path}: ${message}`);
     }
     const changes = [...described].map(
       ([name, value]): Change => ({ kind: "property", name, value }),
@@ -89,16 +89,16 @@ export class Requests {
   }
 
   of(batch: Batch, { asFile, storeAnew }: { asFile: boolean; storeAnew: boolean }): JobRequest {
-    const { tree, options } = this.#round;
+    const { tree, options } = this.#run;
     const { defaults } = options;
-    const place = this.placeOf(batch);
+    const recordSource = this.placeOf(batch);
     const facts = this.factsOf(batch);
-    const name = nameIn(tree, place.path) || basename(tree.root) || tree.root;
+    const name = nameIn(tree, recordSource.path) || basename(tree.root) || tree.root;
     const how = asFile ? { asFile } : { ...defaults.source, noOriginals: undefined };
     return {
-      source: { ...how, ...place, givenPath: place.path },
+      source: { ...how, ...recordSource, givenPath: recordSource.path },
       project: facts.project ?? defaults.project,
-      description: storableText(batch.whole || !place.members ? name : `Files in ${name}`),
+      description: storableText(batch.whole || !recordSource.members ? name : `Files in ${name}`),
       microscope: facts.microscope ?? defaults.microscope,
       parent: null,
       // With an ID that is ours to make, this only lets a job follow a source that has changed.

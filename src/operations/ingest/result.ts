@@ -1,7 +1,7 @@
+import type { TreeOptions } from "../../disk/open-tree.ts";
+import type { Skipped } from "../../disk/walk.ts";
+import type { UploadResult } from "../../jobs/queue.ts";
 import type { SourceOptions } from "../../model/source.ts";
-import type { TreeOptions } from "../tree/open-tree.ts";
-import type { Skipped } from "../tree/walk.ts";
-import type { UploadResult } from "../upload/queue.ts";
 
 export interface IngestUpload extends Omit<UploadResult, "status"> {
   /** "planned" is what a dry run would upload. */

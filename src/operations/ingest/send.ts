@@ -2,25 +2,25 @@
 
 import { closeSync, openSync } from "node:fs";
 import { predecessorsOf } from "../../catalog/versions.ts";
+import type { TreeFile } from "../../disk/walk.ts";
+import { cancel } from "../../jobs/cancel.ts";
+import type { UploadResult } from "../../jobs/queue.ts";
+import { checkNothingDue } from "../../jobs/rest.ts";
 import type { JobRequest } from "../../journal/job.ts";
 import { messageOf, NotRestingError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import { failureOf } from "../../model/failure.ts";
-import { pathKey } from "../../model/placement.ts";
 import type { Source } from "../../model/source.ts";
+import { pathKey } from "../../model/source-record.ts";
 import { unreadable } from "../../sources/file-tree.ts";
 import { planSource } from "../../sources/plan.ts";
 import type { PlanResult } from "../../sources/plan-result.ts";
 import { osPath } from "../../system/raw-names.ts";
-import type { TreeFile } from "../tree/walk.ts";
-import type { UploadRequest } from "../upload/admit.ts";
-import { cancel } from "../upload/cancel.ts";
-import type { UploadResult } from "../upload/queue.ts";
-import { checkNothingDue } from "../upload/rest.ts";
+import type { UploadRequest } from "../upload/upload.ts";
 import { upload } from "../upload/upload.ts";
 import type { IngestUpload } from "./result.ts";
-import type { Batch, Round } from "./round.ts";
-import { hasChanged } from "./round.ts";
+import type { Batch, IngestRun } from "./run.ts";
+import { hasChanged } from "./run.ts";
 
 /** Why a file cannot be read, if it cannot. */
 export function readFault({ path }: TreeFile): Failure | undefined {
@@ -32,18 +32,18 @@ export function readFault({ path }: TreeFile): Failure | undefined {
   }
 }
 
-function scan({ vault }: Round, source: Source): Promise<PlanResult> {
+function scan({ vault }: IngestRun, source: Source): Promise<PlanResult> {
   return planSource(source, { signal: vault.signal, onFiles() {} });
 }
 
-async function dryRunOf(round: Round, request: JobRequest): Promise<UploadResult[]> {
+async function dryRunOf(run: IngestRun, request: JobRequest): Promise<UploadResult[]> {
   const source = request.source.path;
   try {
-    const { plan } = await scan(round, request.source);
+    const { plan } = await scan(run, request.source);
     checkNothingDue(request, plan);
     return [{ id: null, source, status: "uploaded", files: plan.frames?.nbr_frames ?? 1 }];
   } catch (error) {
-    round.vault.signal.throwIfAborted();
+    run.vault.signal.throwIfAborted();
     const waiting_until =
       error instanceof NotRestingError ? new Date(error.untilMs).toISOString() : undefined;
     return [
@@ -52,12 +52,12 @@ async function dryRunOf(round: Round, request: JobRequest): Promise<UploadResult
   }
 }
 
-async function run(round: Round, wanted: UploadRequest): Promise<UploadResult[]> {
-  return round.options.dryRun ? dryRunOf(round, wanted.request) : upload(round.vault, [wanted]);
+async function uploadOrPlan(run: IngestRun, wanted: UploadRequest): Promise<UploadResult[]> {
+  return run.options.dryRun ? dryRunOf(run, wanted.request) : upload(run.vault, [wanted]);
 }
 
 /** A job that its source has let down is in the way of the next attempt. The source is still there. */
-export async function dropJob({ vault }: Round, id: string | null): Promise<void> {
+export async function dropJob({ vault }: IngestRun, id: string | null): Promise<void> {
   if (id !== null && vault.journal.find(id)) {
     await cancel(vault, id, true).catch((error: unknown) => {
       vault.signal.throwIfAborted();
@@ -67,28 +67,28 @@ export async function dropJob({ vault }: Round, id: string | null): Promise<void
 }
 
 export async function reportUploads(
-  round: Round,
+  run: IngestRun,
   outcomes: readonly UploadResult[],
   more: Partial<IngestUpload>,
 ): Promise<void> {
-  const { catalog, away } = round.ledger ?? {};
+  const { catalog, away } = run.archived ?? {};
   for (const outcome of outcomes) {
     const isDone = outcome.status === "uploaded" && outcome.id !== null && catalog && !away;
     const supersedes = isDone ? await predecessorsOf(catalog, outcome.id as string) : [];
-    round.report({
+    run.report({
       ...outcome,
       ...more,
       ...(supersedes.length > 0 && { supersedes }),
-      ...(round.options.dryRun && !outcome.error && { status: "planned" as const }),
+      ...(run.options.dryRun && !outcome.error && { status: "planned" as const }),
     });
   }
 }
 
 /** An acquisition that is still running often looks damaged. */
-async function checkNotRunning(round: Round, request: JobRequest): Promise<void> {
+async function checkNotRunning(run: IngestRun, request: JobRequest): Promise<void> {
   const source = { ...request.source, salvage: true };
-  const scanned = await scan(round, source).catch(() => undefined);
-  round.vault.signal.throwIfAborted();
+  const scanned = await scan(run, source).catch(() => undefined);
+  run.vault.signal.throwIfAborted();
   if (scanned) {
     checkNothingDue({ ...request, source }, scanned.plan);
   }
@@ -96,14 +96,14 @@ async function checkNotRunning(round: Round, request: JobRequest): Promise<void>
 
 /** Release 0.1 stored frames alone. Under their ID, only the rest of the source is sent. */
 async function completeEarlier(
-  round: Round,
+  run: IngestRun,
   request: JobRequest,
 ): Promise<UploadResult[] | undefined> {
-  const earlier = round.bare.findLast(({ path }) => pathKey(path) === pathKey(request.source.path));
-  if (!earlier || request.source.asFile || round.options.dryRun) {
+  const earlier = run.bare.findLast(({ path }) => pathKey(path) === pathKey(request.source.path));
+  if (!earlier || request.source.asFile || run.options.dryRun) {
     return undefined;
   }
-  const outcomes = await run(round, {
+  const outcomes = await uploadOrPlan(run, {
     id: earlier.id,
     request: { ...request, project: undefined, overwrite: false },
   });
@@ -112,21 +112,21 @@ async function completeEarlier(
 
 /** Gives why the batch cannot be split into frames, if that is the trouble. Anything else is reported. */
 export async function send(
-  round: Round,
+  run: IngestRun,
   batch: Batch,
   request: JobRequest,
   more: Partial<IngestUpload>,
 ): Promise<string | undefined> {
-  const { vault, options } = round;
-  const outcomes = (await completeEarlier(round, request)) ?? (await run(round, { request }));
+  const { vault, options } = run;
+  const outcomes = (await completeEarlier(run, request)) ?? (await uploadOrPlan(run, { request }));
   vault.signal.throwIfAborted();
   const { id, source, error, waiting_until } = outcomes.at(-1) as UploadResult;
   if (error && waiting_until) {
-    round.wait(source, error.message, Date.parse(waiting_until));
+    run.wait(source, error.message, Date.parse(waiting_until));
     return undefined;
   }
   if (error && error.kind !== "unreachable" && hasChanged(batch.files)) {
-    round.wait(source, `${source} changed while it was being read.`, Date.now() + options.settleMs);
+    run.wait(source, `${source} changed while it was being read.`, Date.now() + options.settleMs);
     return undefined;
   }
   // A job that is still new has failed in reading its source, and not for the store or the catalog.
@@ -139,10 +139,10 @@ export async function send(
     const counted = outcomes.map((outcome) =>
       isFiles ? { ...outcome, files: batch.files.length } : outcome,
     );
-    await reportUploads(round, counted, { ...more, stored_as: isFiles ? "files" : "frames" });
+    await reportUploads(run, counted, { ...more, stored_as: isFiles ? "files" : "frames" });
     return undefined;
   }
-  await dropJob(round, id);
-  await checkNotRunning(round, request);
+  await dropJob(run, id);
+  await checkNotRunning(run, request);
   return error.message.replace(/[.;] --(as-file|salvage) stores .*$/s, ".");
 }

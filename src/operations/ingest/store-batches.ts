@@ -1,34 +1,34 @@
 // Getting one acquisition, or one folder's loose files, into the archive.
 
+import type { TreeFile } from "../../disk/walk.ts";
 import { listItems } from "../../sources/originals/items.ts";
 import { LEAST_PROBED_BYTES, probeOf } from "../../sources/probe.ts";
-import type { TreeFile } from "../tree/walk.ts";
-import type { Holding } from "./duplicates.ts";
+import type { DuplicateStatus } from "./duplicates.ts";
 import { findElsewhere, recheck } from "./duplicates.ts";
 import { Requests } from "./requests.ts";
-import type { Batch, Round } from "./round.ts";
+import type { Batch, IngestRun } from "./run.ts";
 import { readFault, send } from "./send.ts";
 
 /** Up to this, a changed file takes its unchanged neighbours along, so that the new dataset replaces the old. */
 const MOST_REPEATED_BYTES = 64 * 2 ** 20;
 
 export class Batches {
-  readonly #round: Round;
+  readonly #run: IngestRun;
   readonly #requests: Requests;
 
-  constructor(round: Round) {
-    this.#round = round;
-    this.#requests = new Requests(round);
+  constructor(run: IngestRun) {
+    this.#run = run;
+    this.#requests = new Requests(run);
   }
 
-  #isSettled(batch: Batch, holding: Holding): boolean {
-    if (holding === "purged") {
-      this.#round.result.skipped.push({
+  #isSettled(batch: Batch, duplicateStatus: DuplicateStatus): boolean {
+    if (duplicateStatus === "purged") {
+      this.#run.result.skipped.push({
         path: this.#requests.placeOf(batch).path,
         reason: "the same data was purged",
       });
     }
-    return holding === "held" || holding === "purged";
+    return duplicateStatus === "held" || duplicateStatus === "purged";
   }
 
   #send(
@@ -38,37 +38,37 @@ export class Batches {
     not_split?: string,
   ): Promise<string | undefined> {
     const request = this.#requests.of(batch, { asFile, storeAnew });
-    const planned = this.#round.options.dryRun && {
+    const planned = this.#run.options.dryRun && {
       project: request.project,
       properties: Object.fromEntries(this.#requests.factsOf(batch).properties),
     };
-    return send(this.#round, batch, request, { not_split, ...planned });
+    return send(this.#run, batch, request, { not_split, ...planned });
   }
 
   /** Gives why it cannot be split, if it is one file that has to go with its folder's loose ones. */
   async acquisition(batch: Batch): Promise<string | undefined> {
-    const round = this.#round;
-    if (!round.checkResting(batch.path, batch.files)) {
+    const run = this.#run;
+    if (!run.checkResting(batch.path, batch.files)) {
       return undefined;
     }
     const fault = batch.files.values().map(readFault).find(Boolean);
     if (fault) {
-      round.fail(batch.path, fault);
+      run.fail(batch.path, fault);
       return undefined;
     }
     const here = await recheck(
-      round,
-      batch.files.filter((file) => round.fresh.has(file)),
+      run,
+      batch.files.filter((file) => run.fresh.has(file)),
     );
-    const holding =
-      here === "held" ? here : await findElsewhere(round, this.#requests.placeOf(batch), batch);
-    if (this.#isSettled(batch, holding)) {
+    const duplicateStatus =
+      here === "held" ? here : await findElsewhere(run, this.#requests.placeOf(batch), batch);
+    if (this.#isSettled(batch, duplicateStatus)) {
       return undefined;
     }
-    const storeAnew = here === "unsound" || holding === "unsound";
+    const storeAnew = here === "unsound" || duplicateStatus === "unsound";
     const notSplit = await this.#send(
       batch,
-      Boolean(round.options.defaults.source.asFile),
+      Boolean(run.options.defaults.source.asFile),
       storeAnew,
     );
     if (notSplit === undefined || batch.path === batch.files[0]?.path) {
@@ -79,30 +79,30 @@ export class Batches {
 
   #readable(files: readonly TreeFile[]): TreeFile[] {
     return files.filter((file) => {
-      if (!this.#round.checkResting(file.path, [file])) {
+      if (!this.#run.checkResting(file.path, [file])) {
         return false;
       }
       const fault = readFault(file);
       if (fault) {
-        this.#round.fail(file.path, fault);
+        this.#run.fail(file.path, fault);
       }
       return !fault;
     });
   }
 
   #withNeighbours(files: readonly TreeFile[], inFolder: readonly TreeFile[]): TreeFile[] {
-    const { ledger, fresh } = this.#round;
+    const { archived, fresh } = this.#run;
     const earlier = new Set(
       files
-        .map(({ path }) => ledger.recordOf(path)?.placement)
+        .map(({ path }) => archived.recordOf(path)?.sourceRecord)
         .filter((own) => own && !own.whole)
         .map((own) => own?.key),
     );
     const neighbours = inFolder.filter(
       (file) =>
         !fresh.has(file) &&
-        ledger.verdictOn(file) === "archived" &&
-        earlier.has(ledger.recordOf(file.path)?.placement.key),
+        archived.verdictOn(file) === "archived" &&
+        earlier.has(archived.recordOf(file.path)?.sourceRecord.key),
     );
     const bytes = neighbours.reduce((sum, { size }) => sum + size, 0);
     return [...files, ...(bytes <= MOST_REPEATED_BYTES ? neighbours : [])];
@@ -114,29 +114,29 @@ export class Batches {
     inFolder: readonly TreeFile[],
     notSplit: ReadonlyMap<string, string>,
   ): Promise<void> {
-    const round = this.#round;
+    const run = this.#run;
     const batchOf = (files: TreeFile[]): Batch => ({ path: folder, files, whole: false });
     let storeAnew = false;
-    const isSettled = (files: TreeFile[], holding: Holding): boolean => {
-      storeAnew ||= holding === "unsound";
-      return this.#isSettled(batchOf(files), holding);
+    const isSettled = (files: TreeFile[], duplicateStatus: DuplicateStatus): boolean => {
+      storeAnew ||= duplicateStatus === "unsound";
+      return this.#isSettled(batchOf(files), duplicateStatus);
     };
     const isElsewhere = async (files: TreeFile[]): Promise<boolean> =>
       isSettled(
         files,
-        await findElsewhere(round, this.#requests.placeOf(batchOf(files)), batchOf(files)),
+        await findElsewhere(run, this.#requests.placeOf(batchOf(files)), batchOf(files)),
       );
 
-    const fresh = this.#readable(inFolder.filter((file) => round.fresh.has(file)));
+    const fresh = this.#readable(inFolder.filter((file) => run.fresh.has(file)));
     const sameTime = (file: TreeFile): unknown => {
-      const { placement, file: known } = round.ledger.recordOf(file.path) ?? {};
+      const { sourceRecord, file: known } = run.archived.recordOf(file.path) ?? {};
       return known?.[1] === file.size
-        ? `${placement?.key} ${placement?.path} ${known[2] === file.mtimeMs}`
+        ? `${sourceRecord?.key} ${sourceRecord?.path} ${known[2] === file.mtimeMs}`
         : undefined;
     };
     let lacking: TreeFile[] = [];
     for (const files of Map.groupBy(fresh, sameTime).values()) {
-      lacking = isSettled(files, await recheck(round, files)) ? lacking : lacking.concat(files);
+      lacking = isSettled(files, await recheck(run, files)) ? lacking : lacking.concat(files);
     }
     if (lacking.length === 0 || (await isElsewhere(lacking))) {
       return;

@@ -1,10 +1,10 @@
 // Ingesting again and again. It polls, because shares send no notice of a change.
 
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Vault } from "../../archive/vault.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import { failureOf } from "../../model/failure.ts";
-import type { Vault } from "../vault/vault.ts";
 import { ingest } from "./ingest.ts";
 import type { IngestOptions, IngestResult, IngestUpload } from "./result.ts";
 
@@ -12,7 +12,7 @@ const INTERVAL_MS = { least: 1000, most: 60_000 };
 
 export interface WatchOptions {
   intervalMs?: number;
-  onRound(round: IngestResult | Failure): void;
+  onRound(run: IngestResult | Failure): void;
 }
 
 /** Resolves when it is interrupted, with all that was stored and the last round's findings. */

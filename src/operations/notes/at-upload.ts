@@ -1,9 +1,10 @@
 // The properties that come with an upload.
+
+import { checkTemplate, readTemplate } from "../../interchange/template.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Change } from "../../model/notes.ts";
 import { type Property, propertyPath, splitUnit } from "../../model/property.ts";
 import { readCell } from "../../model/values.ts";
-import { checkTemplate, readTemplate } from "./template.ts";
 
 /** Splits `Subject/Weight=21.5 g`. */
 export function splitAssignment(text: string): [string, string] {

@@ -1,6 +1,8 @@
 // Properties to and from files.
 
 import { resolve } from "node:path";
+import { changeNotes, openToChange } from "../../archive/records/sync.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { notesOf } from "../../catalog/notes.ts";
 import { parseUserJson } from "../../formats/json.ts";
 import { readText } from "../../formats/text.ts";
@@ -23,8 +25,6 @@ import {
 import { convert, rounded } from "../../model/units.ts";
 import { publishBytes } from "../../system/publish.ts";
 import { someOf } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
-import { changeNotes, openToChange } from "./change.ts";
 import { effective, readNotes, subset } from "./meta.ts";
 
 export interface Conflict {

@@ -1,9 +1,13 @@
 // Regions from GeoJSON and from ClickPoints.
 
-import { frameShape } from "../../archive/reader.ts";
+import { axesIn, frameShape } from "../../archive/reader.ts";
+import { openToChange } from "../../archive/records/sync.ts";
+import type { Vault } from "../../archive/vault.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { parseUserJson } from "../../formats/json.ts";
 import { readText } from "../../formats/text.ts";
+import type { Mapping } from "../../frames/map-images.ts";
+import { mapImages } from "../../frames/map-images.ts";
 import { type Marker, type ProjectImage, readClickPoints } from "../../interchange/clickpoints.ts";
 import { readGeoJson } from "../../interchange/geojson.ts";
 import { acquisitionOf } from "../../model/dataset.ts";
@@ -14,11 +18,7 @@ import { checkName } from "../../model/property.ts";
 import type { FoundRegion, Region } from "../../model/region.ts";
 import { checkRegion } from "../../model/region.ts";
 import { type Axes, type Selection, select } from "../../model/selection.ts";
-import type { Vault } from "../vault/vault.ts";
-import { openToChange } from "./change.ts";
-import type { Mapping } from "./map-images.ts";
-import { mapImages } from "./map-images.ts";
-import { axesIn, checkPlaced, placeRegions } from "./regions.ts";
+import { checkPlaced, placeRegions } from "./regions.ts";
 
 export interface RegionImport extends Selection {
   /** What a ClickPoints timeline runs along, as in `upload --axes`. */

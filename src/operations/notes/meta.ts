@@ -1,8 +1,14 @@
 // Properties and tags: setting, reading, comparing and checking them.
+
 import { isDeepStrictEqual } from "node:util";
+import type { SaveResult } from "../../archive/records/sync.ts";
+import { changeNotes, openToChange, saveToCopies } from "../../archive/records/sync.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { askCatalog, openDataset } from "../../catalog/cached.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
+import { requireDataset } from "../../catalog/datasets.ts";
 import { notesOf, revisionsOf } from "../../catalog/notes.ts";
+import { checkTemplate, type Template, type Violation } from "../../interchange/template.ts";
 import { InputError } from "../../model/errors.ts";
 import { storableJson } from "../../model/json.ts";
 import type { Change, Notes, Revision } from "../../model/notes.ts";
@@ -16,10 +22,7 @@ import {
 } from "../../model/property.ts";
 import { checkType, isNumeric, readProperty } from "../../model/values.ts";
 import { nearest } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
 import { splitAssignment } from "./at-upload.ts";
-import { changeNotes, openToChange } from "./change.ts";
-import { checkTemplate, type Template, type Violation } from "./template.ts";
 
 /** Leaves out the changes that change nothing, so that the log holds only real ones. */
 export function effective(notes: Notes, changes: readonly Change[]): Change[] {
@@ -167,4 +170,19 @@ export async function checkDatasets(
     id,
     complaints: checkTemplate(template, properties),
   }));
+}
+
+export async function syncNotes(vault: Vault, choice: DatasetChoice): Promise<SaveResult[]> {
+  const catalog = await vault.catalogs.open();
+  const saved: SaveResult[] = [];
+  for (const { id } of await chooseDatasets(catalog, choice)) {
+    vault.signal.throwIfAborted();
+    saved.push(
+      ...(await saveToCopies(vault.stores, {
+        catalog,
+        dataset: await requireDataset(catalog, id),
+      })),
+    );
+  }
+  return saved;
 }

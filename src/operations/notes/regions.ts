@@ -1,7 +1,9 @@
 // Adding, listing and removing regions.
 
 import { resolve } from "node:path";
-import { frameShape } from "../../archive/reader.ts";
+import { axesIn, frameShape } from "../../archive/reader.ts";
+import { changeNotes, openToChange } from "../../archive/records/sync.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { openRecord } from "../../catalog/cached.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { frameEntriesOf } from "../../catalog/datasets.ts";
@@ -26,8 +28,6 @@ import {
 } from "../../model/selection.ts";
 import { publishBytes } from "../../system/publish.ts";
 import { someOf } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
-import { changeNotes, openToChange } from "./change.ts";
 import { effective } from "./meta.ts";
 
 export interface RegionSpec extends Selection {
@@ -36,11 +36,6 @@ export interface RegionSpec extends Selection {
   numbers: string;
   type?: string;
   overwrite?: boolean;
-}
-
-export function axesIn({ catalog, dataset }: OpenDataset): Promise<Axes> {
-  frameShape(dataset);
-  return axesOf(frameEntriesOf(catalog, dataset), acquisitionOf(dataset));
 }
 
 /** Throws unless the region lies on frames that the dataset has. */

@@ -1,8 +1,8 @@
 // A cut as an array: its dimensions, their coordinates and their units.
 import type { Dimension, Order } from "../../api.d.ts";
+import type { DatasetView } from "../../frames/dataset-view.ts";
 import { InputError } from "../../model/errors.ts";
 import { rounded } from "../../model/units.ts";
-import type { DatasetView } from "./dataset-view.ts";
 
 export const ORDERS = ["PTCZYX", "XYGZCTP"] as const;
 

@@ -1,18 +1,18 @@
 import { resolve } from "node:path";
+import type { Vault } from "../../archive/vault.ts";
 import { npyHeader } from "../../formats/npy.ts";
 import type { ZarrOptions } from "../../formats/ome-zarr.ts";
+import type { AdjustOptions } from "../../frames/adjust.ts";
+import { openAdjusted } from "../../frames/adjust.ts";
+import type { DatasetView } from "../../frames/dataset-view.ts";
+import { omeTiffOf } from "../../frames/ome-tiff.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Coordinate } from "../../model/frame.ts";
 import { blank, scatter } from "../../model/pixels.ts";
 import type { CropSelection } from "../../model/selection.ts";
 import { writeSynced } from "../../system/durable.ts";
 import { checkTarget, publish, publishBytes } from "../../system/publish.ts";
-import type { AdjustOptions } from "../derive/adjust.ts";
-import { openAdjusted } from "../derive/adjust.ts";
-import type { Vault } from "../vault/vault.ts";
-import type { DatasetView } from "./dataset-view.ts";
 import { checkOrder, dimensionsOf } from "./dimensions.ts";
-import { omeTiffOf } from "./ome-tiff.ts";
 import { provenanceOf } from "./provenance.ts";
 import { labelsOn, writeZarr } from "./write-zarr.ts";
 

@@ -1,10 +1,13 @@
 // A picture of a dataset for people: the channels in colour, stretched, with a scale bar.
 
 import { resolve } from "node:path";
+import type { Vault } from "../../archive/vault.ts";
 import { type Canvas, drawText, fillBox, textWidth } from "../../formats/lettering.ts";
 import { encodeAnimation } from "../../formats/png/animate.ts";
 import { withComments } from "../../formats/png/chunks.ts";
 import { encodePng } from "../../formats/png/encode.ts";
+import { openAdjusted } from "../../frames/adjust.ts";
+import type { DatasetView } from "../../frames/dataset-view.ts";
 import type { Window } from "../../model/display.ts";
 import {
   addLight,
@@ -17,9 +20,6 @@ import { InputError } from "../../model/errors.ts";
 import { wholeOf } from "../../model/pixels.ts";
 import type { CropSelection } from "../../model/selection.ts";
 import { publishBytes } from "../../system/publish.ts";
-import { openAdjusted } from "../derive/adjust.ts";
-import type { Vault } from "../vault/vault.ts";
-import type { DatasetView } from "./dataset-view.ts";
 import type { Tile } from "./tiles.ts";
 import { expose, tilesOf } from "./tiles.ts";
 

@@ -1,6 +1,6 @@
+import type { DatasetView } from "../../frames/dataset-view.ts";
 import type { Coordinate, Image } from "../../model/frame.ts";
 import { blank, isPlainNumber, numbersOf } from "../../model/pixels.ts";
-import type { DatasetView } from "./dataset-view.ts";
 
 /** The brightest of the slices at each pixel. Undefined unless every slice is there. */
 export async function projected(

@@ -1,5 +1,5 @@
+import type { DatasetView } from "../../frames/dataset-view.ts";
 import type { Coordinate } from "../../model/frame.ts";
-import type { DatasetView } from "./dataset-view.ts";
 
 /** What a file says of where it came from. */
 export function provenanceOf(

@@ -1,11 +1,11 @@
 import type { Stack, StackOptions } from "../../api.d.ts";
+import type { Vault } from "../../archive/vault.ts";
+import { openAdjusted } from "../../frames/adjust.ts";
 import { InputError } from "../../model/errors.ts";
 import { frameBytes } from "../../model/frame.ts";
 import { product } from "../../model/numbers.ts";
 import { samplesOf, scatter } from "../../model/pixels.ts";
 import { byteSize } from "../../text/words.ts";
-import { openAdjusted } from "../derive/adjust.ts";
-import type { Vault } from "../vault/vault.ts";
 import { checkOrder, dimensionsOf } from "./dimensions.ts";
 
 const DEFAULT_MOST_BYTES = 4 * 2 ** 30;

@@ -1,8 +1,8 @@
+import type { DatasetView } from "../../frames/dataset-view.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Coordinate, Shape } from "../../model/frame.ts";
 import { describeCoordinate } from "../../model/frame.ts";
 import { numbersOf } from "../../model/pixels.ts";
-import type { DatasetView } from "./dataset-view.ts";
 
 // Choosing the frames of a picture, and shrinking them.
 

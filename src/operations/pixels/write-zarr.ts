@@ -2,15 +2,15 @@
 
 import { mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import type { Vault } from "../../archive/vault.ts";
 import { currentChildren } from "../../catalog/derived.ts";
 import type { ZarrOptions } from "../../formats/ome-zarr.ts";
 import { zarrLayout } from "../../formats/ome-zarr.ts";
+import { DatasetView } from "../../frames/dataset-view.ts";
 import { isLabels } from "../../model/dataset.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { syncFolder, writeSynced } from "../../system/durable.ts";
 import { count } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
-import { DatasetView } from "./dataset-view.ts";
 
 const CHUNK_CONCURRENCY = 12;
 

@@ -1,5 +1,6 @@
 // Questions that the catalog alone answers.
 
+import type { Vault } from "../../archive/vault.ts";
 import { askCatalog, openRecord } from "../../catalog/cached.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level, Outcome } from "../../catalog/checks.ts";
@@ -10,19 +11,18 @@ import { frameEntriesOf } from "../../catalog/datasets.ts";
 import { ancestorsOf, currentAmong, derivedChildren } from "../../catalog/derived.ts";
 import { notesOf } from "../../catalog/notes.ts";
 import { recordedOriginals, storedBytes } from "../../catalog/originals.ts";
-import { placementsOf } from "../../catalog/placements.ts";
 import { type DatasetRow, type Filter, search, unknownKeys } from "../../catalog/search.ts";
 import { findHolder } from "../../catalog/series.ts";
 import { storedSizes } from "../../catalog/sizes.ts";
-import { standingOf } from "../../catalog/standing.ts";
+import { sourceRecordsOf } from "../../catalog/source-records.ts";
+import { statusOfDataset } from "../../catalog/status.ts";
 import { readVersions } from "../../catalog/versions.ts";
 import { type Acquisition, acquisitionOf, type Dataset } from "../../model/dataset.ts";
 import type { Derivation, DerivationKind } from "../../model/derivation.ts";
 import type { Property } from "../../model/property.ts";
 import type { Region } from "../../model/region.ts";
 import { axesOf } from "../../model/selection.ts";
-import type { Standing } from "../../model/standing.ts";
-import type { Vault } from "../vault/vault.ts";
+import type { DatasetStatus } from "../../model/status.ts";
 
 type FoundRow = DatasetRow & { key: number };
 
@@ -85,7 +85,7 @@ export interface DatasetDescription extends Omit<Dataset, "upload"> {
   sources: { host: string; path: string }[];
   superseded_by: string | null;
   supersedes: string[];
-  withdrawn: Standing["withdrawn"];
+  withdrawn: DatasetStatus["withdrawn"];
   /** What the original files take in a store beside the frames. Null if none are kept. */
   originals: { stored_bytes: number } | null;
   copies: CopyState[];
@@ -147,7 +147,7 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
   const derived = await derivedChildren({ catalog, dataset });
   const current = currentAmong(derived);
   const versions = await readVersions(catalog);
-  const places = (await placementsOf(catalog, holder)).map(({ host, path }) => ({ host, path }));
+  const places = (await sourceRecordsOf(catalog, holder)).map(({ host, path }) => ({ host, path }));
   return {
     id,
     description,
@@ -181,7 +181,7 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
     sources: [...new Map(places.map((own) => [`${own.host} ${own.path}`, own])).values()],
     superseded_by: (await versions.supersededBy(dataset.key)) ?? null,
     supersedes: await versions.supersedes(dataset.key),
-    withdrawn: (await standingOf(catalog, dataset))?.withdrawn ?? null,
+    withdrawn: (await statusOfDataset(catalog, dataset))?.withdrawn ?? null,
     copies: (await copiesOf(catalog, dataset)).map((copy) => stateOf(copy, hasOriginals(copy))),
     originals:
       originals.entries.length > 0 ? { stored_bytes: storedBytes(originals.entries) } : null,

@@ -9,12 +9,14 @@ import { manifestKey, tokenOf } from "../../archive/manifest.ts";
 import { concurrencyFor, DatasetReader } from "../../archive/reader.ts";
 import { copyWholeFile, type StoredChecksum, writeManifest } from "../../archive/send-copy.ts";
 import type { ArchiveAccess, StoreRegistry } from "../../archive/store-registry.ts";
+import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { knownDamage } from "../../catalog/checks.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount, requireDataset } from "../../catalog/datasets.ts";
+import { warnOfDerived } from "../../catalog/find-derived.ts";
 import { datasetsOfSource } from "../../catalog/series.ts";
 import { allTombstones } from "../../catalog/tombstones.ts";
 import { type Entry, eachEntry, fileEntry, folderOf, isFrame, keyOf } from "../../model/dataset.ts";
@@ -27,8 +29,6 @@ import { md5 } from "../../system/checksum.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { count } from "../../text/words.ts";
 import type { Runtime } from "../../workers/runtime.ts";
-import { warnOfDerived } from "../derive/find.ts";
-import type { Vault } from "../vault/vault.ts";
 import { replicateOriginals } from "./originals.ts";
 
 export interface ReplicateResult {

@@ -1,5 +1,6 @@
 // The archive's size and health, from the catalog alone.
 
+import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { damagedDatasets } from "../../catalog/copies.ts";
 import { derivedKeys } from "../../catalog/derived.ts";
@@ -7,17 +8,16 @@ import type { HealthRow } from "../../catalog/health.ts";
 import { healthRows } from "../../catalog/health.ts";
 import type { Filter } from "../../catalog/search.ts";
 import { search } from "../../catalog/search.ts";
-import { hiddenKeys, withdrawnKeys } from "../../catalog/standing.ts";
+import { hiddenKeys, withdrawnKeys } from "../../catalog/status.ts";
 import { firstSeriesKeys } from "../../catalog/versions.ts";
+import type { LastIngest } from "../../disk/last-runs.ts";
+import { lastRuns } from "../../disk/last-runs.ts";
+import type { JobStatus } from "../../jobs/status.ts";
+import { status } from "../../jobs/status.ts";
 import { idProject } from "../../model/dataset-id.ts";
 import type { SampleType } from "../../model/frame.ts";
 import { SAMPLE_BYTES } from "../../model/frame.ts";
 import { textOrder } from "../../text/words.ts";
-import type { IngestRun } from "../ingest/last-runs.ts";
-import { lastRuns } from "../ingest/last-runs.ts";
-import type { JobStatus } from "../upload/status.ts";
-import { status } from "../upload/status.ts";
-import type { Vault } from "../vault/vault.ts";
 
 export const DIMENSIONS = ["project", "microscope", "user", "month"] as const;
 export const CONCERNS = ["damaged", "too_few_copies", "without_originals", "overdue"] as const;
@@ -43,7 +43,7 @@ export interface ArchiveReport
   /** No dataset gives concern, nothing is queued, and each tree's last ingest went well. */
   healthy: boolean;
   queue: JobStatus[];
-  ingests: IngestRun[];
+  ingests: LastIngest[];
 }
 
 export interface ReportOptions {

@@ -3,12 +3,14 @@
 import { rm } from "node:fs/promises";
 import { join, posix, resolve } from "node:path";
 import { openOriginals } from "../../archive/originals/originals.ts";
-import { DatasetReader } from "../../archive/reader.ts";
+import { axesIn, DatasetReader } from "../../archive/reader.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { openDataset } from "../../catalog/cached.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
+import { warnOfDerived } from "../../catalog/find-derived.ts";
 import { notesOf } from "../../catalog/notes.ts";
 import { requireHolder, seriesOfSource } from "../../catalog/series.ts";
-import { isWithdrawn } from "../../catalog/standing.ts";
+import { isWithdrawn } from "../../catalog/status.ts";
 import { writeGeoJson } from "../../interchange/geojson.ts";
 import { writeOdml } from "../../interchange/odml.ts";
 import { isPlainName } from "../../model/dataset.ts";
@@ -17,11 +19,8 @@ import { localName, makeFolder, writing } from "../../system/destination.ts";
 import { isTemporary, syncFolder, writeWhole } from "../../system/durable.ts";
 import { percentEscaped, readFolder } from "../../system/raw-names.ts";
 import { count, someOf } from "../../text/words.ts";
-import { warnOfDerived } from "../derive/find.ts";
 import { download } from "../download/download.ts";
-import { axesIn } from "../notes/regions.ts";
 import { describe } from "../query/query.ts";
-import type { Vault } from "../vault/vault.ts";
 import { checkFolder, DECLARATION, seal } from "./bagit.ts";
 import { restore } from "./restore.ts";
 

@@ -1,13 +1,17 @@
 // Getting files back by where they once lay.
 
 import { posix, resolve, win32 } from "node:path";
+import { allSourceRecordsAround } from "../../archive/records/earlier-uploads.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { askCatalog } from "../../catalog/cached.ts";
-import type { RecordedPlacement } from "../../catalog/placements.ts";
-import { hiddenKeys } from "../../catalog/standing.ts";
+import type { CatalogedSourceRecord } from "../../catalog/source-records.ts";
+import { hiddenKeys } from "../../catalog/status.ts";
 import { DamageError, errorOf, InputError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import { failureOf } from "../../model/failure.ts";
-import type { Placement } from "../../model/placement.ts";
+import type { OriginalFile, OriginalFolder } from "../../model/recipe.ts";
+import { isRecipe } from "../../model/recipe.ts";
+import type { SourceRecord } from "../../model/source-record.ts";
 import {
   isAtOrBelow,
   isWindowsPath,
@@ -15,12 +19,8 @@ import {
   pathKey,
   slashed,
   storedName,
-} from "../../model/placement.ts";
-import type { OriginalFile, OriginalFolder } from "../../model/recipe.ts";
-import { isRecipe } from "../../model/recipe.ts";
+} from "../../model/source-record.ts";
 import { someOf, textOrder } from "../../text/words.ts";
-import { allPlacementsAround } from "../placement/earlier.ts";
-import type { Vault } from "../vault/vault.ts";
 import type { RestoreResult } from "./destination.ts";
 import { RestoreFolder } from "./destination.ts";
 import { hasAny, newestAt } from "./newest.ts";
@@ -48,10 +48,10 @@ interface Wanted {
 }
 
 function ofOneHost(
-  placements: readonly RecordedPlacement[],
+  sourceRecords: readonly CatalogedSourceRecord[],
   { path, host }: SourceQuery,
-): RecordedPlacement[] {
-  const hosts = [...new Set(placements.map((placement) => placement.host))].sort();
+): CatalogedSourceRecord[] {
+  const hosts = [...new Set(sourceRecords.map((sourceRecord) => sourceRecord.host))].sort();
   const [chosen, another] = hosts.filter(
     (own) => own.toLowerCase() === (host ?? own).toLowerCase(),
   );
@@ -67,7 +67,7 @@ function ofOneHost(
   if (another !== undefined && host === undefined) {
     throw new InputError(`The archive has ${path} from ${someOf(hosts)}. Choose one with --host.`);
   }
-  return placements.filter((placement) => placement.host === chosen);
+  return sourceRecords.filter((sourceRecord) => sourceRecord.host === chosen);
 }
 
 async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
@@ -77,43 +77,45 @@ async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
       ? posix.normalize(query.path)
       : resolve(query.path);
   const key = pathKey(path);
-  const { placements, failures, hidden } = await askCatalog(vault.catalogs, async (catalog) => ({
-    ...(await allPlacementsAround(vault, catalog, path)),
+  const { sourceRecords, failures, hidden } = await askCatalog(vault.catalogs, async (catalog) => ({
+    ...(await allSourceRecordsAround(vault, catalog, path)),
     hidden: await hiddenKeys(catalog),
   }));
   const relevant = new Set(
-    placements.filter((placement) => hasAny(placement, key)).map(({ host }) => host),
+    sourceRecords.filter((sourceRecord) => hasAny(sourceRecord, key)).map(({ host }) => host),
   );
   if (relevant.size === 0 && failures[0]) {
     throw errorOf(failures[0]);
   }
   const own = ofOneHost(
-    placements.filter(({ host }) => relevant.has(host)),
+    sourceRecords.filter(({ host }) => relevant.has(host)),
     { ...query, path },
   );
-  const standing = own.filter((placement) => !hidden.has(placement.key));
-  const withdrawn = own.filter((placement) => hidden.has(placement.key) && hasAny(placement, key));
+  const status = own.filter((sourceRecord) => !hidden.has(sourceRecord.key));
+  const withdrawn = own.filter(
+    (sourceRecord) => hidden.has(sourceRecord.key) && hasAny(sourceRecord, key),
+  );
   if (withdrawn.length > 0) {
     const message = `What is withdrawn is left out: ${someOf([...new Set(withdrawn.map(({ dataset }) => dataset))])}.`;
-    if (!standing.some((placement) => hasAny(placement, key))) {
+    if (!status.some((sourceRecord) => hasAny(sourceRecord, key))) {
       throw new InputError(`${message} The archive has nothing else from ${path}.`);
     }
     vault.warn(message);
   }
-  const { placements: current, files: newest } = newestAt(key, standing, vault.warn);
+  const { sourceRecords: current, files: newest } = newestAt(key, status, vault.warn);
   const parts = slashed(path).split("/");
   const top = parts.at(-1)?.replace(/^([a-z]):$/i, "$1") || "root";
-  const nameOf = (placement: Placement, name: string): string =>
-    [top, ...`${slashed(placement.base)}/${name}`.split("/").slice(parts.length)].join("/");
+  const nameOf = (sourceRecord: SourceRecord, name: string): string =>
+    [top, ...`${slashed(sourceRecord.base)}/${name}`.split("/").slice(parts.length)].join("/");
   const wanted: Wanted = { host: own[0]?.host ?? "", top, files: [], folders: [], failures };
-  for (const [fileKey, { placement, file }] of newest) {
+  for (const [fileKey, { sourceRecord, file }] of newest) {
     const [name, size, mtimeMs] = file;
     if (isAtOrBelow(fileKey, key)) {
-      const { dataset } = placement;
+      const { dataset } = sourceRecord;
       const stored = storedName(file);
       wanted.files.push({
         kind: "file",
-        name: nameOf(placement, name),
+        name: nameOf(sourceRecord, name),
         size,
         mtime_ms: mtimeMs ?? Number.NaN,
         dataset,
@@ -124,12 +126,15 @@ async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
   const isInFile = (own: string): boolean =>
     newest.has(own) || (own.includes("/") && isInFile(own.slice(0, own.lastIndexOf("/"))));
   const folders = new Map<string, OriginalFolder>();
-  for (const placement of current.toSorted((a, b) => textOrder(a.at, b.at))) {
-    for (const [name, mtime_ms] of placement.folders) {
-      if (isAtOrBelow(keyOfName(placement, name), key) && !isInFile(keyOfName(placement, name))) {
-        folders.set(keyOfName(placement, name), {
+  for (const sourceRecord of current.toSorted((a, b) => textOrder(a.at, b.at))) {
+    for (const [name, mtime_ms] of sourceRecord.folders) {
+      if (
+        isAtOrBelow(keyOfName(sourceRecord, name), key) &&
+        !isInFile(keyOfName(sourceRecord, name))
+      ) {
+        folders.set(keyOfName(sourceRecord, name), {
           kind: "folder",
-          name: nameOf(placement, name),
+          name: nameOf(sourceRecord, name),
           mtime_ms,
         });
       }

@@ -5,6 +5,7 @@ import { Assembler, seriesOpener } from "../../archive/originals/assembler.ts";
 import type { Original } from "../../archive/originals/format.ts";
 import type { Originals } from "../../archive/originals/originals.ts";
 import type { DatasetReader } from "../../archive/reader.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { DamageError, InputError, VaultError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import type { OriginalItem, Recipe } from "../../model/recipe.ts";
@@ -14,7 +15,6 @@ import { lockPath, makeFolder, writing } from "../../system/destination.ts";
 import { syncFolder } from "../../system/durable.ts";
 import { recoverPath } from "../../system/raw-names.ts";
 import { count, someOf } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
 import { LocalNames, rulesOf } from "./local-names.ts";
 import { lstatIfThere, restoreFile, setTime } from "./restore-file.ts";
 

@@ -1,45 +1,48 @@
-import type { RecordedPlacement } from "../../catalog/placements.ts";
-import { seatOf } from "../../catalog/placements.ts";
-import type { IndexedFile, PlacedFile, Placement } from "../../model/placement.ts";
-import { isAtOrBelow, keyOfName, newestFiles } from "../../model/placement.ts";
+import type { CatalogedSourceRecord } from "../../catalog/source-records.ts";
+import { sourceKey } from "../../catalog/source-records.ts";
+import type { IndexedFile, RecordedFile, SourceRecord } from "../../model/source-record.ts";
+import { isAtOrBelow, keyOfName, newestFiles } from "../../model/source-record.ts";
 import { someOf, textOrder } from "../../text/words.ts";
 
 // Choosing what comes back where several things have lain at one path.
 
-type Placed = IndexedFile<RecordedPlacement>;
+type Recorded = IndexedFile<CatalogedSourceRecord>;
 
 export interface Newest {
-  placements: RecordedPlacement[];
+  sourceRecords: CatalogedSourceRecord[];
   /** By key. */
-  files: Map<string, Placed>;
+  files: Map<string, Recorded>;
 }
 
-export function hasAny(placement: Placement, key: string): boolean {
-  return placement.files.some(([name]) => isAtOrBelow(keyOfName(placement, name), key));
+export function hasAny(sourceRecord: SourceRecord, key: string): boolean {
+  return sourceRecord.files.some(([name]) => isAtOrBelow(keyOfName(sourceRecord, name), key));
 }
 
 /** Those of its files whose path has other content now. A file that was restored keeps its size and time. */
-function hiddenFiles(older: RecordedPlacement, newest: ReadonlyMap<string, Placed>): PlacedFile[] {
+function hiddenFiles(
+  older: CatalogedSourceRecord,
+  newest: ReadonlyMap<string, Recorded>,
+): RecordedFile[] {
   return older.files.filter(([name, size, mtimeMs]) => {
     const now = newest.get(keyOfName(older, name));
     const isAlike = now?.file[1] === size && Math.abs((now.file[2] ?? 0) - (mtimeMs ?? 0)) < 1;
-    return now?.placement.key !== older.key && !isAlike;
+    return now?.sourceRecord.key !== older.key && !isAlike;
   });
 }
 
 /** A freed acquisition whose name has been used again stays out whole, as a replaced one does. */
-function withoutOverwritten(current: readonly RecordedPlacement[]): RecordedPlacement[] {
+function withoutOverwritten(current: readonly CatalogedSourceRecord[]): CatalogedSourceRecord[] {
   const newest = newestFiles(current);
   const overwritten = new Set(
     current
       .filter((older) => older.freed && older.whole && hiddenFiles(older, newest).length > 0)
-      .map(seatOf),
+      .map(sourceKey),
   );
-  return current.filter((placement) => !overwritten.has(seatOf(placement)));
+  return current.filter((sourceRecord) => !overwritten.has(sourceKey(sourceRecord)));
 }
 
 /** Where a path was once a file and once a folder, the later of the two stays. */
-function dropClashes(files: Map<string, Placed>): void {
+function dropClashes(files: Map<string, Recorded>): void {
   const clashes: [above: string, below: string][] = [];
   for (const key of files.keys()) {
     for (let end = key.lastIndexOf("/"); end > 0; end = key.lastIndexOf("/", end - 1)) {
@@ -48,7 +51,7 @@ function dropClashes(files: Map<string, Placed>): void {
       }
     }
   }
-  const timeOf = (key: string): string => files.get(key)?.placement.at ?? "";
+  const timeOf = (key: string): string => files.get(key)?.sourceRecord.at ?? "";
   for (const [above] of clashes.filter(([above, below]) => timeOf(above) < timeOf(below))) {
     files.delete(above);
   }
@@ -63,22 +66,22 @@ function dropClashes(files: Map<string, Placed>): void {
  */
 export function newestAt(
   key: string,
-  all: readonly RecordedPlacement[],
+  all: readonly CatalogedSourceRecord[],
   warn: (message: string) => void,
 ): Newest {
   const replaced = new Set(all.flatMap(({ replaces }) => replaces));
-  let placements = withoutOverwritten(all.filter(({ id }) => !replaced.has(id)));
-  if (!placements.some((placement) => hasAny(placement, key))) {
-    placements = all
+  let sourceRecords = withoutOverwritten(all.filter(({ id }) => !replaced.has(id)));
+  if (!sourceRecords.some((sourceRecord) => hasAny(sourceRecord, key))) {
+    sourceRecords = all
       .toSorted((a, b) => textOrder(a.at, b.at))
-      .filter((placement) => hasAny(placement, key))
+      .filter((sourceRecord) => hasAny(sourceRecord, key))
       .slice(-1);
   }
-  const files = newestFiles(placements);
+  const files = newestFiles(sourceRecords);
   dropClashes(files);
-  const freed = new Set(all.filter((placement) => placement.freed).map(seatOf));
+  const freed = new Set(all.filter((sourceRecord) => sourceRecord.freed).map(sourceKey));
   for (const older of all) {
-    const wasFreed = freed.has(seatOf(older));
+    const wasFreed = freed.has(sourceKey(older));
     const lost = (
       wasFreed
         ? hiddenFiles(older, files)
@@ -93,5 +96,5 @@ export function newestAt(
       );
     }
   }
-  return { placements, files };
+  return { sourceRecords, files };
 }

@@ -4,13 +4,13 @@ import type { Original } from "../../archive/originals/format.ts";
 import type { Originals } from "../../archive/originals/originals.ts";
 import { openOriginals } from "../../archive/originals/originals.ts";
 import { DatasetReader } from "../../archive/reader.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { openDataset } from "../../catalog/cached.ts";
 import { requireHolder } from "../../catalog/series.ts";
 import { InputError } from "../../model/errors.ts";
 import { globMatcher } from "../../model/glob.ts";
 import type { OriginalItem } from "../../model/recipe.ts";
 import { textOrder } from "../../text/words.ts";
-import type { Vault } from "../vault/vault.ts";
 import type { RestoreResult } from "./destination.ts";
 import { RestoreFolder } from "./destination.ts";
 

@@ -1,14 +1,14 @@
 // Making, listing and revoking links.
 import { randomBytes } from "node:crypto";
+import { author } from "../../archive/records/sync.ts";
+import type { Vault } from "../../archive/vault.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
+import { warnOfDerived } from "../../catalog/find-derived.ts";
 import { seriesOfSource } from "../../catalog/series.ts";
 import type { Share } from "../../catalog/shares.ts";
 import { addShare, allShares, revokeShare, shareIdOf, TOKEN_PREFIX } from "../../catalog/shares.ts";
-import { checkNotWithdrawn } from "../../catalog/standing.ts";
+import { checkNotWithdrawn } from "../../catalog/status.ts";
 import { InputError } from "../../model/errors.ts";
-import { warnOfDerived } from "../derive/find.ts";
-import { author } from "../notes/change.ts";
-import type { Vault } from "../vault/vault.ts";
 
 export interface ShareOptions {
   expiresMs: number;

@@ -1,5 +1,8 @@
 // Checking upload requests before anything is queued.
+
+import type { Vault } from "../../archive/vault.ts";
 import { findDataset } from "../../catalog/datasets.ts";
+import { parentsFirst } from "../../jobs/queue.ts";
 import type { JobRequest } from "../../journal/job.ts";
 import { isSealed } from "../../journal/job.ts";
 import { checkId, checkProject } from "../../model/dataset-id.ts";
@@ -8,8 +11,6 @@ import type { Shard } from "../../model/shard.ts";
 import { inShard } from "../../model/shard.ts";
 import { isFolder } from "../../sources/file-tree.ts";
 import { compileSchema } from "../../sources/schema.ts";
-import type { Vault } from "../vault/vault.ts";
-import { parentsFirst } from "./queue.ts";
 
 export interface UploadRequest {
   id?: string;
@@ -84,7 +85,7 @@ export async function admit(
   }
   const mine = ordered.filter((wanted) => inShard(families.get(wanted) ?? 0, shard));
 
-  vault.catalogs.addressOf();
+  vault.catalogs.postgresAddress();
   for (const { id, request, where } of mine) {
     const { source, parent } = request;
     const catalog =

@@ -1,8 +1,12 @@
 import { existsSync } from "node:fs";
+import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
 import { findDataset } from "../../catalog/datasets.ts";
 import { seriesOfSource } from "../../catalog/series.ts";
+import { ownerOf } from "../../jobs/job-run.ts";
+import { firstSerial } from "../../jobs/new-id.ts";
+import { checkMayUpload } from "../../jobs/preflight.ts";
 import type { Acquisition, FrameSummary } from "../../model/dataset.ts";
 import { idStem, withSerial } from "../../model/dataset-id.ts";
 import { UnreachableError } from "../../model/errors.ts";
@@ -12,12 +16,8 @@ import type { Shard } from "../../model/shard.ts";
 import { isS3 } from "../../model/store-location.ts";
 import { planSource } from "../../sources/plan.ts";
 import { recoverPath } from "../../system/raw-names.ts";
-import type { Vault } from "../vault/vault.ts";
 import type { UploadRequest } from "./admit.ts";
 import { admit } from "./admit.ts";
-import { ownerOf } from "./job-run.ts";
-import { firstSerial } from "./new-id.ts";
-import { checkMayUpload } from "./preflight.ts";
 
 export interface DryRunResult {
   id: string | null;

@@ -1,5 +1,7 @@
 // An upload command that meets its own job from an earlier run.
 import { isDeepStrictEqual } from "node:util";
+import type { JobRun } from "../../jobs/job-run.ts";
+import { isUnchanged, staleFiles } from "../../jobs/source-state.ts";
 import type { Job, JobRequest } from "../../journal/job.ts";
 import { firstIdOf, isSealed } from "../../journal/job.ts";
 import type { Journal } from "../../journal/journal.ts";
@@ -9,8 +11,6 @@ import type { Source } from "../../model/source.ts";
 import { isS3, parseS3, s3Id } from "../../model/store-location.ts";
 import { readIdentity } from "../../stores/identity.ts";
 import { pathExists } from "../../system/raw-names.ts";
-import type { JobRun } from "./job-run.ts";
-import { isUnchanged, staleFiles } from "./source-state.ts";
 
 /**
  * A stored job is committed without a look at its source, so it must not stand in for files that

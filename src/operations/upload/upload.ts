@@ -1,6 +1,10 @@
 // New uploads: checking the requests, then queueing and running them.
 
 import { isDeepStrictEqual } from "node:util";
+import type { Vault } from "../../archive/vault.ts";
+import type { JobRun } from "../../jobs/job-run.ts";
+import { unusedId } from "../../jobs/new-id.ts";
+import { runQueue, type UploadResult } from "../../jobs/queue.ts";
 import type { Job } from "../../journal/job.ts";
 import { firstIdOf } from "../../journal/job.ts";
 import type { Journal } from "../../journal/journal.ts";
@@ -10,13 +14,11 @@ import { InputError } from "../../model/errors.ts";
 import type { Shard } from "../../model/shard.ts";
 import { localClockTime } from "../../model/time.ts";
 import { recoverPath } from "../../system/raw-names.ts";
-import type { Vault } from "../vault/vault.ts";
 import type { UploadRequest } from "./admit.ts";
 import { admit } from "./admit.ts";
-import type { JobRun } from "./job-run.ts";
-import { unusedId } from "./new-id.ts";
-import { runQueue, type UploadResult } from "./queue.ts";
 import { isOutdated, renew } from "./renew.ts";
+
+export type { UploadRequest };
 
 export interface UploadOptions {
   wait?: boolean;

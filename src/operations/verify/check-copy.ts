@@ -10,7 +10,7 @@ import { isDamage } from "../../archive/problem.ts";
 import { concurrencyFor } from "../../archive/reader.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import type { Check, CheckHistory, Findings, Level } from "../../catalog/checks.ts";
-import { damagedPlaces, knownDamage, LEVELS, placeChecksAt } from "../../catalog/checks.ts";
+import { addressChecksAt, damagedAddresses, knownDamage, LEVELS } from "../../catalog/checks.ts";
 import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount } from "../../catalog/datasets.ts";
@@ -18,7 +18,7 @@ import type { CheckResult } from "../../catalog/record-check.ts";
 import { recordCheck } from "../../catalog/record-check.ts";
 import { type Entry, folderOf, isOriginalsName } from "../../model/dataset.ts";
 import { InputError, kindOf } from "../../model/errors.ts";
-import type { StorePlace } from "../../model/store-place.ts";
+import type { StoreAddress } from "../../model/store-address.ts";
 import { isJunk } from "../../sources/file-tree.ts";
 import type { Store, StoredFile } from "../../stores/store.ts";
 import { uncached } from "../../stores/views.ts";
@@ -71,12 +71,12 @@ async function sweepFiles(
   const { archive, catalog, dataset, store, check, report } = run;
   const { copy } = run.where;
   const sweep: Sweep = { bad: new Map(), copyKey: copy?.key };
-  const place = placeIn(store, false, copy, copy ? [] : await copiesOf(catalog, dataset));
+  const reachedAt = placeIn(store, false, copy, copy ? [] : await copiesOf(catalog, dataset));
   const learnt: Entry[] = [];
   const learn = async (): Promise<void> => {
     const files = learnt.splice(0);
     if (check.record) {
-      sweep.copyKey = await recordCopy(catalog, dataset, place, [files], copy);
+      sweep.copyKey = await recordCopy(catalog, dataset, reachedAt, [files], copy);
     }
   };
   const [file] = dataset.files;
@@ -158,7 +158,8 @@ async function sweepFiles(
     learnt.push(...originals.entries);
   }
   const isNew =
-    sweep.copyKey === undefined || (place.bucket !== copy?.bucket && catalog.canWrite("places"));
+    sweep.copyKey === undefined ||
+    (reachedAt.bucket !== copy?.bucket && catalog.canWrite("places"));
   if (learnt.length > 0 || (isNew && found)) {
     await learn();
   }
@@ -182,11 +183,13 @@ function findingsOf(problems: readonly Problem[], before: Findings | null | unde
 /** The check of this level that stopped on time at this place. */
 export function pausedCheck(
   copy: Copy | undefined,
-  place: StorePlace | undefined,
+  reachedAt: StoreAddress | undefined,
   level: Level,
 ): Check | undefined {
   const checks =
-    copy && place && copy.placeChecks.length > 0 ? placeChecksAt(copy, place) : copy?.checks;
+    copy && reachedAt && copy.addressChecks.length > 0
+      ? addressChecksAt(copy, reachedAt)
+      : copy?.checks;
   return checks?.find((check) => check.level === level && check.resume_after !== null);
 }
 
@@ -233,7 +236,7 @@ function warnOfDamageElsewhere(
   copy: Copy,
   history: CheckHistory,
 ): void {
-  const [damage] = damagedPlaces(history);
+  const [damage] = damagedAddresses(history);
   const where = damage
     ? [damage.location, damage.host].filter(Boolean).join(" on ")
     : copy.location;
@@ -258,7 +261,7 @@ async function examine(
   }
   const listing = await store.list(folder);
   const present = dataFiles(listing, folder);
-  const paused = pausedCheck(copy, store.place, level);
+  const paused = pausedCheck(copy, store.reachedAt, level);
   // A repair has to meet the damage again that the earlier run found.
   const earlier =
     check.resume && !(check.repair && paused?.resume_outcome === "damaged") ? paused : undefined;
@@ -341,7 +344,7 @@ export async function checkCopy(request: Omit<CopyRun, "store">): Promise<void> 
       // Damage that was seen before the failure still counts. And a copy that keeps failing must
       // not always be first.
       const damaged = kindOf(error) === "damaged" || report.problems.some(isDamage);
-      const earlier = pausedCheck(where.copy, store.place, check.level);
+      const earlier = pausedCheck(where.copy, store.reachedAt, check.level);
       if (check.record && where.copy && (damaged || (!archive.signal.aborted && !earlier))) {
         await recordCheck(catalog, dataset, where.copy.key, {
           ...result,

@@ -12,11 +12,11 @@ import { readRevision, revisionKey } from "../../archive/revisions.ts";
 import type { Level } from "../../catalog/checks.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
-import { placementIds } from "../../catalog/placements.ts";
-import { standingOf } from "../../catalog/standing.ts";
+import { sourceRecordIds } from "../../catalog/source-records.ts";
+import { statusOfDataset } from "../../catalog/status.ts";
 import { folderOf } from "../../model/dataset.ts";
 import { DamageError } from "../../model/errors.ts";
-import { isNewer } from "../../model/standing.ts";
+import { isNewer } from "../../model/status.ts";
 import { ArchivedError, type Store, type StoredFile } from "../../stores/store.ts";
 
 export interface Records {
@@ -75,17 +75,17 @@ export async function checkRecords(
     const key = revisionKey(folder, revision);
     await check(key, "unsaved", () => readRevision(store, key));
   }
-  for (const id of await placementIds(catalog, dataset)) {
+  for (const id of await sourceRecordIds(catalog, dataset)) {
     const key = placementKey(folder, id);
     await check(key, "unsaved", () => storedPlacement(store, key));
   }
-  const standing = await standingOf(catalog, dataset);
+  const status = await statusOfDataset(catalog, dataset);
   const stored =
-    standing && (await check(standingKey(folder), "unsaved", () => storedStanding(store, folder)));
+    status && (await check(standingKey(folder), "unsaved", () => storedStanding(store, folder)));
   if (
-    standing &&
+    status &&
     stored &&
-    (isNewer(standing, stored) || (manifest && !isCorrected(manifest, standing)))
+    (isNewer(status, stored) || (manifest && !isCorrected(manifest, status)))
   ) {
     report(standingKey(folder), "unsaved");
   }

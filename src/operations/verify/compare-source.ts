@@ -1,11 +1,11 @@
 // Comparing every byte of a source with what one copy gives back.
 
+import { differingFiles } from "../../archive/originals/compare.ts";
 import { matchItems } from "../../archive/originals/match.ts";
 import type { Originals } from "../../archive/originals/originals.ts";
 import type { DatasetReader } from "../../archive/reader.ts";
 import type { SourceItems } from "../../model/plan.ts";
 import { pathOfItem } from "../../sources/originals/items.ts";
-import { differingFiles } from "../placement/compare.ts";
 
 export interface Comparison {
   /** Files and folders of the source that the originals lack. */

@@ -20,7 +20,7 @@ import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import { copiesOf, recordCopy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { revisionsOf } from "../../catalog/notes.ts";
-import { placementIds } from "../../catalog/placements.ts";
+import { sourceRecordIds } from "../../catalog/source-records.ts";
 import {
   type Entry,
   folderOf,
@@ -215,7 +215,7 @@ export async function repairCopy(
       await writeRevision(store, folder, revision);
     }
   }
-  for (const id of await placementIds(catalog, dataset)) {
+  for (const id of await sourceRecordIds(catalog, dataset)) {
     if (ours.some(({ file }) => `${folder}/${file}` === placementKey(folder, id))) {
       await writePlacement(opened, store, id);
     }

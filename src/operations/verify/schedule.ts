@@ -4,12 +4,12 @@ import { findCopyIn, recorded } from "../../archive/copy-locations.ts";
 import type { StoreRegistry } from "../../archive/store-registry.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level } from "../../catalog/checks.ts";
-import { checksAt, knownDamage, lastCheck, placeChecksAt } from "../../catalog/checks.ts";
+import { addressChecksAt, checksAt, knownDamage, lastCheck } from "../../catalog/checks.ts";
 import type { DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { chooseDatasets } from "../../catalog/choose-datasets.ts";
 import type { Copy } from "../../catalog/copies.ts";
 import { copiesByDataset } from "../../catalog/copies.ts";
-import type { StorePlace } from "../../model/store-place.ts";
+import type { StoreAddress } from "../../model/store-address.ts";
 import { textOrder } from "../../text/words.ts";
 import { pausedCheck } from "./check-copy.ts";
 
@@ -18,7 +18,7 @@ export interface Target {
   key: number;
   copy?: Copy;
   /** Where this PC reads the copy. Undefined if it is out of reach. */
-  place?: StorePlace;
+  reachedAt?: StoreAddress;
 }
 
 export interface Schedule {
@@ -39,7 +39,7 @@ async function locate(stores: StoreRegistry, targets: readonly Target[]): Promis
         .open()
         .catch(() => undefined));
     for (const target of group) {
-      target.place = store?.place;
+      target.reachedAt = store?.reachedAt;
     }
   }
 }
@@ -78,8 +78,8 @@ export async function targetsOf(
   return targets;
 }
 
-export function checkedAt({ copy, place }: Target, level: Level): string | undefined {
-  return copy && lastCheck(place ? checksAt(copy, place) : copy.checks, level)?.checked_at;
+export function checkedAt({ copy, reachedAt }: Target, level: Level): string | undefined {
+  return copy && lastCheck(reachedAt ? checksAt(copy, reachedAt) : copy.checks, level)?.checked_at;
 }
 
 export function isDue(target: Target, { level, freshSince }: Schedule): boolean {
@@ -87,7 +87,7 @@ export function isDue(target: Target, { level, freshSince }: Schedule): boolean 
   if (freshSince === undefined || last === undefined || last <= freshSince) {
     return true;
   }
-  return Boolean(knownDamage(target.copy) ?? pausedCheck(target.copy, target.place, level));
+  return Boolean(knownDamage(target.copy) ?? pausedCheck(target.copy, target.reachedAt, level));
 }
 
 /**
@@ -96,15 +96,16 @@ export function isDue(target: Target, { level, freshSince }: Schedule): boolean 
  */
 export function inTurn(targets: readonly Target[], level: Level): Target[] {
   const turnOf = (target: Target): string => {
-    const { copy, place } = target;
-    const paused = pausedCheck(copy, place, level);
+    const { copy, reachedAt } = target;
+    const paused = pausedCheck(copy, reachedAt, level);
     if (paused && paused.resume_outcome !== "incomplete") {
       return "";
     }
     const tried =
       copy &&
-      place &&
-      placeChecksAt(copy, place).find((check) => check.level === level && check.tried_at)?.tried_at;
+      reachedAt &&
+      addressChecksAt(copy, reachedAt).find((check) => check.level === level && check.tried_at)
+        ?.tried_at;
     return [checkedAt(target, level) ?? "0", tried ?? "0"].sort()[1] as string;
   };
   const turns = new Map(targets.map((target) => [target, turnOf(target)]));

@@ -1,6 +1,7 @@
 // A run of checks over many copies.
 
 import { type CopyLocation, recorded, unrecorded } from "../../archive/copy-locations.ts";
+import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level } from "../../catalog/checks.ts";
 import { knownDamage } from "../../catalog/checks.ts";
@@ -14,7 +15,6 @@ import type { Store } from "../../stores/store.ts";
 import { sha256 } from "../../system/checksum.ts";
 import { tryLock } from "../../system/lock.ts";
 import type { Runtime } from "../../workers/runtime.ts";
-import type { Vault } from "../vault/vault.ts";
 import { checkCopy } from "./check-copy.ts";
 import type { CopyReport } from "./copy-report.ts";
 import { checkedAt, inTurn, isDue, targetsOf } from "./schedule.ts";

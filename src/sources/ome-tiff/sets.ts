@@ -38,23 +38,23 @@ function holdsSet(tree: FileTree): boolean {
 
 function* readSets(context: ScanContext): ScannedFrames {
   let position = 0;
-  const unplaced = new Set<string>();
+  const unrecorded = new Set<string>();
   for (const file of [...context.tree.files.filter(isCompanionName), ...tiffsIn(context.tree)]) {
     if (context.stamps.has(file)) {
       continue;
     }
     const ome = omeIn(context, file);
     if (!ome) {
-      unplaced.add(file);
+      unrecorded.add(file);
       continue;
     }
     for (const frame of context.calibratedApart(readOme(context, file, ome, position))) {
       position = Math.max(position, (frame?.coordinate.position ?? 0) + 1);
-      unplaced.delete(frame?.ref.file ?? "");
+      unrecorded.delete(frame?.ref.file ?? "");
       yield frame;
     }
   }
-  for (const file of unplaced) {
+  for (const file of unrecorded) {
     context.omit(`${file}, which no OME-XML places`);
   }
 }

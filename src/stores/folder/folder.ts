@@ -36,7 +36,7 @@ import { explainFolder, isNetworkMount, outOfReach, unmounted } from "./errors.t
 /** The sizes of a folder's files, with -1 for what is no file. */
 export type Measure = (folder: string, names: string[]) => Promise<number[]>;
 
-export interface Mount extends Pick<Store, "id" | "identity" | "place"> {
+export interface Mount extends Pick<Store, "id" | "identity" | "reachedAt"> {
   root: string;
   /** The root's permissions, which new folders and files follow whatever the umask is. */
   mode: number;
@@ -50,7 +50,7 @@ export class FolderStore implements Store {
   readonly kind = "folder";
   readonly id: string;
   readonly identity: Store["identity"];
-  readonly place: Store["place"];
+  readonly reachedAt: Store["reachedAt"];
   readonly location: string;
   readonly fullLocation: string;
   readonly concurrency = 32;
@@ -64,7 +64,7 @@ export class FolderStore implements Store {
     this.#fileMode = mount.mode & 0o666;
     this.id = mount.id;
     this.identity = mount.identity;
-    this.place = mount.place;
+    this.reachedAt = mount.reachedAt;
     this.location = mount.root;
     this.fullLocation = mount.root;
   }

@@ -82,7 +82,7 @@ export async function openFolder(root: string, options: FolderOptions): Promise<
   }
 
   const common = { root, mode, watchdog, measure: options.measure };
-  const place = { address: root, host: hostname(), stamp: "" };
+  const reachedAt = { address: root, host: hostname(), stamp: "" };
   if (!identity && options.write) {
     if (
       !options.asNew &&
@@ -93,7 +93,7 @@ export async function openFolder(root: string, options: FolderOptions): Promise<
         "its identity file is missing; to start a new store in this folder, add --new-store",
       );
     }
-    const fresh = new FolderStore({ ...common, id: pathId(root), identity: null, place });
+    const fresh = new FolderStore({ ...common, id: pathId(root), identity: null, reachedAt });
     await fresh.claim(IDENTITY_KEY, identityFile(randomUUID()));
     await fresh.flush();
     identity = await ask(() => readIdentity(root));
@@ -106,7 +106,7 @@ export async function openFolder(root: string, options: FolderOptions): Promise<
     ...common,
     id: id ?? pathId(root),
     identity: identity ?? null,
-    place: { ...place, stamp: await ask(() => stampOfStore(root, identity !== undefined)) },
+    reachedAt: { ...reachedAt, stamp: await ask(() => stampOfStore(root, identity !== undefined)) },
     marker: id ? IDENTITY_KEY : dataFolder,
   });
 }

@@ -11,8 +11,8 @@ import {
 } from "@aws-sdk/client-s3";
 import { OUR_FOLDER } from "../../model/dataset.ts";
 import { kindOf, VaultError } from "../../model/errors.ts";
+import type { StoreAddress } from "../../model/store-address.ts";
 import { formatS3, type S3Defaults, type S3Location, s3Id } from "../../model/store-location.ts";
-import type { StorePlace } from "../../model/store-place.ts";
 import { md5 } from "../../system/checksum.ts";
 import type { ByteRange } from "../../system/local-file.ts";
 import { IDENTITY_KEY, identityFile, parseIdentity } from "../identity.ts";
@@ -52,7 +52,7 @@ class S3Store implements Store {
   readonly location: string;
   readonly concurrency = CONCURRENCY;
   identity: Store["identity"];
-  place: StorePlace;
+  reachedAt: StoreAddress;
   fullLocation: string;
   readonly #s3: S3Location;
   readonly #connection: S3Connection;
@@ -63,7 +63,7 @@ class S3Store implements Store {
     this.id = s3Id(s3);
     this.location = formatS3(s3);
     this.fullLocation = this.location;
-    this.place = { address: this.id, host: "", stamp: "" };
+    this.reachedAt = { address: this.id, host: "", stamp: "" };
     this.#s3 = s3;
     this.#connection = new S3Connection(s3, defaults, signal);
     this.#signal = signal;
@@ -76,7 +76,7 @@ class S3Store implements Store {
     );
     const { endpoint } = await this.#connection.route;
     this.fullLocation = formatS3({ ...this.#s3, endpoint });
-    this.place = {
+    this.reachedAt = {
       address: s3Id({ ...this.#s3, endpoint: endpoint?.replace(/\/+$/, "") }),
       host: "",
       stamp: "",
@@ -97,7 +97,7 @@ class S3Store implements Store {
     }
     // With the bucket and the prefix, since a synced bucket has its original's identity file.
     this.identity = file ? `${parse(file.bytes)} ${formatS3(this.#s3, [])}` : null;
-    this.place = { ...this.place, stamp: String(file?.modifiedMs ?? "") };
+    this.reachedAt = { ...this.reachedAt, stamp: String(file?.modifiedMs ?? "") };
   }
 
   async #createIdentity(): Promise<void> {

@@ -2,10 +2,10 @@
 
 import type { OpenDataset } from "../../../catalog/datasets.ts";
 import { frameEntriesOf } from "../../../catalog/datasets.ts";
+import { sourceNamesOf, stemOf } from "../../../frames/map-images.ts";
 import { acquisitionOf, coordinateOf, eachEntry } from "../../../model/dataset.ts";
 import type { Axis, Coordinate } from "../../../model/frame.ts";
 import { normalWell } from "../../../model/well.ts";
-import { sourceNamesOf, stemOf } from "../../notes/map-images.ts";
 import { describePlace } from "./masks.ts";
 
 export interface NamedPlaces {

@@ -1,10 +1,10 @@
 import { basename } from "node:path";
+import { mapImages } from "../../../frames/map-images.ts";
 import { readClickPoints } from "../../../interchange/clickpoints.ts";
 import { decodeMask } from "../../../interchange/clickpoints-mask.ts";
 import { InputError } from "../../../model/errors.ts";
 import type { Coordinate } from "../../../model/frame.ts";
 import { AXES } from "../../../model/frame.ts";
-import { mapImages } from "../../notes/map-images.ts";
 import type { Mask, MatchedMasks, Targets } from "./masks.ts";
 import { describePlace, placeOf } from "./masks.ts";
 

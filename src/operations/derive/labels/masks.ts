@@ -1,11 +1,11 @@
 // Masks, and the frames that they belong to.
+import { axesIn } from "../../../archive/reader.ts";
 import type { OpenDataset } from "../../../catalog/datasets.ts";
 import { frameEntriesOf } from "../../../catalog/datasets.ts";
 import { acquisitionOf, coordinateOf, eachEntry } from "../../../model/dataset.ts";
 import type { Coordinate, Image } from "../../../model/frame.ts";
 import type { Axes, Selection } from "../../../model/selection.ts";
 import { includes, select } from "../../../model/selection.ts";
-import { axesIn } from "../../notes/regions.ts";
 import { frameOrder } from "../planes.ts";
 
 /** Its place has channel 0, since labels hold for every channel. */

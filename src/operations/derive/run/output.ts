@@ -1,13 +1,13 @@
 // Where the planes that a program has written lie among the dataset's axes.
 
 import { isDeepStrictEqual } from "node:util";
+import type { DatasetView } from "../../../frames/dataset-view.ts";
 import type { Acquisition } from "../../../model/dataset.ts";
 import { InputError } from "../../../model/errors.ts";
 import type { Axis, Coordinate, Shape } from "../../../model/frame.ts";
 import { unravel } from "../../../model/frame.ts";
 import type { ImageLayout } from "../../../model/outline.ts";
 import { type Order, orderFor, sizeOf } from "../../../sources/axes.ts";
-import type { DatasetView } from "../../pixels/dataset-view.ts";
 import type { PlaneFile } from "../planes.ts";
 import { describeAxes, spannedAxes, statedCoordinates } from "../planes.ts";
 

@@ -1,7 +1,12 @@
 // A program, run once for each position. The child is committed when every position is done.
 
 import { rm } from "node:fs/promises";
+import type { Vault } from "../../../archive/vault.ts";
 import type { DerivedDataset } from "../../../catalog/derived.ts";
+import { openAdjusted } from "../../../frames/adjust.ts";
+import type { DatasetView } from "../../../frames/dataset-view.ts";
+import { checkOmeType, PAGE_ORDER } from "../../../frames/ome-tiff.ts";
+import { planeFacts } from "../../../frames/plane-facts.ts";
 import { acquisitionOf } from "../../../model/dataset.ts";
 import { checkDerivedName } from "../../../model/derivation.ts";
 import { InputError, LocalError, UnreachableError, VaultError } from "../../../model/errors.ts";
@@ -14,11 +19,6 @@ import { inShard } from "../../../model/shard.ts";
 import { parseAxes } from "../../../sources/axes.ts";
 import { forEachConcurrent } from "../../../system/concurrency.ts";
 import { someOf } from "../../../text/words.ts";
-import type { DatasetView } from "../../pixels/dataset-view.ts";
-import { checkOmeType, PAGE_ORDER } from "../../pixels/ome-tiff.ts";
-import { planeFacts } from "../../pixels/plane-facts.ts";
-import type { Vault } from "../../vault/vault.ts";
-import { openAdjusted } from "../adjust.ts";
 import type { DeriveResult } from "../commit.ts";
 import { commitStage, completed, finishQueued, keyOfWork, selectionOfView } from "../commit.ts";
 import type { Work } from "../derive.ts";

@@ -3,13 +3,13 @@
 import { readFile } from "node:fs/promises";
 import * as v from "valibot";
 import { encodeRecord, readRecord } from "../../../archive/record.ts";
+import type { Vault } from "../../../archive/vault.ts";
 import { OUR_FOLDER } from "../../../model/dataset.ts";
 import { DamageError, UnreachableError, unlessDamage } from "../../../model/errors.ts";
 import type { Shard } from "../../../model/shard.ts";
 import { stagedName } from "../../../sources/derived/derived.ts";
 import type { Store } from "../../../stores/store.ts";
 import { sha256 } from "../../../system/checksum.ts";
-import type { Vault } from "../../vault/vault.ts";
 import type { Stage } from "../stage.ts";
 import type { Receipt } from "./position.ts";
 import { positionsAmong, RECEIPT, receiptName } from "./position.ts";

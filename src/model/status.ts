@@ -1,0 +1,59 @@
+// What has become of a dataset since its commit.
+
+import * as v from "valibot";
+import { textOrder } from "../text/words.ts";
+import { InputError } from "./errors.ts";
+import { COUNT, NULLABLE_TEXT } from "./validate.ts";
+
+export interface Stamped {
+  at: string;
+  by: string;
+}
+
+/** Only the latest is kept, so that a correction leaves no trace of the mistake. */
+export interface DatasetStatus extends Stamped {
+  /** One more than the one that it replaces. */
+  serial: number;
+  description: string | null;
+  microscope: string | null;
+  withdrawn: (Stamped & { reason: string }) | null;
+}
+
+/** What is left of a purged dataset. Its source is known only by hashes. */
+export interface Tombstone extends Stamped {
+  id: string;
+  storage_dir: string;
+  token: string;
+  /** Of each file's place, of its size and times there, and of its checksum. */
+  marks: string[];
+  probes: string[];
+}
+
+const STAMPED = { at: v.string(), by: v.string() };
+
+export const DATASET_STATUS = v.object({
+  ...STAMPED,
+  serial: COUNT,
+  description: NULLABLE_TEXT,
+  microscope: NULLABLE_TEXT,
+  withdrawn: v.nullable(v.object({ ...STAMPED, reason: v.string() })),
+});
+
+export const TOMBSTONE = v.object({
+  ...STAMPED,
+  id: v.string(),
+  storage_dir: v.string(),
+  token: v.string(),
+  marks: v.array(v.string()),
+  probes: v.array(v.string()),
+});
+
+export function isNewer(standing: DatasetStatus, other: DatasetStatus | undefined): boolean {
+  return !other || (standing.serial - other.serial || textOrder(standing.at, other.at)) > 0;
+}
+
+export class PurgedError extends InputError {
+  constructor({ id, at, by }: Tombstone) {
+    super(`${id} was purged on ${at.slice(0, 10)} by ${by}.`);
+  }
+}

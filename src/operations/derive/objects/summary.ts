@@ -1,0 +1,93 @@
+// Counts and means over groups of objects.
+
+import { naturalOrder } from "../../../text/words.ts";
+import type { Place } from "./filter.ts";
+import { indexOf } from "./filter.ts";
+import type { PlaceColumn } from "./measure.ts";
+import { PLACE_COLUMNS } from "./measure.ts";
+import type { WellColumn } from "./plate-map.ts";
+import type { Column, Rows } from "./table.ts";
+
+/** A mean of these says nothing of the objects. */
+const NOT_AVERAGED = /^(position|time|slice|label|(x|y|left|top)_(px|um))$/;
+
+interface Group {
+  place: Place;
+  frames: number;
+  count: number;
+  sums: Float64Array;
+  /** How many of its objects have a value in each column. */
+  counts: Float64Array;
+}
+
+/** A group without objects has a row too. */
+export async function summarized(
+  rows: Rows,
+  places: readonly Place[],
+  per: readonly PlaceColumn[],
+  ofWells: readonly WellColumn[],
+): Promise<Rows> {
+  const keys = PLACE_COLUMNS.filter(
+    (name) => per.includes(name) || (name === "well" && per.includes("position")),
+  );
+  const features = rows.columns.flatMap(({ name, isText }, at) =>
+    isText || NOT_AVERAGED.test(name) ? [] : [at],
+  );
+  const groups = new Map<string, Group>();
+  for (const [key, own] of Map.groupBy(places, (place) => keys.map((name) => place[name]).join())) {
+    const { length } = features;
+    groups.set(key, {
+      place: own[0] as Place,
+      frames: own.length,
+      count: 0,
+      sums: new Float64Array(length),
+      counts: new Float64Array(length),
+    });
+  }
+  const keyCells = keys.map((name) => indexOf(rows.columns, name));
+  for await (const batch of rows.batches) {
+    for (const row of batch) {
+      const group = groups.get(keyCells.map((at) => row[at]).join()) as Group;
+      group.count++;
+      for (let rank = 0; rank < features.length; rank++) {
+        const cell = row[features[rank] as number];
+        if (cell) {
+          group.sums[rank] = (group.sums[rank] as number) + Number(cell);
+          group.counts[rank] = (group.counts[rank] as number) + 1;
+        }
+      }
+    }
+  }
+
+  const averaged = [
+    { name: "frames", isText: false },
+    { name: "count", isText: false },
+    ...features.map((at) => rows.columns[at] as Column),
+  ];
+  const taken = new Set([...PLACE_COLUMNS, ...averaged.map(({ name }) => name)]);
+  const described = keys.includes("well") ? ofWells : [];
+  const table = [...groups.values()].map(({ place, frames, count, sums, counts }) => [
+    ...keys.map((name) => place[name]),
+    ...described.map(({ cells }) => cells.get(place.well) ?? ""),
+    String(frames),
+    String(count),
+    ...Array.from(sums, (sum, rank) =>
+      Number.isFinite(sum / (counts[rank] as number)) ? String(sum / (counts[rank] as number)) : "",
+    ),
+  ]);
+  return {
+    columns: [
+      ...keys.map((name) => ({ name, isText: name === "well" })),
+      ...described.map(({ name, isText }) => ({
+        name: taken.has(name) ? `well_${name}` : name,
+        isText,
+      })),
+      ...averaged,
+    ],
+    batches: [
+      table.sort((a, b) =>
+        naturalOrder(a.slice(0, keys.length).join(), b.slice(0, keys.length).join()),
+      ),
+    ],
+  };
+}
