@@ -33,14 +33,10 @@ where p.id = $1
 -- name: sourceRecordOwners
 select dataset_id as key, id from framevault_placements
 
--- name: uploadPaths
+-- name: uploadsWithoutRecord
 select u.dataset_id as key, d.dataset_serial as id, u.host, u.source ->> 'path' as path
 from framevault_uploads u join data_set d on d.id = u.dataset_id
-where (d.parent_id is null or u.source ->> 'derived' is null)
-
--- name: lacksSourceRecord
--- A condition for uploadPaths.
-and not exists (
+where (d.parent_id is null or u.source ->> 'derived' is null) and not exists (
   select 1 from framevault_placements p where p.dataset_id = u.dataset_id and p.id = u.token
 )
 
@@ -106,14 +102,8 @@ insert into framevault_tombstones (dataset_serial, record) values ($1, $2) on co
 -- name: halfPurged
 select d.id as key from framevault_tombstones t join data_set d on d.dataset_serial = t.dataset_serial
 
--- name: everyCopy
--- Retired ones too.
-select c.id as key, c.store_id, c.location, c.retired
-from framevault_copies c where c.dataset_id = $1
-
--- name: allChildren
-select child.dataset_serial as id from data_set child join data_set d on d.id = child.parent_id
-where d.dataset_serial = $1 and child.dataset_serial <> $1
+-- name: retiredCopies
+select location from framevault_copies where dataset_id = $1 and retired
 
 -- name: folderSharers
 select d.dataset_serial as id from data_set d
@@ -130,19 +120,52 @@ where {copies} group by c.id
 on conflict (copy_id) do update
 set files = excluded.files, bytes = excluded.bytes, has_originals = excluded.has_originals
 
+-- name: sizedCopies
+-- Where no sum is recorded, the files are added up.
+select c.id, c.dataset_id, c.has_manifest,
+       coalesce(s.files, (select count(*) from framevault_files f where f.copy_id = c.id)) as files,
+       coalesce(s.bytes, (select cast(sum(f.size) as bigint) from framevault_files f where f.copy_id = c.id)) as bytes,
+       coalesce(s.has_originals, exists (
+         select 1 from framevault_files f where f.copy_id = c.id and f.file_name = '.framevault/originals/head.json'
+       )) as has_originals
+from framevault_copies c left join framevault_sizes s on s.copy_id = c.id
+where not c.retired
+
+-- name: storedSizes
+select c.dataset_id as key, max(c.bytes) as bytes from ({copies}) c
+left join frames_global g on g.dataset_id = c.dataset_id
+where c.dataset_id between $1 and $2 and c.files >= coalesce(g.nbr_frames, 1)
+group by c.dataset_id
+
 -- name: checkedCopies
--- A quick check reads no byte, and an all-clear that is dated in the future came from a wrong clock.
-select copy_id as id from framevault_checks
-where level <> 'quick' and checked_at > $1 and checked_at <= (select {now})
+-- The copies that were read since $1, for each pair of where they were read and where they are recorded. A quick
+-- check reads no byte, and an all-clear that is dated in the future came from a wrong clock.
+select k.address, k.host, k.stamp, k.location, c.store_id, c.location as copy_location,
+       r.address as own_address, r.host as own_host, r.stamp as own_stamp, {gather}(c.id) as ids
+from framevault_place_checks k
+join framevault_copies c on c.id = k.copy_id
+left join framevault_place_checks r on r.copy_id = k.copy_id and r.level = 'recorded' and r.outcome is not null
+where k.level in ('bytes', 'deep') and k.checked_at > $1 and k.checked_at <= (select {now})
+group by 1, 2, 3, 4, 5, 6, 7, 8, 9
+
+-- name: checkedAnywhere
+-- The same for checks that were recorded without an address.
+select k.copy_id as id from framevault_checks k
+where k.level <> 'quick' and k.checked_at > $1 and k.checked_at <= (select {now}) and not exists (
+  select 1 from framevault_place_checks p where p.copy_id = k.copy_id and p.level = k.level and p.checked_at >= k.checked_at
+)
+
+-- name: sharedCopies
+select copy_id as id from framevault_place_checks where level = 'shared' and outcome is not null
 
 -- name: recentUploads
 select dataset_id as id from framevault_uploads where uploaded_at > $1
 
 -- name: healthDatasets
 select d.id as key, d.dataset_serial as id, d.microscope, d.date_time as month, g.bit_depth,
-       g.nbr_frames as frames,
+       g.nbr_frames as frames, u.dataset_id is null as is_imagingdb,
        cast(g.nbr_frames as bigint) * g.im_width * g.im_height * g.im_colors as samples
-from data_set d left join frames_global g on g.dataset_id = d.id
+from data_set d left join frames_global g on g.dataset_id = d.id left join framevault_uploads u on u.dataset_id = d.id
 where d.dataset_serial is not null
 
 -- name: userNotes

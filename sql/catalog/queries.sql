@@ -120,9 +120,11 @@ insert into framevault_copy_buckets (copy_id, identity) values ($1, $2)
 on conflict (copy_id) do update set identity = excluded.identity
 
 -- name: damagedCopies
-select distinct c.dataset_id as key, d.dataset_serial as id
-from {checks} k join framevault_copies c on c.id = k.copy_id join data_set d on d.id = c.dataset_id
-where k.outcome = 'damaged' and not c.retired
+select distinct c.dataset_id as key from framevault_copies c
+where not c.retired and c.id in (
+  select copy_id from framevault_checks where outcome = 'damaged'
+  union select copy_id from framevault_place_checks where outcome = 'damaged'
+)
 
 -- name: copyAt
 select 1 as found from framevault_copies where location = $1 and not retired limit 1
@@ -143,6 +145,18 @@ set checked_at = excluded.checked_at, outcome = excluded.outcome,
     resume_after = excluded.resume_after, resume_outcome = excluded.resume_outcome,
     stamp = excluded.stamp, location = excluded.location, tried_at = excluded.tried_at
 
+-- name: setMark
+insert into framevault_place_checks (copy_id, level, address, host, stamp, location, tried_at, checked_at, outcome)
+values ($1, $2, $3, $4, $5, '', {now}, {now}, 'ok')
+on conflict (copy_id, address, host, level) do update
+set stamp = excluded.stamp, checked_at = excluded.checked_at, outcome = excluded.outcome
+
+-- name: dropMark
+update framevault_place_checks set checked_at = null, outcome = null where copy_id = $1 and level = $2
+
+-- name: moveCopy
+update framevault_copies set location = $2 where id = $1
+
 -- name: forgetChecks
 update framevault_checks set checked_at = null, outcome = null, resume_after = null, resume_outcome = null
 where copy_id = $1
@@ -155,7 +169,9 @@ where copy_id = $1 and location = coalesce($2, location)
 select 1 as found from frames where frames_global_id = $1 limit 1
 
 -- name: children
-select dataset_serial as id from data_set where parent_id = $1 order by dataset_serial {bytewise}
+select child.dataset_serial as id from data_set child join data_set d on d.id = child.parent_id
+where d.dataset_serial = $1 and child.dataset_serial <> $1
+order by child.dataset_serial {bytewise}
 
 -- name: revisions
 select revision, serial, changed_at, changed_by, kind, name, value from framevault_notes

@@ -20,6 +20,10 @@ select dataset_serial from framevault_tombstones
 -- name: statuses
 select record from framevault_standings order by dataset_id
 
+-- name: indexCounts
+select (select count(*) from data_set) as datasets, (select count(*) from framevault_notes) as notes,
+       (select count(*) from framevault_placements) as sources, (select count(*) from framevault_tombstones) as purged
+
 -- name: searchDatasets
 select d.id as key, d.dataset_serial as id, cast(d.date_time as text) as date_time, d.microscope, d.description,
        g.nbr_frames, g.im_width, g.im_height, g.nbr_channels, g.nbr_slices, g.nbr_timepoints, g.nbr_positions, f.file_name
@@ -36,13 +40,11 @@ union all
 select dataset_id, metadata_json ->> 'file_origin', null from file_global where dataset_id >= $1
 
 -- name: searchChannels
--- imagingDB names the channels only in the frames' rows. Our own uploads are left out where they are known.
+-- imagingDB names the channels only in the frames' rows. Our own uploads are left out.
 select distinct g.dataset_id as key, r.channel_name as name
 from frames_global g join frames r on r.frames_global_id = g.id
-where g.dataset_id >= $1 and r.channel_name is not null {others}
-
--- name: isNoUpload
-and not exists (select 1 from framevault_uploads u where u.dataset_id = g.dataset_id)
+where g.dataset_id >= $1 and r.channel_name is not null
+  and not exists (select 1 from framevault_uploads u where u.dataset_id = g.dataset_id)
 
 -- name: searchNotes
 select distinct dataset_id as key, leaf, case when kind = 'property' then cast(value as text) end as value

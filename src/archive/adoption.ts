@@ -1,32 +1,34 @@
 // The mark of a PC that has committed another PC's upload, perhaps to a catalog that the other
 // cannot ask.
 
+import { hostname } from "node:os";
 import * as v from "valibot";
 import { OUR_FOLDER } from "../model/dataset.ts";
-import type { Store } from "../stores/store.ts";
-import { encodeRecord, readRecord } from "./record.ts";
+import type { DatasetCopy } from "./copy/dataset-copy.ts";
+import { encodeRecord } from "./records/record.ts";
 
 const ADOPTION = v.object({ token: v.string(), host: v.string(), catalog: v.string() });
 export type Adoption = v.InferOutput<typeof ADOPTION>;
 
-export function adoptionKey(folder: string): string {
-  return `${folder}/${OUR_FOLDER}/adopted.json`;
-}
-
-export async function writeAdoption(
-  store: Store,
-  folder: string,
-  adoption: Adoption,
-): Promise<void> {
-  await store.put(adoptionKey(folder), encodeRecord(adoption), { replace: true });
-  await store.flush();
-}
+export const ADOPTION_NAME = `${OUR_FOLDER}/adopted.json`;
 
 export async function readAdoption(
-  store: Store,
-  folder: string,
+  copy: DatasetCopy,
   token: string,
 ): Promise<Adoption | undefined> {
-  const adoption = await readRecord(store, adoptionKey(folder), ADOPTION);
+  const adoption = await copy.readRecord(ADOPTION_NAME, ADOPTION);
   return adoption?.token === token ? adoption : undefined;
+}
+
+/**
+ * Call it before `confirmManifest`. `cancel` removes the manifest before it looks for this mark, so
+ * at least one of the two sees the other.
+ */
+export async function markAdopted(
+  copy: DatasetCopy,
+  token: string,
+  catalog: string,
+): Promise<void> {
+  await copy.putRecord(ADOPTION_NAME, encodeRecord(ADOPTION, { token, host: hostname(), catalog }));
+  await copy.flush();
 }

@@ -9,18 +9,18 @@ import {
   type Dataset,
   type Entry,
   type EntryPages,
-  folderOf,
   isPlainName,
   OUR_FOLDER,
+  tokenOf,
 } from "../model/dataset.ts";
 import { DamageError, UnreachableError } from "../model/errors.ts";
 import { isObject } from "../model/json.ts";
 import { COUNT, JSON_OBJECT, NULLABLE_TEXT, validateJson } from "../model/validate.ts";
-import type { Store } from "../stores/store.ts";
 import { sha256 } from "../system/checksum.ts";
 import { forEachConcurrent } from "../system/concurrency.ts";
 import type { Claim } from "./claim.ts";
-import { encodeRecord, readRecord } from "./record.ts";
+import type { DatasetCopy } from "./copy/dataset-copy.ts";
+import { encodeRecord } from "./records/record.ts";
 
 export interface Manifest {
   /** The token of the claim that it was written under. */
@@ -82,74 +82,58 @@ const FRAME_ENTRY = v.object({
 
 const PAGE_CONCURRENCY = 4;
 
-export function manifestKey(folder: string): string {
-  return `${folder}/${OUR_FOLDER}/manifest.json`;
+export const MANIFEST_NAME = `${OUR_FOLDER}/manifest.json`;
+
+export function pageName({ name }: { name: string }): string {
+  return `${OUR_FOLDER}/${name}`;
 }
 
-export function pageKey(folder: string, name: string): string {
-  return `${folder}/${OUR_FOLDER}/${name}`;
+export function isPageName(name: string): boolean {
+  return /^\.framevault\/entries-[\da-f]{16}\.jsonl\.gz$/.test(name);
 }
 
-export function isPageKey(key: string): boolean {
-  return /\/\.framevault\/entries-[\da-f]{16}\.jsonl\.gz$/.test(key);
-}
-
-export function readManifest(store: Store, folder: string): Promise<Manifest | undefined> {
-  return readRecord(store, manifestKey(folder), MANIFEST);
+export function readManifest(copy: DatasetCopy): Promise<Manifest | undefined> {
+  return copy.readRecord(MANIFEST_NAME, MANIFEST);
 }
 
 /**
  * For the moment of a commit. `cancel` removes the manifest under the same lock, so only one of the
  * two succeeds.
  */
-export async function confirmManifest(store: Store, { dataset, token }: Manifest): Promise<void> {
-  if ((await readManifest(store, folderOf(dataset)))?.token === token) {
-    return;
+export async function confirmManifest(
+  copy: DatasetCopy,
+  { dataset, token }: Manifest,
+): Promise<void> {
+  if ((await readManifest(copy))?.token !== token) {
+    throw new UnreachableError(
+      `The upload of ${dataset.id} in ${copy.location} has just been cancelled by the PC that began it.`,
+    );
   }
-  throw new UnreachableError(
-    `The upload of ${dataset.id} in ${store.location} has just been cancelled by the PC that began it.`,
-  );
 }
 
 /** A manifest counts unless the folder was taken from its writer before it was written. */
 export async function validManifest(
-  store: Store,
-  folder: string,
+  copy: DatasetCopy,
   claim: Claim | undefined,
 ): Promise<Manifest | undefined> {
-  const manifest = await readManifest(store, folder);
+  const manifest = await readManifest(copy);
   return !claim?.token || manifest?.token === claim.token ? manifest : undefined;
+}
+
+export async function sealManifest(copy: DatasetCopy, manifest: Manifest): Promise<void> {
+  await copy.putRecord(MANIFEST_NAME, encodeRecord(MANIFEST, manifest));
+  await copy.flush();
 }
 
 /** Writes the pages durably, and gives the head that `sealManifest` makes them count with. */
 export async function draftManifest(
-  store: Store,
+  copy: DatasetCopy,
   source: Dataset,
   entries: EntryPages,
   signal: AbortSignal,
 ): Promise<Manifest> {
-  const {
-    id,
-    description,
-    microscope,
-    date_time,
-    parent,
-    storage_dir,
-    metadata_json,
-    frames,
-    upload,
-  } = source;
-  const dataset = {
-    id,
-    description,
-    microscope,
-    date_time,
-    parent,
-    storage_dir,
-    metadata_json,
-    frames,
-    upload,
-  };
+  // The schema leaves out the keys of the catalog's rows.
+  const dataset = v.parse(MANIFEST.entries.dataset, source);
   const pages: Manifest["pages"] = [];
   let begun = 0;
   await forEachConcurrent(entries, PAGE_CONCURRENCY, signal, async (page) => {
@@ -160,52 +144,24 @@ export async function draftManifest(
     const checksum = sha256(bytes);
     const name = `entries-${checksum.slice(0, 16)}.jsonl.gz`;
     pages[index] = { name, sha256: checksum, size: bytes.length, entries: page.length };
-    await store.put(pageKey(folderOf(dataset), name), bytes, { replace: true });
+    await copy.putRecord(pageName({ name }), bytes);
   });
-  await store.flush();
+  await copy.flush();
   return { token: tokenOf(dataset), dataset, pages };
 }
 
-export async function sealManifest(store: Store, manifest: Manifest): Promise<void> {
-  await store.put(manifestKey(folderOf(manifest.dataset)), encodeRecord(manifest), {
-    replace: true,
-  });
-  await store.flush();
-}
-
-/**
- * Every copy of a dataset is claimed under one token. imagingDB's datasets have none of their own.
- */
-export function tokenOf({ id, upload }: Dataset): string {
-  return upload?.token ?? `imagingdb ${id}`;
-}
-
-export async function readPage(
-  store: Store,
-  { dataset }: Manifest,
-  page: Manifest["pages"][number],
-): Promise<Buffer> {
-  const key = pageKey(folderOf(dataset), page.name);
-  for (let reads = 1; ; reads++) {
-    const bytes = await store.get(key);
-    if (bytes && sha256(bytes) === page.sha256) {
-      return bytes;
-    }
-    if (reads === 2) {
-      throw new DamageError(
-        `${key} in ${store.location} ${bytes ? "does not match its checksum" : "is missing"}.`,
-      );
-    }
-  }
-}
-
-export async function* manifestEntries(store: Store, manifest: Manifest): AsyncGenerator<Entry[]> {
+export async function* manifestEntries(
+  copy: DatasetCopy,
+  manifest: Manifest,
+): AsyncGenerator<Entry[]> {
   for (const page of manifest.pages) {
-    const text = (await promisify(gunzip)(await readPage(store, manifest, page))).toString();
+    const text = (
+      await promisify(gunzip)(await copy.readRecordPage(pageName(page), page.sha256))
+    ).toString();
     const schema = manifest.dataset.frames ? FRAME_ENTRY : FILE_ENTRY;
     const fail = (fault: string): Error =>
       new DamageError(
-        `${page.name} of ${manifest.dataset.id} in ${store.location} is damaged: ${fault}.`,
+        `${page.name} of ${manifest.dataset.id} in ${copy.location} is damaged: ${fault}.`,
       );
     yield text
       .split("\n")

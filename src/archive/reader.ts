@@ -1,13 +1,12 @@
-// The one path by which stored bytes reach anybody: checked, and from another copy where one fails.
+// Reading a dataset from whichever of its copies gives the bytes.
 
 import type { Catalog } from "../catalog/catalog.ts";
-import type { Copy } from "../catalog/copies.ts";
-import { copiesOf } from "../catalog/copies.ts";
 import type { OpenDataset } from "../catalog/datasets.ts";
 import {
   type CatalogedDataset,
   entriesOf,
   frameEntriesOf,
+  lacksFrameRows,
   withChecksums,
 } from "../catalog/datasets.ts";
 import type { Dataset, FileEntry, FrameEntry } from "../model/dataset.ts";
@@ -16,7 +15,6 @@ import {
   acquisitionOf,
   type Entry,
   folderOf,
-  keyOf,
   shapeOf,
 } from "../model/dataset.ts";
 import {
@@ -32,11 +30,13 @@ import type { Shape } from "../model/frame.ts";
 import { frameBytes } from "../model/frame.ts";
 import type { Axes } from "../model/selection.ts";
 import { axesOf } from "../model/selection.ts";
-import { ArchivedError, type Store } from "../stores/store.ts";
+import { ArchivedError } from "../stores/store.ts";
 import type { WorkerPool } from "../workers/pool.ts";
 import type { Inspection } from "../workers/tasks.ts";
-import { type CopyLocation, placesToRead } from "./copy-locations.ts";
-import { type Expectation, type Found, inspect, readChecked } from "./inspect.ts";
+import type { DatasetCopy } from "./copy/dataset-copy.ts";
+import type { Expectation, Found } from "./copy/layout.ts";
+import type { CopyLocator } from "./copy/locate.ts";
+import { alreadyOpen, copiesToRead, isCopyIn } from "./copy/locate.ts";
 import type { ArchiveAccess } from "./store-registry.ts";
 
 export function frameShape(dataset: CatalogedDataset): Shape {
@@ -82,79 +82,78 @@ export class DatasetReader {
   readonly catalog: Catalog;
   readonly dataset: CatalogedDataset;
   readonly acquisition: Acquisition;
-  readonly #places: CopyLocation[];
+  readonly #locators: CopyLocator[];
   /** Copies that are out of reach are tried once, not once per frame. */
-  readonly #failed = new Map<CopyLocation, unknown>();
-  readonly #stores = new Map<CopyLocation, Promise<Store>>();
+  readonly #failed = new Map<CopyLocator, unknown>();
+  readonly #copies = new Map<CopyLocator, Promise<DatasetCopy>>();
   /** The copy whose checksums `entries` fills in. */
-  #main: CopyLocation | undefined;
+  #main: DatasetCopy | undefined;
 
   private constructor(
     archive: ArchiveAccess,
     { catalog, dataset }: OpenDataset,
-    places: CopyLocation[],
+    locators: CopyLocator[],
   ) {
     this.archive = archive;
     this.catalog = catalog;
     this.dataset = dataset;
     this.acquisition = acquisitionOf(dataset);
-    this.#places = places;
+    this.#locators = locators;
   }
 
   static async open(
     archive: ArchiveAccess,
     opened: OpenDataset,
-    skip?: (place: CopyLocation) => boolean,
+    skip?: (locator: CopyLocator) => boolean,
   ): Promise<DatasetReader> {
     const { catalog, dataset } = opened;
     folderOf(dataset);
-    if (
-      catalog.isCache &&
-      dataset.frames &&
-      (await catalog.run("hasFrames", [dataset.frames_key])).length === 0
-    ) {
+    if (catalog.isCache && (await lacksFrameRows(opened))) {
       throw new UnreachableError(
         `The catalog is out of reach, and the cache has ${dataset.id} without its frames.`,
       );
     }
-    const places = await placesToRead(archive.stores, await copiesOf(catalog, dataset));
+    const locators = await copiesToRead(archive, opened);
     return new DatasetReader(
       archive,
       opened,
-      places.filter((place) => !skip?.(place)),
+      locators.filter((locator) => !skip?.(locator)),
     );
   }
 
-  /** Reads one copy through the store that is given, and no other. */
-  static ofCopy(
+  /** Reads this copy, and no other. */
+  static ofCopy(archive: ArchiveAccess, opened: OpenDataset, copy: DatasetCopy): DatasetReader {
+    return new DatasetReader(archive, opened, [alreadyOpen(copy)]);
+  }
+
+  /** Reads every copy but this one. */
+  static ofOthers(
     archive: ArchiveAccess,
     opened: OpenDataset,
-    store: Store,
-    copy: Copy | undefined,
-  ): DatasetReader {
-    return new DatasetReader(archive, opened, [
-      { copy, location: store.location, open: async () => store },
-    ]);
+    { store, row }: DatasetCopy,
+  ): Promise<DatasetReader> {
+    return DatasetReader.open(archive, opened, (other) =>
+      other.row
+        ? other.row.key === row?.key || isCopyIn(store, other.row)
+        : other.location === store.location,
+    );
   }
 
   /** Runs `read` on one copy after another until it works. `what` names the thing in a warning. */
-  async fromAnyCopy<T>(
-    what: string,
-    read: (store: Store, place: CopyLocation) => Promise<T>,
-  ): Promise<T> {
+  async fromAnyCopy<T>(what: string, read: (copy: DatasetCopy) => Promise<T>): Promise<T> {
     const failures: unknown[] = [];
-    for (const place of this.#places) {
+    for (const locator of this.#locators) {
       try {
-        if (this.#failed.has(place)) {
-          throw this.#failed.get(place);
+        if (this.#failed.has(locator)) {
+          throw this.#failed.get(locator);
         }
-        if (!this.#stores.has(place)) {
-          this.#stores.set(place, place.open());
+        if (!this.#copies.has(locator)) {
+          this.#copies.set(locator, locator.open());
         }
-        const result = await read(await (this.#stores.get(place) as Promise<Store>), place);
+        const result = await read(await (this.#copies.get(locator) as Promise<DatasetCopy>));
         for (const failure of failures) {
           this.archive.warn(
-            `${messageOf(failure)} The copy in ${place.location} is used ${kindOf(failure) === "damaged" ? `for ${what}` : "instead"}.`,
+            `${messageOf(failure)} The copy in ${locator.location} is used ${kindOf(failure) === "damaged" ? `for ${what}` : "instead"}.`,
           );
         }
         return result;
@@ -167,7 +166,7 @@ export class DatasetReader {
           throw error;
         }
         if (error instanceof UnreachableError && !(error instanceof ArchivedError)) {
-          this.#failed.set(place, error);
+          this.#failed.set(locator, error);
         }
         failures.push(error);
       }
@@ -188,34 +187,32 @@ export class DatasetReader {
    * way.
    */
   async connect(): Promise<number> {
-    return this.fromAnyCopy("it", async (store, place) => {
-      this.#main ??= place;
-      return store.concurrency;
+    return this.fromAnyCopy("it", async (copy) => {
+      this.#main ??= copy;
+      return copy.store.concurrency;
     });
   }
 
   entries(metadata = false): AsyncGenerator<Entry[]> {
-    return entriesOf(this.catalog, this.dataset, { metadata, copy: this.#main?.copy?.key });
+    return entriesOf(this.catalog, this.dataset, { metadata, copy: this.#main?.row?.key });
   }
 
   frameEntries(): AsyncGenerator<FrameEntry[]> {
-    return frameEntriesOf(this.catalog, this.dataset, { copy: this.#main?.copy?.key });
+    return frameEntriesOf(this.catalog, this.dataset, { copy: this.#main?.row?.key });
   }
 
   /** The entry with the checksum that the bytes in this copy have. */
-  async entryIn(place: CopyLocation, entry: Entry): Promise<Entry> {
-    if (place === this.#main) {
+  async entryIn(copy: DatasetCopy, entry: Entry): Promise<Entry> {
+    if (copy === this.#main) {
       return entry;
     }
     const bare = { ...entry, size: null, file_sha256: null };
-    return (await withChecksums(this.catalog, place.copy?.key, [bare]))[0] ?? bare;
+    return (await withChecksums(this.catalog, copy.row?.key, [bare]))[0] ?? bare;
   }
 
   /** One of our small files, whole and checked. */
   file(entry: FileEntry): Promise<Buffer> {
-    return this.fromAnyCopy(entry.file_name, (store) =>
-      readChecked(store, keyOf(this.dataset, entry.file_name), entry),
-    );
+    return this.fromAnyCopy(entry.file_name, (copy) => copy.readFile(entry));
   }
 
   /** Pass the bytes to `pool.recycle` once they are used, or keep them. */
@@ -224,24 +221,15 @@ export class DatasetReader {
     want: NonNullable<Inspection["want"]>,
     deep = false,
   ): Promise<Found & { bytes: Buffer; from: string }> {
-    const key = keyOf(this.dataset, entry.file_name);
     if (entry.sha256 === null) {
       this.archive.warn(
         `${this.dataset.id} has frames without a checksum in the catalog. They cannot be verified.`,
       );
     }
-    return this.fromAnyCopy(entry.file_name, async (store, place) => {
-      const found = await inspect(this.archive.pool, store, key, {
-        ...expectationOf(this.dataset, await this.entryIn(place, entry)),
-        want,
-        deep,
-      });
-      if (found?.bytes) {
-        return { ...found, bytes: found.bytes, from: store.location };
-      }
-      throw new DamageError(
-        `${key} in ${store.location} is ${found ? `damaged: ${found.fault}` : "missing"}.`,
-      );
+    return this.fromAnyCopy(entry.file_name, async (copy) => {
+      const expected = expectationOf(this.dataset, await this.entryIn(copy, entry));
+      const found = await copy.readFrame(entry.file_name, { ...expected, want, deep });
+      return { ...found, bytes: found.bytes as Buffer, from: copy.location };
     });
   }
 }

@@ -4,10 +4,9 @@ import { shapeOf } from "../model/dataset.ts";
 import { frameBytes } from "../model/frame.ts";
 import type { PendingFile, Plan } from "../model/plan.ts";
 import { originalsOfPlan } from "../model/plan.ts";
-import type { Store } from "../stores/store.ts";
 import { forEachConcurrent } from "../system/concurrency.ts";
 import type { Runtime } from "../workers/runtime.ts";
-import type { WriteTarget } from "./writer.ts";
+import type { DatasetCopy } from "./copy/dataset-copy.ts";
 
 // Many small frames on their way into a folder. Workers write them in batches, since a message and
 // six calls through the thread pool for each would cost more than its pixels.
@@ -21,9 +20,9 @@ const BATCHES_PER_THREAD = 3;
 /** From here on, what the threads have gathered would add much to the peak that the recipes bring. */
 const FRAMES_FOR_FRESH_THREADS = 30_000;
 
-export function suitsBatches(store: Store, { frames }: Plan): boolean {
+export function suitsBatches({ writer }: DatasetCopy, { frames }: Plan): boolean {
   return Boolean(
-    store.writeLocally &&
+    writer.writeLocally &&
       frames &&
       frames.nbr_frames >= LEAST_FRAMES &&
       frameBytes(shapeOf(frames)) <= LARGEST_FRAME_BYTES,
@@ -37,7 +36,7 @@ export function suitsBatches(store: Store, { frames }: Plan): boolean {
  */
 export async function writeBatches(
   { pool, signal }: Runtime,
-  { store, folder }: WriteTarget,
+  { writer }: DatasetCopy,
   plan: Plan,
   pending: Iterator<PendingFile>,
   present: ReadonlyMap<string, unknown>,
@@ -73,9 +72,7 @@ export async function writeBatches(
   await forEachConcurrent(batches(), parallel, signal, async (batch) => {
     const frames = batch.map(({ file_name, ref, shape }) => ({ file_name, ref, shape, withCrcs }));
     const { written = [] } =
-      (await store.writeLocally?.(folder, (target) =>
-        pool.run("writeFrames", { frames, target }),
-      )) ?? {};
+      (await writer.writeLocally?.((target) => pool.run("writeFrames", { frames, target }))) ?? {};
     for (const { file_name, sha256, size, fileSha256, crcs } of written) {
       onWritten({ file_name, sha256, size, file_sha256: fileSha256, adopted: false, crcs }, bytes);
     }

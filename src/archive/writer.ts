@@ -4,20 +4,21 @@ import type { StoredResult } from "../journal/job.ts";
 import type { JobFiles } from "../journal/job-files.ts";
 import type { Dataset } from "../model/dataset.ts";
 import { ORIGINALS_HEAD } from "../model/dataset.ts";
+import { unlessDamage } from "../model/errors.ts";
 import { frameBytes } from "../model/frame.ts";
 import type { SourceFrame } from "../model/pixel-ref.ts";
 import type { FileRef, PendingFile, Plan } from "../model/plan.ts";
 import { originalsOfPlan } from "../model/plan.ts";
 import { blameSource } from "../sources/decode.ts";
 import { isJunk } from "../sources/file-tree.ts";
-import type { Store, StoredFile } from "../stores/store.ts";
 import { md5 } from "../system/checksum.ts";
 import { forEachConcurrent } from "../system/concurrency.ts";
 import type { Runtime } from "../workers/runtime.ts";
 import { Checkpoints } from "./checkpoints.ts";
-import { checkClaim, dataFiles, setAside } from "./claim.ts";
-import { inspectOnce } from "./inspect.ts";
-import { hashFile, sendFile, storedFile } from "./large-file.ts";
+import { checkClaim } from "./claim.ts";
+import type { DatasetCopy } from "./copy/dataset-copy.ts";
+import type { Member } from "./copy/layout.ts";
+import { hashFile } from "./large-file.ts";
 import type { Manifest } from "./manifest.ts";
 import { draftManifest, sealManifest } from "./manifest.ts";
 import { storeOriginals, writeHead } from "./originals/store.ts";
@@ -26,9 +27,7 @@ import { suitsBatches, writeBatches } from "./small-frames.ts";
 import { readableSource } from "./source-content.ts";
 
 export interface WriteTarget {
-  store: Store;
-  id: string;
-  folder: string;
+  copy: DatasetCopy;
   /** Of the claim that the caller holds. */
   token: string;
   /** The folder held another writer's files when it was claimed. */
@@ -48,10 +47,10 @@ export interface WriteInput {
  * not bear out.
  */
 export async function compareWithJournal(
-  { store, folder }: WriteTarget,
+  copy: DatasetCopy,
   files: JobFiles,
-): Promise<{ unknown: Map<string, StoredFile>; lost: string[] }> {
-  const unknown = dataFiles(await store.list(folder), folder);
+): Promise<{ unknown: Map<string, Member>; lost: string[] }> {
+  const unknown = (await copy.list()).data;
   const lost: string[] = [];
   for (const { file_name, size } of files.sizes()) {
     if (unknown.get(file_name)?.size === size) {
@@ -69,13 +68,13 @@ export class DatasetWriter {
   readonly #target: WriteTarget;
   readonly #input: WriteInput;
   /** What the folder held at the start and the journal does not account for. */
-  readonly #present: ReadonlyMap<string, StoredFile>;
+  readonly #present: ReadonlyMap<string, Member>;
 
   constructor(
     runtime: Runtime,
     target: WriteTarget,
     input: WriteInput,
-    present: ReadonlyMap<string, StoredFile>,
+    present: ReadonlyMap<string, Member>,
   ) {
     this.#runtime = runtime;
     this.#target = target;
@@ -84,22 +83,21 @@ export class DatasetWriter {
   }
 
   #checkClaim(): Promise<void> {
-    return checkClaim(this.#target.store, this.#target);
+    return checkClaim(this.#target.copy, this.#target.token);
   }
 
   /** Another writer's file is never destroyed. One of our own is simply out of date. */
-  async #makeRoom(key: string): Promise<void> {
-    const { store, folder, tookOver } = this.#target;
+  async #makeRoom(name: string): Promise<void> {
+    const { copy, tookOver } = this.#target;
     await this.#checkClaim();
     if (tookOver) {
-      await setAside(store, folder, key, this.#runtime.signal);
+      await copy.setAside(name);
     }
   }
 
   async #writeFrame(file_name: string, { ref, shape }: SourceFrame): Promise<StoredResult> {
     const { pool } = this.#runtime;
-    const { store, folder, tookOver } = this.#target;
-    const key = `${folder}/${file_name}`;
+    const { copy, tookOver } = this.#target;
     const withCrcs = originalsOfPlan(this.#input.plan) !== undefined;
     const { bytes, sha256, fileSha256, crcs } = await pool
       .run("encode", { ref, shape, withCrcs })
@@ -118,22 +116,18 @@ export class DatasetWriter {
     const there = this.#present.get(file_name);
     if (there?.etag && there.etag === md5(bytes)) {
       result.adopted = tookOver;
-    } else if (there || !(await store.put(key, bytes, { replace: false }))) {
-      const found = await inspectOnce(pool, store, key, {
-        shape,
-        sha256,
-        fileSha256: null,
-        maybeSwapped: false,
-      });
-      if (found && !found.fault) {
+    } else if (there || !(await copy.writer.put(file_name, bytes, { replace: false }))) {
+      const expected = { shape, sha256, fileSha256: null, maybeSwapped: false };
+      const found = await copy.readFrame(file_name, expected).catch(unlessDamage);
+      if (found) {
         Object.assign(result, {
           size: found.size,
           file_sha256: found.fileSha256,
           adopted: tookOver,
         });
       } else {
-        await this.#makeRoom(key);
-        await store.put(key, bytes, { replace: true });
+        await this.#makeRoom(file_name);
+        await copy.writer.put(file_name, bytes, { replace: true });
       }
     }
     pool.recycle(bytes);
@@ -146,21 +140,20 @@ export class DatasetWriter {
     onBytes: (bytes: number) => void,
   ): Promise<StoredResult> {
     const { signal } = this.#runtime;
-    const { store, folder, token, tookOver } = this.#target;
-    const key = `${folder}/${file_name}`;
+    const { copy, token, tookOver } = this.#target;
     const source = readableSource(ref);
     const there =
       this.#present.get(file_name)?.size === source.size
-        ? await hashFile(storedFile(store, key, source.size), { signal })
+        ? (await copy.hashFile(file_name, null, { size: source.size })).sha256
         : undefined;
     const kept = there !== undefined && there === (await hashFile(source, { signal }));
     const approve = async (): Promise<void> => {
       await this.#input.checkUnchanged();
-      await this.#makeRoom(key);
+      await this.#makeRoom(file_name);
     };
     const sha256 = kept
       ? there
-      : await sendFile(store, key, source, {
+      : await copy.writer.send(file_name, source, {
           signal,
           writer: token,
           receipts: this.#input.files.receipts(),
@@ -175,15 +168,15 @@ export class DatasetWriter {
    */
   async writeFiles(): Promise<void> {
     const { pool, signal } = this.#runtime;
-    const { store, id } = this.#target;
+    const { copy } = this.#target;
     const { plan, files, totalFiles } = this.#input;
-    const meter = this.#runtime.meter("upload", id, {
+    const meter = this.#runtime.meter("upload", copy.dataset.id, {
       files: totalFiles,
       done: files.progress().files,
       bytes: plan.frames ? undefined : plan.bytes,
     });
     const checkpoints = new Checkpoints<StoredResult>({
-      flush: () => store.flush().then(() => this.#checkClaim()),
+      flush: () => copy.flush().then(() => this.#checkClaim()),
       record: (done) => files.markDone(done),
     });
     const write = async (file: PendingFile): Promise<void> => {
@@ -197,7 +190,7 @@ export class DatasetWriter {
       }
     };
     const writeEach = (pending: Iterable<PendingFile>): Promise<void> =>
-      forEachConcurrent(pending, concurrencyFor(pool, plan, store.concurrency), signal, write);
+      forEachConcurrent(pending, concurrencyFor(pool, plan, copy.store.concurrency), signal, write);
     const onWritten = (result: StoredResult, bytes: number): void => {
       checkpoints.add(result);
       meter.add(1, bytes);
@@ -206,15 +199,8 @@ export class DatasetWriter {
       checkpoints.during(async () => {
         const pending = files.pending(plan);
         await writeEach(
-          suitsBatches(store, plan)
-            ? await writeBatches(
-                this.#runtime,
-                this.#target,
-                plan,
-                pending,
-                this.#present,
-                onWritten,
-              )
+          suitsBatches(copy, plan)
+            ? await writeBatches(this.#runtime, copy, plan, pending, this.#present, onWritten)
             : pending,
         );
       }),
@@ -224,17 +210,17 @@ export class DatasetWriter {
   /** Keeps the rest of the source, once the frames are stored. */
   async writeOriginals(otherSeries: readonly PendingFile[] = []): Promise<void> {
     const { plan, files } = this.#input;
-    const { store, folder, id, token } = this.#target;
+    const { copy, token } = this.#target;
     const source = originalsOfPlan(plan);
     if (!source) {
       // An earlier run of this job may have been told to keep them.
-      if (await store.stat(`${folder}/${ORIGINALS_HEAD}`)) {
-        await store.remove(`${folder}/${ORIGINALS_HEAD}`);
+      if (await copy.find(ORIGINALS_HEAD)) {
+        await copy.writer.remove(ORIGINALS_HEAD);
       }
       return;
     }
-    const input = { id, token, source, files: files.sources(plan), otherSeries };
-    const head = await storeOriginals(this.#runtime, this.#target, input, files).catch(
+    const input = { id: copy.dataset.id, token, source, files: files.sources(plan), otherSeries };
+    const head = await storeOriginals(this.#runtime, copy, input, files).catch(
       async (error: unknown) => {
         await this.#input.checkUnchanged();
         throw error;
@@ -242,7 +228,7 @@ export class DatasetWriter {
     );
     await this.#input.checkUnchanged();
     await this.#checkClaim();
-    await writeHead(store, folder, head);
+    await writeHead(copy, head);
   }
 
   /**
@@ -250,33 +236,33 @@ export class DatasetWriter {
    * over.
    */
   async setAsideLeftovers(): Promise<void> {
-    const { store, folder } = this.#target;
-    for (const [name, { key }] of this.#present) {
+    const { copy } = this.#target;
+    for (const name of this.#present.keys()) {
       if (this.#input.files.isPlanned(name) || isJunk(name) || name.includes("/")) {
         continue;
       }
       await this.#checkClaim();
-      await setAside(store, folder, key, this.#runtime.signal);
-      await store.remove(key);
+      await copy.setAside(name);
+      await copy.writer.remove(name);
     }
   }
 
   /** Writes the manifest, after which any PC may commit the dataset. */
   async seal(dataset: Dataset): Promise<Manifest> {
-    const { store, folder } = this.#target;
+    const { copy } = this.#target;
     if (!originalsOfPlan(this.#input.plan)) {
       await this.#input.checkUnchanged();
     }
     const manifest = await draftManifest(
-      store,
+      copy,
       dataset,
       this.#input.files.entries(),
       this.#runtime.signal,
     );
     await this.#checkClaim();
-    await sealManifest(store, manifest);
+    await sealManifest(copy, manifest);
     await this.#checkClaim();
-    await store.sweep(folder, { keepParts: false });
+    await copy.sweep({ keepParts: false });
     return manifest;
   }
 }

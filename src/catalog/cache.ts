@@ -24,9 +24,9 @@ export async function openCache(file: string, create: boolean): Promise<Catalog>
 }
 
 export async function forget(cache: Catalog, ids: readonly string[]): Promise<void> {
-  await cache.driver.transaction("", async (session) => {
+  await cache.transaction("", async (session) => {
     await cache.run("markDropped", [JSON.stringify(ids)], session);
-    await session.script(cache.driver.sql("forget"));
+    await session.script(cache.sql("forget"));
   });
 }
 
@@ -57,9 +57,6 @@ export async function cacheDataset(
 export async function cacheAge(
   cache: Catalog,
 ): Promise<{ pulled_at: string | null; newest: string | null }> {
-  const [age] =
-    cache.format > 0
-      ? await cache.run<{ pulled_at: string | null; newest: string | null }>("cachedAt")
-      : [];
+  const [age] = await cache.run<{ pulled_at: string | null; newest: string | null }>("cachedAt");
   return age ?? { pulled_at: null, newest: null };
 }

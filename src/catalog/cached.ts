@@ -36,11 +36,7 @@ export async function askCatalog<T>(
   ask: (catalog: Catalog) => Promise<T>,
 ): Promise<T> {
   try {
-    const catalog = await catalogs.open();
-    if (catalog.format === 0) {
-      await catalog.refresh();
-    }
-    return await ask(catalog);
+    return await ask(await catalogs.open());
   } catch (error) {
     const cache =
       error instanceof UnreachableError

@@ -1,43 +1,13 @@
 // An open catalog, and the migrations that bring its tables up to date.
-import postgresTables from "../../sql/catalog/postgres/001-tables.sql";
+
 import grants from "../../sql/catalog/postgres/grants.sql";
-import postgresHistory from "../../sql/catalog/postgres/history.sql";
 import indexes from "../../sql/catalog/postgres/indexes.sql";
-import postgresPlaces from "../../sql/catalog/postgres/places.sql";
-import postgresShares from "../../sql/catalog/postgres/shares.sql";
-import postgresSizes from "../../sql/catalog/postgres/sizes.sql";
-import sqliteTables from "../../sql/catalog/sqlite/001-tables.sql";
-import sqliteHistory from "../../sql/catalog/sqlite/history.sql";
-import sqlitePlaces from "../../sql/catalog/sqlite/places.sql";
-import sqliteShares from "../../sql/catalog/sqlite/shares.sql";
-import sqliteSizes from "../../sql/catalog/sqlite/sizes.sql";
 import { codeOf, InputError, VaultError } from "../model/errors.ts";
 import type { Driver, Session, Value } from "./driver.ts";
-
-/** Each step only adds, so imagingDB keeps working on the same database. */
-const MIGRATIONS = [{ postgres: postgresTables, sqlite: sqliteTables }];
+import type { Addition, TableRights } from "./tables.ts";
+import { MIGRATIONS, Tables, tablesIn } from "./tables.ts";
 
 export const CATALOG_FORMAT = MIGRATIONS.length;
-
-/**
- * Tables that earlier releases do without, so they leave the format's number alone. Each set is
- * marked by one of its tables, and a change to a set gets new names. Where the role may not add
- * them, everything else still works.
- */
-const ADDITIONS = {
-  places: { mark: "framevault_place_checks", postgres: postgresPlaces, sqlite: sqlitePlaces },
-  history: { mark: "framevault_placements", postgres: postgresHistory, sqlite: sqliteHistory },
-  sizes: { mark: "framevault_sizes", postgres: postgresSizes, sqlite: sqliteSizes },
-  shares: { mark: "framevault_shares", postgres: postgresShares, sqlite: sqliteShares },
-};
-
-export type Addition = keyof typeof ADDITIONS;
-
-interface Table {
-  name: string;
-  can_read: boolean;
-  can_write: boolean;
-}
 
 function isDenied(error: unknown): boolean {
   return (
@@ -46,6 +16,7 @@ function isDenied(error: unknown): boolean {
 }
 
 export class Catalog {
+  /** For catalog/ alone. Other code calls its typed functions. */
   readonly driver: Driver;
   /** False in a database that nobody has written to yet. */
   hasDatasets = false;
@@ -55,17 +26,18 @@ export class Catalog {
   format = 0;
   /** A cache may hold a dataset without its frame rows. */
   isCache = false;
-  #tables = new Map<string, Table>();
+  #tables: Tables;
   #prepared = false;
 
   private constructor(driver: Driver) {
     this.driver = driver;
+    this.#tables = new Tables(driver.dialect, [], 0);
   }
 
   /** Changes nothing, so it works with a read-only role. */
   static async open(driver: Driver): Promise<Catalog> {
     const catalog = new Catalog(driver);
-    await catalog.refresh().catch(async (error: unknown) => {
+    await catalog.#refresh().catch(async (error: unknown) => {
       await driver.close();
       throw error;
     });
@@ -76,29 +48,53 @@ export class Catalog {
     return this.driver.label;
   }
 
-  /** Runs a named query. */
-  run<Row>(
-    name: string,
+  /** The text of a named query. */
+  sql(name: string): string {
+    return this.driver.sql(name);
+  }
+
+  /** A table that this catalog lacks reads as empty. */
+  async all<Row>(
+    sql: string,
     values: readonly Value[] = [],
     session: Session = this.driver,
   ): Promise<Row[]> {
-    return session.all<Row>(this.driver.sql(name), values);
+    const adapted = this.#tables.adapt(sql);
+    return adapted ? session.all<Row>(adapted, values) : [];
   }
 
-  /** Looks again at which tables there are. */
-  async refresh(session: Session = this.driver): Promise<void> {
-    const tables = await this.run<Table>("tables", [], session);
-    this.#tables = new Map(tables.map((table) => [table.name, table]));
-    const ours = this.#tables.get("framevault_schema");
+  /** Runs a named query. */
+  run<Row>(name: string, values: readonly Value[] = [], session?: Session): Promise<Row[]> {
+    return this.all<Row>(this.sql(name), values, session);
+  }
+
+  /** Transactions that name the same lock run one after another, across PCs too. */
+  transaction<T>(lock: string, work: (session: Session) => Promise<T>): Promise<T> {
+    return this.driver.transaction(lock, async (session) => {
+      await this.catchUp(session);
+      return work(session);
+    });
+  }
+
+  /** Another PC may have added tables since this catalog was opened. */
+  async catchUp(session?: Session): Promise<void> {
+    if (!this.#tables.isComplete) {
+      await this.#refresh(session);
+    }
+  }
+
+  async #refresh(session: Session = this.driver): Promise<TableRights[]> {
+    const tables = await this.run<TableRights>("tables", [], session);
+    const ours = tables.find(({ name }) => name === "framevault_schema");
     if (this.driver.dialect === "sqlite" && tables.length > 0 && !ours) {
       throw new InputError(`${this.label} is an SQLite file, but not a framevault catalog.`);
     }
-    this.hasDatasets = this.#tables.has("data_set");
+    this.hasDatasets = tables.some(({ name }) => name === "data_set");
     if (!this.hasDatasets) {
       await this.driver.checkAlone?.(session);
     }
     const [found] = ours?.can_read
-      ? await this.run<{ version: number }>("version", [], session)
+      ? await session.all<{ version: number }>(this.sql("version"))
       : [];
     this.format = found?.version ?? 0;
     if (this.format > CATALOG_FORMAT) {
@@ -106,21 +102,12 @@ export class Catalog {
         `The catalog ${this.label} has format ${this.format}, and this framevault knows ${CATALOG_FORMAT}. Upgrade framevault.`,
       );
     }
-  }
-
-  canRead(addition: Addition): boolean {
-    return this.format > 0 && Boolean(this.#tables.get(ADDITIONS[addition].mark)?.can_read);
-  }
-
-  /** For a program that runs on while others add tables. */
-  async catchUp(): Promise<void> {
-    if (this.format === 0 || this.#lackingAdditions().length > 0) {
-      await this.refresh();
-    }
+    this.#tables = new Tables(this.driver.dialect, tables, this.format);
+    return tables;
   }
 
   canWrite(addition: Addition): boolean {
-    return this.canRead(addition) && Boolean(this.#tables.get(ADDITIONS[addition].mark)?.can_write);
+    return this.#tables.canWrite(addition);
   }
 
   /** For work that cannot do without these tables. */
@@ -133,23 +120,18 @@ export class Catalog {
     }
   }
 
-  /** The rows of a query on these tables, or none where they cannot be read. */
-  async runIfThere<Row>(
-    addition: Addition,
-    name: string,
-    values: readonly Value[] = [],
-    session?: Session,
-  ): Promise<Row[]> {
-    return this.canRead(addition) ? this.run<Row>(name, values, session) : [];
+  rights(): ReturnType<Driver["rights"]> {
+    return this.driver.rights();
+  }
+
+  async server(): Promise<{ version?: string; encrypted: boolean; encoding: string }> {
+    const [server] = await this.run<{ version: string }>("server");
+    return { ...server, encrypted: this.driver.encrypted, encoding: this.driver.encoding };
   }
 
   async may(right: "update" | "delete", table: string): Promise<boolean> {
     const [found] = await this.run<{ allowed: boolean }>("mayChange", [table, right]);
     return Boolean(found?.allowed);
-  }
-
-  #lackingAdditions(): (typeof ADDITIONS)[Addition][] {
-    return Object.values(ADDITIONS).filter(({ mark }) => !this.#tables.has(mark));
   }
 
   /** By the catalog's clock, which all PCs share. */
@@ -171,12 +153,8 @@ export class Catalog {
 
   /** The tables and indexes that `migrate` would add. */
   async lacking(): Promise<{ tables: string[]; indexes: string[] }> {
-    const scripts = [...MIGRATIONS.slice(this.format), ...this.#lackingAdditions()].map(
-      (step) => step[this.driver.dialect],
-    );
-    const created = scripts.flatMap((script) =>
-      [...script.matchAll(/^create table (?:if not exists )?(\w+)/gm)].map(([, name = ""]) => name),
-    );
+    const steps = MIGRATIONS.slice(this.format).map((step) => step[this.driver.dialect]);
+    const created = [...tablesIn([...steps, ...this.#tables.lacking].join("\n")).keys()];
     const tables = created.filter((name) => !this.hasDatasets || name.startsWith("framevault_"));
     if (this.driver.dialect === "sqlite") {
       return { tables, indexes: [] };
@@ -191,11 +169,11 @@ export class Catalog {
     if (this.format < CATALOG_FORMAT) {
       await this.migrate();
     }
-    if (this.#prepared || this.#lackingAdditions().length === 0) {
+    if (this.#prepared || this.#tables.lacking.length === 0) {
       return;
     }
     await this.migrate().catch((error: Error) =>
-      isDenied(error.cause) ? this.refresh() : Promise.reject(error),
+      isDenied(error.cause) ? this.#refresh() : Promise.reject(error),
     );
     this.#prepared = true;
   }
@@ -208,34 +186,29 @@ export class Catalog {
       );
     try {
       await this.driver.transaction("migrate", async (session) => {
-        await this.refresh(session);
-        if (
-          this.#tables.has("framevault_schema") &&
-          !this.#tables.get("framevault_schema")?.can_read
-        ) {
+        const tables = await this.#refresh(session);
+        if (tables.some(({ name, can_read }) => name === "framevault_schema" && !can_read)) {
           throw cannot();
         }
         for (const [index, step] of [...MIGRATIONS.entries()].slice(this.format)) {
           await session.script(step[this.driver.dialect]);
           await this.run("setVersion", [index + 1], session);
         }
-        for (const addition of this.#lackingAdditions()) {
-          await session.script(addition[this.driver.dialect]);
+        for (const script of this.#tables.lacking) {
+          await session.script(script);
         }
         if (this.driver.dialect === "postgres") {
           await session.script(`${indexes}\n${grants}`);
         }
-        await this.refresh(session);
-        if (this.canWrite("sizes")) {
-          const unmeasured = "not exists (select 1 from framevault_sizes s where s.copy_id = c.id)";
-          await session.all(this.driver.sql("measureCopies").replaceAll("{copies}", unmeasured));
-        }
+        await this.#refresh(session);
+        const unmeasured = "not exists (select 1 from framevault_sizes s where s.copy_id = c.id)";
+        await this.all(this.sql("measureCopies").replaceAll("{copies}", unmeasured), [], session);
       });
     } catch (error) {
-      await this.refresh().catch(() => {});
+      await this.#refresh().catch(() => {});
       throw isDenied(error) ? cannot(error) : error;
     }
-    await this.refresh();
+    await this.#refresh();
   }
 
   close(): Promise<void> {

@@ -1,4 +1,4 @@
-// What the checks of a copy have found. A verdict holds only for the place that was read.
+// What the checks of a copy have found. A verdict holds only for the address that was read.
 
 import type { StoreAddress } from "../model/store-address.ts";
 import { isSameAddress } from "../model/store-address.ts";
@@ -28,7 +28,7 @@ export interface AddressCheck extends Check, StoreAddress {
 }
 
 export interface CheckHistory {
-  /** One per level, whatever the place. Every release reads and writes these. */
+  /** One per level, whatever the address. Every release reads and writes these. */
   checks: Check[];
   addressChecks: AddressCheck[];
 }
@@ -62,7 +62,7 @@ export function addressChecksAt(
   return addressChecks.filter((check) => isSameAddress(check, reachedAt));
 }
 
-/** The checks whose damage no later check at their own place has cleared. */
+/** The checks whose damage no later check at their own address has cleared. */
 export function damagedAddresses(history: CheckHistory): AddressCheck[] {
   return history.addressChecks.filter(
     (check) =>
@@ -75,16 +75,35 @@ export function knownDamage(history: CheckHistory | undefined): Check | undefine
   return history && (damageIn(history.checks) ?? damagedAddresses(history)[0]);
 }
 
-/** The checks that speak for a place: its own, and those that were recorded without any. */
-export function checksAt(history: CheckHistory, reachedAt: StoreAddress): Check[] {
+/** The checks that speak for an address: those that were made there, and those that were recorded without any. */
+export function checksAt(
+  history: CheckHistory,
+  isThere: (check: AddressCheck) => boolean,
+): Check[] {
   const hasAddress = ({ level, checked_at }: Check): boolean =>
     history.addressChecks.some(
-      (placed) => placed.level === level && (placed.checked_at ?? "") >= (checked_at ?? ""),
+      (check) => check.level === level && (check.checked_at ?? "") >= (checked_at ?? ""),
     );
   return [
-    ...addressChecksAt(history, reachedAt),
+    ...history.addressChecks.filter(isThere),
     ...history.checks.filter((check) => !hasAddress(check)),
   ];
+}
+
+/** Whether a check read the copy where it is recorded, and not some snapshot or mirror of its store. */
+export function isWhereRecorded(
+  {
+    store_id,
+    location,
+    recordedAt,
+  }: { store_id: string; location: string; recordedAt?: StoreAddress },
+  check: StoreAddress & { location: string },
+): boolean {
+  if (recordedAt) {
+    return isSameAddress(check, recordedAt);
+  }
+  // A bucket may be recorded without the endpoint that the environment gave.
+  return check.location === location || `${check.address}?`.startsWith(`${store_id}?`);
 }
 
 export async function saveCheck(
@@ -103,7 +122,7 @@ export async function saveCheck(
   ];
   if (!("address" in check)) {
     await catalog.run("saveCheck", values, session);
-  } else if (catalog.canWrite("places")) {
+  } else {
     const { address, host, stamp, location, tried_at } = check;
     await catalog.run(
       "saveAddressCheck",

@@ -1,4 +1,5 @@
-import type { Driver, Value } from "./driver.ts";
+import type { Catalog } from "./catalog.ts";
+import type { Value } from "./driver.ts";
 
 export type Columns<Row> = { [Name in keyof Row]: Row[Name][] };
 
@@ -7,14 +8,13 @@ export type Columns<Row> = { [Name in keyof Row]: Row[Name][] };
  * as an object for each row.
  */
 export async function readColumns<Row>(
-  driver: Driver,
+  catalog: Catalog,
   names: readonly (keyof Row & string)[],
   query: string,
   values: readonly Value[] = [],
 ): Promise<Columns<Row>> {
-  const gather = driver.dialect === "postgres" ? "json_agg" : "json_group_array";
-  const [packed] = await driver.all<Record<string, string | null>>(
-    `select ${names.map((name) => `${gather}(q.${name}) as ${name}`)} from (${query}\n) q`,
+  const [packed] = await catalog.all<Record<string, string | null>>(
+    `select ${names.map((name) => `${catalog.sql("gather")}(q.${name}) as ${name}`)} from (${query}\n) q`,
     values,
   );
   return Object.fromEntries(

@@ -70,7 +70,7 @@ export async function commitDataset(
   { dataset, entries, row, originals = [], confirm }: Commit,
 ): Promise<CatalogedDataset | undefined> {
   await catalog.prepare();
-  return catalog.driver.transaction(dataset.id, async (session) => {
+  return catalog.transaction(dataset.id, async (session) => {
     await checkNotPurged(catalog, dataset.id, session);
     const existing = await findDataset(catalog, dataset.id, session);
     if (existing) {

@@ -1,9 +1,10 @@
 // Where a dataset's copies are.
 
-import type { Entry } from "../model/dataset.ts";
+import type { Entry, EntryPages } from "../model/dataset.ts";
+import type { StoreAddress } from "../model/store-address.ts";
 import { isS3 } from "../model/store-location.ts";
 import type { Catalog } from "./catalog.ts";
-import type { AddressCheck, Check, CheckHistory } from "./checks.ts";
+import type { AddressCheck, Check, CheckHistory, Level } from "./checks.ts";
 import { knownDamage } from "./checks.ts";
 import type { BulkInsert, Session } from "./driver.ts";
 import { measureCopy } from "./sizes.ts";
@@ -16,11 +17,21 @@ export interface CopyRow {
   has_manifest: boolean;
   /** The identity of the bucket that holds it, where that is known. */
   bucket?: string;
+  /** Where the store was reached when the copy was recorded. Releases before 0.3 did not say. */
+  recordedAt?: StoreAddress;
 }
 
 export interface Copy extends CopyRow, CheckHistory {
   key: number;
+  /** It was last seen to be the same files as another copy. */
+  isShared: boolean;
 }
+
+/**
+ * Facts about a copy that are kept among its checks, as levels of their own. That needs no new table,
+ * and earlier releases pass those rows by.
+ */
+type Mark = "recorded" | "shared";
 
 const FILES: BulkInsert = {
   table: "framevault_files",
@@ -36,7 +47,7 @@ export async function copiesByDataset(
   session?: Session,
 ): Promise<Map<number, Copy[]>> {
   const copies = new Map<number, Copy[]>(keys.map((key) => [key, []]));
-  if (catalog.format === 0 || keys.length === 0) {
+  if (keys.length === 0) {
     return copies;
   }
   const span = [keys.reduce((a, b) => Math.min(a, b)), keys.reduce((a, b) => Math.max(a, b))];
@@ -53,6 +64,7 @@ export async function copiesByDataset(
         store_id,
         location,
         has_manifest: Boolean(has_manifest),
+        isShared: false,
         checks: [],
         addressChecks: [],
       });
@@ -61,16 +73,19 @@ export async function copiesByDataset(
       list?.at(-1)?.checks.push(check);
     }
   }
-  if (!catalog.canRead("places")) {
-    return copies;
-  }
   const byKey = new Map([...copies.values()].flat().map((copy) => [copy.key, copy]));
-  for (const { copy_id, ...check } of await catalog.run<AddressCheck & { copy_id: number }>(
+  type Row = Omit<AddressCheck, "level"> & { copy_id: number; level: Level | Mark };
+  for (const { copy_id, level, ...check } of await catalog.run<Row>(
     "addressChecks",
     span,
     session,
   )) {
-    byKey.get(copy_id)?.addressChecks.push(check);
+    const copy = byKey.get(copy_id);
+    if (level !== "recorded" && level !== "shared") {
+      copy?.addressChecks.push({ ...check, level });
+    } else if (copy && check.outcome) {
+      Object.assign(copy, level === "shared" ? { isShared: true } : { recordedAt: check });
+    }
   }
   if (!byKey.values().some(({ store_id }) => isS3(store_id))) {
     return copies;
@@ -96,28 +111,22 @@ export async function copiesOf(
   return (await copiesByDataset(catalog, [key], session)).get(key) ?? [];
 }
 
-/** The datasets that have a copy in which damage is known. */
-export async function damagedDatasets(catalog: Catalog): Promise<string[]> {
-  const tables = catalog.canRead("places")
-    ? ["framevault_checks", "framevault_place_checks"]
-    : ["framevault_checks"];
-  const query = tables
-    .map((table) => catalog.driver.sql("damagedCopies").replace("{checks}", table))
-    .join("\nunion\n");
-  const suspects =
-    catalog.format > 0 ? await catalog.driver.all<{ id: string; key: number }>(query) : [];
+/** The keys of the copies in which damage is known, each with its dataset's key. */
+export async function damagedCopies(catalog: Catalog): Promise<Map<number, number>> {
+  const suspects = await catalog.run<{ key: number }>("damagedCopies");
   const copies = await copiesByDataset(
     catalog,
     suspects.map(({ key }) => key),
   );
-  return suspects
-    .filter(({ key }) => copies.get(key)?.some(knownDamage))
-    .map(({ id }) => id)
-    .sort();
+  return new Map(
+    [...copies].flatMap(([dataset, own]) =>
+      own.filter(knownDamage).map(({ key }) => [key, dataset]),
+    ),
+  );
 }
 
 /** Drops what is known of a copy's checks: all of it, or what was found at one location. */
-export async function forgetChecks(
+async function forgetChecks(
   catalog: Catalog,
   copyKey: number,
   session: Session,
@@ -126,13 +135,70 @@ export async function forgetChecks(
   if (location === undefined) {
     await catalog.run("forgetChecks", [copyKey], session);
   }
-  if (catalog.canWrite("places")) {
-    await catalog.run("forgetAddressChecks", [copyKey, location ?? null], session);
+  await catalog.run("forgetAddressChecks", [copyKey, location ?? null], session);
+}
+
+/** Without an address, it takes the mark away. */
+async function setMark(
+  catalog: Catalog,
+  copyKey: number,
+  mark: Mark,
+  at?: StoreAddress,
+  session?: Session,
+): Promise<void> {
+  await catalog.run("dropMark", [copyKey, mark], session);
+  if (at) {
+    await catalog.run("setMark", [copyKey, mark, at.address, at.host, at.stamp], session);
   }
 }
 
+export function markShared(catalog: Catalog, copyKey: number, isShared: boolean): Promise<void> {
+  return setMark(
+    catalog,
+    copyKey,
+    "shared",
+    isShared ? { address: "", host: "", stamp: "" } : undefined,
+  );
+}
+
+export interface Retirement {
+  retired: readonly Copy[];
+  /** Each with its row at the store's new address. */
+  moved: readonly { copy: Copy; to: CopyRow }[];
+  /** Copies that were checked in a mirror at this location. */
+  mirrored: { location: string; copies: readonly Copy[] };
+}
+
+export function retireCopies(
+  catalog: Catalog,
+  { retired, moved, mirrored }: Retirement,
+): Promise<void> {
+  return catalog.transaction("retire", async (session) => {
+    for (const { key } of retired) {
+      await catalog.run("retireCopy", [key], session);
+      await forgetChecks(catalog, key, session);
+    }
+    for (const { copy, to } of moved) {
+      await catalog.run("moveCopy", [copy.key, to.location], session);
+      await setMark(catalog, copy.key, "recorded", to.recordedAt, session);
+    }
+    for (const { key } of mirrored.copies) {
+      await forgetChecks(catalog, key, session, mirrored.location);
+    }
+  });
+}
+
+export async function retiredLocations(
+  catalog: Catalog,
+  { key }: { key: number },
+): Promise<string[]> {
+  return (await catalog.run<{ location: string }>("retiredCopies", [key])).map(
+    ({ location }) => location,
+  );
+}
+
 export async function hasCopyAt(catalog: Catalog, location: string): Promise<boolean> {
-  return catalog.format > 0 && (await catalog.run("copyAt", [location])).length > 0;
+  return (await catalog.run("copyAt", [location])).length > 0;
 }
 
 export async function addCopy(
@@ -147,7 +213,7 @@ export async function addCopy(
     session,
   );
   const { key } = added as { key: number };
-  if (row.bucket !== undefined && catalog.canWrite("places")) {
+  if (row.bucket !== undefined) {
     const known = await catalog.run<{ copy_id: number; identity: string }>(
       "copyBuckets",
       [datasetKey, datasetKey],
@@ -158,6 +224,9 @@ export async function addCopy(
       await forgetChecks(catalog, key, session);
     }
     await catalog.run("setBucket", [key, row.bucket], session);
+  }
+  if (row.recordedAt) {
+    await setMark(catalog, key, "recorded", row.recordedAt, session);
   }
   return key;
 }
@@ -184,23 +253,23 @@ export async function addFiles(
 
 /**
  * Records a copy and its files' checksums in one transaction. `formerly` is its row under the
- * store's earlier ID.
+ * store's earlier ID. A function for `files` runs under the dataset's lock.
  */
 export async function recordCopy(
   catalog: Catalog,
   dataset: { id: string; key: number },
   row: CopyRow,
-  files: Iterable<readonly Entry[]> | AsyncIterable<readonly Entry[]>,
+  files: EntryPages | ((session: Session) => EntryPages),
   formerly?: Copy,
 ): Promise<number> {
   await catalog.prepare();
-  return catalog.driver.transaction(dataset.id, async (session) => {
+  return catalog.transaction(dataset.id, async (session) => {
     await checkNotPurged(catalog, dataset.id, session);
     if (formerly && formerly.store_id !== row.store_id) {
       await catalog.run("renameCopy", [formerly.key, row.store_id], session);
     }
     const key = await addCopy(catalog, dataset.key, row, session);
-    for await (const page of files) {
+    for await (const page of typeof files === "function" ? files(session) : files) {
       await addFiles(session, key, page);
     }
     await measureCopy(catalog, key, session);

@@ -50,7 +50,7 @@ export async function findDataset(
   id: string,
   session?: Session,
 ): Promise<CatalogedDataset | undefined> {
-  const [row] = catalog.hasDatasets ? await catalog.run<JoinedRow>("dataset", [id], session) : [];
+  const [row] = await catalog.run<JoinedRow>("dataset", [id], session);
   if (!row) {
     return undefined;
   }
@@ -68,10 +68,11 @@ export async function findDataset(
     id: _,
     ...summary
   } = row;
-  const [upload] =
-    catalog.format > 0
-      ? await catalog.run<Omit<Upload, "source"> & { source: string }>("upload", [key], session)
-      : [];
+  const [upload] = await catalog.run<Omit<Upload, "source"> & { source: string }>(
+    "upload",
+    [key],
+    session,
+  );
   const metadata: Json = JSON.parse(metadata_json ?? "null");
   // Old rows lack the file's name, and their source may be a Windows path.
   const sourcePath = isObject(metadata) ? textFrom(metadata.file_origin) : undefined;
@@ -111,9 +112,21 @@ export async function requireDataset(catalog: Catalog, id: string): Promise<Cata
 }
 
 export async function idsAt(catalog: Catalog, dateTime: string): Promise<string[]> {
-  return catalog.hasDatasets
-    ? (await catalog.run<{ id: string }>("idsAt", [dateTime])).map(({ id }) => id)
-    : [];
+  return (await catalog.run<{ id: string }>("idsAt", [dateTime])).map(({ id }) => id);
+}
+
+export async function childIds({ catalog, dataset }: OpenDataset): Promise<string[]> {
+  return (await catalog.run<{ id: string }>("children", [dataset.id])).map(({ id }) => id);
+}
+
+/** A cache may hold a dataset without its frame rows. */
+export async function lacksFrameRows(
+  { catalog, dataset: { frames_key } }: OpenDataset,
+  session?: Session,
+): Promise<boolean> {
+  return (
+    frames_key !== null && (await catalog.run("hasFrames", [frames_key], session)).length === 0
+  );
 }
 
 export interface EntryOptions {

@@ -21,10 +21,6 @@ interface Row {
   record: string;
 }
 
-function rowsOf(catalog: Catalog, query: string, value: string | number): Promise<Row[]> {
-  return catalog.format > 0 ? catalog.run<Row>(query, [value]) : Promise.resolve([]);
-}
-
 /** It leaves out those that are withdrawn, and the kinds of a later release. */
 async function visible(catalog: Catalog, rows: readonly Row[]): Promise<DerivedDataset[]> {
   const hidden = rows.length > 0 ? await hiddenKeys(catalog) : new Set();
@@ -40,7 +36,7 @@ export async function derivedChildren({
   catalog,
   dataset,
 }: OpenDataset): Promise<DerivedDataset[]> {
-  return visible(catalog, await rowsOf(catalog, "derivedChildren", dataset.key));
+  return visible(catalog, await catalog.run<Row>("derivedChildren", [dataset.key]));
 }
 
 /** Names that differ only in case would be one folder on Windows. */
@@ -69,7 +65,7 @@ export async function currentChildren(
 
 /** Those that have the dataset among their inputs, withdrawn or not. */
 export async function dependentIds(catalog: Catalog, id: string): Promise<string[]> {
-  return (await rowsOf(catalog, "derivedWith", id)).map((row) => row.id);
+  return (await catalog.run<Row>("derivedWith", [id])).map((row) => row.id);
 }
 
 /** The current alignments of other datasets to this one. */
@@ -77,7 +73,7 @@ export async function alignmentsTo({ catalog, dataset }: OpenDataset): Promise<D
   const found: DerivedDataset[] = [];
   for (const { id, derivation } of await visible(
     catalog,
-    await rowsOf(catalog, "derivedWith", dataset.id),
+    await catalog.run<Row>("derivedWith", [dataset.id]),
   )) {
     const moved =
       derivation.inputs.reference === dataset.id &&
@@ -94,7 +90,7 @@ export async function alignmentsTo({ catalog, dataset }: OpenDataset): Promise<D
 }
 
 export async function derivedKeys(catalog: Catalog): Promise<Set<number>> {
-  const rows = catalog.format > 0 ? await catalog.run<{ key: number }>("derivedKeys") : [];
+  const rows = await catalog.run<{ key: number }>("derivedKeys");
   return new Set(rows.map(({ key }) => key));
 }
 

@@ -38,9 +38,18 @@ export async function checkMayErase(catalog: Catalog): Promise<void> {
 }
 
 export function eraseRows(catalog: Catalog, id: string): Promise<void> {
-  return catalog.driver.transaction(id, async (session) => {
+  return catalog.transaction(id, async (session) => {
     for (const [table, condition] of Object.entries(ROWS)) {
       await session.all(`delete from ${table} where ${condition}`, [id]);
     }
   });
+}
+
+/** The other datasets whose rows name this folder. */
+export async function folderSharers(
+  catalog: Catalog,
+  id: string,
+  folder: string,
+): Promise<string[]> {
+  return (await catalog.run<{ id: string }>("folderSharers", [id, folder])).map((row) => row.id);
 }

@@ -30,15 +30,13 @@ function toChange({ kind, name, value }: Row): Change {
 }
 
 export async function notesOf(catalog: Catalog, { key }: Keyed, session?: Session): Promise<Notes> {
-  return notesFrom(
-    catalog.format > 0 ? (await catalog.run<Row>("notes", [key], session)).map(toChange) : [],
-  );
+  return notesFrom((await catalog.run<Row>("notes", [key], session)).map(toChange));
 }
 
 export async function revisionsOf(catalog: Catalog, { key }: Keyed): Promise<Revision[]> {
   type Logged = Row & { revision: string; serial: number; changed_at: string; changed_by: string };
   const revisions: Revision[] = [];
-  for (const row of catalog.format > 0 ? await catalog.run<Logged>("revisions", [key]) : []) {
+  for (const row of await catalog.run<Logged>("revisions", [key])) {
     const { revision: id, serial, changed_at: at, changed_by: by } = row;
     if (revisions.at(-1)?.id !== id) {
       revisions.push({ id, serial, at, by, changes: [] });
@@ -55,13 +53,13 @@ async function insert(
   revisions: readonly Revision[],
 ): Promise<void> {
   const rows = revisions.flatMap(({ id, serial, at, by, changes }) =>
-    changes.map(({ kind, name, value }, place) => {
+    changes.map(({ kind, name, value }, index) => {
       const leaf = (kind === "property" ? leafOf(name) : name).toLowerCase();
       return [
         key,
         id,
         serial,
-        place,
+        index,
         at,
         by,
         kind,
@@ -95,7 +93,7 @@ export async function revise(
   decide: (notes: Notes) => Change[],
 ): Promise<Change[]> {
   await catalog.prepare();
-  return catalog.driver.transaction(dataset.id, async (session) => {
+  return catalog.transaction(dataset.id, async (session) => {
     const known = await knownRevisions(catalog, dataset.key, session);
     if (known.some(({ revision }) => revision === stamp.id)) {
       return [];
@@ -114,17 +112,14 @@ export async function revise(
   });
 }
 
-/** Merges another record of the same log into this one. Gives how many revisions were new. */
+/** Merges another record of the same log into this one.  */
 export async function addRevisions(
   catalog: Catalog,
   dataset: Keyed,
   revisions: readonly Revision[],
-): Promise<number> {
-  if (revisions.length === 0) {
-    return 0;
-  }
+): Promise<void> {
   await catalog.prepare();
-  return catalog.driver.transaction(dataset.id, async (session) => {
+  await catalog.transaction(dataset.id, async (session) => {
     const known = new Set(
       (await knownRevisions(catalog, dataset.key, session)).map(({ revision }) => revision),
     );
@@ -132,7 +127,6 @@ export async function addRevisions(
     if (fresh.length > 0) {
       await insert(catalog, session, dataset.key, fresh);
     }
-    return fresh.length;
   });
 }
 
@@ -145,9 +139,6 @@ export async function notesAcross<Value>(
   kind: Change["kind"],
   leaf?: string,
 ): Promise<{ key: number; name: string; value: Value }[]> {
-  if (catalog.format === 0) {
-    return [];
-  }
   type Found = { dataset_id: number; name: string; value: string };
   const rows = await (leaf === undefined
     ? catalog.run<Found>("notesOfKind", [kind])

@@ -19,7 +19,7 @@ export async function recordedOriginals(
   session?: Session,
 ): Promise<RecordedOriginals> {
   type Row = { copy_id: number; file_name: string; size: number; sha256: string };
-  const rows = catalog.format > 0 ? await catalog.run<Row>("originals", [key], session) : [];
+  const rows = await catalog.run<Row>("originals", [key], session);
   const heads = rows.filter(({ file_name }) => file_name === ORIGINALS_HEAD);
   const [first] = heads;
   return {

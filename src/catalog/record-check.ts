@@ -4,7 +4,7 @@ import type { StoreAddress } from "../model/store-address.ts";
 import { isSameAddress } from "../model/store-address.ts";
 import type { Catalog } from "./catalog.ts";
 import type { AddressCheck, Check, CheckHistory, Findings, Level } from "./checks.ts";
-import { damagedAddresses, damageIn, LEVELS, lastCheck, saveCheck } from "./checks.ts";
+import { damagedAddresses, damageIn, isWhereRecorded, lastCheck, saveCheck } from "./checks.ts";
 import type { Copy } from "./copies.ts";
 import { copiesOf } from "./copies.ts";
 
@@ -16,8 +16,6 @@ export interface CheckResult {
   findings: Findings;
   /** The last file that was read, if time ran out. */
   pausedAfter?: string;
-  /** Damage was met at this place and repaired. */
-  repaired?: boolean;
 }
 
 const NO_CHECK = { checked_at: null, outcome: null, resume_after: null, resume_outcome: null };
@@ -59,16 +57,15 @@ function verdictOf(
     : { checked_at: startedAt, outcome: findings };
 }
 
-/** Whether an all-clear at this place also ends the damage that the copy is known for. */
-function clearsCopy(copy: Copy, { store, repaired = false }: CheckResult): boolean {
+/** Whether an all-clear at this address also ends the damage that the copy is known for. */
+function clearsCopy(copy: Copy, { store }: CheckResult): boolean {
   if (damagedAddresses(copy).some((damage) => !isSameAddress(damage, store.reachedAt))) {
     return false;
   }
   return (
     !damageIn(copy.checks) ||
     damagedAddresses(copy).length > 0 ||
-    store.location === copy.location ||
-    repaired
+    isWhereRecorded(copy, { ...store.reachedAt, location: store.fullLocation })
   );
 }
 
@@ -93,23 +90,6 @@ function applyResult(
     resume_outcome: resumes ? findings : null,
   };
 
-  // Another PC's path to the same files has the same stamp. So has a snapshot, but that cannot be
-  // repaired.
-  if (
-    result.repaired &&
-    store.reachedAt.stamp &&
-    verdict.outcome &&
-    verdict.outcome !== "damaged"
-  ) {
-    const isCured = (check: AddressCheck): boolean =>
-      check.outcome === "damaged" &&
-      check.stamp === store.reachedAt.stamp &&
-      !isSameAddress(check, store.reachedAt) &&
-      LEVELS.indexOf(check.level) <= LEVELS.indexOf(level);
-    copy.addressChecks = copy.addressChecks.map((check) =>
-      isCured(check) ? { ...check, ...NO_CHECK } : check,
-    );
-  }
   const counts = findings === "damaged" || clearsCopy(copy, result);
   const summary = copy.checks.find((check) => check.level === level);
   const checks = [
@@ -137,9 +117,9 @@ function applyResult(
     ...cursor,
   };
   const others = copy.addressChecks.filter((check) => !here.includes(check));
-  // Other PCs' rows for this place give way to the new one.
+  // Other PCs' rows for this address give way to the new one.
   const replaced = here
-    .filter(({ host }) => host !== own.host)
+    .filter(({ host, address }) => host !== own.host || address !== own.address)
     .map((check) => ({ ...check, ...NO_CHECK }));
   return { checks, addressChecks: [...others, ...replaced, own] };
 }
@@ -151,7 +131,7 @@ export function recordCheck(
   copyKey: number,
   result: CheckResult,
 ): Promise<CheckHistory | undefined> {
-  return catalog.driver.transaction(dataset.id, async (session) => {
+  return catalog.transaction(dataset.id, async (session) => {
     const copy = (await copiesOf(catalog, dataset, session)).find(({ key }) => key === copyKey);
     if (!copy) {
       return undefined;
@@ -160,7 +140,7 @@ export function recordCheck(
       copy,
       result,
       await catalog.now(session),
-      catalog.canWrite("places"),
+      catalog.canWrite("addresses"),
     );
     const unchanged = new Set<Check>([...copy.checks, ...copy.addressChecks]);
     for (const check of [...history.checks, ...history.addressChecks]) {

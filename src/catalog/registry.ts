@@ -61,14 +61,16 @@ export class CatalogRegistry {
     });
   }
 
-  open({
+  async open({
     address = this.address(),
     create = false,
   }: {
     address?: CatalogAddress;
     create?: boolean;
   } = {}): Promise<Catalog> {
-    return this.#once(JSON.stringify(address), async () => {
+    let isNew = false;
+    const catalog = await this.#once(JSON.stringify(address), async () => {
+      isNew = true;
       const server = this.postgresAddress(address);
       if (server) {
         const { openPostgres } = await import("./postgres.ts");
@@ -81,6 +83,10 @@ export class CatalogRegistry {
         openEmbedded(address.file ?? join(this.#settings.home, "catalog.sqlite"), !address.file),
       );
     });
+    if (!isNew) {
+      await catalog.catchUp();
+    }
+    return catalog;
   }
 
   /** Undefined where there is nothing cached, as for an embedded catalog. */

@@ -75,14 +75,10 @@ function append(texts: Map<number, string>, key: number, text: string): void {
 
 async function noteTexts(catalog: Catalog): Promise<Map<number, string>> {
   const texts = new Map<number, string>();
-  if (catalog.format === 0) {
-    return texts;
-  }
-  const { driver } = catalog;
   const notes = await readColumns<{ key: number; leaf: string; value: string | null }>(
-    driver,
+    catalog,
     ["key", "leaf", "value"],
-    driver.sql("searchNotes"),
+    catalog.sql("searchNotes"),
   );
   const values = new Map(
     [...new Set(notes.value)].map((value) => [
@@ -105,9 +101,7 @@ async function pathTexts(
     append(paths, firstOf(key), path);
   }
   type Row = { key: number; record: string | null };
-  const rows = await catalog.runIfThere<Row>("history", "searchSourceRecords", [
-    LONGEST_HELD_RECORD,
-  ]);
+  const rows = await catalog.run<Row>("searchSourceRecords", [LONGEST_HELD_RECORD]);
   for (const { key, record } of rows) {
     const { base = "", files = [] }: Partial<SourceRecord> = JSON.parse(record ?? "{}");
     append(paths, firstOf(key), files.map(([name]) => `${slashed(base)}/${name}`).join("\n"));
@@ -117,18 +111,8 @@ async function pathTexts(
 
 /** Differs whenever the index would. Notes and source records are only ever added. */
 export async function indexStamp(catalog: Catalog): Promise<string> {
-  const tables = [
-    catalog.hasDatasets && "data_set",
-    catalog.format > 0 && "framevault_notes",
-    catalog.canRead("history") && "framevault_placements",
-    catalog.canRead("history") && "framevault_tombstones",
-  ];
-  const counts = await catalog.driver.all(
-    `select ${tables.map((table, at) => `${table ? `(select count(*) from ${table})` : 0} as count${at}`)}`,
-  );
-  return sha256(
-    JSON.stringify([catalog.label, counts, await catalog.runIfThere("history", "statuses")]),
-  );
+  const rows = [await catalog.run("indexCounts"), await catalog.run("statuses")];
+  return sha256(JSON.stringify([catalog.label, rows]));
 }
 
 export class IndexBuilder {
@@ -136,14 +120,11 @@ export class IndexBuilder {
   readonly #fixed = new Map<string, { channels: string; origin: string }>();
 
   async #readFixed(catalog: Catalog, fresh: ReadonlyMap<number, string>): Promise<void> {
-    const { driver } = catalog;
     const least = fresh.keys().reduce((lowest, key) => Math.min(lowest, key));
     const channels = new Map<number, string>();
-    const others = catalog.format > 0 ? driver.sql("isNoUpload") : "";
-    for (const { key, name } of await driver.all<{ key: number; name: string }>(
-      driver.sql("searchChannels").replace("{others}", others),
-      [least],
-    )) {
+    for (const { key, name } of await catalog.run<{ key: number; name: string }>("searchChannels", [
+      least,
+    ])) {
       append(channels, key, name);
     }
     const origins = new Map<number, string | null>();
@@ -165,15 +146,12 @@ export class IndexBuilder {
   }
 
   async build(catalog: Catalog): Promise<SearchIndex> {
-    const { driver } = catalog;
     const versions = await readVersions(catalog);
-    if (!catalog.hasDatasets) {
-      return { datasets: [], versions, hasLongSourceRecords: false };
-    }
+
     const all = await readColumns<Listed & { key: number }>(
-      driver,
+      catalog,
       ["key", ...COLUMNS],
-      driver.sql("searchDatasets"),
+      catalog.sql("searchDatasets"),
     );
     const fresh = new Map(
       all.key

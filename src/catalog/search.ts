@@ -172,7 +172,7 @@ async function isKnownKey(catalog: Catalog, condition: Condition): Promise<boole
   const query = condition.onFrames
     ? `select 1 from frames where ${driver.matchesJson("metadata_json", anyValue, bind)}`
     : `select 1 from data_set d where ${onDataset(driver, anyValue, bind, new Map())}`;
-  return (await driver.all(`${query} limit 1`, values)).length > 0;
+  return (await catalog.all(`${query} limit 1`, values)).length > 0;
 }
 
 /** A key that is misspelt finds nothing, which looks like an answer. */
@@ -284,11 +284,8 @@ export async function search(
     );
   }
 
-  if (!catalog.hasDatasets) {
-    return [];
-  }
-  const rows = await driver.all<DatasetRow & { key: number }>(
-    [driver.sql("listing"), ...tests].join("\nand "),
+  const rows = await catalog.all<DatasetRow & { key: number }>(
+    [catalog.sql("listing"), ...tests].join("\nand "),
     values,
   );
   const onShape = conditions.filter(isOnShape);

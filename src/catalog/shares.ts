@@ -44,19 +44,19 @@ export async function addShare(
 }
 
 export async function findShare(catalog: Catalog, token: string): Promise<Share | undefined> {
-  const [row] = await catalog.runIfThere<Row>("shares", "share", [sha256(token)]);
+  const [row] = await catalog.run<Row>("share", [sha256(token)]);
   return row && toShare(row, await catalog.now());
 }
 
 export async function allShares(catalog: Catalog): Promise<Share[]> {
   const now = await catalog.now();
-  const rows = await catalog.runIfThere<Row>("shares", "shares");
+  const rows = await catalog.run<Row>("shares");
   return rows.map((row) => toShare(row, now)).sort((a, b) => textOrder(a.created_at, b.created_at));
 }
 
 /** False if there is no such share. */
 export async function revokeShare(catalog: Catalog, id: string): Promise<boolean> {
-  const rows = await catalog.runIfThere<Row>("shares", "shares");
+  const rows = await catalog.run<Row>("shares");
   const named = rows.filter(({ token_sha256 }) => token_sha256.slice(0, ID_LENGTH) === id);
   for (const { token_sha256 } of named) {
     await catalog.run("revokeShare", [token_sha256]);

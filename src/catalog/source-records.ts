@@ -1,9 +1,11 @@
 // Where the datasets' original files lay on the lab's PCs.
 
+import * as v from "valibot";
 import { literalPattern } from "../model/condition.ts";
 import { asciiJson } from "../model/json.ts";
 import type { SourceRecord } from "../model/source-record.ts";
-import { pathKey, slashed } from "../model/source-record.ts";
+import { pathKey, SOURCE_RECORD, slashed } from "../model/source-record.ts";
+import { checkReadable } from "../model/validate.ts";
 import { textOrder } from "../text/words.ts";
 import type { Catalog } from "./catalog.ts";
 import type { BulkInsert, Session } from "./driver.ts";
@@ -32,7 +34,7 @@ function pathColumn(path: string): string {
 }
 
 export async function sourceRecordIds(catalog: Catalog, { key }: Keyed): Promise<string[]> {
-  const rows = await catalog.runIfThere<{ id: string }>("history", "sourceRecordIds", [key]);
+  const rows = await catalog.run<{ id: string }>("sourceRecordIds", [key]);
   return rows.map(({ id }) => id);
 }
 
@@ -42,7 +44,8 @@ export async function readSourceRecord(
   id: string,
 ): Promise<SourceRecord> {
   const [row] = await catalog.run<{ record: string }>("sourceRecord", [key, id]);
-  return JSON.parse((row as { record: string }).record);
+  const record = JSON.parse((row as { record: string }).record);
+  return { ...record, ...v.parse(SOURCE_RECORD, record) };
 }
 
 export async function sourceRecordsOf(catalog: Catalog, dataset: Keyed): Promise<SourceRecord[]> {
@@ -59,11 +62,8 @@ export async function sourceRecordsAround(
   path: string,
   host?: string,
 ): Promise<CatalogedSourceRecord[]> {
-  if (!catalog.canRead("history")) {
-    return [];
-  }
-  const rows = await catalog.driver.all<{ key: number; dataset: string; record: string }>(
-    catalog.driver
+  const rows = await catalog.all<{ key: number; dataset: string; record: string }>(
+    catalog
       .sql("sourceRecordsAround")
       .replace("{host}", host === undefined ? "true" : "p.host = $2"),
     [pathColumn(path), ...(host === undefined ? [] : [inAscii(host)])],
@@ -80,13 +80,13 @@ export async function addSourceRecord(
   sourceRecord: SourceRecord,
   confirm?: (session: Session) => Promise<void>,
 ): Promise<void> {
-  const { id, host, path, replaces, probes } = sourceRecord;
+  const { id, host, path, replaces, probes } = checkReadable(SOURCE_RECORD, sourceRecord);
   const columns = [
     inAscii(host),
     pathColumn(path),
     replaces.length > 0 ? asciiJson(replaces) : null,
   ];
-  await catalog.driver.transaction(dataset.id, async (session) => {
+  await catalog.transaction(dataset.id, async (session) => {
     await checkNotPurged(catalog, dataset.id, session);
     await confirm?.(session);
     await catalog.run(
@@ -107,7 +107,7 @@ export async function probed(
   probe: string,
 ): Promise<{ dataset: string; stored: string }[]> {
   type Row = { dataset: string; stored: string };
-  const rows = await catalog.runIfThere<Row>("history", "probed", [probe]);
+  const rows = await catalog.run<Row>("probed", [probe]);
   return rows.map(({ dataset, stored }) => ({ dataset, stored: JSON.parse(stored) }));
 }
 
@@ -117,13 +117,8 @@ export interface UploadPath extends Keyed {
 }
 
 /** Where the datasets came from whose upload recorded no source record, as earlier releases' did not. */
-export async function uploadsWithoutRecord(catalog: Catalog): Promise<UploadPath[]> {
-  if (catalog.format === 0) {
-    return [];
-  }
-  const { driver } = catalog;
-  const condition = catalog.canRead("history") ? driver.sql("lacksSourceRecord") : "";
-  return driver.all<UploadPath>(`${driver.sql("uploadPaths")}\n${condition}`);
+export function uploadsWithoutRecord(catalog: Catalog): Promise<UploadPath[]> {
+  return catalog.run<UploadPath>("uploadsWithoutRecord");
 }
 
 function pathTest(text: string, ignoreCase: boolean): (path: string | null) => boolean {
@@ -142,9 +137,6 @@ export async function keysBySourceRecord(
   ignoreCase: boolean,
   least = 0,
 ): Promise<number[]> {
-  if (!catalog.canRead("history")) {
-    return [];
-  }
   // The catalog leaves out the records that lack the longest part which JSON writes as it is.
   const [part = ""] = text
     .normalize("NFD")
@@ -152,8 +144,8 @@ export async function keysBySourceRecord(
     .split(/[^\w.+ -]/)
     .sort((a, b) => b.length - a.length);
   const { driver } = catalog;
-  const rows = await driver.all<{ key: number; record: string }>(
-    `${driver.sql("allSourceRecords")} where length(record) > $2 and ${driver.matchesPattern("record", "$1")}`,
+  const rows = await catalog.all<{ key: number; record: string }>(
+    `${catalog.sql("allSourceRecords")} where length(record) > $2 and ${driver.matchesPattern("record", "$1")}`,
     [literalPattern(part, ignoreCase), least],
   );
   const has = pathTest(text, ignoreCase);

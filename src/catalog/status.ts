@@ -3,7 +3,8 @@
 import type { Dataset } from "../model/dataset.ts";
 import { asciiJson } from "../model/json.ts";
 import type { DatasetStatus } from "../model/status.ts";
-import { isNewer } from "../model/status.ts";
+import { DATASET_STATUS, isNewer } from "../model/status.ts";
+import { checkReadable } from "../model/validate.ts";
 import type { Catalog } from "./catalog.ts";
 import type { OpenDataset } from "./datasets.ts";
 import { findDataset, NoDatasetError } from "./datasets.ts";
@@ -17,7 +18,7 @@ export async function statusOfDataset(
   { key }: { key: number },
   session?: Session,
 ): Promise<DatasetStatus | undefined> {
-  const [row] = await catalog.runIfThere<Recorded>("history", "status", [key], session);
+  const [row] = await catalog.run<Recorded>("status", [key], session);
   return row && JSON.parse(row.record);
 }
 
@@ -28,35 +29,30 @@ export async function saveStatus(
   status: DatasetStatus,
   session: Session,
 ): Promise<void> {
-  const { description, microscope, withdrawn } = status;
+  const { description, microscope, withdrawn } = checkReadable(DATASET_STATUS, status);
   if (description !== dataset.description || microscope !== dataset.microscope) {
     await catalog.run("correctDataset", [dataset.id, description, microscope], session);
   }
   await catalog.run("saveStatus", [dataset.key, withdrawn !== null, asciiJson(status)], session);
 }
 
-/** Takes over a status from a store or another catalog, if it is newer. True if it did. */
+/** Takes over a status from a store or another catalog, if it is newer. */
 export async function mergeStatus(
   catalog: Catalog,
   id: string,
-  status: DatasetStatus | undefined,
-): Promise<boolean> {
-  if (!status) {
-    return false;
-  }
+  status: DatasetStatus,
+): Promise<void> {
   await catalog.require("history");
-  return catalog.driver.transaction(id, async (session) => {
+  await catalog.transaction(id, async (session) => {
     const dataset = await findDataset(catalog, id, session);
-    if (!dataset || !isNewer(status, await statusOfDataset(catalog, dataset, session))) {
-      return false;
+    if (dataset && isNewer(status, await statusOfDataset(catalog, dataset, session))) {
+      await saveStatus(catalog, dataset, status, session);
     }
-    await saveStatus(catalog, dataset, status, session);
-    return true;
   });
 }
 
 async function keysFrom(catalog: Catalog, query: string): Promise<Set<number>> {
-  const rows = await catalog.runIfThere<{ key: number }>("history", query);
+  const rows = await catalog.run<{ key: number }>(query);
   return new Set(rows.map(({ key }) => key));
 }
 
@@ -75,7 +71,7 @@ export async function hiddenKeys(catalog: Catalog): Promise<Set<number>> {
 
 /** Of the datasets that are withdrawn or purged. */
 export async function hiddenIds(catalog: Catalog): Promise<Set<string>> {
-  const rows = await catalog.runIfThere<{ id: string }>("history", "hiddenIds");
+  const rows = await catalog.run<{ id: string }>("hiddenIds");
   return new Set(rows.map(({ id }) => id));
 }
 

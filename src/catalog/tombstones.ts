@@ -2,7 +2,8 @@
 
 import { asciiJson } from "../model/json.ts";
 import type { Tombstone } from "../model/status.ts";
-import { PurgedError } from "../model/status.ts";
+import { PurgedError, TOMBSTONE } from "../model/status.ts";
+import { checkReadable } from "../model/validate.ts";
 import { sha256 } from "../system/checksum.ts";
 import type { Catalog } from "./catalog.ts";
 import type { Session } from "./driver.ts";
@@ -12,7 +13,7 @@ export async function findTombstone(
   id: string,
   session?: Session,
 ): Promise<Tombstone | undefined> {
-  const [row] = await catalog.runIfThere<{ record: string }>("history", "tombstone", [id], session);
+  const [row] = await catalog.run<{ record: string }>("tombstone", [id], session);
   return row && JSON.parse(row.record);
 }
 
@@ -28,7 +29,7 @@ export async function checkNotPurged(
 }
 
 export async function allTombstones(catalog: Catalog): Promise<Tombstone[]> {
-  const rows = await catalog.runIfThere<{ record: string }>("history", "tombstones");
+  const rows = await catalog.run<{ record: string }>("tombstones");
   return rows.map(({ record }) => JSON.parse(record));
 }
 
@@ -37,7 +38,11 @@ export async function addTombstone(
   tombstone: Tombstone,
   session?: Session,
 ): Promise<void> {
-  await catalog.run("addTombstone", [tombstone.id, asciiJson(tombstone)], session);
+  await catalog.run(
+    "addTombstone",
+    [tombstone.id, asciiJson(checkReadable(TOMBSTONE, tombstone))],
+    session,
+  );
 }
 
 /** Stands for one state of one file, without naming it. */

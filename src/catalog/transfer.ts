@@ -5,12 +5,17 @@ import { InputError, VaultError } from "../model/errors.ts";
 import type { Catalog } from "./catalog.ts";
 import { lastCheck, saveCheck } from "./checks.ts";
 import { addFrames, commitDataset } from "./commit.ts";
-import { type Copy, copiesOf, recordCopy } from "./copies.ts";
-import { type CatalogedDataset, entriesOf, findDataset, requireDataset } from "./datasets.ts";
-import { addRevisions, revisionsOf } from "./notes.ts";
+import { type Copy, copiesOf, markShared, recordCopy } from "./copies.ts";
+import {
+  type CatalogedDataset,
+  entriesOf,
+  findDataset,
+  lacksFrameRows,
+  requireDataset,
+} from "./datasets.ts";
 import { recordedOriginals } from "./originals.ts";
-import { addSourceRecord, readSourceRecord, sourceRecordIds } from "./source-records.ts";
-import { mergeStatus, statusOfDataset } from "./status.ts";
+import { DATASET_RECORDS, mergeRecords } from "./records.ts";
+import { statusOfDataset } from "./status.ts";
 
 export interface CopyOptions {
   /** False leaves the frame rows out, which only a cache may do. */
@@ -93,6 +98,9 @@ async function copyCopyRecords(
       copy,
       withFiles === "none" ? [] : entriesOf(from, dataset, { copy: copy.key }),
     );
+    if (copy.isShared !== (duplicate?.isShared ?? false)) {
+      await markShared(to, key, copy.isShared);
+    }
     for (const check of behind ? [...copy.checks, ...copy.addressChecks] : []) {
       await saveCheck(to, key, check);
     }
@@ -131,27 +139,20 @@ export async function copyDataset(
     throw new IdConflictError(`${to.label} has another dataset under the ID ${id}.`);
   }
   const target = existing ?? (await requireDataset(to, id));
-  const framesKey = target.frames_key;
-  const hollow = framesKey !== null && (await to.run("hasFrames", [framesKey])).length === 0;
+  const hollow = await lacksFrameRows({ catalog: to, dataset: target });
   if (hollow && wanted) {
-    await to.driver.transaction(id, async (session) => {
-      if ((await to.run("hasFrames", [framesKey], session)).length > 0) {
+    await to.transaction(id, async (session) => {
+      if (!(await lacksFrameRows({ catalog: to, dataset: target }, session))) {
         return;
       }
       for await (const page of entries()) {
-        await addFrames(session, framesKey, page);
+        await addFrames(session, target.frames_key as number, page);
       }
     });
   }
   await copyCopyRecords(from, dataset, to, target, hollow ? (wanted ? "all" : "none") : "changed");
-  await addRevisions(to, target, await revisionsOf(from, dataset));
-  await mergeStatus(to, id, await statusOfDataset(from, dataset));
-  const known = new Set(await sourceRecordIds(to, target));
-  for (const sourceRecord of (await sourceRecordIds(from, dataset)).filter(
-    (own) => !known.has(own),
-  )) {
-    await to.require("history");
-    await addSourceRecord(to, target, await readSourceRecord(from, dataset, sourceRecord));
+  for (const kind of DATASET_RECORDS) {
+    await mergeRecords(to, target, kind, await kind.inCatalog(from, dataset));
   }
   return !existing;
 }

@@ -6,8 +6,7 @@ import { withdrawnKeys } from "./status.ts";
 
 /** Gives the key of the first series of a dataset's source. */
 export async function firstSeriesKeys(catalog: Catalog): Promise<(key: number) => number> {
-  const rows =
-    catalog.format > 0 ? await catalog.run<{ key: number; first: number }>("laterSeries") : [];
+  const rows = await catalog.run<{ key: number; first: number }>("laterSeries");
   const firsts = new Map(rows.map(({ key, first }) => [key, first]));
   return (key) => firsts.get(key) ?? key;
 }
@@ -22,9 +21,7 @@ export interface Versions {
 export async function readVersions(catalog: Catalog): Promise<Versions> {
   type Row = { key: number; id: string; replaces: string };
   const withdrawn = await withdrawnKeys(catalog);
-  const newer = (await catalog.runIfThere<Row>("history", "versions")).filter(
-    ({ key }) => !withdrawn.has(key),
-  );
+  const newer = (await catalog.run<Row>("versions")).filter(({ key }) => !withdrawn.has(key));
   const successors = new Map<number, number>();
   const predecessors = new Map<number, Set<number>>();
   let firstOf = (key: number): number => key;
@@ -59,7 +56,7 @@ export async function readVersions(catalog: Catalog): Promise<Versions> {
 
 /** The same as `supersedes` for one dataset that holds originals, without reading all versions. */
 export async function predecessorsOf(catalog: Catalog, id: string): Promise<string[]> {
-  const rows = await catalog.runIfThere<{ replaces: string }>("history", "replacedBy", [id]);
+  const rows = await catalog.run<{ replaces: string }>("replacedBy", [id]);
   const ids = new Set<string>();
   for (const sourceRecord of rows.flatMap(({ replaces }) => JSON.parse(replaces) as string[])) {
     for (const owner of await catalog.run<{ id: string }>("sourceRecordOwner", [sourceRecord])) {

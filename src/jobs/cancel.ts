@@ -1,13 +1,14 @@
 // Dropping an unfinished upload.
 
-import { manifestKey } from "../archive/manifest.ts";
+import { readAdoption } from "../archive/adoption.ts";
+import type { DatasetCopy } from "../archive/copy/dataset-copy.ts";
+import { MANIFEST_NAME } from "../archive/manifest.ts";
 import type { Vault } from "../archive/vault.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { findDataset } from "../catalog/datasets.ts";
 import type { Job } from "../journal/job.ts";
-import { firstIdOf, folderOfJob, isSealed } from "../journal/job.ts";
+import { firstIdOf, isSealed } from "../journal/job.ts";
 import { InputError, messageOf, UnreachableError, VaultError } from "../model/errors.ts";
-import type { Store } from "../stores/store.ts";
 import { endJob } from "./end-job.ts";
 import { JobRun } from "./job-run.ts";
 import { checkNotAdopted, removeFiles } from "./remove-files.ts";
@@ -22,8 +23,7 @@ export interface CancelResult {
 
 /** Taking the dataset's lock waits for a commit that is still under way on the server. */
 function isCommitted(catalog: Catalog, job: Job): Promise<boolean> {
-  return catalog.driver.transaction(job.id, async (session) => {
-    await catalog.refresh(session);
+  return catalog.transaction(job.id, async (session) => {
     return (await findDataset(catalog, job.id, session))?.upload?.token === job.token;
   });
 }
@@ -31,15 +31,12 @@ function isCommitted(catalog: Catalog, job: Job): Promise<boolean> {
 /** Without the catalog, only the store can show that nobody has committed the folder. */
 async function checkUncommitted(
   job: Job,
-  store: Store,
+  copy: DatasetCopy,
   force: boolean,
   failure: unknown,
 ): Promise<void> {
   // Once there is a manifest any PC may have committed it, and imagingDB commits without one.
-  const mayBeCommitted =
-    isSealed(job) ||
-    job.tookOver ||
-    (await store.stat(manifestKey(folderOfJob(job)))) !== undefined;
+  const mayBeCommitted = isSealed(job) || job.tookOver || (await copy.hasRecord(MANIFEST_NAME));
   if (job.state !== "committing" && (force || !mayBeCommitted)) {
     return;
   }
@@ -64,7 +61,7 @@ export async function cancelJob(run: JobRun, force: boolean): Promise<CancelResu
     }
   } catch (error) {
     catalog = undefined;
-    await checkUncommitted(job, await run.store(), force, error);
+    await checkUncommitted(job, await run.copy(), force, error);
   }
   if (
     !force &&
@@ -76,15 +73,22 @@ export async function cancelJob(run: JobRun, force: boolean): Promise<CancelResu
       `The source of ${job.id} is gone or has changed, so the store may hold the only copy. Add --force to remove it all the same.`,
     );
   }
-  const store = await run.store();
+  const copy = await run.copy();
   if (!force) {
-    await checkNotAdopted(job, store);
+    await checkNotAdopted(job, copy);
   }
   run.transitions.cancelling();
-  const removed_files = await removeFiles(run, store, catalog, force);
-  return catalog && (await isCommitted(catalog, job))
-    ? committed
-    : { id: job.id, status: "cancelled", removed_files };
+  const removed_files = await removeFiles(run, copy, catalog, force);
+  if (catalog && (await isCommitted(catalog, job))) {
+    return committed;
+  }
+  if (!force && (await readAdoption(copy, job.token))) {
+    run.archive.warn(
+      `Another PC has just committed ${job.id}, so its files stay. \`framevault catalog rebuild\` records it here too.`,
+    );
+    return committed;
+  }
+  return { id: job.id, status: "cancelled", removed_files };
 }
 
 export async function cancel(vault: Vault, id: string, force = false): Promise<CancelResult> {

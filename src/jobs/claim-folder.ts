@@ -2,11 +2,13 @@
 
 import { hostname } from "node:os";
 import type { Claim } from "../archive/claim.ts";
-import { dataFiles, readClaim, writeClaim } from "../archive/claim.ts";
-import { storedTombstone } from "../archive/history.ts";
+import { readClaim, writeClaim } from "../archive/claim.ts";
+import type { DatasetCopy } from "../archive/copy/dataset-copy.ts";
 import type { Manifest } from "../archive/manifest.ts";
 import { validManifest } from "../archive/manifest.ts";
+import { readStored } from "../archive/records/life-cycle.ts";
 import type { Catalog } from "../catalog/catalog.ts";
+import { TOMBSTONE_NAME, TOMBSTONES } from "../catalog/records.ts";
 import type { Job } from "../journal/job.ts";
 import { choosesOwnId } from "../journal/job.ts";
 import { InputError, UnreachableError } from "../model/errors.ts";
@@ -14,7 +16,6 @@ import type { Plan } from "../model/plan.ts";
 import type { Tombstone } from "../model/status.ts";
 import { PurgedError } from "../model/status.ts";
 import { isJunk } from "../sources/file-tree.ts";
-import type { Store } from "../stores/store.ts";
 import type { JobRun } from "./job-run.ts";
 
 /** The ID belongs to other data. */
@@ -32,14 +33,14 @@ export function checkNoTombstone(tombstone: Tombstone | undefined): void {
  */
 function checkMayTakeOver(
   job: Job,
-  store: Store,
+  copy: DatasetCopy,
   catalog: Catalog | undefined,
   whose: string,
 ): void {
   const { id, request } = job;
   if (!request.overwrite || choosesOwnId(job)) {
     throw new IdTakenError(
-      `${store.location} already has files for ${id}, ${whose}. Choose another ID, or add --overwrite if that upload was abandoned.`,
+      `${copy.location} already has files for ${id}, ${whose}. Choose another ID, or add --overwrite if that upload was abandoned.`,
     );
   }
   if (!catalog) {
@@ -53,49 +54,46 @@ function checkMayTakeOver(
 export async function claimFolder(
   run: JobRun,
   plan: Plan,
-  store: Store,
+  copy: DatasetCopy,
   catalog: Catalog | undefined,
 ): Promise<Manifest | undefined> {
-  const { job, folder, transitions } = run;
+  const { job, transitions } = run;
   const mine: Claim = {
     token: job.token,
     host: hostname(),
     owner: run.owner,
     fingerprint: plan.fingerprint,
   };
-  checkNoTombstone(await storedTombstone(store, folder));
-  let claim = await readClaim(store, folder);
-  const finished =
-    claim?.token === job.token ? undefined : await validManifest(store, folder, claim);
+  checkNoTombstone(await readStored(copy, TOMBSTONES, TOMBSTONE_NAME));
+  let claim = await readClaim(copy);
+  const finished = claim?.token === job.token ? undefined : await validManifest(copy, claim);
   if (finished) {
     return finished;
   }
 
   if (!claim) {
-    const occupied = dataFiles(await store.list(folder), folder)
-      .keys()
-      .some((name) => !isJunk(name));
+    const occupied = (await copy.list()).data.keys().some((name) => !isJunk(name));
     if (occupied) {
-      checkMayTakeOver(job, store, catalog, "which another program left there");
+      checkMayTakeOver(job, copy, catalog, "which another program left there");
     }
-    transitions.claiming(store.id, occupied);
-    claim = await writeClaim(store, folder, mine, { replace: false });
+    transitions.claiming(copy.store.id, occupied);
+    claim = await writeClaim(copy, mine, { replace: false });
   }
   if (
     claim.token !== job.token &&
     claim.owner === mine.owner &&
     claim.fingerprint === mine.fingerprint
   ) {
-    transitions.claimRecognised(store.id, claim.token);
+    transitions.claimRecognised(copy.store.id, claim.token);
   } else if (claim.token !== job.token) {
     transitions.claimLost();
-    checkMayTakeOver(job, store, catalog, `from an upload that ${claim.host} began`);
-    transitions.takingOver(store.id);
-    await writeClaim(store, folder, mine, { replace: true });
+    checkMayTakeOver(job, copy, catalog, `from an upload that ${claim.host} began`);
+    transitions.takingOver(copy.store.id);
+    await writeClaim(copy, mine, { replace: true });
     // The other writer may have finished in the instant before. Its work then stands.
-    const sealed = await validManifest(store, folder, claim);
+    const sealed = await validManifest(copy, claim);
     if (sealed) {
-      await writeClaim(store, folder, claim, { replace: true });
+      await writeClaim(copy, claim, { replace: true });
       transitions.named(job.id);
       return sealed;
     }

@@ -1,6 +1,6 @@
-import { hostname } from "node:os";
-import { writeAdoption } from "../archive/adoption.ts";
-import { placeIn } from "../archive/copy-locations.ts";
+import { markAdopted } from "../archive/adoption.ts";
+import type { DatasetCopy } from "../archive/copy/dataset-copy.ts";
+import { rowFor } from "../archive/copy/locate.ts";
 import type { Manifest } from "../archive/manifest.ts";
 import { confirmManifest, manifestEntries } from "../archive/manifest.ts";
 import { originalsOfSealed } from "../archive/originals/store.ts";
@@ -10,7 +10,6 @@ import type { CatalogedDataset } from "../catalog/datasets.ts";
 import type { EntryPages } from "../model/dataset.ts";
 import { UnreachableError } from "../model/errors.ts";
 import type { Plan } from "../model/plan.ts";
-import type { Store } from "../stores/store.ts";
 import type { UploadStatus } from "./existing.ts";
 import { acceptExisting } from "./existing.ts";
 import type { JobRun } from "./job-run.ts";
@@ -18,22 +17,21 @@ import type { JobRun } from "./job-run.ts";
 export async function commitJob(
   run: JobRun,
   plan: Plan,
-  store: Store,
+  copy: DatasetCopy,
   manifest: Manifest,
 ): Promise<UploadStatus> {
   const { job, transitions } = run;
   const { dataset, token } = manifest;
   const catalog = await run.catalog();
   const isOwn = token === job.token && job.storeId !== null;
-  const entries = (): EntryPages =>
-    isOwn ? run.files.entries() : manifestEntries(store, manifest);
+  const entries = (): EntryPages => (isOwn ? run.files.entries() : manifestEntries(copy, manifest));
   const confirm = async (): Promise<void> => {
-    await confirmManifest(store, manifest);
     if (!isOwn) {
-      await writeAdoption(store, run.folder, { token, host: hostname(), catalog: catalog.label });
+      await markAdopted(copy, token, catalog.label);
     }
+    await confirmManifest(copy, manifest);
   };
-  const originals = await originalsOfSealed(store, manifest);
+  const originals = await originalsOfSealed(copy, manifest);
   if (isOwn) {
     transitions.committing();
   }
@@ -42,7 +40,7 @@ export async function commitJob(
     existing = await commitDataset(catalog, {
       dataset,
       entries: entries(),
-      row: placeIn(store, true),
+      row: rowFor(copy, true),
       originals,
       confirm,
     });
@@ -59,7 +57,7 @@ export async function commitJob(
   if (existing && existing.upload?.token !== token) {
     return acceptExisting(run, plan, { catalog, dataset: existing });
   }
-  await updateCache(run.catalogs, catalog, job.id, {
+  await updateCache(run.archive.catalogs, catalog, job.id, {
     frames: true,
     entries: entries(),
     address: job.destination.catalog,

@@ -1,16 +1,15 @@
 // An upload whose ID, or whose data, the catalog has already.
 
-import { dataFiles } from "../archive/claim.ts";
+import type { DatasetCopy } from "../archive/copy/dataset-copy.ts";
 import type { Manifest } from "../archive/manifest.ts";
 import { manifestEntries } from "../archive/manifest.ts";
 import type { OpenDataset } from "../catalog/datasets.ts";
 import { entriesOf } from "../catalog/datasets.ts";
 import { isWithdrawn } from "../catalog/status.ts";
 import type { Job } from "../journal/job.ts";
-import { eachEntry } from "../model/dataset.ts";
 import { DamageError } from "../model/errors.ts";
 import type { Plan } from "../model/plan.ts";
-import type { Store } from "../stores/store.ts";
+import { originalsOfPlan } from "../model/plan.ts";
 import { someOf } from "../text/words.ts";
 import { IdTakenError } from "./claim-folder.ts";
 import { completeCopy } from "./complete-copy.ts";
@@ -37,10 +36,11 @@ function checkSameOriginals(
 /** For a dataset that is known to hold the job's data. */
 export async function acceptDuplicate(
   run: JobRun,
+  plan: Plan,
   opened: OpenDataset,
 ): Promise<"already_uploaded"> {
   const { job } = run;
-  await completeCopy(run, opened);
+  await completeCopy(run, opened, originalsOfPlan(plan));
   const { dataset, catalog } = opened;
   const ignored = (["description", "microscope", "parent"] as const).filter(
     (key) =>
@@ -54,7 +54,7 @@ export async function acceptDuplicate(
     );
   }
   if (job.storeId !== null) {
-    await removeFiles(run, await run.store(), catalog);
+    await removeFiles(run, await run.copy(), catalog);
   }
   return "already_uploaded";
 }
@@ -88,7 +88,7 @@ export async function acceptExisting(
     catalog.label,
     await differingFromDataset(run, plan, { catalog, dataset }),
   );
-  return acceptDuplicate(run, { catalog, dataset });
+  return acceptDuplicate(run, plan, { catalog, dataset });
 }
 
 /**
@@ -98,31 +98,28 @@ export async function acceptExisting(
 export async function checkFinishedUpload(
   run: JobRun,
   plan: Plan,
-  store: Store,
+  copy: DatasetCopy,
   manifest: Manifest,
 ): Promise<void> {
-  const { job, folder } = run;
+  const { job } = run;
   const { id, upload } = manifest.dataset;
   if (
     id !== job.id ||
-    !(await isSameData(run, plan, manifest.dataset, manifestEntries(store, manifest)))
+    !(await isSameData(run, plan, manifest.dataset, manifestEntries(copy, manifest)))
   ) {
     throw new IdTakenError(
-      `${store.location} already holds other data under ${job.id}, which ${upload?.host ?? "another PC"} uploaded. Choose another ID.`,
+      `${copy.location} already holds other data under ${job.id}, which ${upload?.host ?? "another PC"} uploaded. Choose another ID.`,
     );
   }
   checkSameOriginals(
     job,
-    store.location,
-    await differingOriginals(run, plan, await originalsInStore(store, manifest.dataset)),
+    copy.location,
+    await differingOriginals(run, plan, await originalsInStore(copy, manifest.dataset)),
   );
-  const present = dataFiles(await store.list(folder), folder);
-  for await (const { file_name, size } of eachEntry(manifestEntries(store, manifest))) {
-    if (present.get(file_name)?.size === size) {
-      continue;
-    }
+  const lacking = await (await copy.list()).firstLacking(manifestEntries(copy, manifest));
+  if (lacking) {
     throw new DamageError(
-      `${store.location} holds a finished upload of ${job.id} whose ${file_name} is missing or damaged. Run \`framevault catalog rebuild\`, then \`framevault verify ${job.id} --repair\`.`,
+      `${copy.location} holds a finished upload of ${job.id} whose ${lacking.file_name} is missing or damaged. Run \`framevault catalog rebuild\`, then \`framevault verify ${job.id} --repair\`.`,
     );
   }
 }

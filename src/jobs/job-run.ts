@@ -1,16 +1,13 @@
 import { hostname } from "node:os";
-import type { ArchiveAccess } from "../archive/store-registry.ts";
+import { DatasetCopy } from "../archive/copy/dataset-copy.ts";
 import type { Vault } from "../archive/vault.ts";
-import type { WriteTarget } from "../archive/writer.ts";
 import type { Catalog } from "../catalog/catalog.ts";
-import type { CatalogRegistry } from "../catalog/registry.ts";
 import type { Job } from "../journal/job.ts";
 import { folderOfJob } from "../journal/job.ts";
 import type { JobFiles } from "../journal/job-files.ts";
 import type { Journal } from "../journal/journal.ts";
 import { JobTransitions } from "../journal/transitions.ts";
 import { UnreachableError } from "../model/errors.ts";
-import type { Store } from "../stores/store.ts";
 import { sha256 } from "../system/checksum.ts";
 
 /** One attempt at one job, with what its steps need. The caller holds the job's lock. */
@@ -19,8 +16,7 @@ export class JobRun {
   readonly files: JobFiles;
   readonly transitions: JobTransitions;
   readonly journal: Journal;
-  readonly archive: ArchiveAccess;
-  readonly catalogs: CatalogRegistry;
+  readonly archive: Vault;
   /** Stands for this PC and its home folder in a claim. */
   readonly owner: string;
 
@@ -30,12 +26,8 @@ export class JobRun {
     this.files = vault.journal.filesOf(job);
     this.transitions = new JobTransitions(vault.journal, job);
     this.archive = vault;
-    this.catalogs = vault.catalogs;
-    this.owner = ownerOf(vault.home);
-  }
 
-  get folder(): string {
-    return folderOfJob(this.job);
+    this.owner = ownerOf(vault.home);
   }
 
   get location(): string {
@@ -43,10 +35,11 @@ export class JobRun {
   }
 
   catalog(): Promise<Catalog> {
-    return this.catalogs.open({ address: this.job.destination.catalog, create: true });
+    return this.archive.catalogs.open({ address: this.job.destination.catalog, create: true });
   }
 
-  async store(): Promise<Store> {
+  /** The job's folder in its store, open for writing. */
+  async copy(): Promise<DatasetCopy> {
     const { id, destination, storeId } = this.job;
     const store = await this.archive.stores.open(this.location, { write: true, destination });
     if (storeId !== null && storeId !== store.id) {
@@ -55,12 +48,7 @@ export class JobRun {
       );
     }
     this.transitions.storeOpened();
-    return store;
-  }
-
-  target(store: Store): WriteTarget {
-    const { id, token, tookOver } = this.job;
-    return { store, id, folder: this.folder, token, tookOver };
+    return new DatasetCopy(this.archive, store, { id, storage_dir: folderOfJob(this.job) });
   }
 }
 

@@ -1,32 +1,31 @@
 // An upload whose frames are in the archive already, and whose original files may not be.
 
-import { placeIn } from "../archive/copy-locations.ts";
-import { readChecked } from "../archive/inspect.ts";
-import { readManifest, tokenOf } from "../archive/manifest.ts";
+import type { DatasetCopy } from "../archive/copy/dataset-copy.ts";
+import { recordEntries } from "../archive/copy/locate.ts";
+import { writeManifest } from "../archive/copy/send.ts";
+import { MANIFEST_NAME, readManifest } from "../archive/manifest.ts";
 import { framesOfRange } from "../archive/originals/assembler.ts";
 import type { Original } from "../archive/originals/format.ts";
 import { storedOriginals } from "../archive/originals/format.ts";
 import type { ItemMatch } from "../archive/originals/match.ts";
 import { matchItems } from "../archive/originals/match.ts";
 import { openOriginals, readOriginals } from "../archive/originals/originals.ts";
-import { hasAll, storeOriginals, writeHead } from "../archive/originals/store.ts";
+import { storeOriginals, wholeOriginals, writeHead } from "../archive/originals/store.ts";
 import { DatasetReader } from "../archive/reader.ts";
 import { sourceCrcs } from "../archive/source-content.ts";
 import { updateCache } from "../catalog/cached.ts";
-import { addCopy, addFiles } from "../catalog/copies.ts";
 import type { OpenDataset } from "../catalog/datasets.ts";
+import type { Session } from "../catalog/driver.ts";
 import { recordedOriginals } from "../catalog/originals.ts";
-import { findHolder } from "../catalog/series.ts";
-import { measureCopy } from "../catalog/sizes.ts";
+import { DatasetSource } from "../catalog/source.ts";
 import type { Dataset, FileEntry } from "../model/dataset.ts";
-import { acquisitionOf, folderOf, keyOf } from "../model/dataset.ts";
+import { acquisitionOf, tokenOf } from "../model/dataset.ts";
 import { UnreachableError } from "../model/errors.ts";
 import type { Plan, SourceItems } from "../model/plan.ts";
 import { isLastSeries, seriesOfPlan } from "../model/plan.ts";
 import type { Recipe } from "../model/recipe.ts";
 import { isRecipe } from "../model/recipe.ts";
 import { pathOfItem } from "../sources/originals/items.ts";
-import type { Store } from "../stores/store.ts";
 import type { Runtime } from "../workers/runtime.ts";
 import { completeCopy } from "./complete-copy.ts";
 import type { JobRun } from "./job-run.ts";
@@ -54,19 +53,19 @@ async function readSourceChecksums(
 
 /** The job's own files as they were stored, for when the source is gone. */
 async function ownOriginals(run: JobRun): Promise<Original[] | undefined> {
-  const store = await run.store();
-  const manifest = await readManifest(store, run.folder);
-  return manifest && originalsInStore(store, manifest.dataset);
+  const copy = await run.copy();
+  const manifest = await readManifest(copy);
+  return manifest && originalsInStore(copy, manifest.dataset);
 }
 
 export async function originalsInStore(
-  store: Store,
+  copy: DatasetCopy,
   dataset: Dataset,
 ): Promise<Original[] | undefined> {
-  const entries = await storedOriginals(store, dataset);
-  const read = (entry: FileEntry): Promise<Buffer> =>
-    readChecked(store, keyOf(dataset, entry.file_name), entry);
-  return entries && (await readOriginals(read, entries, dataset.id)).items;
+  const entries = await storedOriginals(copy, dataset);
+  return (
+    entries && (await readOriginals((entry) => copy.readFile(entry), entries, dataset.id)).items
+  );
 }
 
 /** The names of the job's files that these originals lack, or have with other content. */
@@ -130,7 +129,7 @@ export async function differingFromDataset(
   // The first series decides whether this is the same source, and the last holds its files.
   const isDecisive =
     isLastSeries(series) || (series?.index === 0 && isUnchanged(run.journal, run.job));
-  const holder = isDecisive ? await findHolder(opened) : undefined;
+  const holder = isDecisive ? (await DatasetSource.of(opened)).holder : undefined;
   if (!holder) {
     return [];
   }
@@ -158,15 +157,12 @@ export async function addOriginals(run: JobRun, opened: OpenDataset): Promise<bo
   if (!plan?.originals || !isUnchanged(run.journal, job)) {
     return onlyPixels("Upload its source again to add them.");
   }
-  if (!(await catalog.driver.rights()).can_record) {
+  if (!(await catalog.rights()).can_record) {
     return onlyPixels(`This role may not add them to ${catalog.label}.`);
   }
-  const place = await completeCopy(run, opened);
-  const store = await place.open(true);
-  const folder = folderOf(dataset);
+  const copy = await (await completeCopy(run, opened)).open(true);
   // A catalog that an earlier release has rebuilt knows nothing of those that the store has.
-  const found = await storedOriginals(store, dataset);
-  const stored = found && (await hasAll(store, folder, found)) ? found : undefined;
+  const stored = await wholeOriginals(copy, dataset);
   const input = {
     id: dataset.id,
     token: tokenOf(dataset),
@@ -174,19 +170,20 @@ export async function addOriginals(run: JobRun, opened: OpenDataset): Promise<bo
     files: files.sources(plan),
     otherSeries: await framesOfEarlierSeries(run),
   };
-  const head = stored ? undefined : await storeOriginals(archive, { store, folder }, input, files);
+  const head = stored ? undefined : await storeOriginals(archive, copy, input, files);
   await checkAtRest(job.request, plan, archive.signal);
-  await catalog.prepare();
-  await catalog.driver.transaction(dataset.id, async (session) => {
+  // A copy of imagingDB's has no manifest, and the originals would be lost with the catalog without one.
+  if (!(await copy.hasRecord(MANIFEST_NAME))) {
+    await writeManifest(opened, copy, archive.signal);
+  }
+  async function* entries(session: Session): AsyncGenerator<FileEntry[]> {
     if ((await recordedOriginals(catalog, dataset, session)).entries.length > 0) {
       throw new UnreachableError(`Another PC has just added the original files of ${dataset.id}.`);
     }
-    const entries = stored ?? (await writeHead(store, folder, head as Buffer));
-    const copyKey = await addCopy(catalog, dataset.key, placeIn(store, false, place.copy), session);
-    await addFiles(session, copyKey, entries);
-    await measureCopy(catalog, copyKey, session);
-  });
-  await updateCache(run.catalogs, catalog, dataset.id, {
+    yield stored ?? (await writeHead(copy, head as Buffer));
+  }
+  await recordEntries(opened, copy, { hasManifest: true }, entries);
+  await updateCache(run.archive.catalogs, catalog, dataset.id, {
     frames: false,
     address: job.destination.catalog,
   });

@@ -11,7 +11,7 @@ import { checkNoTombstone } from "./claim-folder.ts";
 import type { JobRun } from "./job-run.ts";
 
 export async function checkMayUpload(catalog: Catalog): Promise<void> {
-  if (!(await catalog.driver.rights()).can_upload) {
+  if (!(await catalog.rights()).can_upload) {
     throw new VaultError(`This role may only read ${catalog.label}, and not add datasets.`);
   }
 }
@@ -31,7 +31,7 @@ async function checkEncoding(catalog: Catalog, id: string, texts: Iterable<strin
     return;
   }
   throw new VaultError(
-    `The database ${catalog.label} has the encoding ${catalog.driver.encoding}, which lacks ${someOf(lacking)} in the text or metadata of ${id}. Use a UTF8 database.`,
+    `The database ${catalog.label} has the encoding ${(await catalog.server()).encoding}, which lacks ${someOf(lacking)} in the text or metadata of ${id}. Use a UTF8 database.`,
   );
 }
 
@@ -54,9 +54,7 @@ export async function preflight(
   } = run.job;
   try {
     const catalog = await run.catalog();
-    if (catalog.format === 0) {
-      await catalog.refresh();
-    }
+
     checkNoTombstone(await findTombstone(catalog, id));
     const dataset = await findDataset(catalog, id);
     if (dataset) {

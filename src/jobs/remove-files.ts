@@ -1,50 +1,71 @@
 // Taking a job's files out of the store, unless a committed dataset may rely on them.
 
-import { adoptionKey, readAdoption } from "../archive/adoption.ts";
-import { claimKey, dataFiles, readClaim } from "../archive/claim.ts";
-import { isCopyIn } from "../archive/copy-locations.ts";
-import { isPageKey, manifestKey } from "../archive/manifest.ts";
-import { originalsIn } from "../archive/originals/store.ts";
+import { ADOPTION_NAME, readAdoption } from "../archive/adoption.ts";
+import { assessCopies } from "../archive/assess/assess-copies.ts";
+import { CLAIM_NAME, readClaim } from "../archive/claim.ts";
+import type { DatasetCopy } from "../archive/copy/dataset-copy.ts";
+import { alreadyOpen, isCopyIn, recorded } from "../archive/copy/locate.ts";
+import { isPageName, MANIFEST_NAME, readManifest, sealManifest } from "../archive/manifest.ts";
+import type { ArchiveAccess } from "../archive/store-registry.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { copiesOf } from "../catalog/copies.ts";
 import { findDataset } from "../catalog/datasets.ts";
+import type { Session } from "../catalog/driver.ts";
 import type { Job } from "../journal/job.ts";
-import { folderOfJob } from "../journal/job.ts";
-import { InputError } from "../model/errors.ts";
-import type { Store } from "../stores/store.ts";
+import { InputError, unlessDamage } from "../model/errors.ts";
 import { forEachConcurrent } from "../system/concurrency.ts";
 import type { JobRun } from "./job-run.ts";
 
 /**
- * Removes the job's manifest under the dataset's lock, unless it has been committed. False if it
- * has.
+ * Removes the job's manifest, unless a catalog has committed it. False if one has. This catalog is
+ * asked under the dataset's lock, and any other has left its mark before it read the manifest.
  */
-export function unseal(catalog: Catalog, job: Job, store: Store): Promise<boolean> {
-  return catalog.driver.transaction(job.id, async (session) => {
-    await catalog.refresh(session);
-    if ((await findDataset(catalog, job.id, session))?.upload?.token === job.token) {
+export async function unseal(
+  catalog: Catalog | undefined,
+  job: Job,
+  copy: DatasetCopy,
+  force = false,
+): Promise<boolean> {
+  const isAdopted = async (): Promise<boolean> =>
+    !force && (await readAdoption(copy, job.token)) !== undefined;
+  const remove = async (session?: Session): Promise<boolean> => {
+    const dataset = await (catalog && findDataset(catalog, job.id, session));
+    if (dataset?.upload?.token === job.token || (await isAdopted())) {
       return false;
     }
-    await store.remove(manifestKey(folderOfJob(job)));
-    await store.flush();
+    const manifest = await readManifest(copy).catch(unlessDamage);
+    await copy.removeRecord(MANIFEST_NAME);
+    await copy.flush();
+    if (manifest && (await isAdopted())) {
+      await sealManifest(copy, manifest);
+      return false;
+    }
     return true;
-  });
+  };
+  return catalog ? catalog.transaction(job.id, remove) : remove();
 }
 
 /**
  * Whether a committed dataset may rely on this folder. imagingDB does not record where its files
  * are.
  */
-async function isReliedOn(catalog: Catalog | undefined, job: Job, store: Store): Promise<boolean> {
-  const dataset = catalog && (await findDataset(catalog, job.id));
-  if (!catalog || !dataset) {
-    return false;
+async function isReliedOn(
+  archive: ArchiveAccess,
+  catalog: Catalog | undefined,
+  copy: DatasetCopy,
+): Promise<boolean> {
+  const dataset = catalog && (await findDataset(catalog, copy.dataset.id));
+  if (!catalog || !dataset?.upload) {
+    return dataset !== undefined;
   }
+  const rows = await copiesOf(catalog, dataset);
+  if (rows.some((row) => isCopyIn(copy.store, row) || row.store_id === copy.store.id)) {
+    return true;
+  }
+  const among = [...rows.map((row) => recorded(archive, dataset, row)), alreadyOpen(copy)];
   return (
-    !dataset.upload ||
-    (await copiesOf(catalog, dataset)).some(
-      (copy) => isCopyIn(store, copy) || copy.store_id === store.id,
-    )
+    (await assessCopies(archive, { catalog, dataset }, { evidence: "listed", among })).at(-1)
+      ?.isShared === true
   );
 }
 
@@ -53,51 +74,41 @@ async function isReliedOn(catalog: Catalog | undefined, job: Job, store: Store):
  * files.
  */
 export async function removeFiles(
-  { job, folder, files, archive }: JobRun,
-  store: Store,
+  { job, files, archive }: JobRun,
+  copy: DatasetCopy,
   catalog: Catalog | undefined,
   force = false,
 ): Promise<number> {
-  if (!force && (await readAdoption(store, folderOfJob(job), job.token))) {
+  if ((await readClaim(copy))?.token !== job.token || !(await unseal(catalog, job, copy, force))) {
     return 0;
   }
-  if ((await readClaim(store, folder))?.token !== job.token) {
-    return 0;
-  }
-  if (catalog && !(await unseal(catalog, job, store))) {
-    return 0;
-  }
-  for (const key of [manifestKey(folder), adoptionKey(folder)]) {
-    await store.remove(key);
-  }
-  await store.flush();
-  const listing = await store.list(folder);
+  await copy.removeRecord(ADOPTION_NAME);
+  const listing = await copy.list();
   const done = new Map([...files.done()].map(({ file_name, adopted }) => [file_name, !adopted]));
   // In a folder that was ours from the start, a file that the journal has not heard of yet is ours
   // too.
   const isOurs = (name: string): boolean =>
     done.get(name) ??
     (!job.tookOver && (files.isPlanned(name) || /^im_c\d+_z\d+_t\d+_p\d+\.(png|tif)$/.test(name)));
-  const reliedOn = await isReliedOn(catalog, job, store);
-  const data = reliedOn ? [] : [...dataFiles(listing, folder)].filter(([name]) => isOurs(name));
-  const keys = [
-    ...data.map(([, { key }]) => key),
-    ...listing.map(({ key }) => key).filter(isPageKey),
-    ...(reliedOn
-      ? []
-      : originalsIn(listing, folder)
-          .values()
-          .map(({ key }) => key)),
-  ];
-  await forEachConcurrent(keys, store.concurrency, archive.signal, (key) => store.remove(key));
-  await store.sweep(folder, { keepParts: false });
-  await store.remove(claimKey(folder));
-  await store.sweep(folder, { keepParts: true });
+  const reliedOn = await isReliedOn(archive, catalog, copy);
+  const data = reliedOn ? [] : [...listing.data.keys()].filter(isOurs);
+  const entries = reliedOn ? [] : [...data, ...listing.originals.keys()];
+  const { concurrency } = copy.store;
+  await forEachConcurrent(entries, concurrency, archive.signal, (name) => copy.writer.remove(name));
+  await forEachConcurrent(
+    [...listing.records].filter(isPageName),
+    concurrency,
+    archive.signal,
+    (name) => copy.removeRecord(name),
+  );
+  await copy.sweep({ keepParts: false });
+  await copy.removeRecord(CLAIM_NAME);
+  await copy.sweep({ keepParts: true });
   return data.length;
 }
 
-export async function checkNotAdopted(job: Job, store: Store): Promise<void> {
-  const adoption = await readAdoption(store, folderOfJob(job), job.token);
+export async function checkNotAdopted(job: Job, copy: DatasetCopy): Promise<void> {
+  const adoption = await readAdoption(copy, job.token);
   if (!adoption) {
     return;
   }

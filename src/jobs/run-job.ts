@@ -30,9 +30,9 @@ async function finishStored(run: JobRun, plan: Plan): Promise<UploadStatus | und
   if (existing) {
     return acceptExisting(run, plan, existing);
   }
-  const store = await run.store();
-  const manifest = await stillStored(run, store);
-  return manifest && commitJob(run, plan, store, manifest);
+  const copy = await run.copy();
+  const manifest = await stillStored(run, copy);
+  return manifest && commitJob(run, plan, copy, manifest);
 }
 
 /** A source has one dataset for each series, so another ID is no way out here. */
@@ -61,7 +61,7 @@ async function uploadFromSource(run: JobRun): Promise<UploadStatus> {
   }
   const duplicate = catalog && (await findDuplicate(run, plan, catalog));
   if (duplicate) {
-    const status = await acceptDuplicate(run, { catalog, dataset: duplicate });
+    const status = await acceptDuplicate(run, plan, { catalog, dataset: duplicate });
     run.job.id = duplicate.id;
     return status;
   }
@@ -69,13 +69,13 @@ async function uploadFromSource(run: JobRun): Promise<UploadStatus> {
     return acceptExisting(run, plan, existing);
   }
 
-  const store = await run.store();
-  const finished = await claimFolder(run, plan, store, catalog);
+  const copy = await run.copy();
+  const finished = await claimFolder(run, plan, copy, catalog);
   if (finished) {
-    await checkFinishedUpload(run, plan, store, finished);
+    await checkFinishedUpload(run, plan, copy, finished);
   }
-  const manifest = finished ?? (await storeJob(run, plan, store, catalog));
-  return commitJob(run, plan, store, manifest);
+  const manifest = finished ?? (await storeJob(run, plan, copy, catalog));
+  return commitJob(run, plan, copy, manifest);
 }
 
 /** Where the ID is ours to make and turns out to be taken, another will do. */
@@ -90,7 +90,7 @@ async function uploadUnderFreeId(run: JobRun): Promise<UploadStatus> {
         throw error;
       }
       if (job.storeId !== null) {
-        await removeFiles(run, await run.store(), await run.catalog());
+        await removeFiles(run, await run.copy(), await run.catalog());
       }
       run.transitions.named(nextId(run, journal.plan(job) as Plan));
     }
@@ -103,7 +103,7 @@ interface JobOutcome {
 }
 
 async function runSeries(run: JobRun): Promise<JobOutcome> {
-  const { job, archive, catalogs } = run;
+  const { job, archive } = run;
   if (!isSealed(job) && !job.request.source.asFile) {
     archive.pool.warm();
   }
@@ -112,7 +112,7 @@ async function runSeries(run: JobRun): Promise<JobOutcome> {
   const opened = { catalog, dataset: await requireDataset(catalog, job.id) };
   const { notes = [] } = job.request;
   if (status === "uploaded" && notes.length > 0) {
-    await changeNotes({ stores: archive.stores, catalogs }, opened, () => notes, job);
+    await changeNotes(archive, opened, () => notes, job);
   }
   const added = await addOriginals(run, opened);
   await recordJobSource(run, opened);

@@ -3,7 +3,7 @@
 import type { Catalog } from "../catalog/catalog.ts";
 import type { CatalogedDataset } from "../catalog/datasets.ts";
 import { requireDataset } from "../catalog/datasets.ts";
-import { seriesOfSource } from "../catalog/series.ts";
+import { DatasetSource } from "../catalog/source.ts";
 import type { Job } from "../journal/job.ts";
 import { firstIdOf, sourceOfJob } from "../journal/job.ts";
 import { acquisitionOf } from "../model/dataset.ts";
@@ -54,7 +54,7 @@ export async function findSameSeries(
   catalog: Catalog,
 ): Promise<CatalogedDataset | undefined> {
   const dataset = await requireDataset(catalog, firstIdOf(job));
-  return (await seriesOfSource({ catalog, dataset })).find(
+  return (await DatasetSource.of({ catalog, dataset })).series.find(
     (member) => acquisitionOf(member).series?.index === job.request.series?.done.length,
   );
 }

@@ -25,7 +25,7 @@ async function storedNames(
 
 /** Records where the job's source lies, with the dataset that holds its files. */
 export async function recordJobSource(run: JobRun, opened: OpenDataset): Promise<void> {
-  const { job, journal, archive, catalogs } = run;
+  const { job, journal, archive } = run;
   const { catalog, dataset } = opened;
   const plan = journal.plan(job);
   const source = plan && originalsOfPlan(plan);
@@ -47,10 +47,10 @@ export async function recordJobSource(run: JobRun, opened: OpenDataset): Promise
     stored,
     probes: plan.probes,
   };
-  await recordSource({ stores: archive.stores, catalogs }, opened, draft, {
+  await recordSource(archive, opened, draft, {
     isVersion: ingest !== undefined,
     address: job.destination.catalog,
     // A store that has gone since is named in the warning that follows.
-    atHand: isOwn ? await run.store().catch(() => undefined) : undefined,
+    atHand: isOwn ? (await run.copy().catch(() => undefined))?.store : undefined,
   });
 }

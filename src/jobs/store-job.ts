@@ -2,6 +2,8 @@
 
 import { hostname } from "node:os";
 import { checkClaim } from "../archive/claim.ts";
+import type { DatasetCopy } from "../archive/copy/dataset-copy.ts";
+import type { Member } from "../archive/copy/layout.ts";
 import type { Manifest } from "../archive/manifest.ts";
 import { readManifest } from "../archive/manifest.ts";
 import { originalsOfSealed } from "../archive/originals/store.ts";
@@ -15,7 +17,6 @@ import { UnreachableError, unlessDamage } from "../model/errors.ts";
 import { storableJson, storableText } from "../model/json.ts";
 import type { Plan } from "../model/plan.ts";
 import { originalsOfPlan, seriesOfPlan } from "../model/plan.ts";
-import type { Store, StoredFile } from "../stores/store.ts";
 import { count } from "../text/words.ts";
 import { IdTakenError } from "./claim-folder.ts";
 import type { JobRun } from "./job-run.ts";
@@ -48,8 +49,8 @@ function datasetOf(job: Job, plan: Plan): Dataset {
   };
 }
 
-async function ownManifest({ job, folder }: JobRun, store: Store): Promise<Manifest | undefined> {
-  const manifest = await readManifest(store, folder).catch(unlessDamage);
+async function ownManifest({ job }: JobRun, copy: DatasetCopy): Promise<Manifest | undefined> {
+  const manifest = await readManifest(copy).catch(unlessDamage);
   return manifest?.token === job.token ? manifest : undefined;
 }
 
@@ -57,11 +58,11 @@ async function ownManifest({ job, folder }: JobRun, store: Store): Promise<Manif
  * Takes back what the journal calls done and the store does not bear out. Gives the files that it
  * does not know.
  */
-async function reconcile(run: JobRun, store: Store): Promise<Map<string, StoredFile>> {
-  const { unknown, lost } = await compareWithJournal(run.target(store), run.files);
+async function reconcile(run: JobRun, copy: DatasetCopy): Promise<Map<string, Member>> {
+  const { unknown, lost } = await compareWithJournal(copy, run.files);
   if (lost.length > 0) {
     run.archive.warn(
-      `${count(lost.length, "stored file")} of ${run.job.id} went missing from ${store.location} or changed there, and will be sent again.`,
+      `${count(lost.length, "stored file")} of ${run.job.id} went missing from ${copy.location} or changed there, and will be sent again.`,
     );
     run.transitions.filesLost(lost);
   }
@@ -75,21 +76,21 @@ async function reconcile(run: JobRun, store: Store): Promise<Map<string, StoredF
 async function withdrawOldManifest(
   run: JobRun,
   plan: Plan,
-  store: Store,
+  copy: DatasetCopy,
   catalog: Catalog | undefined,
 ): Promise<void> {
   const { id } = run.job;
-  const manifest = await ownManifest(run, store);
+  const manifest = await ownManifest(run, copy);
   if (!manifest || manifest.dataset.upload?.fingerprint === plan.fingerprint) {
     return;
   }
-  await checkNotAdopted(run.job, store);
+  await checkNotAdopted(run.job, copy);
   if (!catalog) {
     throw new UnreachableError(
       `${id} is stored as its source was earlier and may be committed, so nothing is replaced until the catalog can say.`,
     );
   }
-  if (!(await unseal(catalog, run.job, store))) {
+  if (!(await unseal(catalog, run.job, copy))) {
     throw new IdTakenError(
       `Another PC has just committed ${id} as its source was earlier. Choose another ID.`,
     );
@@ -99,17 +100,17 @@ async function withdrawOldManifest(
 export async function storeJob(
   run: JobRun,
   plan: Plan,
-  store: Store,
+  copy: DatasetCopy,
   catalog: Catalog | undefined,
 ): Promise<Manifest> {
   const { job, files, archive } = run;
-  await withdrawOldManifest(run, plan, store, catalog);
-  await store.sweep(run.folder, { keepParts: true });
-  const present = await reconcile(run, store);
+  await withdrawOldManifest(run, plan, copy, catalog);
+  await copy.sweep({ keepParts: true });
+  const present = await reconcile(run, copy);
   const checkUnchanged = (): Promise<void> => checkAtRest(job.request, plan, archive.signal);
   const writer = new DatasetWriter(
     archive,
-    run.target(store),
+    { copy, token: job.token, tookOver: job.tookOver },
     { plan, files, totalFiles: job.totalFiles, checkUnchanged },
     present,
   );
@@ -124,15 +125,15 @@ export async function storeJob(
 }
 
 /** A stored job needs its source no more, as long as the store still has what the journal says. */
-export async function stillStored(run: JobRun, store: Store): Promise<Manifest | undefined> {
-  const manifest = await ownManifest(run, store);
-  await reconcile(run, store);
+export async function stillStored(run: JobRun, copy: DatasetCopy): Promise<Manifest | undefined> {
+  const manifest = await ownManifest(run, copy);
+  await reconcile(run, copy);
   if (
     manifest &&
     isSealed(run.job) &&
-    (await originalsOfSealed(store, manifest).then(() => true, unlessDamage))
+    (await originalsOfSealed(copy, manifest).then(() => true, unlessDamage))
   ) {
-    await checkClaim(store, run.target(store));
+    await checkClaim(copy, run.job.token);
     return manifest;
   }
   run.transitions.claimed();

@@ -134,6 +134,13 @@ export function acquisitionOf(dataset: Dataset): Acquisition {
   return isObject(recorded) ? (recorded as Acquisition) : {};
 }
 
+/**
+ * Every copy of a dataset is claimed under one token. imagingDB's datasets have none of their own.
+ */
+export function tokenOf({ id, upload }: Dataset): string {
+  return upload?.token ?? `imagingdb ${id}`;
+}
+
 export function isLabels(dataset: Dataset): boolean {
   return acquisitionOf(dataset).derivation?.kind === "labels";
 }
@@ -170,11 +177,13 @@ export function isPlainName(name: string): boolean {
   return !/^[. ]*$|[/\\\0]/.test(name) && name !== OUR_FOLDER;
 }
 
+export type DatasetFolder = Pick<Dataset, "id" | "storage_dir">;
+
 /**
  * The dataset's folder in a store. The catalog is shared, so what it says is checked before it
  * becomes a path.
  */
-export function folderOf({ id, storage_dir }: Pick<Dataset, "id" | "storage_dir">): string {
+export function folderOf({ id, storage_dir }: DatasetFolder): string {
   const folder = storage_dir.replace(/\/$/, "");
   if (!folder.split("/").every(isPlainName) || /^[a-z]:/i.test(folder)) {
     throw new DamageError(
@@ -184,13 +193,13 @@ export function folderOf({ id, storage_dir }: Pick<Dataset, "id" | "storage_dir"
   return folder;
 }
 
-export function keyOf(dataset: Pick<Dataset, "id" | "storage_dir">, name: string): string {
+export function checkEntryName(dataset: DatasetFolder, name: string): string {
   if (!isPlainName(name) && !isOriginalsName(name)) {
     throw new DamageError(
       `The catalog gives ${dataset.id} a file "${name}", which would lead outside its folder.`,
     );
   }
-  return `${folderOf(dataset)}/${name}`;
+  return name;
 }
 
 export async function* eachEntry<Item extends Entry>(

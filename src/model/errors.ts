@@ -80,10 +80,29 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** By their numbers on Linux, and then on macOS. Node calls each an unknown system error. */
+const UNNAMED_CODES: Readonly<Record<string, string>> = {
+  74: "EBADMSG",
+  116: "ESTALE",
+  117: "EUCLEAN",
+  122: "EDQUOT",
+  69: "EDQUOT",
+  70: "ESTALE",
+  94: "EBADMSG",
+};
+
 /** The `code` of a system, SQLite or PostgreSQL error, or "". */
 export function codeOf(error: unknown): string {
-  const code = (error as { code?: unknown } | null | undefined)?.code;
-  return typeof code === "string" ? code : "";
+  const { code, errno } = (error ?? {}) as { code?: unknown; errno?: unknown };
+  if (typeof code !== "string") {
+    return "";
+  }
+  return (/^unknown/i.test(code) && UNNAMED_CODES[-Number(errno)]) || code;
+}
+
+/** The file system itself has found a file to be corrupt. */
+export function isCorruption(error: unknown): boolean {
+  return ["EBADMSG", "EUCLEAN"].includes(codeOf(error));
 }
 
 const SYSTEM_CAUSES: Readonly<Record<string, string>> = {
@@ -98,6 +117,9 @@ const SYSTEM_CAUSES: Readonly<Record<string, string>> = {
   EMFILE: "this process may not open enough files; raise `ulimit -n`",
   SQLITE_FULL: "the disk is full",
   EDQUOT: "the disk quota is full",
+  EBADMSG: "the file system finds it corrupt",
+  EUCLEAN: "the file system finds it corrupt",
+  ESTALE: "the share no longer knows this mount",
   EFBIG: "the file is too large for this disk",
   ENAMETOOLONG: "the name is too long",
   ECONNREFUSED: "the connection was refused",

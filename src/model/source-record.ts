@@ -47,13 +47,17 @@ export const SOURCE_RECORD = v.object({
   replaces: v.array(v.string()),
   freed: v.optional(v.literal(true)),
   files: v.array(
-    v.tuple([
-      v.string(),
-      COUNT,
-      v.nullable(v.number()),
-      v.nullable(v.number()),
-      v.optional(v.string()),
-    ]),
+    v.pipe(
+      v.tuple([
+        v.string(),
+        COUNT,
+        v.nullable(v.number()),
+        v.nullable(v.number()),
+        v.nullish(v.string()),
+      ]),
+      // JSON would turn an absent last member into null, which release 0.2 wrote and cannot read.
+      v.transform((file) => (typeof file[4] === "string" ? file : file.slice(0, 4))),
+    ),
   ),
   folders: v.array(v.tuple([v.string(), v.number()])),
   probes: v.array(v.tuple([v.string(), v.string()])),

@@ -1,13 +1,18 @@
-/** Where a store was reached. A mirror has the identity of its original, and another place. */
+/** Where a store was reached. A mirror has the identity of its original, and another address. */
 export interface StoreAddress {
   /** A folder's path, or a bucket's address with its endpoint. */
   address: string;
   /** The PC that has the path. Empty for S3. */
   host: string;
-  /** When the identity file was last changed there, which copying does not preserve. */
+  /**
+   * A folder's path on its share or device, and its inode number, by which other PCs know it. Release
+   * 0.2 recorded a time here, which a mirror can have too.
+   */
   stamp: string;
 }
 
 export function isSameAddress(a: StoreAddress, b: StoreAddress): boolean {
-  return a.address === b.address && (a.stamp === b.stamp || a.host === b.host);
+  return (
+    (a.address === b.address && a.host === b.host) || (a.stamp === b.stamp && a.stamp.includes("/"))
+  );
 }

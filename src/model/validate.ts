@@ -92,3 +92,13 @@ export const DERIVATION = v.object({
   method: v.optional(v.string()),
   replaces: v.optional(v.string()),
 });
+
+/** For a record that is about to be written. What could not be read back is refused now. */
+export function checkReadable<Value>(schema: v.GenericSchema, record: Value): Value {
+  validateJson(
+    schema,
+    JSON.stringify(record),
+    (fault) => new Error(`A record could not be read back: ${fault}`),
+  );
+  return record;
+}

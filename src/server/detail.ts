@@ -1,5 +1,5 @@
 // What the page is told of one dataset.
-import { seriesOfSource } from "../catalog/series.ts";
+import { DatasetSource } from "../catalog/source.ts";
 import { acquisitionOf, isSparse } from "../model/dataset.ts";
 import type { Derivation } from "../model/derivation.ts";
 import { messageOf } from "../model/errors.ts";
@@ -69,7 +69,7 @@ export async function detailOf(visitor: Visitor, id: string): Promise<Detail> {
   const { isGuest } = visitor;
   const opened = await visitor.open(id);
   const described = await describe(opened);
-  const family = await seriesOfSource(opened);
+  const family = (await DatasetSource.of(opened)).series;
   const series = family
     .filter((member) => visitor.sees(member.id))
     .map((member) => ({ id: member.id, name: acquisitionOf(member).series?.name }));

@@ -1,5 +1,4 @@
-import { Assembler, seriesOpener } from "../archive/originals/assembler.ts";
-import type { Original } from "../archive/originals/format.ts";
+import type { SourceFiles } from "../archive/originals/source-files.ts";
 import { folded } from "../catalog/search-index.ts";
 import { omeTiffOf } from "../frames/ome-tiff.ts";
 import { isRecipe } from "../model/recipe.ts";
@@ -24,7 +23,7 @@ const MOST_LISTED = 300;
 async function sourceOf(
   visitor: Visitor,
   parameters: QueryParameters,
-): Promise<{ id: string; items: Original[]; assembler: Assembler }> {
+): Promise<SourceFiles & { id: string }> {
   const id = parameters.text("id");
   if (!(await visitor.seesSource(await visitor.open(id)))) {
     throw new HttpError(
@@ -32,12 +31,7 @@ async function sourceOf(
       `The original files hold other series too, which ${visitor.isGuest ? "this link does not open" : "are withdrawn"}.`,
     );
   }
-  const { reader, originals } = await openSource(visitor.vault, id);
-  return {
-    id,
-    items: originals.items,
-    assembler: new Assembler(reader, originals, seriesOpener(visitor.vault, reader.catalog)),
-  };
+  return { id, ...(await openSource(visitor.vault, id)) };
 }
 
 const listing: Route = async (visitor, parameters) => {

@@ -2,7 +2,7 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Catalog } from "../catalog/catalog.ts";
-import { damagedDatasets } from "../catalog/copies.ts";
+import { damagedCopies } from "../catalog/copies.ts";
 import { search } from "../catalog/search.ts";
 import type { Indexed, Listed, SearchIndex } from "../catalog/search-index.ts";
 import { folded, IndexBuilder, indexStamp, LONGEST_HELD_RECORD } from "../catalog/search-index.ts";
@@ -157,13 +157,13 @@ export class Finder {
     const chosen = found.filter((dataset) =>
       FACETS.every((facet) => fits(dataset, facet, wanted[facet])),
     );
-    const damaged = new Set(isGuest ? [] : await damagedDatasets(catalog));
+    const damaged = new Set(isGuest ? [] : (await damagedCopies(catalog)).values());
     const hits = sorted(chosen, wanted)
       .slice(wanted.offset, wanted.offset + PAGE)
       .map(async ({ key, listed }) => ({
         ...listed,
         wells: met?.get(key)?.wells,
-        damaged: damaged.has(listed.id),
+        damaged: damaged.has(key),
         superseded: !isGuest && Boolean(await versions.supersededBy(key)),
       }));
     return {

@@ -4,8 +4,8 @@ import type { Vault } from "../archive/vault.ts";
 import { askCatalog, openDataset } from "../catalog/cached.ts";
 import type { OpenDataset } from "../catalog/datasets.ts";
 import { currentChildren } from "../catalog/derived.ts";
-import { seriesOfSource } from "../catalog/series.ts";
 import { findShare } from "../catalog/shares.ts";
+import { DatasetSource } from "../catalog/source.ts";
 import { hiddenIds } from "../catalog/status.ts";
 import { DatasetView } from "../frames/dataset-view.ts";
 import type { CropSelection } from "../model/selection.ts";
@@ -32,16 +32,14 @@ export class Visitor {
 
   static async member(cache: DatasetCache): Promise<Visitor> {
     // The page and what is cached still work while the catalog is away.
-    const hidden = await askCatalog(cache.vault.catalogs, (catalog) =>
-      catalog.catchUp().then(() => hiddenIds(catalog)),
-    ).catch(() => new Set<string>());
+    const hidden = await askCatalog(cache.vault.catalogs, hiddenIds).catch(() => new Set<string>());
     return new Visitor(cache, hidden);
   }
 
   /** The catalog itself is asked each time, so that a link ends the moment it is revoked. */
   static async guest(cache: DatasetCache, token: string): Promise<Visitor> {
     const catalog = await cache.vault.catalogs.open();
-    await catalog.catchUp();
+
     const link = await findShare(catalog, token);
     if (link?.status !== "active") {
       throw new HttpError(
@@ -94,7 +92,7 @@ export class Visitor {
 
   /** The original files and their metadata hold every series of a source. */
   async seesSource(opened: OpenDataset): Promise<boolean> {
-    return (await seriesOfSource(opened)).every(({ id }) => this.sees(id));
+    return (await DatasetSource.of(opened)).series.every(({ id }) => this.sees(id));
   }
 
   checkMember(): void {

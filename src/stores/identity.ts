@@ -1,13 +1,15 @@
 // A store's identity file, and this PC's memory of which store it saw at which path.
 
+import { randomUUID } from "node:crypto";
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
-import { readFile, stat } from "node:fs/promises";
+import { readFile, realpath, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { OUR_FOLDER } from "../model/dataset.ts";
 import { UnreachableError, VaultError } from "../model/errors.ts";
 import { isObject, textFrom } from "../model/json.ts";
 import { sha256 } from "../system/checksum.ts";
 import { ifAbsent, writeWhole } from "../system/durable.ts";
+import { exists } from "../system/local-file.ts";
 import { Watchdog } from "../system/watchdog.ts";
 
 export const IDENTITY_KEY = `${OUR_FOLDER}/store.json`;
@@ -91,24 +93,39 @@ export class StoreMemory {
   }
 }
 
-/**
- * The known store of which a folder that is new to this PC is a copy, if that is still there. Two
- * paths to one share show one change time, which no copy can have.
- */
+/** A file that is made through one path shows at once through another to the same share, and in no mirror. */
+async function isSameFolder(known: string, other: string): Promise<boolean> {
+  if ((await realpath(known)) === (await realpath(other))) {
+    return true;
+  }
+  const probe = join(OUR_FOLDER, `probe-${randomUUID()}`);
+  try {
+    await writeFile(join(known, probe), "", { flag: "wx" });
+    return await exists(join(other, probe));
+  } catch {
+    // Without the right to write, nothing shows that they are one.
+    return false;
+  } finally {
+    await rm(join(known, probe), { force: true }).catch(() => {});
+  }
+}
+
+/** The known store of which a folder that is new to this PC is a copy, if that is still there. */
 export async function originalOf(
   root: string,
   id: string,
   memory: StoreMemory,
 ): Promise<string | undefined> {
-  const changedAt = async (folder: string): Promise<number> =>
-    (await stat(join(folder, IDENTITY_KEY))).ctimeMs;
-  for (const other of memory.idAt(root) === id ? [] : memory.locationsOf(id)) {
-    const differs = async (): Promise<boolean> =>
-      (await readIdentity(other)) === id && (await changedAt(other)) !== (await changedAt(root));
-    const watchdog = new Watchdog(other, () => new UnreachableError(`${other} does not answer.`));
-    if (await watchdog.watch(differs).catch(() => false)) {
-      return other;
+  let original: string | undefined;
+  for (const known of memory.idAt(root) === id ? [] : memory.locationsOf(id)) {
+    const watchdog = new Watchdog(known, () => new UnreachableError(`${known} does not answer.`));
+    if ((await watchdog.watch(() => readIdentity(known)).catch(() => undefined)) !== id) {
+      continue;
     }
+    if (await watchdog.watch(() => isSameFolder(known, root)).catch(() => false)) {
+      return undefined;
+    }
+    original = known;
   }
-  return undefined;
+  return original;
 }

@@ -1,5 +1,7 @@
 import { DamageError, UnreachableError, VaultError } from "../model/errors.ts";
 import type { StoreAddress } from "../model/store-address.ts";
+import { isSameAddress } from "../model/store-address.ts";
+import type { Footprint } from "../system/disks.ts";
 import type { BatchTarget } from "../system/file-batch.ts";
 import type { ByteRange } from "../system/local-file.ts";
 
@@ -27,11 +29,6 @@ export interface Receipts {
   add(receipt: string): void;
 }
 
-/** Equal for two stores that hold one set of files, however each was reached. */
-export function instanceOf({ kind, identity, id, reachedAt }: Store): string {
-  return `${identity ?? (kind === "s3" ? id.replace(/\?.*/, "") : "")} ${reachedAt.stamp}`;
-}
-
 /**
  * Where bytes live. Keys use `/`. A file is whole or absent at every instant, every call is safe to
  * repeat, and a store that is out of reach throws UnreachableError rather than look empty.
@@ -56,6 +53,8 @@ export interface Store {
    */
   get(key: string, range?: ByteRange, onCached?: () => void): Promise<Buffer | undefined>;
   stat(key: string): Promise<StoredFile | undefined>;
+  /** Where these files and folders really lie. A server does not say. */
+  footprint?(keys: readonly string[], signal: AbortSignal): Promise<Footprint>;
   /** Everything below a folder, in any order. */
   list(folder: string): Promise<StoredFile[]>;
   /** The names of the folders directly in a folder. */
@@ -92,3 +91,21 @@ export class BadSectorError extends DamageError {}
 export class DeniedError extends VaultError {}
 
 export const PART_BYTES = 8 * 2 ** 20;
+
+/**
+ * A fault can arise on the way, so bytes count as damaged only when a second read fails too. `read`
+ * checks them, and throws a DamageError.
+ */
+export function readTwice<T>(read: () => Promise<T>): Promise<T> {
+  return read().catch((error: unknown) =>
+    error instanceof DamageError ? read() : Promise.reject(error),
+  );
+}
+
+/** Whether two addresses may lead to one store. A mirror cannot always be told from its original. */
+export function mayBeOneStore(a: Store, b: Store): boolean {
+  // Without an identity, a bucket has only its name, and a folder the inode number in its stamp.
+  const nameOf = ({ identity, kind, id, reachedAt }: Store): string =>
+    identity ?? (kind === "s3" ? id.replace(/\?.*/, "") : reachedAt.stamp.replace(/.* /, ""));
+  return nameOf(a) === nameOf(b) || isSameAddress(a.reachedAt, b.reachedAt);
+}

@@ -18,6 +18,7 @@ export function storeView(store: Store, changes: Partial<Store>): Store {
     put: store.put.bind(store),
     beginParts: store.beginParts.bind(store),
     stat: store.stat.bind(store),
+    footprint: store.footprint?.bind(store),
     list: store.list.bind(store),
     folders: store.folders.bind(store),
     claim: store.claim.bind(store),
@@ -27,9 +28,4 @@ export function storeView(store: Store, changes: Partial<Store>): Store {
     sweep: store.sweep.bind(store),
     ...changes,
   };
-}
-
-/** A view whose reads go past this PC's cache. `onCached` hears of each that could not. */
-export function uncached(store: Store, onCached: () => void = () => {}): Store {
-  return storeView(store, { get: (key, range) => store.get(key, range, onCached) });
 }

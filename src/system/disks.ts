@@ -1,8 +1,24 @@
-// Which physical disks a path lies on. Two partitions of one disk fail together.
+// Where files really lie: on which disks, and under which name for every PC that mounts them.
 
 import { existsSync, readdirSync, readFileSync, realpathSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
-import { realPath, statPath } from "./raw-names.ts";
+import { stat } from "node:fs/promises";
+import { basename, dirname, join, posix } from "node:path";
+import { forEachConcurrent } from "./concurrency.ts";
+import { ifAbsent } from "./durable.ts";
+import { osPath, realPath } from "./raw-names.ts";
+
+/** Stands among the disks of a FUSE mount, whose program may keep the bytes anywhere. */
+export const FUSE = "fuse";
+
+const MOUNTS = "/proc/self/mountinfo";
+const STATS_AT_ONCE = 64;
+
+export interface Footprint {
+  /** One for each file or folder, whichever link leads to it. */
+  fileIds: Set<string>;
+  /** Two footprints are on one disk if they have one of these in common. */
+  disks: Set<string>;
+}
 
 function read(path: string): string[] {
   try {
@@ -30,19 +46,22 @@ function unescaped(field: string): string {
 
 interface MountLine {
   numbers: string;
+  root: string;
   point: string;
+  type: string;
   source: string;
   options: string;
 }
 
 function mountOf(path: string): MountLine | undefined {
-  const mounts = readFileSync("/proc/self/mountinfo", "utf8")
+  const mounts = (existsSync(MOUNTS) ? readFileSync(MOUNTS, "utf8") : "")
     .split("\n")
     .filter(Boolean)
     .map((line) => {
       const fields = line.split(" ").map(unescaped);
-      const [source = "", options = ""] = fields.slice(fields.indexOf("-") + 2);
-      return { numbers: fields[2] ?? "", point: fields[4] ?? "", source, options };
+      const [, , numbers = "", root = "", point = ""] = fields;
+      const [type = "", source = "", options = ""] = fields.slice(fields.indexOf("-") + 1);
+      return { numbers, root, point, type, source, options };
     });
   // Of two mounts at one point, the later hides the earlier.
   return mounts
@@ -56,7 +75,10 @@ function linuxDisks(path: string, depth = 0): string[] {
   if (!mount || depth > 8) {
     return [];
   }
-  const { numbers, source, options } = mount;
+  return [...(/^(fuse|virtiofs)/.test(mount.type) ? [FUSE] : []), ...disksOfMount(mount, depth)];
+}
+
+function disksOfMount({ numbers, point, source, options }: MountLine, depth: number): string[] {
   // btrfs has numbers of its own. An overlay and some FUSE mounts only show another folder.
   const device =
     source.startsWith("/dev/") && existsSync(source)
@@ -70,18 +92,45 @@ function linuxDisks(path: string, depth = 0): string[] {
       : disksBelow(block);
   }
   const shown = /(?:^|,)upperdir=([^,]+)/.exec(options)?.[1] ?? source;
-  if (/^\/(?!\/|dev\/)/.test(shown) && existsSync(shown) && shown !== mount.point) {
+  if (/^\/(?!\/|dev\/)/.test(shown) && existsSync(shown) && shown !== point) {
     return linuxDisks(shown, depth + 1);
   }
   return [];
 }
 
-/** Two paths are on one disk if they have one of these names in common. Only Linux tells more than the volume. */
-export function disksOf(path: string): string[] {
-  const volume = `volume ${statPath(path).dev}`;
-  try {
-    return [volume, ...(process.platform === "linux" ? linuxDisks(path) : [])];
-  } catch {
-    return [volume];
+/** Only Linux tells more than the volume, such as that two partitions are one disk. */
+function disksOf(path: string): string[] {
+  return process.platform === "linux" ? linuxDisks(path) : [];
+}
+
+/** Links are followed, and paths that do not exist are left out. */
+export async function footprintOf(
+  paths: Iterable<string>,
+  signal: AbortSignal,
+): Promise<Footprint> {
+  const { fileIds, disks }: Footprint = { fileIds: new Set(), disks: new Set() };
+  await forEachConcurrent(paths, STATS_AT_ONCE, signal, async (path) => {
+    const stats = await stat(osPath(path), { bigint: true }).catch(ifAbsent);
+    if (!stats) {
+      return;
+    }
+    // Some shares number no file.
+    fileIds.add(stats.ino ? `${stats.dev} ${stats.ino}` : realPath(path));
+    const volume = `volume ${stats.dev}`;
+    for (const disk of disks.has(volume) ? [] : [volume, ...disksOf(path)]) {
+      disks.add(disk);
+    }
+  });
+  return { fileIds, disks };
+}
+
+/** A folder's path from its share or its device on, wherever that is mounted. */
+export function mountedPath(realFolder: string): string {
+  const mount = process.platform === "linux" ? mountOf(realFolder) : undefined;
+  if (!mount) {
+    return posix.normalize(realFolder.replaceAll("\\", "/"));
   }
+  // SMB mounts a snapshot under the name of the share itself.
+  const snapshot = /\bsnapshot=[^,]*/.exec(mount.options)?.[0] ?? "";
+  return posix.join(mount.source, snapshot, mount.root, realFolder.slice(mount.point.length));
 }

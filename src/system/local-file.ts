@@ -1,5 +1,6 @@
 import { statSync } from "node:fs";
 import { access, open, stat } from "node:fs/promises";
+import { isCorruption } from "../model/errors.ts";
 import { ifAbsent } from "./durable.ts";
 import { osPath } from "./raw-names.ts";
 
@@ -28,14 +29,23 @@ export async function readLocal(path: string, range?: ByteRange, into?: Buffer):
   }
 }
 
+/** A corrupt file is left out of a listing, so that the others are still checked. */
+function ifAbsentOrCorrupt(error: unknown): undefined {
+  return isCorruption(error) ? undefined : ifAbsent(error);
+}
+
 /**
  * -1 for what is no file. Synchronous, because Node's thread pool makes a large listing five times
  * as slow.
  */
 export function fileSizes(folder: string, names: readonly string[]): number[] {
   return names.map((name) => {
-    const stats = statSync(`${folder}/${name}`, { throwIfNoEntry: false });
-    return stats?.isFile() ? stats.size : -1;
+    try {
+      const stats = statSync(`${folder}/${name}`);
+      return stats.isFile() ? stats.size : -1;
+    } catch (error) {
+      return ifAbsentOrCorrupt(error) ?? -1;
+    }
   });
 }
 
@@ -43,7 +53,7 @@ export function fileSizes(folder: string, names: readonly string[]): number[] {
 export function fileSizesAsync(folder: string, names: readonly string[]): Promise<number[]> {
   return Promise.all(
     names.map(async (name) => {
-      const stats = await stat(`${folder}/${name}`).catch(ifAbsent);
+      const stats = await stat(`${folder}/${name}`).catch(ifAbsentOrCorrupt);
       return stats?.isFile() ? stats.size : -1;
     }),
   );

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import Database from "better-sqlite3";
-import { encodeRecord } from "../../src/archive/record.ts";
+import { encodeRecord } from "../../src/archive/records/record.ts";
 import { Journal } from "../../src/journal/journal.ts";
 import { tasks } from "../../src/workers/tasks.ts";
 import { grid, hashOf, nameOf, page, tiffBytes } from "../support/images.ts";

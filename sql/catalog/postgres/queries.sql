@@ -56,3 +56,6 @@ select count(*) as busy from pg_stat_activity where application_name = $1 and st
 
 -- name: mayChange
 select has_table_privilege($1, $2) and current_setting('transaction_read_only') = 'off' as allowed
+
+-- name: gather
+json_agg

@@ -36,3 +36,6 @@ select id from family
 
 -- name: mayChange
 select $1 is not null and $2 is not null as allowed
+
+-- name: gather
+json_group_array

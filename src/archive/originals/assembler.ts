@@ -2,12 +2,10 @@
 
 import { promisify } from "node:util";
 import { gunzip } from "node:zlib";
-import type { Catalog } from "../../catalog/catalog.ts";
-import { requireDataset } from "../../catalog/datasets.ts";
 import { extendCrc, joinCrcs } from "../../formats/crc.ts";
 import { renderRange } from "../../formats/pixel-range.ts";
 import type { FrameEntry } from "../../model/dataset.ts";
-import { eachEntry, keyOf } from "../../model/dataset.ts";
+import { eachEntry } from "../../model/dataset.ts";
 import { DamageError, FormatError } from "../../model/errors.ts";
 import type { Image } from "../../model/frame.ts";
 import type { Recipe, RecipeRange, Segment } from "../../model/recipe.ts";
@@ -16,9 +14,8 @@ import { PART_BYTES } from "../../stores/store.ts";
 import { mapInOrder } from "../../system/concurrency.ts";
 import { sharedCache } from "../../system/shared-cache.ts";
 import type { Readable } from "../large-file.ts";
-import { partsOf, storedFile } from "../large-file.ts";
-import { DatasetReader, frameShape } from "../reader.ts";
-import type { ArchiveAccess } from "../store-registry.ts";
+import { partsOf } from "../large-file.ts";
+import { type DatasetReader, frameShape } from "../reader.ts";
 import type { OriginalsHead } from "./format.ts";
 import { partEntry } from "./format.ts";
 import type { Originals } from "./originals.ts";
@@ -28,11 +25,6 @@ const CACHED_PACKS = 6;
 
 /** Opens a reader for another series of the same source. */
 export type OpenSeries = (id: string) => Promise<DatasetReader>;
-
-export function seriesOpener(archive: ArchiveAccess, catalog: Catalog): OpenSeries {
-  return async (id) =>
-    DatasetReader.open(archive, { catalog, dataset: await requireDataset(catalog, id) });
-}
 
 interface Chunk {
   bytes: Buffer;
@@ -209,15 +201,17 @@ export class Assembler {
     }
     // Nothing but that checksum covers a part of a stored file, so the whole of `use` is tried on
     // each copy.
-    return this.#reader.fromAnyCopy(recipe.name, (store) => {
-      const stored = storedFile(store, keyOf(this.#reader.dataset, within.file), size);
+    const useMember = (stored: Readable): Promise<T> => {
       const member: Readable = {
         size,
         read: ({ start, length }, into) =>
           stored.read({ start: start + within.offset, length }, into),
       };
       return use((from) => partsOf(member, from));
-    });
+    };
+    return this.#reader.fromAnyCopy(recipe.name, (copy) =>
+      copy.useFile(within.file, useMember, within.offset + size),
+    );
   }
 
   /** A file's CRC-32, where the caller has that of some ranges already. */

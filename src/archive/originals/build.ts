@@ -14,10 +14,10 @@ import { pathOfItem } from "../../sources/originals/items.ts";
 import { sha256 } from "../../system/checksum.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import type { Runtime } from "../../workers/runtime.ts";
-import { encodeRecord } from "../record.ts";
+import { encodeRecord } from "../records/record.ts";
 import { sourceChecksum, sourceCrcs } from "../source-content.ts";
 import type { Original, OriginalsHead, Part } from "./format.ts";
-import { ORIGINALS_VERSION } from "./format.ts";
+import { HEAD, ORIGINALS_VERSION } from "./format.ts";
 
 const PAGE_CHARACTERS = 4 * 2 ** 20;
 const PACK_CONCURRENCY = 4;
@@ -236,5 +236,5 @@ export async function buildOriginals(
     recipes: await writePages(originals(), sink),
     packs: packs.map(({ name, size, sha256: checksum }) => ({ name, size, sha256: checksum })),
   };
-  return encodeRecord(head);
+  return encodeRecord(HEAD, head);
 }

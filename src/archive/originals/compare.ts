@@ -2,16 +2,16 @@
 
 import { open } from "node:fs/promises";
 import { DamageError } from "../../model/errors.ts";
+import type { SourceItems } from "../../model/plan.ts";
 import type { Recipe } from "../../model/recipe.ts";
 import { isRecipe } from "../../model/recipe.ts";
 import { unreadable } from "../../sources/file-tree.ts";
+import { pathOfItem } from "../../sources/originals/items.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { osPath } from "../../system/raw-names.ts";
-import type { DatasetReader } from "../reader.ts";
-import type { OpenSeries } from "./assembler.ts";
-import { Assembler, seriesOpener } from "./assembler.ts";
+import type { Assembler } from "./assembler.ts";
 import { FileChecksum } from "./file-checksum.ts";
-import type { Originals } from "./originals.ts";
+import type { SourceFiles } from "./source-files.ts";
 
 const FILES_AT_ONCE = 4;
 
@@ -23,14 +23,15 @@ export interface FilePair {
 
 /** Gives the paths of those that the originals lack, or have with other bytes. */
 export async function differingFiles(
-  reader: DatasetReader,
-  originals: Originals,
+  files: SourceFiles | undefined,
   pairs: readonly FilePair[],
-  openSeries: OpenSeries = seriesOpener(reader.archive, reader.catalog),
 ): Promise<string[]> {
-  const { archive, dataset } = reader;
-  const assembler = new Assembler(reader, originals, openSeries);
-  const recipes = new Map(originals.items.filter(isRecipe).map((recipe) => [recipe.name, recipe]));
+  if (!files) {
+    return pairs.map(({ path }) => path).sort();
+  }
+  const { items, assembler } = files;
+  const { archive, dataset } = files.reader;
+  const recipes = new Map(items.filter(isRecipe).map((recipe) => [recipe.name, recipe]));
   const bytes = pairs.reduce((sum, { stored }) => sum + (recipes.get(stored)?.size ?? 0), 0);
   const meter = archive.meter("compare", dataset.id, { files: pairs.length, bytes });
   const differing: string[] = [];
@@ -84,4 +85,11 @@ async function isSameFile(
   } finally {
     await file.close();
   }
+}
+
+/** A source's files, under the names that an upload gives them. */
+export function filePairs(source: SourceItems): FilePair[] {
+  return source.items
+    .filter(({ kind }) => kind === "file")
+    .map((item) => ({ path: pathOfItem(source, item), stored: item.name }));
 }

@@ -3,7 +3,7 @@
 
 import * as v from "valibot";
 import type { Dataset, FileEntry } from "../../model/dataset.ts";
-import { isPlainName, keyOf, ORIGINALS_FOLDER, ORIGINALS_HEAD } from "../../model/dataset.ts";
+import { isPlainName, ORIGINALS_FOLDER, ORIGINALS_HEAD, tokenOf } from "../../model/dataset.ts";
 import { DamageError, VaultError } from "../../model/errors.ts";
 import { isObject } from "../../model/json.ts";
 import type { OriginalFolder, Recipe } from "../../model/recipe.ts";
@@ -15,10 +15,9 @@ import {
   validate,
   validateJson,
 } from "../../model/validate.ts";
-import type { Store } from "../../stores/store.ts";
 import { sha256 } from "../../system/checksum.ts";
-import { tokenOf } from "../manifest.ts";
-import { decodeRecord } from "../record.ts";
+import type { DatasetCopy } from "../copy/dataset-copy.ts";
+import { decodeRecord } from "../records/record.ts";
 
 /** Earlier releases refuse a record whose `format` is new, so these carry a number of their own. */
 export const ORIGINALS_VERSION = 1;
@@ -29,7 +28,7 @@ const PART = v.object({
   sha256: v.string(),
 });
 
-const HEAD = v.object({
+export const HEAD = v.object({
   version: v.literal(ORIGINALS_VERSION),
   token: v.string(),
   /** How many bytes each pack but the last holds before compression. */
@@ -119,17 +118,13 @@ export function parseRecipes(text: string, where: string): Original[] {
     });
 }
 
-/** The files of the originals that a store itself has for a dataset, whatever the catalog knows. */
-export async function storedOriginals(
-  store: Store,
+/** The entries of the originals that a copy itself has for a dataset, whatever the catalog knows. */
+export function storedOriginals(
+  copy: DatasetCopy,
   dataset: Dataset,
 ): Promise<FileEntry[] | undefined> {
-  const key = keyOf(dataset, ORIGINALS_HEAD);
-  // A second read tells a fault on the way from one in the store.
-  let bytes = await store.get(key);
-  if (bytes && !decodeRecord(bytes)) {
-    bytes = await store.get(key);
-  }
-  const parsed = bytes && parseHead(bytes, `${key} in ${store.location}`);
-  return parsed?.head.token === tokenOf(dataset) ? parsed.entries : undefined;
+  return copy.readParsed(ORIGINALS_HEAD, (bytes) => {
+    const parsed = bytes && parseHead(bytes, copy.label(ORIGINALS_HEAD));
+    return parsed?.head.token === tokenOf(dataset) ? parsed.entries : undefined;
+  });
 }

@@ -4,9 +4,10 @@ import { promisify } from "node:util";
 import { gunzip } from "node:zlib";
 import { recordedOriginals } from "../../catalog/originals.ts";
 import type { FileEntry } from "../../model/dataset.ts";
-import { keyOf, ORIGINALS_HEAD } from "../../model/dataset.ts";
+import { ORIGINALS_HEAD } from "../../model/dataset.ts";
 import { DamageError } from "../../model/errors.ts";
 import type { Recipe } from "../../model/recipe.ts";
+import { BadEntryError } from "../copy/dataset-copy.ts";
 import type { DatasetReader } from "../reader.ts";
 import type { Original, OriginalsHead } from "./format.ts";
 import { parseHead, parseRecipes, partEntry, storedOriginals } from "./format.ts";
@@ -29,10 +30,10 @@ export async function findOriginals(reader: DatasetReader): Promise<FileEntry[] 
   if (entries.length > 0) {
     return entries;
   }
-  return reader.fromAnyCopy(ORIGINALS_HEAD, async (store) => {
-    const stored = await storedOriginals(store, dataset);
+  return reader.fromAnyCopy(ORIGINALS_HEAD, async (copy) => {
+    const stored = await storedOriginals(copy, dataset);
     if (!stored && acquisition.originals) {
-      throw new DamageError(`${keyOf(dataset, ORIGINALS_HEAD)} in ${store.location} is missing.`);
+      throw new BadEntryError(copy.label(ORIGINALS_HEAD));
     }
     return stored;
   });
@@ -59,33 +60,35 @@ async function ownOriginal(
   reader: DatasetReader,
   entry: FileEntry,
 ): Promise<Originals | undefined> {
-  const key = keyOf(reader.dataset, entry.file_name);
-  const recipe = await reader.fromAnyCopy(
-    entry.file_name,
-    async (store, place): Promise<Recipe> => {
-      const known = await reader.entryIn(place, entry);
-      const size = known.size ?? (await store.stat(key))?.size;
-      if (size === undefined) {
-        throw new DamageError(`${key} in ${store.location} is missing.`);
-      }
-      const within = { file: entry.file_name, offset: 0 };
-      return {
-        kind: "file",
-        name: entry.file_name,
-        mtime_ms: Number.NaN,
-        size,
-        sha256: known.sha256 ?? known.file_sha256 ?? undefined,
-        ranges: [],
-        kept_at: 0,
-        within,
-      };
-    },
-  );
+  const recipe = await reader.fromAnyCopy(entry.file_name, async (copy): Promise<Recipe> => {
+    const known = await reader.entryIn(copy, entry);
+    const size = known.size ?? (await copy.find(entry.file_name))?.size;
+    if (size === undefined) {
+      throw new BadEntryError(copy.label(entry.file_name));
+    }
+    const within = { file: entry.file_name, offset: 0 };
+    return {
+      kind: "file",
+      name: entry.file_name,
+      mtime_ms: Number.NaN,
+      size,
+      sha256: known.sha256 ?? known.file_sha256 ?? undefined,
+      ranges: [],
+      kept_at: 0,
+      within,
+    };
+  });
   return recipe.sha256 === undefined ? undefined : { items: [recipe] };
 }
 
-/** Undefined for a dataset of which only the pixels are held. */
-export async function openOriginals(reader: DatasetReader): Promise<Originals | undefined> {
+/**
+ * Undefined for a dataset of which only the pixels are held. Unless it is `strict`, a plain file
+ * whose recipes are lost stands for itself.
+ */
+export async function openOriginals(
+  reader: DatasetReader,
+  { strict = false } = {},
+): Promise<Originals | undefined> {
   const { archive, dataset } = reader;
   const [file] = dataset.files;
   try {
@@ -94,7 +97,7 @@ export async function openOriginals(reader: DatasetReader): Promise<Originals | 
       return await readOriginals((entry) => reader.file(entry), entries, dataset.id);
     }
   } catch (error) {
-    if (!file || !(error instanceof DamageError)) {
+    if (strict || !file || !(error instanceof DamageError)) {
       throw error;
     }
     archive.warn(

@@ -2,6 +2,7 @@
 
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
+import { isDeepStrictEqual } from "node:util";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import type { CatalogedSourceRecord } from "../../catalog/source-records.ts";
@@ -87,9 +88,13 @@ function isKnown(
   around: readonly CatalogedSourceRecord[],
 ): boolean {
   const newest = newestFiles(around);
-  return sourceRecord.files.every((file) => {
-    const known = newest.get(keyOfName(sourceRecord, file[0]));
-    return known?.sourceRecord.key === key && [1, 2, 3].every((at) => known.file[at] === file[at]);
+  return sourceRecord.files.every(([name, ...state]) => {
+    const known = newest.get(keyOfName(sourceRecord, name));
+    // The size and both times.
+    return (
+      known?.sourceRecord.key === key &&
+      isDeepStrictEqual(known.file.slice(1, 4), state.slice(0, 3))
+    );
   });
 }
 
@@ -105,7 +110,7 @@ export interface RecordOptions extends JobDestination {
 }
 
 export async function recordSource(
-  access: Pick<Vault, "stores" | "catalogs">,
+  vault: Vault,
   opened: OpenDataset,
   draft: SourceRecordDraft,
   options: RecordOptions,
@@ -129,12 +134,12 @@ export async function recordSource(
       checkNotWithdrawn(opened, session),
     );
   }
-  await syncRecords(access, opened, options);
+  await syncRecords(vault, opened, options);
 }
 
 /** Records that these files of a source record are about to be deleted. */
 export async function recordFreedFiles(
-  access: Pick<Vault, "stores" | "catalogs">,
+  vault: Vault,
   opened: OpenDataset,
   { host, path, base, whole, folders }: SourceRecord,
   files: RecordedFile[],
@@ -157,5 +162,5 @@ export async function recordFreedFiles(
   await addSourceRecord(catalog, dataset, sourceRecord, (session) =>
     checkNotWithdrawn(opened, session),
   );
-  await syncRecords(access, opened);
+  await syncRecords(vault, opened);
 }

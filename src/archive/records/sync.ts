@@ -1,23 +1,22 @@
-// Changing a dataset's notes, and saving them beside each of its copies.
+// Carrying a change to a dataset from the catalog to each of its copies.
 
 import { randomUUID } from "node:crypto";
 import { hostname, userInfo } from "node:os";
 import { updateCache } from "../../catalog/cached.ts";
-import { copiesOf } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
 import { revise } from "../../catalog/notes.ts";
 import type { Job } from "../../journal/job.ts";
-import { folderOf } from "../../model/dataset.ts";
 import type { CatalogAddress } from "../../model/destination.ts";
 import { messageOf, UnreachableError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import type { Change, Notes } from "../../model/notes.ts";
 import type { Store } from "../../stores/store.ts";
-import { isCopyIn, recorded, unrecorded } from "../copy-locations.ts";
-import { hasHistory, storeHistory } from "../history.ts";
-import type { StoreRegistry } from "../store-registry.ts";
+import { DatasetCopy } from "../copy/dataset-copy.ts";
+import { isCopyIn, locateCopies } from "../copy/locate.ts";
+import type { ArchiveAccess } from "../store-registry.ts";
 import type { Vault } from "../vault.ts";
+import { hasRecords, saveRecords } from "./life-cycle.ts";
 
 export interface SaveResult {
   id: string;
@@ -42,37 +41,33 @@ export function author(): string {
 }
 
 interface SaveOptions {
-  afterwards?(store: Store): Promise<void>;
+  afterwards?(copy: DatasetCopy): Promise<void>;
   /** A store that is open for writing already, perhaps with a job's own settings. */
   atHand?: Store;
 }
 
 /** Writes into each copy what the catalog has heard of the dataset since its commit. */
 export async function saveToCopies(
-  stores: StoreRegistry,
+  archive: ArchiveAccess,
   opened: OpenDataset,
   { afterwards, atHand }: SaveOptions = {},
 ): Promise<SaveResult[]> {
-  const { catalog, dataset } = opened;
-  const copies = await copiesOf(catalog, dataset);
-  const places =
-    copies.length > 0 ? copies.map((copy) => recorded(stores, copy)) : [unrecorded(stores)];
+  const { dataset } = opened;
   const saved: SaveResult[] = [];
-  for (const address of (await hasHistory(opened)) ? places : []) {
-    const result: SaveResult = { id: dataset.id, store: address.location, revisions: 0 };
+  for (const { row, location, open } of (await hasRecords(opened))
+    ? await locateCopies(archive, opened)
+    : []) {
+    const result: SaveResult = { id: dataset.id, store: location, revisions: 0 };
     try {
-      const folder = folderOf(dataset);
-      if (!address.copy && (await (await address.open()).list(folder)).length === 0) {
+      if (!row && (await (await open()).list()).objects.length === 0) {
         throw new UnreachableError(
-          `${address.location} does not hold ${dataset.id}. Name its store with --store.`,
+          `${location} does not hold ${dataset.id}. Name its store with --store.`,
         );
       }
-      const store =
-        atHand && address.copy && isCopyIn(atHand, address.copy)
-          ? atHand
-          : await address.open(true);
-      result.revisions = await storeHistory(opened, store);
-      await afterwards?.(store);
+      const isAtHand = atHand && row && isCopyIn(atHand, row);
+      const copy = isAtHand ? new DatasetCopy(archive, atHand, dataset, row) : await open(true);
+      result.revisions = await saveRecords(opened, copy);
+      await afterwards?.(copy);
     } catch (error) {
       result.error = failureOf(error);
     }
@@ -89,36 +84,32 @@ export interface JobDestination {
 
 /** Carries a change from the catalog into the copies and the cache. A failure is only a warning. */
 export async function syncRecords(
-  { stores, catalogs }: Pick<Vault, "stores" | "catalogs">,
+  vault: Vault,
   opened: OpenDataset,
   { address, atHand }: JobDestination = {},
 ): Promise<void> {
   const later = "`framevault meta sync` saves it there later.";
   try {
-    for (const { store, error } of await saveToCopies(stores, opened, { atHand })) {
+    for (const { store, error } of await saveToCopies(vault, opened, { atHand })) {
       if (error) {
-        catalogs.warn(
-          `The change is in the catalog, but not in ${store}: ${error.message} ${later}`,
-        );
+        vault.warn(`The change is in the catalog, but not in ${store}: ${error.message} ${later}`);
       }
     }
   } catch (error) {
-    catalogs.warn(
-      `The change is in the catalog, but not in the store: ${messageOf(error)} ${later}`,
-    );
+    vault.warn(`The change is in the catalog, but not in the store: ${messageOf(error)} ${later}`);
   }
-  await updateCache(catalogs, opened.catalog, opened.dataset.id, { frames: false, address });
+  await updateCache(vault.catalogs, opened.catalog, opened.dataset.id, { frames: false, address });
 }
 
 /** All of the changes are made or none. Those of a `job` are made once, however often it is resumed. */
 export async function changeNotes(
-  access: Pick<Vault, "stores" | "catalogs">,
+  vault: Vault,
   opened: OpenDataset,
   decide: (notes: Notes) => Change[],
   job?: Job,
 ): Promise<Change[]> {
   const stamp = { id: job?.token ?? randomUUID(), by: author() };
   const changes = await revise(opened.catalog, opened.dataset, stamp, decide);
-  await syncRecords(access, opened, { address: job?.destination.catalog });
+  await syncRecords(vault, opened, { address: job?.destination.catalog });
   return changes;
 }

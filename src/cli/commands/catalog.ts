@@ -137,7 +137,7 @@ const retire = defineCommand({
   usage: "catalog retire <location> [ids..]",
   summary: "Stop checking and reading the copies in a store that is gone",
   options: {
-    force: flag("Even where it has a dataset's only copy"),
+    force: flag("Even where it has a dataset's only sound copy"),
     ...FILTERS,
     ...ADDRESSES,
   },
@@ -149,14 +149,21 @@ const retire = defineCommand({
   ],
   async run(args, session) {
     const where = args.location;
-    const datasets = await (await import("../../operations/catalog/retire.ts")).retire(
+    const { datasets, moved } = await (await import("../../operations/catalog/retire.ts")).retire(
       await session.vault(),
       where,
       datasetsOf(args),
       args.force,
     );
-    session.out.done(`${count(datasets.length, "copy", "copies")} in ${where} retired.`);
-    return { json: { datasets } };
+    for (const [store, { length }] of Map.groupBy(moved, ({ store }) => store)) {
+      session.out.done(
+        `The store has moved, so ${count(length, "copy", "copies")} in ${where} ${length === 1 ? "is" : "are"} now recorded in ${store}.`,
+      );
+    }
+    if (datasets.length > 0) {
+      session.out.done(`${count(datasets.length, "copy", "copies")} in ${where} retired.`);
+    }
+    return { json: { datasets, moved } };
   },
 });
 

@@ -3,7 +3,7 @@ import { parseDuration } from "../../model/time.ts";
 import type { Amount } from "../../operations/free/candidates.ts";
 import { byteSize, count } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
-import { flag, integer, parsed } from "../options.ts";
+import { flag, integer, list, parsed } from "../options.ts";
 import { ADDRESSES, TRANSFER } from "../shared-options.ts";
 import { TREE, treeOptionsOf } from "./ingest.ts";
 
@@ -28,6 +28,7 @@ export const freeCommand = defineCommand({
       99,
     ),
     "same-disk": flag("Even if all of them lie on the same disk as the files"),
+    "other-disk": list("A store on a FUSE mount that is known to keep its bytes on another disk"),
     ...TREE,
     ...ADDRESSES,
     ...TRANSFER,
@@ -46,6 +47,7 @@ export const freeCommand = defineCommand({
       olderThanMs: args["older-than"] ?? parseDuration(DEFAULTS.olderThan, "--older-than"),
       copies: args.copies ?? DEFAULTS.copies,
       sameDisk: args["same-disk"],
+      otherDisks: args["other-disk"],
       onFreeable: (freeable) =>
         out.done(
           `${args.delete ? "Deleted" : "May go"}: ${describeAmount(freeable)}, given back as ${freeable.id} by ${freeable.stores.join(" and ")}`,

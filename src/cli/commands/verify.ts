@@ -62,7 +62,10 @@ function printCopy(
         set_aside && `the old bytes are in ${set_aside}`,
       ];
       const hint =
-        kind === "unsaved" && !repaired_from && "`framevault meta sync` saves this change";
+        kind === "unsaved" &&
+        !repaired_from &&
+        !detail &&
+        "`framevault meta sync` saves this change";
       out.line(
         `  ${kind} ${[file, [detail, hint, ...cure].filter(Boolean).join("; ")].filter(Boolean).join(": ")}`,
       );

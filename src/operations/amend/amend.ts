@@ -1,7 +1,8 @@
 // Correcting a dataset's description, and withdrawing it.
 
 import { isDeepStrictEqual } from "node:util";
-import { removeOldDescriptions } from "../../archive/history.ts";
+import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
+import { removeOldDescriptions } from "../../archive/records/life-cycle.ts";
 import type { SaveResult } from "../../archive/records/sync.ts";
 import { author, openToChange, saveToCopies } from "../../archive/records/sync.ts";
 import type { Vault } from "../../archive/vault.ts";
@@ -9,16 +10,14 @@ import { updateCache } from "../../catalog/cached.ts";
 import type { CatalogedDataset, OpenDataset } from "../../catalog/datasets.ts";
 import { findDataset, requireDataset } from "../../catalog/datasets.ts";
 import { warnOfDerived } from "../../catalog/find-derived.ts";
-import { datasetsOfSource } from "../../catalog/series.ts";
+import { DatasetSource } from "../../catalog/source.ts";
 import { saveStatus, statusOfDataset } from "../../catalog/status.ts";
 import { checkNotPurged } from "../../catalog/tombstones.ts";
-import { folderOf } from "../../model/dataset.ts";
 import { InputError, VaultError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import { worstOf } from "../../model/failure.ts";
 import { storableText } from "../../model/json.ts";
 import type { DatasetStatus, Stamped } from "../../model/status.ts";
-import type { Store } from "../../stores/store.ts";
 import { someOf } from "../../text/words.ts";
 import { duplicatesOf, warnOfVersions } from "./relatives.ts";
 
@@ -36,11 +35,11 @@ async function amend(
   vault: Vault,
   { catalog, dataset: { id } }: OpenDataset,
   amendment: (stamp: Stamped, current: DatasetStatus) => Amendment,
-  afterwards?: (store: Store) => Promise<void>,
+  afterwards?: (copy: DatasetCopy) => Promise<void>,
 ): Promise<AmendResult> {
   await catalog.require("history");
   const stamp = { at: await catalog.now(), by: author() };
-  const status = await catalog.driver.transaction(id, async (session) => {
+  const status = await catalog.transaction(id, async (session) => {
     await checkNotPurged(catalog, id, session);
     const dataset = (await findDataset(catalog, id, session)) as CatalogedDataset;
     const { description, microscope } = dataset;
@@ -56,7 +55,7 @@ async function amend(
   });
   await updateCache(vault.catalogs, catalog, id, { frames: false });
   const opened = { catalog, dataset: await requireDataset(catalog, id) };
-  const copies = await saveToCopies(vault.stores, opened, { afterwards });
+  const copies = await saveToCopies(vault, opened, { afterwards });
   const failure = worstOf(copies);
   const { description, microscope, withdrawn } = status;
   return {
@@ -78,8 +77,8 @@ async function seriesToAmend(
   opened: OpenDataset,
   allSeries: boolean,
   verb?: string,
-): Promise<CatalogedDataset[]> {
-  const family = await datasetsOfSource(opened);
+): Promise<readonly CatalogedDataset[]> {
+  const family = (await DatasetSource.of(opened)).datasets;
   if (family.length > 1 && !allSeries && verb) {
     vault.warn(
       `${opened.dataset.id} is one of ${family.length} series of its source. --all-series ${verb} them all.`,
@@ -126,7 +125,7 @@ export async function edit(
         vault,
         { ...opened, dataset },
         () => Object.fromEntries(changes),
-        (store) => removeOldDescriptions(store, folderOf(dataset)),
+        removeOldDescriptions,
       ),
     );
   }

@@ -1,27 +1,31 @@
 // Finding the folders that a purge has to empty, and emptying them.
 
-import { claimKey, readClaim } from "../../archive/claim.ts";
-import { recorded } from "../../archive/copy-locations.ts";
-import { tombstoneKey, writeTombstone } from "../../archive/history.ts";
-import { manifestKey } from "../../archive/manifest.ts";
+import { existsSync } from "node:fs";
+import { assessCopies } from "../../archive/assess/assess-copies.ts";
+import { CLAIM_NAME, readClaim } from "../../archive/claim.ts";
+import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
+import { recorded, unrecorded } from "../../archive/copy/locate.ts";
+import { MANIFEST_NAME } from "../../archive/manifest.ts";
+import { saveKinds } from "../../archive/records/life-cycle.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { copiesOf } from "../../catalog/copies.ts";
+import { copiesOf, retiredLocations } from "../../catalog/copies.ts";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
+import { folderSharers } from "../../catalog/erase.ts";
+import { TOMBSTONE_NAME, TOMBSTONES } from "../../catalog/records.ts";
 import { findTombstone } from "../../catalog/tombstones.ts";
 import { folderOf, OUR_FOLDER } from "../../model/dataset.ts";
 import { InputError, messageOf, VaultError } from "../../model/errors.ts";
 import type { Tombstone } from "../../model/status.ts";
-import type { Store } from "../../stores/store.ts";
-import { instanceOf } from "../../stores/store.ts";
-import { forEachConcurrent } from "../../system/concurrency.ts";
+import { isSameAddress } from "../../model/store-address.ts";
+import { isS3 } from "../../model/store-location.ts";
 
 export type PurgedDataset = Pick<Tombstone, "id" | "storage_dir" | "token">;
 
 /** The catalog is shared, and a folder that it names by mistake may hold far more than this dataset. */
 export async function checkOwnFolder(catalog: Catalog, purged: PurgedDataset): Promise<void> {
   const folder = folderOf(purged);
-  const sharers = await catalog.run<{ id: string }>("folderSharers", [purged.id, folder]);
+  const sharers = await folderSharers(catalog, purged.id, folder);
   if (sharers.length > 0 || !folder.endsWith(`/${purged.id}`)) {
     throw new VaultError(
       `The folder ${folder} of ${purged.id} may hold other datasets' files too, so nothing is erased.`,
@@ -30,43 +34,49 @@ export async function checkOwnFolder(catalog: Catalog, purged: PurgedDataset): P
 }
 
 /** For a store in which no copy is recorded. imagingDB left no claims. */
-async function holds(store: Store, purged: PurgedDataset): Promise<boolean> {
-  const folder = folderOf(purged);
-  const token = (await readClaim(store, folder))?.token;
+async function holds(copy: DatasetCopy, purged: PurgedDataset): Promise<boolean> {
+  const token = (await readClaim(copy))?.token;
   return token === undefined
-    ? purged.token.startsWith("imagingdb ") && (await store.list(folder)).length > 0
+    ? purged.token.startsWith("imagingdb ") && (await copy.list()).objects.length > 0
     : token === purged.token;
 }
 
 /** Throws if a recorded copy is out of reach, or may not be changed. */
-export async function storesToErase(
-  { stores, warn }: ArchiveAccess,
+export async function copiesToErase(
+  archive: ArchiveAccess,
   catalog: Catalog,
   purged: PurgedDataset,
   dataset: CatalogedDataset | undefined,
-): Promise<Store[]> {
-  const folder = folderOf(purged);
-  const found = new Map<string, Store>();
-  for (const copy of dataset ? await copiesOf(catalog, dataset) : []) {
-    const store = await recorded(stores, copy).open(true);
-    const claim = await readClaim(store, folder);
-    if (claim?.token && claim.token !== purged.token) {
-      throw new VaultError(
-        `${store.location} holds another upload under ${purged.id}, so nothing is erased.`,
-      );
+): Promise<DatasetCopy[]> {
+  const { stores, warn } = archive;
+  const found: DatasetCopy[] = [];
+  const isNew = ({ store }: DatasetCopy): boolean =>
+    !found.some((other) => isSameAddress(other.store.reachedAt, store.reachedAt));
+  const rows = dataset ? await copiesOf(catalog, dataset) : [];
+  const among = rows.map((row) => recorded(archive, purged, row));
+  for (const { fault } of dataset
+    ? await assessCopies(archive, { catalog, dataset }, { evidence: "listed", among })
+    : []) {
+    if (fault?.flaw === "unusable") {
+      throw fault.error instanceof InputError
+        ? new VaultError(`${fault.message} Nothing is erased.`)
+        : fault.error;
     }
-    found.set(instanceOf(store), store);
   }
-  type Row = { location: string; retired: boolean };
-  const rows = dataset ? await catalog.run<Row>("everyCopy", [dataset.key]) : [];
-  const retired = rows.filter((row) => row.retired).map(({ location }) => location);
-  // A replica that was never finished is in no row.
+  for (const locator of among) {
+    found.push(...[await locator.open(true)].filter(isNew));
+  }
+  const retired = dataset ? await retiredLocations(catalog, dataset) : [];
+  // A replica that was never finished is in no row, and a mirror may have answered for a recorded store.
   const named = Object.keys(stores.settings.stores ?? {}).map((name) => stores.locationOf(name));
-  for (const location of new Set([stores.locationOf(), ...named, ...retired])) {
+  const recordedHere = rows
+    .map(({ location }) => location)
+    .filter((location) => !isS3(location) && existsSync(location));
+  for (const location of new Set([stores.locationOf(), ...named, ...retired, ...recordedHere])) {
     try {
-      const store = await stores.open(location, { write: false });
-      if (!found.has(instanceOf(store)) && (await holds(store, purged))) {
-        found.set(instanceOf(store), store);
+      const copy = await unrecorded(archive, purged, location).open();
+      if (isNew(copy) && (await holds(copy, purged))) {
+        found.push(copy);
       }
     } catch (error) {
       if (stores.settings.storeGiven && location === stores.locationOf()) {
@@ -81,48 +91,26 @@ export async function storesToErase(
   }
   if (
     dataset &&
-    rows.length === 0 &&
-    found.size === 0 &&
+    retired.length + found.length === 0 &&
     !(await findTombstone(catalog, purged.id))
   ) {
     throw new InputError(`No copy of ${purged.id} is recorded. Name its store with --store.`);
   }
-  for (const store of found.values()) {
-    const key = `${folder}/${OUR_FOLDER}/may-erase`;
-    await store.remove(key);
-    await store.put(key, Buffer.alloc(0), { replace: true });
-    await store.remove(key);
+  for (const copy of found) {
+    const name = `${OUR_FOLDER}/may-erase`;
+    await copy.removeRecord(name);
+    await copy.putRecord(name, Buffer.alloc(0));
+    await copy.removeRecord(name);
   }
-  return [...found.values()];
+  return found;
 }
 
 /**
  * The tombstone comes first, so that no rebuild takes what is left for a dataset. The claim stays,
  * which keeps earlier releases from using the ID again. Gives the number of files removed.
  */
-export async function eraseCopy(
-  store: Store,
-  tombstone: Tombstone,
-  signal: AbortSignal,
-): Promise<number> {
-  const folder = folderOf(tombstone);
-  await writeTombstone(store, tombstone);
-  await store.remove(manifestKey(folder));
-  await store.sweep(folder, { keepParts: false });
-  const kept = [tombstoneKey(folder), claimKey(folder)];
-  let removed = 0;
-  // A replication or a repair that was under way may still add a file.
-  for (;;) {
-    const keys = (await store.list(folder))
-      .map(({ key }) => key)
-      .filter((key) => !kept.includes(key));
-    if (keys.length === 0) {
-      break;
-    }
-    await forEachConcurrent(keys, store.concurrency, signal, (key) => store.remove(key));
-    removed += keys.length;
-  }
-  await store.sweep(folder, { keepParts: false });
-  await store.flush();
-  return removed;
+export async function eraseCopy(catalog: Catalog, copy: DatasetCopy): Promise<number> {
+  await saveKinds(catalog, copy.dataset, copy, [TOMBSTONES], [TOMBSTONE_NAME]);
+  await copy.removeRecord(MANIFEST_NAME);
+  return copy.erase([TOMBSTONE_NAME, CLAIM_NAME]);
 }

@@ -1,23 +1,23 @@
 // Erasing a withdrawn dataset. The order is the catalog's tombstone, each copy, then the catalog's
 // rows, so that a purge that was killed knows where to go on.
 
-import { tokenOf } from "../../archive/manifest.ts";
+import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { forget } from "../../catalog/cache.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
-import { findDataset, requireDataset } from "../../catalog/datasets.ts";
+import { childIds, findDataset, requireDataset } from "../../catalog/datasets.ts";
 import { dependentIds } from "../../catalog/derived.ts";
 import { checkMayErase, eraseRows } from "../../catalog/erase.ts";
+import { DatasetSource } from "../../catalog/source.ts";
 import { isWithdrawn } from "../../catalog/status.ts";
 import { addTombstone, findTombstone } from "../../catalog/tombstones.ts";
-import { acquisitionOf } from "../../model/dataset.ts";
+import { tokenOf } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Tombstone } from "../../model/status.ts";
-import type { Store } from "../../stores/store.ts";
 import { someOf } from "../../text/words.ts";
 import type { PurgedDataset } from "./erase-copy.ts";
-import { checkOwnFolder, eraseCopy, storesToErase } from "./erase-copy.ts";
+import { checkOwnFolder, copiesToErase, eraseCopy } from "./erase-copy.ts";
 import { duplicatesOf, warnOfVersions } from "./relatives.ts";
 import { tombstoneFor } from "./tombstone.ts";
 
@@ -49,24 +49,12 @@ async function targetOf(catalog: Catalog, id: string): Promise<Target> {
   return { purged: { id, storage_dir: dataset.storage_dir, token: tokenOf(dataset) }, dataset };
 }
 
-/** The first series, and those of its children that are series too. Some may be half purged. */
+/** Some may be half purged. */
 async function seriesIds(
   catalog: Catalog,
   dataset: CatalogedDataset | undefined,
 ): Promise<string[]> {
-  const series = dataset && acquisitionOf(dataset).series;
-  if (!dataset || !series || series.count === 1) {
-    return [];
-  }
-  const first = (series.index > 0 && dataset.parent) || dataset.id;
-  const ids = [first];
-  for (const { id } of await catalog.run<{ id: string }>("allChildren", [first])) {
-    const child = await findDataset(catalog, id);
-    if (child && acquisitionOf(child).series?.index) {
-      ids.push(id);
-    }
-  }
-  return ids;
+  return dataset ? (await DatasetSource.of({ catalog, dataset })).datasets.map(({ id }) => id) : [];
 }
 
 async function checkMayPurge(
@@ -82,9 +70,7 @@ async function checkMayPurge(
     );
   }
   const series = await seriesIds(catalog, dataset);
-  const children = (await catalog.run<{ id: string }>("allChildren", [id])).map(
-    (child) => child.id,
-  );
+  const children = await childIds({ catalog, dataset });
   const dependents = [
     ...new Set([...series, ...children, ...(await dependentIds(catalog, id))]),
   ].filter((other) => !together.includes(other));
@@ -104,7 +90,7 @@ async function checkMayPurge(
 
 async function forgetHere(vault: Vault, tombstone: Tombstone): Promise<void> {
   const cache = await vault.catalogs.cache({ create: false });
-  if (cache && cache.format > 0) {
+  if (cache) {
     await cache.prepare();
     await addTombstone(cache, tombstone);
     await forget(cache, [tombstone.id]);
@@ -123,7 +109,7 @@ export async function purge(
   const series = options.allSeries ? await seriesIds(catalog, named.dataset) : [];
   // Children before their parent.
   const ids = series.length > 0 ? series.toReversed() : [id];
-  const work: (Target & { stores: Store[] })[] = [];
+  const work: (Target & { copies: DatasetCopy[] })[] = [];
   for (const each of ids) {
     const target = await targetOf(catalog, each);
     if (target.dataset && !target.tombstone) {
@@ -132,28 +118,28 @@ export async function purge(
     await checkOwnFolder(catalog, target.purged);
     work.push({
       ...target,
-      stores: await storesToErase(vault, catalog, target.purged, target.dataset),
+      copies: await copiesToErase(vault, catalog, target.purged, target.dataset),
     });
   }
   const results: PurgeResult[] = [];
-  for (const { purged, dataset, stores, tombstone: known } of work) {
+  for (const { purged, dataset, copies, tombstone: known } of work) {
     const tombstone =
       known ??
       (await tombstoneFor(vault, { catalog, dataset: dataset as CatalogedDataset }, purged));
     if (dataset && !known) {
       await warnOfVersions(vault, { catalog, dataset });
       // Under its lock, since it may just have been brought back or have got a duplicate.
-      await catalog.driver.transaction(purged.id, async (session) => {
+      await catalog.transaction(purged.id, async (session) => {
         await checkMayPurge(catalog, dataset, ids, options);
         await addTombstone(catalog, tombstone, session);
       });
     }
     const result: PurgeResult = { id: purged.id, copies: [] };
     // A copy may have been recorded up to the moment of the tombstone.
-    for (const store of known ? stores : await storesToErase(vault, catalog, purged, dataset)) {
+    for (const copy of known ? copies : await copiesToErase(vault, catalog, purged, dataset)) {
       result.copies.push({
-        store: store.location,
-        removed_files: await eraseCopy(store, tombstone, vault.signal),
+        store: copy.location,
+        removed_files: await eraseCopy(catalog, copy),
       });
     }
     await forgetHere(vault, tombstone);

@@ -4,7 +4,8 @@ import { Vault } from "../../archive/vault.ts";
 import { cacheDataset, forget, markCached } from "../../catalog/cache.ts";
 import { CATALOG_FORMAT, type Catalog } from "../../catalog/catalog.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
-import { addTombstone, allTombstones } from "../../catalog/tombstones.ts";
+import { TOMBSTONES } from "../../catalog/records.ts";
+import { allTombstones } from "../../catalog/tombstones.ts";
 import { copyDataset } from "../../catalog/transfer.ts";
 import { InputError, UnreachableError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
@@ -62,8 +63,7 @@ async function copyDatasets(
   const datasets = await chooseDatasets(from, choice);
   const before = new Set((await chooseDatasets(to, {})).map(({ id }) => id));
   for (const tombstone of await allTombstones(from)) {
-    await to.require("history");
-    await addTombstone(to, tombstone);
+    await TOMBSTONES.merge(to, tombstone, [tombstone]);
   }
   const result: CatalogCopyResult = {
     from: from.label,

@@ -1,39 +1,29 @@
 // Restoring catalog rows from what a store says about itself.
 
-import { dataFiles, readClaim } from "../../archive/claim.ts";
-import { findCopyIn, placeIn } from "../../archive/copy-locations.ts";
-import {
-  placementKey,
-  placementKeys,
-  storedPlacement,
-  storedStanding,
-  storedTombstone,
-} from "../../archive/history.ts";
+import { markAdopted, readAdoption } from "../../archive/adoption.ts";
+import { readClaim } from "../../archive/claim.ts";
+import { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
+import type { Listing } from "../../archive/copy/listing.ts";
+import { copyIn, recordEntries, rowFor } from "../../archive/copy/locate.ts";
 import {
   confirmManifest,
   type Manifest,
   manifestEntries,
-  readManifest,
-  tokenOf,
+  validManifest,
 } from "../../archive/manifest.ts";
 import { storedOriginals } from "../../archive/originals/format.ts";
-import { readRevision, revisionKeys } from "../../archive/revisions.ts";
-import type { StoreRegistry } from "../../archive/store-registry.ts";
+import { storedRecords } from "../../archive/records/life-cycle.ts";
 import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { commitDataset } from "../../catalog/commit.ts";
-import { copiesOf, recordCopy } from "../../catalog/copies.ts";
 import { findDataset, requireDataset } from "../../catalog/datasets.ts";
-import { addRevisions } from "../../catalog/notes.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
-import { addSourceRecord, sourceRecordIds } from "../../catalog/source-records.ts";
-import { mergeStatus } from "../../catalog/status.ts";
-import { addTombstone, findTombstone } from "../../catalog/tombstones.ts";
+import { DATASET_RECORDS, mergeRecords, NOTES, TOMBSTONES } from "../../catalog/records.ts";
+import { findTombstone } from "../../catalog/tombstones.ts";
 import { folderOf, isPlainName } from "../../model/dataset.ts";
 import { DamageError, InputError, UnreachableError, unlessDamage } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
-import type { Revision } from "../../model/notes.ts";
-import { ArchivedError, type Store } from "../../stores/store.ts";
+import { ArchivedError } from "../../stores/store.ts";
 
 export interface RebuildResult {
   id: string;
@@ -53,55 +43,71 @@ export interface RebuildOptions {
   onResult?: (result: RebuildResult) => void;
 }
 
-async function trustedManifest(store: Store, folder: string): Promise<Manifest | undefined> {
-  const manifest = await readManifest(store, folder);
-  if (!manifest) {
-    return undefined;
-  }
-  if (folderOf(manifest.dataset) !== folder) {
+async function trustedManifest(copy: DatasetCopy): Promise<Manifest | undefined> {
+  const manifest = await validManifest(copy, await readClaim(copy));
+  if (manifest && folderOf(manifest.dataset) !== copy.folder) {
     throw new DamageError(
-      `${folder} in ${store.location} holds the manifest of ${manifest.dataset.id}.`,
+      `${copy.folder} in ${copy.location} holds the manifest of ${manifest.dataset.id}.`,
     );
   }
-  const claim = await readClaim(store, folder);
-  return !claim?.token || claim.token === manifest.token ? manifest : undefined;
+  return manifest;
+}
+
+/** The upload may still be in its PC's journal, where `cancel` would take it for an unfinished one. */
+async function adopt(
+  vault: Vault,
+  catalog: Catalog,
+  copy: DatasetCopy,
+  manifest: Manifest,
+): Promise<void> {
+  try {
+    if (!(await readAdoption(copy, manifest.token).catch(unlessDamage))) {
+      await markAdopted(copy, manifest.token, catalog.label);
+    }
+  } catch {
+    vault.signal.throwIfAborted();
+    vault.warn(
+      `${copy.location} cannot be written to, so it is not marked as committed. Do not \`cancel\` an upload to it from a PC with another catalog.`,
+    );
+  }
+  await confirmManifest(copy, manifest);
 }
 
 async function restoreRows(
-  stores: StoreRegistry,
+  vault: Vault,
   catalog: Catalog,
-  store: Store,
+  copy: DatasetCopy,
   manifest: Manifest,
   result: RebuildResult,
 ): Promise<RebuildResult["status"]> {
   // A head that is damaged keeps no frame out of the catalog.
-  const originals = await storedOriginals(store, manifest.dataset).catch(noteDamage(result));
+  const originals = await storedOriginals(copy, manifest.dataset).catch(noteDamage(result));
   const existing = await commitDataset(catalog, {
     originals,
     dataset: manifest.dataset,
-    entries: manifestEntries(store, manifest),
-    row: placeIn(store, true),
-    confirm: () => confirmManifest(store, manifest),
+    entries: manifestEntries(copy, manifest),
+    row: rowFor(copy, true),
+    confirm: () => adopt(vault, catalog, copy, manifest),
   });
   if (!existing) {
     return "restored";
   }
   if (existing.upload?.token !== manifest.dataset.upload?.token) {
     throw new InputError(
-      `${catalog.label} has another dataset under ${existing.id} than ${store.location} has.`,
+      `${catalog.label} has another dataset under ${existing.id} than ${copy.location} has.`,
     );
   }
-  const copies = await copiesOf(catalog, existing);
-  const copy = await findCopyIn(stores, store, copies);
-  const place = placeIn(store, true, copy, copies);
-  if (!copy) {
-    await recordCopy(catalog, existing, place, manifestEntries(store, manifest));
+  const opened = { catalog, dataset: existing };
+  const known = await copyIn(vault, opened, copy.store);
+  const { row } = known;
+  if (!row) {
+    await adopt(vault, catalog, copy, manifest);
+    await recordEntries(opened, known, { hasManifest: true }, manifestEntries(copy, manifest));
   }
-  const { holders } = await recordedOriginals(catalog, existing);
-  if (originals && !(copy && holders.has(copy.key))) {
-    await recordCopy(catalog, existing, place, [originals], copy);
+  if (originals && !(row && (await recordedOriginals(catalog, existing)).holders.has(row.key))) {
+    await recordEntries(opened, known, { hasManifest: true }, [originals]);
   }
-  return copy ? "present" : "copy_recorded";
+  return row ? "present" : "copy_recorded";
 }
 
 /** A damaged record keeps no other out of the catalog. */
@@ -112,36 +118,21 @@ function noteDamage(result: RebuildResult): (error: unknown) => undefined {
   };
 }
 
-async function restoreHistory(
+async function restoreRecords(
   catalog: Catalog,
-  store: Store,
-  folder: string,
+  copy: DatasetCopy,
+  listing: Listing,
   result: RebuildResult,
 ): Promise<void> {
   const dataset = await requireDataset(catalog, result.id);
-  const revisions: Revision[] = [];
-  for (const key of await revisionKeys(store, folder)) {
-    const revision = await readRevision(store, key).catch(noteDamage(result));
-    if (revision) {
-      revisions.push(revision);
-    }
-  }
-  result.revisions = await addRevisions(catalog, dataset, revisions);
-  await mergeStatus(
-    catalog,
-    dataset.id,
-    await storedStanding(store, folder).catch(noteDamage(result)),
-  );
-  const known = new Set(
-    (await sourceRecordIds(catalog, dataset)).map((id) => placementKey(folder, id)),
-  );
-  for (const key of catalog.canWrite("history") ? await placementKeys(store, folder) : []) {
-    const sourceRecord = known.has(key)
-      ? undefined
-      : await storedPlacement(store, key).catch(noteDamage(result));
-    if (sourceRecord) {
-      await addSourceRecord(catalog, dataset, sourceRecord);
-    }
+  for (const kind of DATASET_RECORDS) {
+    const taken = await mergeRecords(
+      catalog,
+      dataset,
+      kind,
+      storedRecords(copy, listing, kind, noteDamage(result)),
+    );
+    result.revisions += kind === NOTES ? taken : 0;
   }
 }
 
@@ -149,23 +140,21 @@ async function restoreHistory(
 async function isPurged(
   vault: Vault,
   catalog: Catalog,
-  store: Store,
-  folder: string,
-  id: string,
+  copy: DatasetCopy,
+  listing: Listing,
 ): Promise<boolean> {
-  const stored = await storedTombstone(store, folder);
-  const dataset = await findDataset(catalog, id);
-  if (stored?.id === id && (!dataset || tokenOf(dataset) === stored.token)) {
-    await catalog.require("history");
-    await addTombstone(catalog, stored);
-  }
+  const { id } = copy.dataset;
+  const stored = storedRecords(copy, listing, TOMBSTONES, (error) => {
+    throw error;
+  });
+  await mergeRecords(catalog, { id }, TOMBSTONES, stored);
   const tombstone = await findTombstone(catalog, id);
-  if (tombstone && (dataset || dataFiles(await store.list(folder), folder).size > 0)) {
+  if (tombstone && ((await findDataset(catalog, id)) || (await copy.list()).data.size > 0)) {
     vault.warn(
       `${id} is purged, and some of it is left. \`framevault purge ${id} --confirm ${id}\` with this --store erases that.`,
     );
   }
-  return Boolean(tombstone ?? stored);
+  return tombstone !== undefined || stored.size > 0;
 }
 
 export async function rebuild(
@@ -193,12 +182,14 @@ export async function rebuild(
     const result: RebuildResult = { id, status: "failed", revisions: 0 };
     results.set(folder, result);
     try {
-      if (await isPurged(vault, catalog, store, folder, id)) {
+      const copy = new DatasetCopy(vault, store, { id, storage_dir: folder });
+      const listing = await copy.list({ withData: false });
+      if (await isPurged(vault, catalog, copy, listing)) {
         result.status = "purged";
         onResult?.(result);
         return;
       }
-      const manifest = await trustedManifest(store, folder);
+      const manifest = await trustedManifest(copy);
       const parent = manifest?.dataset.parent;
       for (const relative of byId.get(parent ?? "") ?? []) {
         await restore(...relative);
@@ -217,12 +208,12 @@ export async function rebuild(
         manifest.dataset.parent = null;
       }
       if (manifest) {
-        result.status = await restoreRows(vault.stores, catalog, store, manifest, result);
+        result.status = await restoreRows(vault, catalog, copy, manifest, result);
       } else {
         result.status = (await findDataset(catalog, id)) ? "present" : "no_manifest";
       }
       if (result.status !== "no_manifest") {
-        await restoreHistory(catalog, store, folder, result);
+        await restoreRecords(catalog, copy, listing, result);
       }
     } catch (error) {
       if (

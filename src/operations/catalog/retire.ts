@@ -1,22 +1,83 @@
 // Giving up the copies in a store that is lost or taken out of service. No file is touched.
-import { isCopyIn } from "../../archive/copy-locations.ts";
+
+import type { AssessedCopy } from "../../archive/assess/assess-copies.ts";
+import { assessCopies, isSound } from "../../archive/assess/assess-copies.ts";
+import { isCopyIn, locateCopies, openStoreOf } from "../../archive/copy/locate.ts";
 import type { Vault } from "../../archive/vault.ts";
-import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
-import { copiesByDataset, forgetChecks } from "../../catalog/copies.ts";
-import { recordedOriginals } from "../../catalog/originals.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import type { DatasetChoice } from "../../catalog/choose-datasets.ts";
+import { chooseDatasets } from "../../catalog/choose-datasets.ts";
+import type { Copy, CopyRow } from "../../catalog/copies.ts";
+import { copiesByDataset, retireCopies } from "../../catalog/copies.ts";
+import type { CatalogedDataset } from "../../catalog/datasets.ts";
+import { findDataset } from "../../catalog/datasets.ts";
 import { InputError } from "../../model/errors.ts";
 import { someOf } from "../../text/words.ts";
 
-/**
- * `where` is a location as `show` prints it, a store's name, or a store's ID. Gives the datasets
- * that lost a copy.
- */
+export interface RetireResult {
+  /** The datasets that lost a copy, or a mirror's checks. */
+  datasets: string[];
+  /** Copies whose store was found at another path, and is recorded there now. */
+  moved: { id: string; store: string }[];
+}
+
+interface Recorded {
+  id: string;
+  copy: Copy;
+}
+
+/** The row that a copy should have if its store is within reach, and no longer where it was recorded. */
+async function movedRow({ stores }: Vault, copy: Copy): Promise<CopyRow | undefined> {
+  const store = await openStoreOf(stores, copy, false).catch(() => undefined);
+  return store?.kind === "folder" && store.location !== copy.location
+    ? { ...copy, location: store.location, recordedAt: store.reachedAt }
+    : undefined;
+}
+
+/** Throws unless each dataset keeps a copy that counts without the retired ones. */
+async function checkOthersRemain(
+  vault: Vault,
+  catalog: Catalog,
+  where: string,
+  retired: readonly Recorded[],
+): Promise<void> {
+  const keys = new Set(retired.map(({ copy }) => copy.key));
+  const isRetired = ({ row }: { row?: Copy }): boolean => keys.has(row?.key ?? -1);
+  const hasOther = (sound: readonly AssessedCopy[]): boolean => !sound.every(isRetired);
+  const unsafe: string[] = [];
+  const causes = new Set<string>();
+  for (const id of new Set(retired.map(({ id }) => id))) {
+    const opened = { catalog, dataset: (await findDataset(catalog, id)) as CatalogedDataset };
+    // The retired ones come first, so that a link to their files does not count.
+    const among = (await locateCopies(vault, opened)).sort(
+      (a, b) => Number(isRetired(b)) - Number(isRetired(a)),
+    );
+    const assessed = await assessCopies(vault, opened, {
+      evidence: "listed",
+      among,
+      isEnough: hasOther,
+    });
+    if (!hasOther(assessed.filter(isSound))) {
+      unsafe.push(id);
+      for (const { fault } of assessed.filter((copy) => !isRetired(copy))) {
+        causes.add(`${fault?.message} `);
+      }
+    }
+  }
+  if (unsafe.length > 0) {
+    throw new InputError(
+      `${where} has the only copy of ${someOf(unsafe)}${causes.size > 0 ? " that may be sound" : ""}. ${[...causes].slice(0, 3).join("")}Replicate that first, or add --force if it is lost.`,
+    );
+  }
+}
+
+/** `where` is a location as `show` prints it, a store's name, or a store's ID. */
 export async function retire(
   vault: Vault,
   where: string,
   choice: DatasetChoice,
   force: boolean,
-): Promise<string[]> {
+): Promise<RetireResult> {
   const catalog = await vault.catalogs.open();
   const location = vault.stores.locationOf(where);
   const datasets = await chooseDatasets(catalog, choice);
@@ -24,29 +85,21 @@ export async function retire(
     catalog,
     datasets.map(({ key }) => key),
   );
-  const there = datasets.flatMap(({ id, key }) =>
-    (copies.get(key) ?? [])
-      .filter((copy) => [where, location].includes(copy.location) || copy.store_id === where)
-      .map((copy) => ({ id, key, copy })),
+  const all = datasets.flatMap(({ id, key }) =>
+    (copies.get(key) ?? []).map((copy) => ({ id, copy })),
+  );
+  const there = all.filter(
+    ({ copy }) => [where, location].includes(copy.location) || copy.store_id === where,
   );
   // A mirror that was checked once and is gone now would otherwise leave its damage on the original
   // for ever.
-  const mirrored = datasets.flatMap(({ id, key }) =>
-    (copies.get(key) ?? [])
-      .filter(({ addressChecks }) =>
-        addressChecks.some((check) => check.location === location && check.checked_at),
-      )
-      .map((copy) => ({ id, copy })),
-  );
-  if (there.length === 0 && mirrored.length > 0) {
-    await catalog.driver.transaction("retire", async (session) => {
-      for (const { copy } of mirrored) {
-        await forgetChecks(catalog, copy.key, session, location);
-      }
-    });
-    return mirrored.map(({ id }) => id);
-  }
-  if (there.length === 0) {
+  const mirrored =
+    there.length > 0
+      ? []
+      : all.filter(({ copy }) =>
+          copy.addressChecks.some((check) => check.location === location && check.checked_at),
+        );
+  if (there.length + mirrored.length === 0) {
     throw new InputError(
       `No copy is recorded in ${where}. \`framevault show ID\` lists a dataset's copies.`,
     );
@@ -55,30 +108,28 @@ export async function retire(
   // is meant.
   const live = await vault.stores.open(location, { write: false }).catch(() => undefined);
   const gone = there.filter(({ copy }) => !live || !isCopyIn(live, copy));
-  const retired = gone.length > 0 ? gone : there;
-  const keys = new Set(retired.map(({ copy }) => copy.key));
-  const last = retired
-    .filter(({ key }) => copies.get(key)?.every((copy) => keys.has(copy.key)))
-    .map(({ id }) => id);
-  if (last.length > 0 && !force) {
-    throw new InputError(
-      `${where} has the only copy of ${someOf(last)}. Replicate that first, or add --force if it is lost.`,
-    );
-  }
-  for (const { id, key } of force ? [] : retired) {
-    const { holders } = await recordedOriginals(catalog, { key });
-    const holding = (copies.get(key) ?? []).filter((copy) => holders.has(copy.key));
-    if (holding.length > 0 && holding.every((copy) => keys.has(copy.key))) {
-      throw new InputError(
-        `${where} has the only copy of the original files of ${id}. Replicate that first, or add --force if it is lost.`,
-      );
+  const retired: Recorded[] = [];
+  const moved: (Recorded & { to: CopyRow })[] = [];
+  for (const { id, copy } of gone.length > 0 ? gone : there) {
+    // A path names an address, and an ID names the store wherever it is.
+    const to = gone.length > 0 && copy.store_id !== where ? await movedRow(vault, copy) : undefined;
+    if (to) {
+      moved.push({ id, copy, to });
+    } else {
+      retired.push({ id, copy });
     }
   }
-  await catalog.driver.transaction("retire", async (session) => {
-    for (const key of keys) {
-      await catalog.run("retireCopy", [key], session);
-      await forgetChecks(catalog, key, session);
-    }
+  if (!force) {
+    await checkOthersRemain(vault, catalog, where, retired);
+  }
+  const rowsOf = (list: readonly Recorded[]): Copy[] => list.map(({ copy }) => copy);
+  await retireCopies(catalog, {
+    retired: rowsOf(retired),
+    moved,
+    mirrored: { location, copies: rowsOf(mirrored) },
   });
-  return retired.map(({ id }) => id);
+  return {
+    datasets: [...retired, ...mirrored].map(({ id }) => id),
+    moved: moved.map(({ id, to }) => ({ id, store: to.location })),
+  };
 }

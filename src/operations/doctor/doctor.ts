@@ -1,11 +1,13 @@
 // Checking that this PC can do its work, with a fix for whatever it cannot.
+
 import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
 import { statfs } from "node:fs/promises";
+import type { Flaw } from "../../archive/assess/rule.ts";
+import { assessArchive } from "../../archive/assess/rule.ts";
 import type { StoreRegistry } from "../../archive/store-registry.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { CATALOG_FORMAT, type Catalog, holdsAnyText } from "../../catalog/catalog.ts";
-import { damagedDatasets } from "../../catalog/copies.ts";
 import type { CatalogRegistry } from "../../catalog/registry.ts";
 import { status } from "../../jobs/status.ts";
 import { OUR_FOLDER } from "../../model/dataset.ts";
@@ -30,6 +32,16 @@ export interface Finding {
 
 const LITTLE_SPACE = { store: 10 * 2 ** 30, home: 2 ** 30 };
 
+const UNCOUNTED: readonly [Flaw, cause: string, fix: string][] = [
+  ["no_originals", "lacks the original files", "Run `framevault replicate` to its store."],
+  ["no_manifest", "has no manifest", "Run `framevault verify --repair`."],
+  [
+    "shared",
+    "is the same files as another",
+    "Remove the link between the stores, and run `framevault replicate`.",
+  ],
+];
+
 function ok(subject: string, detail: string): Finding {
   return { subject, status: "ok", detail };
 }
@@ -51,15 +63,15 @@ async function space(subject: string, folder: string, little: number): Promise<F
 }
 
 async function* checkServer(catalogs: CatalogRegistry, catalog: Catalog): AsyncGenerator<Finding> {
-  const [server] = await catalog.run<{ version: string }>("server");
-  yield ok("catalog", `${catalog.label}, ${server?.version}`);
+  const { version, encrypted, encoding } = await catalog.server();
+  yield ok("catalog", `${catalog.label}, ${version}`);
   const address = catalogs.postgresAddress();
   if (address) {
     const strict =
       'Set "sslmode" to "verify-full" and "sslrootcert" to your CA\'s file, in the login file or the URL.';
-    if (/^(localhost$|127\.|::1$|\/)/.test(address.host) && !catalog.driver.encrypted) {
+    if (/^(localhost$|127\.|::1$|\/)/.test(address.host) && !encrypted) {
       yield ok("catalog TLS", "not needed, as the server is on this PC");
-    } else if (!catalog.driver.encrypted) {
+    } else if (!encrypted) {
       yield warning(
         "catalog TLS",
         "the connection is not encrypted",
@@ -75,7 +87,7 @@ async function* checkServer(catalogs: CatalogRegistry, catalog: Catalog): AsyncG
       );
     }
   }
-  const { encoding } = catalog.driver;
+
   if (!holdsAnyText(catalog)) {
     yield warning(
       "catalog encoding",
@@ -83,7 +95,7 @@ async function* checkServer(catalogs: CatalogRegistry, catalog: Catalog): AsyncG
       "Move the catalog to a UTF8 database, with pg_dump or `framevault catalog copy`.",
     );
   }
-  const { can_upload, can_record } = await catalog.driver.rights();
+  const { can_upload, can_record } = await catalog.rights();
   const grant = "To do more, use a role with the rights that docs/operations.md lists.";
   if (can_upload && can_record) {
     yield ok("catalog rights", "may upload and record checks");
@@ -104,7 +116,7 @@ async function* checkServer(catalogs: CatalogRegistry, catalog: Catalog): AsyncG
       "it lacks framevault's tables, or this role may not read them",
       migrate,
     );
-  } else if (tables.length > 0 || (can_record && !catalog.canWrite("places"))) {
+  } else if (tables.length > 0 || (can_record && !catalog.canWrite("addresses"))) {
     yield warning(
       "catalog format",
       "it lacks framevault's newest tables, or this role may not write them",
@@ -115,10 +127,26 @@ async function* checkServer(catalogs: CatalogRegistry, catalog: Catalog): AsyncG
   } else {
     yield ok("catalog format", `${catalog.format}, the newest`);
   }
-  const damaged = await damagedDatasets(catalog);
+  yield* checkCopies(catalog);
+}
+
+async function* checkCopies(catalog: Catalog): AsyncGenerator<Finding> {
+  const datasets = await assessArchive(catalog, await catalog.now());
+  const having = (flaw: Flaw): string[] =>
+    datasets
+      .filter(({ flaws }) => flaws.includes(flaw))
+      .map(({ id }) => id)
+      .sort();
+  const damaged = having("damaged");
   if (damaged.length > 0) {
     const error = new DamageError(`the last check found damage in ${someOf(damaged, 4)}`);
     yield failed("copies", error, "Run `framevault verify --repair`.");
+  }
+  for (const [flaw, cause, fix] of UNCOUNTED) {
+    const ids = having(flaw);
+    if (ids.length > 0) {
+      yield warning("copies", `a copy of ${someOf(ids, 4)} does not count, as it ${cause}`, fix);
+    }
   }
 }
 

@@ -3,7 +3,13 @@ import { join, resolve } from "node:path";
 import { DatasetReader, expectationOf, frameShape } from "../../archive/reader.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { openDataset } from "../../catalog/cached.ts";
-import { type Entry, eachEntry, isFrame, isPlainName, keyOf } from "../../model/dataset.ts";
+import {
+  checkEntryName,
+  type Entry,
+  eachEntry,
+  isFrame,
+  isPlainName,
+} from "../../model/dataset.ts";
 import { DamageError, InputError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import { frameBytes } from "../../model/frame.ts";
@@ -97,7 +103,7 @@ async function chooser(
   let total = 0;
   for await (const page of reader.entries()) {
     for (const entry of page) {
-      keyOf(dataset, entry.file_name);
+      checkEntryName(dataset, entry.file_name);
     }
     total += page.filter(chosen).length;
   }

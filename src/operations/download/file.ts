@@ -1,17 +1,14 @@
 // Fetching a dataset that is one file, which may be larger than memory and may take several tries.
+
 import { createHash } from "node:crypto";
 import { rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import {
-  hashFile,
-  localFile,
-  partsOf,
-  type Readable,
-  storedFile,
-} from "../../archive/large-file.ts";
+import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
+import { BadEntryError, MISMATCH } from "../../archive/copy/dataset-copy.ts";
+import { hashFile, localFile, partsOf, type Readable } from "../../archive/large-file.ts";
 import type { DatasetReader } from "../../archive/reader.ts";
-import { type Entry, keyOf } from "../../model/dataset.ts";
-import { DamageError } from "../../model/errors.ts";
+import type { Entry } from "../../model/dataset.ts";
+import { folderOf } from "../../model/dataset.ts";
 import { sha256 } from "../../system/checksum.ts";
 import { writing } from "../../system/destination.ts";
 import { ifAbsent, renamePatiently, writeSynced } from "../../system/durable.ts";
@@ -56,7 +53,7 @@ export async function fetchFile(
   overwrite: boolean,
 ): Promise<"fetched" | "kept" | "differs"> {
   const { archive, dataset } = reader;
-  const key = keyOf(dataset, entry.file_name);
+  const key = `${folderOf(dataset)}/${entry.file_name}`;
   const wanted = entry.sha256 ?? entry.file_sha256;
   const size = await sizeOf(path);
   const there =
@@ -77,28 +74,23 @@ export async function fetchFile(
     dirname(path),
     `.framevault-${sha256(`${key} ${wanted}`).slice(0, 16)}.part`,
   );
-  const got = await reader.fromAnyCopy(entry.file_name, async (store) => {
-    const stored = await store.stat(key);
-    if (!stored) {
-      throw new DamageError(`${key} in ${store.location} is missing.`);
+  const fetch = async (copy: DatasetCopy, file: Readable): Promise<string> => {
+    // Without a checksum nothing would show that the two halves do not belong together.
+    const held = wanted === null ? 0 : ((await sizeOf(partial)) ?? 0);
+    const from = held <= file.size ? held : 0;
+    const checksum = await extend(reader, file, partial, from);
+    if (checksum === wanted || (wanted === null && (await sizeOf(partial)) === file.size)) {
+      return checksum;
     }
-    for (let freshTries = 0; freshTries < 2; ) {
-      // Without a checksum nothing would show that the two halves do not belong together.
-      const held = wanted === null ? 0 : ((await sizeOf(partial)) ?? 0);
-      const from = held <= stored.size ? held : 0;
-      const checksum = await extend(reader, storedFile(store, key, stored.size), partial, from);
-      if (checksum === wanted || (wanted === null && (await sizeOf(partial)) === stored.size)) {
-        return checksum;
-      }
-      await rm(partial, { force: true });
-      if (from === 0) {
-        freshTries++;
-      }
+    await rm(partial, { force: true });
+    if (from > 0) {
+      return fetch(copy, file);
     }
-    throw new DamageError(
-      `${key} in ${store.location} is damaged: its bytes do not match their checksum.`,
-    );
-  });
+    throw new BadEntryError(copy.label(entry.file_name), MISMATCH);
+  };
+  const got = await reader.fromAnyCopy(entry.file_name, (copy) =>
+    copy.useFile(entry.file_name, (file) => fetch(copy, file)),
+  );
   if (there === got || (there !== undefined && !overwrite)) {
     await rm(partial, { force: true });
     return there === got ? "kept" : "differs";

@@ -7,6 +7,7 @@ import { syncRecords } from "../../archive/records/sync.ts";
 import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { NoDatasetError, requireDataset } from "../../catalog/datasets.ts";
+import { DatasetSource } from "../../catalog/source.ts";
 import type { TreeOptions } from "../../disk/open-tree.ts";
 import { openTree, rootOf } from "../../disk/open-tree.ts";
 import type { Tree } from "../../disk/walk.ts";
@@ -16,7 +17,7 @@ import { naturalOrder } from "../../text/words.ts";
 import type { Amount, Candidate, Kept } from "./candidates.ts";
 import { amountOf, findCandidates } from "./candidates.ts";
 import type { ProofRules } from "./proof.ts";
-import { prove, standingFamily } from "./proof.ts";
+import { prove } from "./proof.ts";
 import { ChangedError, putBack, Remover } from "./remove.ts";
 
 export interface FreeOptions extends TreeOptions, ProofRules {
@@ -152,12 +153,15 @@ async function freeLocked(vault: Vault, root: string, options: FreeOptions): Pro
           dataset: await requireDataset(catalog, candidate.dataset),
         });
       }
-      const proof = await prove(vault, catalog, candidate, options);
+      const source = await DatasetSource.open(catalog, candidate.dataset);
+      await source.checkAvailable();
+      const proof = await prove(vault, source, candidate, options);
       if ("reason" in proof) {
         keep({ ...amount, ...proof });
         continue;
       }
-      await standingFamily(catalog, candidate.dataset);
+      // A proof can take hours.
+      await source.checkAvailable();
       vault.signal.throwIfAborted();
       if (options.delete) {
         await remover.remove(candidate, () => recordFreed(vault, catalog, candidate));

@@ -1,18 +1,16 @@
 // Files whose bytes the archive has already. They are compared with it, and only their place is recorded.
 
 import { randomUUID } from "node:crypto";
-import { differingFiles } from "../../archive/originals/compare.ts";
+import { differingFiles, filePairs } from "../../archive/originals/compare.ts";
 import { matchItems } from "../../archive/originals/match.ts";
 import type { Originals } from "../../archive/originals/originals.ts";
-import { openOriginals } from "../../archive/originals/originals.ts";
-import { DatasetReader } from "../../archive/reader.ts";
+import { openSourceFiles } from "../../archive/originals/source-files.ts";
 import type { SourceRecordDraft } from "../../archive/records/source-records.ts";
 import { recordSource } from "../../archive/records/source-records.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { NoDatasetError, requireDataset } from "../../catalog/datasets.ts";
-import { seriesOfSource } from "../../catalog/series.ts";
+import { DatasetSource } from "../../catalog/source.ts";
 import { probed } from "../../catalog/source-records.ts";
-import { checkNotWithdrawn } from "../../catalog/status.ts";
 import type { TreeFile } from "../../disk/walk.ts";
 import { DamageError, UnreachableError } from "../../model/errors.ts";
 import type { Source } from "../../model/source.ts";
@@ -50,19 +48,13 @@ async function tryCandidate(
   const catalog = archived.catalog as Catalog;
   try {
     const opened = { catalog, dataset: await requireDataset(catalog, id) };
-    for (const dataset of await seriesOfSource(opened)) {
-      await checkNotWithdrawn({ catalog, dataset });
-    }
-    const reader = await DatasetReader.open(vault, opened);
-    const originals = (await openOriginals(reader)) ?? { items: [] };
-    const stored = storedNames(originals);
-    const pairs = draft.source.items
-      .filter(({ kind }) => kind === "file")
-      .map((item) => ({
-        path: pathOfItem(draft.source, item),
-        stored: stored.get(item.name) ?? "",
-      }));
-    if ((await differingFiles(reader, originals, pairs)).length > 0 || hasChanged(files)) {
+    const originals = await openSourceFiles(vault, await DatasetSource.of(opened));
+    const stored = storedNames(originals ?? { items: [] });
+    const pairs = filePairs(draft.source).map(({ path, stored: name }) => ({
+      path,
+      stored: stored.get(name) ?? "",
+    }));
+    if ((await differingFiles(originals, pairs)).length > 0 || hasChanged(files)) {
       return "unknown";
     }
     if (!options.dryRun) {

@@ -4,16 +4,16 @@ import type { Vault } from "../../archive/vault.ts";
 import { askCatalog, openRecord } from "../../catalog/cached.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level, Outcome } from "../../catalog/checks.ts";
-import { knownDamage, lastCheck } from "../../catalog/checks.ts";
+import { checksAt, isWhereRecorded, knownDamage, lastCheck } from "../../catalog/checks.ts";
 import { type Copy, copiesOf } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
-import { frameEntriesOf } from "../../catalog/datasets.ts";
+import { childIds, frameEntriesOf, lacksFrameRows } from "../../catalog/datasets.ts";
 import { ancestorsOf, currentAmong, derivedChildren } from "../../catalog/derived.ts";
 import { notesOf } from "../../catalog/notes.ts";
 import { recordedOriginals, storedBytes } from "../../catalog/originals.ts";
 import { type DatasetRow, type Filter, search, unknownKeys } from "../../catalog/search.ts";
-import { findHolder } from "../../catalog/series.ts";
 import { storedSizes } from "../../catalog/sizes.ts";
+import { DatasetSource } from "../../catalog/source.ts";
 import { sourceRecordsOf } from "../../catalog/source-records.ts";
 import { statusOfDataset } from "../../catalog/status.ts";
 import { readVersions } from "../../catalog/versions.ts";
@@ -99,7 +99,7 @@ function stateOf(copy: Copy, has_originals: boolean): CopyState {
     checked_at: at,
     level = "quick",
     outcome,
-  } = knownDamage(copy) ?? lastCheck(copy.checks) ?? {};
+  } = knownDamage(copy) ?? lastCheck(checksAt(copy, (check) => isWhereRecorded(copy, check))) ?? {};
   return {
     location: copy.location,
     store_id: copy.store_id,
@@ -125,7 +125,7 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
   if (
     frames &&
     channels.length < frames.nbr_channels &&
-    (await catalog.run("hasFrames", [dataset.frames_key])).length > 0
+    !(await lacksFrameRows({ catalog, dataset }))
   ) {
     channels = [...(await axesOf(frameEntriesOf(catalog, dataset), acquisition)).channel].map(
       ([index, name]) => ({
@@ -134,7 +134,7 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
       }),
     );
   }
-  const holder = (await findHolder({ catalog, dataset }))?.dataset ?? dataset;
+  const holder = (await DatasetSource.of({ catalog, dataset })).holder?.dataset ?? dataset;
   const originals = await recordedOriginals(catalog, holder);
   const holding = (await copiesOf(catalog, holder)).filter(({ key }) => originals.holders.has(key));
   const hasOriginals = (copy: Copy): boolean =>
@@ -147,7 +147,10 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
   const derived = await derivedChildren({ catalog, dataset });
   const current = currentAmong(derived);
   const versions = await readVersions(catalog);
-  const places = (await sourceRecordsOf(catalog, holder)).map(({ host, path }) => ({ host, path }));
+  const sources = (await sourceRecordsOf(catalog, holder)).map(({ host, path }) => ({
+    host,
+    path,
+  }));
   return {
     id,
     description,
@@ -164,9 +167,7 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
       host: upload.host,
       source: String(upload.source.path),
     },
-    children: (await catalog.run<{ id: string }>("children", [dataset.key])).map(
-      (child) => child.id,
-    ),
+    children: await childIds({ catalog, dataset }),
     lineage: (await ancestorsOf({ catalog, dataset })).map((own) => ({
       id: own.id,
       derivation: acquisitionOf(own).derivation ?? null,
@@ -178,7 +179,7 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
       current: current.includes(child),
     })),
     stored_bytes: (await storedSizes(catalog, dataset.key, dataset.key)).get(dataset.key) ?? null,
-    sources: [...new Map(places.map((own) => [`${own.host} ${own.path}`, own])).values()],
+    sources: [...new Map(sources.map((own) => [`${own.host} ${own.path}`, own])).values()],
     superseded_by: (await versions.supersededBy(dataset.key)) ?? null,
     supersedes: await versions.supersedes(dataset.key),
     withdrawn: (await statusOfDataset(catalog, dataset))?.withdrawn ?? null,

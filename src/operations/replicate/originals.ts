@@ -1,17 +1,14 @@
-import { setAside } from "../../archive/claim.ts";
-import { readChecked } from "../../archive/inspect.ts";
+import { checkWritten } from "../../archive/copy/check-entry.ts";
+import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
+import type { Listing } from "../../archive/copy/listing.ts";
 import { findOriginals } from "../../archive/originals/originals.ts";
-import { originalsIn } from "../../archive/originals/store.ts";
 import { DatasetReader } from "../../archive/reader.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
-import type { Copy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
 import type { FileEntry } from "../../model/dataset.ts";
-import { folderOf, keyOf, ORIGINALS_HEAD, OUR_FOLDER } from "../../model/dataset.ts";
-import { DamageError } from "../../model/errors.ts";
-import type { Store } from "../../stores/store.ts";
-import { uncached } from "../../stores/views.ts";
+import { ORIGINALS_HEAD } from "../../model/dataset.ts";
+import { unlessDamage } from "../../model/errors.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 
 /**
@@ -21,17 +18,15 @@ import { forEachConcurrent } from "../../system/concurrency.ts";
 export async function replicateOriginals(
   archive: ArchiveAccess,
   opened: OpenDataset,
-  target: Store,
-  copy: Copy | undefined,
+  target: DatasetCopy,
+  listing: Listing,
 ): Promise<{ entries: FileEntry[]; bytes: number } | undefined> {
   const { catalog, dataset } = opened;
-  const folder = folderOf(dataset);
+
   const recorded = await recordedOriginals(catalog, dataset);
 
-  const isHolder = copy !== undefined && recorded.holders.has(copy.key);
-  const present = originalsIn(await target.list(`${folder}/${OUR_FOLDER}`), folder);
-  const isThere = ({ file_name, size }: FileEntry): boolean =>
-    present.get(file_name)?.size === size;
+  const isHolder = target.row !== undefined && recorded.holders.has(target.row.key);
+  const isThere = (entry: FileEntry): boolean => listing.has(entry);
   if (isHolder && recorded.entries.every(isThere)) {
     return undefined;
   }
@@ -41,24 +36,20 @@ export async function replicateOriginals(
   if (!entries) {
     return undefined;
   }
-  const readsBack = (entry: FileEntry): Promise<boolean> =>
-    readChecked(uncached(target), keyOf(dataset, entry.file_name), entry).then(
-      () => true,
-      (error: unknown) => (error instanceof DamageError ? false : Promise.reject(error)),
-    );
+
   let bytes = 0;
   const send = async (entry: FileEntry): Promise<void> => {
-    if (isThere(entry) && (isHolder || (await readsBack(entry)))) {
+    if (
+      isThere(entry) &&
+      (isHolder || (await target.uncached().readFile(entry).catch(unlessDamage)))
+    ) {
       return;
     }
-    const key = keyOf(dataset, entry.file_name);
     const content = await reader.file(entry);
-    await setAside(target, folder, key, archive.signal);
-    await target.put(key, content, { replace: true });
-    if (target.kind === "folder" && !(await readsBack(entry))) {
-      throw new DamageError(
-        `${entry.file_name} did not read back from ${target.location} as it was written.`,
-      );
+    await target.setAside(entry.file_name);
+    await target.writer.put(entry.file_name, content, { replace: true });
+    if (target.store.kind === "folder") {
+      await checkWritten(target, dataset, entry);
     }
     bytes += content.length;
   };

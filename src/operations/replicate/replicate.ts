@@ -1,30 +1,47 @@
 // Keeping a second copy.
 
 import { hostname } from "node:os";
-import { checkEntry } from "../../archive/check-file.ts";
-import { dataFiles, readClaim, writeClaim } from "../../archive/claim.ts";
-import { findCopyIn, placeIn } from "../../archive/copy-locations.ts";
-import { storeHistory, tombstoneKey, writeTombstone } from "../../archive/history.ts";
-import { manifestKey, tokenOf } from "../../archive/manifest.ts";
+import type { AssessedCopy } from "../../archive/assess/assess-copies.ts";
+import { assessCopies } from "../../archive/assess/assess-copies.ts";
+import { otherUpload, readClaim, writeClaim } from "../../archive/claim.ts";
+import { checkEntry, checkWritten } from "../../archive/copy/check-entry.ts";
+import { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
+import type { Member } from "../../archive/copy/layout.ts";
+import type { Listing } from "../../archive/copy/listing.ts";
+import type { CopyLocator } from "../../archive/copy/locate.ts";
+import {
+  alreadyOpen,
+  copyIn,
+  locateCopies,
+  recordEntries,
+  unrecorded,
+} from "../../archive/copy/locate.ts";
+import {
+  copyWholeFile,
+  pagesOf,
+  type StoredChecksum,
+  writeManifest,
+} from "../../archive/copy/send.ts";
+import { MANIFEST_NAME } from "../../archive/manifest.ts";
 import { concurrencyFor, DatasetReader } from "../../archive/reader.ts";
-import { copyWholeFile, type StoredChecksum, writeManifest } from "../../archive/send-copy.ts";
-import type { ArchiveAccess, StoreRegistry } from "../../archive/store-registry.ts";
+import { purgedFrom, saveKinds, saveRecords } from "../../archive/records/life-cycle.ts";
+import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { knownDamage } from "../../catalog/checks.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
-import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
+import { type Copy, copiesOf } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount, requireDataset } from "../../catalog/datasets.ts";
 import { warnOfDerived } from "../../catalog/find-derived.ts";
-import { datasetsOfSource } from "../../catalog/series.ts";
+import { TOMBSTONE_NAME, TOMBSTONES } from "../../catalog/records.ts";
+import { DatasetSource } from "../../catalog/source.ts";
 import { allTombstones } from "../../catalog/tombstones.ts";
-import { type Entry, eachEntry, fileEntry, folderOf, isFrame, keyOf } from "../../model/dataset.ts";
-import { DamageError, InputError, VaultError } from "../../model/errors.ts";
+import { type Entry, eachEntry, isFrame, tokenOf } from "../../model/dataset.ts";
+import { DamageError, VaultError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
-import type { Store, StoredFile } from "../../stores/store.ts";
-import { instanceOf } from "../../stores/store.ts";
-import { uncached } from "../../stores/views.ts";
+import { isS3 } from "../../model/store-location.ts";
+import type { Store } from "../../stores/store.ts";
+import { mayBeOneStore } from "../../stores/store.ts";
 import { md5 } from "../../system/checksum.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { count } from "../../text/words.ts";
@@ -41,40 +58,29 @@ export interface ReplicateResult {
   error?: Failure;
 }
 
-async function claimFor({ dataset }: OpenDataset, target: Store): Promise<void> {
-  const folder = folderOf(dataset);
+async function claimFor({ dataset }: OpenDataset, target: DatasetCopy): Promise<void> {
   const mine = { token: tokenOf(dataset), host: hostname(), owner: "", fingerprint: "" };
-  const claim =
-    (await readClaim(target, folder)) ??
-    (await writeClaim(target, folder, mine, { replace: false }));
+  const claim = (await readClaim(target)) ?? (await writeClaim(target, mine, { replace: false }));
   if (claim.token !== mine.token) {
-    throw new InputError(
-      `${target.location} holds another upload under ${dataset.id}, which ${claim.host} began.`,
-    );
+    throw otherUpload(target, claim);
   }
 }
 
 /** A file that is there already is kept if it is right. If it is not, it is not ours to replace. */
 async function adopt(
   reader: DatasetReader,
-  target: Store,
+  target: DatasetCopy,
   entry: Entry,
-  there: StoredFile | undefined,
+  there: Member | undefined,
 ): Promise<StoredChecksum> {
-  const { archive, dataset } = reader;
-  const options = {
-    pool: archive.pool,
-    dataset,
-    store: target,
-    level: "bytes" as const,
-    signal: archive.signal,
-  };
+  const { dataset } = reader;
+  const check = { dataset, level: "bytes", listed: there } as const;
   const byBytes =
     entry.file_sha256 !== null && there?.size === entry.size
-      ? await checkEntry(options, entry, there)
+      ? await checkEntry(target, entry, check)
       : undefined;
   const bare = entry.sha256 === null ? entry : { ...entry, size: null, file_sha256: null };
-  const { seen } = byBytes?.seen ? byBytes : await checkEntry(options, bare, there);
+  const { seen } = byBytes?.seen ? byBytes : await checkEntry(target, bare, check);
   if (seen) {
     return seen;
   }
@@ -85,9 +91,9 @@ async function adopt(
 
 async function copyEntry(
   reader: DatasetReader,
-  target: Store,
+  target: DatasetCopy,
   entry: Entry,
-  there: StoredFile | undefined,
+  there: Member | undefined,
   onSent: (bytes: number) => void,
 ): Promise<StoredChecksum> {
   const { archive, dataset } = reader;
@@ -98,8 +104,7 @@ async function copyEntry(
   if (isFrame(entry)) {
     const { bytes, size, fileSha256 } = await reader.frame(entry, "stored");
     const same = there?.etag !== undefined && there.etag === md5(bytes);
-    const written =
-      !there && (await target.put(keyOf(dataset, entry.file_name), bytes, { replace: false }));
+    const written = !there && (await target.writer.put(entry.file_name, bytes, { replace: false }));
     archive.pool.recycle(bytes);
     if (!same && !written) {
       return adopt(reader, target, entry, there);
@@ -116,20 +121,8 @@ async function copyEntry(
     sent = { size, file_sha256 };
   }
   // S3 has checked a digest of what it got. A folder checks nothing, so the file is read back.
-  const options = {
-    pool: archive.pool,
-    dataset,
-    store: uncached(target),
-    level: "bytes" as const,
-    signal: archive.signal,
-  };
-  if (
-    target.kind === "folder" &&
-    !(await checkEntry(options, { ...entry, ...sent }, undefined)).seen
-  ) {
-    throw new DamageError(
-      `${entry.file_name} did not read back from ${target.location} as it was written.`,
-    );
+  if (target.store.kind === "folder") {
+    await checkWritten(target, dataset, { ...entry, ...sent });
   }
   return sent;
 }
@@ -141,14 +134,14 @@ async function copyEntry(
 async function settled(
   { catalog, dataset }: OpenDataset,
   copy: Copy | undefined,
-  present: Map<string, StoredFile>,
+  listing: Listing,
 ): Promise<Set<string>> {
   const names = new Set<string>();
-  for await (const { file_name, size } of eachEntry(
+  for await (const entry of eachEntry(
     copy ? entriesOf(catalog, dataset, { copy: copy.key }) : [],
   )) {
-    if (present.get(file_name)?.size === size) {
-      names.add(file_name);
+    if (entry.size !== null && listing.has(entry)) {
+      names.add(entry.file_name);
     }
   }
   return names;
@@ -159,129 +152,146 @@ async function settled(
  * the original any more.
  */
 async function recordFirstCopy(
-  stores: StoreRegistry,
-  { catalog, dataset }: OpenDataset,
+  archive: ArchiveAccess,
+  opened: OpenDataset,
   target: Store,
 ): Promise<void> {
-  const store = await stores.open(stores.locationOf(), { write: false }).catch(() => undefined);
-  if (
-    !store ||
-    store.location === target.location ||
-    instanceOf(store) === instanceOf(target) ||
-    dataFiles(await store.list(folderOf(dataset)), folderOf(dataset)).size === 0
-  ) {
-    return;
+  const first = await unrecorded(archive, opened.dataset)
+    .open()
+    .catch(() => undefined);
+  if (first && !mayBeOneStore(first.store, target) && (await first.list()).data.size > 0) {
+    await recordEntries(opened, first, { hasManifest: false }, []);
   }
-  await recordCopy(catalog, dataset, placeIn(store, false), []);
+}
+
+/** Sends the frames or the plain file, but for those that are `done`. Gives their checksums in the target. */
+async function copyEntries(
+  archive: ArchiveAccess,
+  opened: OpenDataset,
+  target: DatasetCopy,
+  { present, done }: { present: Listing["data"]; done: Set<string> },
+  result: ReplicateResult,
+): Promise<Map<string, StoredChecksum>> {
+  const { dataset } = opened;
+  const total = fileCount(dataset);
+  const reader = await DatasetReader.ofOthers(archive, opened, target);
+  const concurrency = present.size >= total ? 8 : await reader.connect();
+  await claimFor(opened, target);
+  await target.sweep({ keepParts: true });
+  const sums = new Map<string, StoredChecksum>();
+  const damage: string[] = [];
+  const meter = archive.meter("replicate", dataset.id, { files: total, done: done.size });
+  const parallel = concurrencyFor(
+    archive.pool,
+    dataset,
+    Math.max(concurrency, target.store.concurrency),
+  );
+  const step = async (entry: Entry): Promise<void> => {
+    if (done.has(entry.file_name)) {
+      return;
+    }
+    let bytes = 0;
+    const onSent = (more: number): void => {
+      bytes += more;
+      meter.add(0, more);
+    };
+    await copyEntry(reader, target, entry, present.get(entry.file_name), onSent).then(
+      (sent) => sums.set(entry.file_name, sent),
+      (error: unknown) =>
+        error instanceof DamageError ? damage.push(error.message) : Promise.reject(error),
+    );
+    result.files += Number(bytes > 0);
+    result.bytes += bytes;
+    meter.add(1, 0);
+  };
+  await meter.during(() =>
+    forEachConcurrent(eachEntry(reader.entries()), parallel, archive.signal, step),
+  );
+  await target.flush();
+  if (damage.length > 0) {
+    throw new DamageError(
+      `${count(damage.length, "file")} of ${dataset.id} could not be copied, so the copy is not recorded. ${damage.sort().slice(0, 5).join(" ")}`,
+    );
+  }
+  return sums;
+}
+
+/** Throws unless the copy in the target counts as a further one. */
+async function checkCounts(
+  archive: ArchiveAccess,
+  opened: OpenDataset,
+  store: Store,
+): Promise<void> {
+  const target = await copyIn(archive, opened, store);
+  // Only a store of the same kind can be the same files.
+  const isPeer = ({ row, location }: CopyLocator): boolean =>
+    row?.key !== target.row?.key && isS3(location) === isS3(store.location);
+  const among = [...(await locateCopies(archive, opened)).filter(isPeer), alreadyOpen(target)];
+  const { fault } = (await assessCopies(archive, opened, { evidence: "listed", among })).at(
+    -1,
+  ) as AssessedCopy;
+  if (fault?.flaw === "shared") {
+    // In the recorded order, which tells `report` too.
+    await assessCopies(archive, opened, { evidence: "listed" });
+    throw new VaultError(fault.message);
+  }
+  if (fault) {
+    throw fault.error;
+  }
 }
 
 async function replicateOne(
   archive: ArchiveAccess,
   opened: OpenDataset,
-  target: Store,
+  store: Store,
   result: ReplicateResult,
 ): Promise<void> {
   const { catalog, dataset } = opened;
-  const folder = folderOf(dataset);
   if ((await copiesOf(catalog, dataset)).length === 0) {
-    await recordFirstCopy(archive.stores, opened, target);
+    await recordFirstCopy(archive, opened, store);
   }
-  const copies = await copiesOf(catalog, dataset);
-  const copy = await findCopyIn(archive.stores, target, copies);
-  const listing = await target.list(folder);
-  if (listing.some(({ key }) => key === tombstoneKey(folder))) {
-    throw new InputError(
-      `${dataset.id} was purged from ${target.location}, and is not brought back. \`framevault catalog rebuild\` with that store tells the catalog.`,
-    );
+  const target = await copyIn(archive, opened, store);
+  const listing = await target.list();
+  if (listing.records.has(TOMBSTONE_NAME)) {
+    throw purgedFrom(target);
   }
-  const present = dataFiles(listing, folder);
-  const done = await settled(opened, copy, present);
-  const total = fileCount(dataset);
-  const complete = done.size >= total && listing.some(({ key }) => key === manifestKey(folder));
-  let originals: Awaited<ReturnType<typeof replicateOriginals>>;
-  if (complete) {
-    originals = await replicateOriginals(archive, opened, target, copy);
-    if (originals) {
-      await recordCopy(catalog, dataset, placeIn(target, true, copy), [originals.entries], copy);
-    }
-  } else {
-    const reader = await DatasetReader.open(archive, opened, (place) =>
-      place.copy ? place.copy.key === copy?.key : place.location === target.location,
-    );
-    const concurrency = present.size >= total ? 8 : await reader.connect();
-    await claimFor(opened, target);
-    await target.sweep(folder, { keepParts: true });
-    const sums = new Map<string, StoredChecksum>();
-    const damage: string[] = [];
-    const meter = archive.meter("replicate", dataset.id, { files: total, done: done.size });
-    const parallel = concurrencyFor(
-      archive.pool,
-      dataset,
-      Math.max(concurrency, target.concurrency),
-    );
-    const step = async (entry: Entry): Promise<void> => {
-      if (done.has(entry.file_name)) {
-        return;
-      }
-      let bytes = 0;
-      const onSent = (more: number): void => {
-        bytes += more;
-        meter.add(0, more);
-      };
-      await copyEntry(reader, target, entry, present.get(entry.file_name), onSent).then(
-        (sent) => sums.set(entry.file_name, sent),
-        (error: unknown) =>
-          error instanceof DamageError ? damage.push(error.message) : Promise.reject(error),
-      );
-      result.files += Number(bytes > 0);
-      result.bytes += bytes;
-      meter.add(1, 0);
-    };
-    await meter.during(() =>
-      forEachConcurrent(eachEntry(reader.entries()), parallel, archive.signal, step),
-    );
-    await target.flush();
-    if (damage.length > 0) {
-      throw new DamageError(
-        `${count(damage.length, "file")} of ${dataset.id} could not be copied, so the copy is not recorded. ${damage.sort().slice(0, 5).join(" ")}`,
-      );
-    }
-    originals = await replicateOriginals(archive, opened, target, copy);
-    await writeManifest(opened, target, {
-      copyKey: copy?.key,
-      changed: sums,
-      signal: archive.signal,
-    });
-    const place = placeIn(target, true, copy, copies);
-    const pages = Map.groupBy(
-      [...sums].map(([name, sent]) => ({ ...fileEntry(name, null), ...sent })),
-      (_entry, index) => Math.floor(index / 5000),
-    );
-    await recordCopy(catalog, dataset, place, [...pages.values(), originals?.entries ?? []], copy);
+  const done = await settled(opened, target.row, listing);
+  const isComplete =
+    done.size >= fileCount(dataset) &&
+    listing.records.has(MANIFEST_NAME) &&
+    target.row?.has_manifest;
+  const sums = isComplete
+    ? undefined
+    : await copyEntries(archive, opened, target, { present: listing.data, done }, result);
+  const originals = await replicateOriginals(archive, opened, target, listing);
+  if (sums) {
+    await writeManifest(opened, target, archive.signal, sums);
   }
-  const notes = await storeHistory(opened, target);
-  if (knownDamage(copy)) {
-    throw new DamageError(
-      `The last check found ${dataset.id} damaged in ${target.location}. Run \`framevault verify ${dataset.id} --repair\`.`,
-    );
+  if (sums || originals) {
+    await recordEntries(opened, target, { hasManifest: true }, [
+      ...pagesOf(sums ?? new Map()),
+      originals?.entries ?? [],
+    ]);
   }
+  const records = await saveRecords(opened, target);
+  await checkCounts(archive, opened, store);
   result.bytes += originals?.bytes ?? 0;
-  result.status = complete && notes === 0 && !originals ? "up_to_date" : "copied";
+  result.status = sums || originals || records > 0 ? "copied" : "up_to_date";
 }
 
 /** A catalog that is rebuilt from this store alone has to know of them too. */
 async function replicateTombstones(
-  { warn }: Runtime,
+  runtime: Runtime,
   catalog: Catalog,
-  target: Store,
+  store: Store,
 ): Promise<void> {
   for (const tombstone of await allTombstones(catalog)) {
-    const folder = folderOf(tombstone);
-    const listing = await target.list(folder);
-    if (listing.length === 0) {
-      await writeTombstone(target, tombstone);
-    } else if (dataFiles(listing, folder).size > 0) {
-      warn(
+    const target = new DatasetCopy(runtime, store, tombstone);
+    const { objects, data } = await target.list();
+    if (objects.length === 0) {
+      await saveKinds(catalog, tombstone, target, [TOMBSTONES]);
+    } else if (data.size > 0) {
+      runtime.warn(
         `${target.location} still has files of the purged ${tombstone.id}. \`framevault purge\` with that --store erases them.`,
       );
     }
@@ -295,7 +305,7 @@ export async function replicate(
 ): Promise<ReplicateResult[]> {
   const catalog = await vault.catalogs.open();
   const datasets = await chooseDatasets(catalog, options);
-  if (!(await catalog.driver.rights()).can_record) {
+  if (!(await catalog.rights()).can_record) {
     throw new VaultError(
       `A copy has to be recorded, and this role may not write to ${catalog.label}.`,
     );
@@ -318,7 +328,7 @@ export async function replicate(
       const opened = { catalog, dataset: await requireDataset(catalog, id) };
       for (const member of options.shard || families.has(id)
         ? []
-        : await datasetsOfSource(opened)) {
+        : (await DatasetSource.of(opened)).datasets) {
         ids.add(member.id);
         families.add(member.id);
       }

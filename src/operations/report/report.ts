@@ -1,11 +1,10 @@
 // The archive's size and health, from the catalog alone.
 
+import type { AssessedDataset } from "../../archive/assess/rule.ts";
+import { assessArchive } from "../../archive/assess/rule.ts";
 import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { damagedDatasets } from "../../catalog/copies.ts";
 import { derivedKeys } from "../../catalog/derived.ts";
-import type { HealthRow } from "../../catalog/health.ts";
-import { healthRows } from "../../catalog/health.ts";
 import type { Filter } from "../../catalog/search.ts";
 import { search } from "../../catalog/search.ts";
 import { hiddenKeys, withdrawnKeys } from "../../catalog/status.ts";
@@ -65,9 +64,9 @@ function addTo(groups: Map<string | null, Group>, name: string | null, bytes: nu
 
 async function visibleRows(
   catalog: Catalog,
-  all: HealthRow[],
+  all: AssessedDataset[],
   filter: Filter,
-): Promise<HealthRow[]> {
+): Promise<AssessedDataset[]> {
   if (Object.values(filter).some(Boolean)) {
     const keys = new Set((await search(catalog, filter)).map(({ key }) => key));
     return all.filter(({ key }) => keys.has(key));
@@ -83,16 +82,16 @@ async function summarize(
   const since = new Date(
     Math.max(0, Date.parse(await catalog.now()) - options.olderThanMs),
   ).toISOString();
-  const all = await healthRows(catalog, since);
+  const all = await assessArchive(catalog, since);
   const rows = await visibleRows(catalog, all, options.filter);
   const firstOf = await firstSeriesKeys(catalog);
   const heldFamilies = new Set(
     all
-      .filter(({ key, holders }) => holders && firstOf(key) !== key)
+      .filter(({ key, hasOriginals }) => hasOriginals && firstOf(key) !== key)
       .map(({ key }) => firstOf(key)),
   );
   const derived = await derivedKeys(catalog);
-  const known = new Set(await damagedDatasets(catalog));
+
   const groups = { project: new Map(), microscope: new Map(), user: new Map(), month: new Map() };
   const totals = { datasets: rows.length, bytes: 0, stored_bytes: 0, estimated: 0 };
   const concerns: Pick<ArchiveReport, (typeof CONCERNS)[number]> = {
@@ -112,22 +111,21 @@ async function summarize(
     addTo(groups.microscope, row.microscope || null, bytes);
     addTo(groups.user, row.user, bytes);
     addTo(groups.month, row.month, bytes);
-    // A copy that lacks the originals which another has is not a whole one.
-    if ((row.holders || row.copies) < options.copies) {
+    if (row.soundCopies < options.copies) {
       concerns.too_few_copies.push(id);
     }
     if (
       row.samples !== null &&
-      !row.holders &&
+      !row.hasOriginals &&
       !derived.has(key) &&
       !heldFamilies.has(firstOf(key))
     ) {
       concerns.without_originals.push(id);
     }
-    if (!row.copies || row.isOverdue) {
+    if (row.isOverdue) {
       concerns.overdue.push(id);
     }
-    if (known.has(id)) {
+    if (row.flaws.includes("damaged")) {
       concerns.damaged.push(id);
     }
   }

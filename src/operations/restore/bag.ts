@@ -2,15 +2,14 @@
 
 import { rm } from "node:fs/promises";
 import { join, posix, resolve } from "node:path";
-import { openOriginals } from "../../archive/originals/originals.ts";
-import { axesIn, DatasetReader } from "../../archive/reader.ts";
+import { openSourceFiles } from "../../archive/originals/source-files.ts";
+import { axesIn } from "../../archive/reader.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { openDataset } from "../../catalog/cached.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { warnOfDerived } from "../../catalog/find-derived.ts";
 import { notesOf } from "../../catalog/notes.ts";
-import { requireHolder, seriesOfSource } from "../../catalog/series.ts";
-import { isWithdrawn } from "../../catalog/status.ts";
+import { DatasetSource } from "../../catalog/source.ts";
 import { writeGeoJson } from "../../interchange/geojson.ts";
 import { writeOdml } from "../../interchange/odml.ts";
 import { isPlainName } from "../../model/dataset.ts";
@@ -94,12 +93,13 @@ class Payload {
     const vault = this.#vault;
     const overwrite = this.#overwrite;
     const { id } = opened.dataset;
-    const holder = await requireHolder(opened);
+    const source = await DatasetSource.of(opened);
+    const holder = source.requireHolder();
     const known = this.#sources.get(holder.dataset.id);
     if (known) {
       return { id, holds: "originals", folder: known };
     }
-    const originals = await openOriginals(await DatasetReader.open(vault, holder));
+    const originals = await openSourceFiles(vault, source);
     const misfit = originals?.items.find(({ name }) => !name.isWellFormed());
     if (misfit) {
       throw new InputError(
@@ -155,14 +155,9 @@ export async function restoreBag(
     if (!isPlainName(id)) {
       throw new InputError(`The ID "${id}" would lead outside the destination.`);
     }
-    const others = (await seriesOfSource(opened)).filter((member) => !ids.includes(member.id));
-    for (const dataset of others) {
-      if (await isWithdrawn({ catalog: opened.catalog, dataset })) {
-        throw new InputError(
-          `The original files of ${id} hold the series ${dataset.id} too, which is withdrawn. \`framevault export\` gives ${id} alone.`,
-        );
-      }
-    }
+    const source = await DatasetSource.of(opened);
+    await source.checkAvailable();
+    const others = source.series.filter((member) => !ids.includes(member.id));
     if (others.length > 0) {
       vault.warn(
         `The original files of ${id} hold the series ${someOf(others.map((member) => member.id))} too.`,

@@ -4,8 +4,8 @@ import { posix, resolve, win32 } from "node:path";
 import { allSourceRecordsAround } from "../../archive/records/earlier-uploads.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { askCatalog } from "../../catalog/cached.ts";
+import { unavailableSources } from "../../catalog/source.ts";
 import type { CatalogedSourceRecord } from "../../catalog/source-records.ts";
-import { hiddenKeys } from "../../catalog/status.ts";
 import { DamageError, errorOf, InputError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
 import { failureOf } from "../../model/failure.ts";
@@ -77,10 +77,13 @@ async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
       ? posix.normalize(query.path)
       : resolve(query.path);
   const key = pathKey(path);
-  const { sourceRecords, failures, hidden } = await askCatalog(vault.catalogs, async (catalog) => ({
-    ...(await allSourceRecordsAround(vault, catalog, path)),
-    hidden: await hiddenKeys(catalog),
-  }));
+  const { sourceRecords, failures, isUnavailable } = await askCatalog(
+    vault.catalogs,
+    async (catalog) => ({
+      ...(await allSourceRecordsAround(vault, catalog, path)),
+      isUnavailable: await unavailableSources(catalog),
+    }),
+  );
   const relevant = new Set(
     sourceRecords.filter((sourceRecord) => hasAny(sourceRecord, key)).map(({ host }) => host),
   );
@@ -91,18 +94,18 @@ async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
     sourceRecords.filter(({ host }) => relevant.has(host)),
     { ...query, path },
   );
-  const status = own.filter((sourceRecord) => !hidden.has(sourceRecord.key));
+  const available = own.filter((sourceRecord) => !isUnavailable(sourceRecord.key));
   const withdrawn = own.filter(
-    (sourceRecord) => hidden.has(sourceRecord.key) && hasAny(sourceRecord, key),
+    (sourceRecord) => isUnavailable(sourceRecord.key) && hasAny(sourceRecord, key),
   );
   if (withdrawn.length > 0) {
     const message = `What is withdrawn is left out: ${someOf([...new Set(withdrawn.map(({ dataset }) => dataset))])}.`;
-    if (!status.some((sourceRecord) => hasAny(sourceRecord, key))) {
+    if (!available.some((sourceRecord) => hasAny(sourceRecord, key))) {
       throw new InputError(`${message} The archive has nothing else from ${path}.`);
     }
     vault.warn(message);
   }
-  const { sourceRecords: current, files: newest } = newestAt(key, status, vault.warn);
+  const { sourceRecords: current, files: newest } = newestAt(key, available, vault.warn);
   const parts = slashed(path).split("/");
   const top = parts.at(-1)?.replace(/^([a-z]):$/i, "$1") || "root";
   const nameOf = (sourceRecord: SourceRecord, name: string): string =>
@@ -189,9 +192,7 @@ export async function restoreSource(
 
   async function restoreFrom(id: string, own: readonly WantedFile[]): Promise<RestoreResult> {
     const source = await openSource(vault, id);
-    const recipes = new Map(
-      source.originals.items.filter(isRecipe).map((recipe) => [recipe.name, recipe]),
-    );
+    const recipes = new Map(source.items.filter(isRecipe).map((recipe) => [recipe.name, recipe]));
     const chosen = own.map(({ name, mtime_ms, stored }) => {
       const recipe = recipes.get(stored);
       if (!recipe) {

@@ -1,10 +1,8 @@
 // The folder that originals are restored into.
 
 import { dirname, join, posix, resolve } from "node:path";
-import { Assembler, seriesOpener } from "../../archive/originals/assembler.ts";
 import type { Original } from "../../archive/originals/format.ts";
-import type { Originals } from "../../archive/originals/originals.ts";
-import type { DatasetReader } from "../../archive/reader.ts";
+import type { SourceFiles } from "../../archive/originals/source-files.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { DamageError, InputError, VaultError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
@@ -148,7 +146,7 @@ export class RestoreFolder {
   /** `chosen` are some of the originals, under the names that they are to get. */
   async write(
     { id, top, overwrite }: { id: string; top: string; overwrite: boolean },
-    { reader, originals }: { reader: DatasetReader; originals: Originals },
+    { assembler }: SourceFiles,
     chosen: readonly Original[],
   ): Promise<RestoreResult> {
     const vault = this.#vault;
@@ -168,7 +166,7 @@ export class RestoreFolder {
       1,
       Math.min(MOST_FILES_AT_ONCE, Math.floor((READ_AHEAD_BYTES * recipes.length) / (total + 1))),
     );
-    const assembler = new Assembler(reader, originals, seriesOpener(vault, reader.catalog));
+
     const meter = vault.meter("restore", id, { files: recipes.length, bytes: total });
     const causes = new Set<string>();
     const restoreOne = async (recipe: Recipe): Promise<void> => {

@@ -25,7 +25,8 @@ function hiddenFiles(
 ): RecordedFile[] {
   return older.files.filter(([name, size, mtimeMs]) => {
     const now = newest.get(keyOfName(older, name));
-    const isAlike = now?.file[1] === size && Math.abs((now.file[2] ?? 0) - (mtimeMs ?? 0)) < 1;
+    const [, newSize, newMtimeMs] = now?.file ?? [];
+    const isAlike = newSize === size && Math.abs((newMtimeMs ?? 0) - (mtimeMs ?? 0)) < 1;
     return now?.sourceRecord.key !== older.key && !isAlike;
   });
 }

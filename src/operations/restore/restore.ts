@@ -1,12 +1,12 @@
 // Getting a dataset's source back as it was.
 
 import type { Original } from "../../archive/originals/format.ts";
-import type { Originals } from "../../archive/originals/originals.ts";
-import { openOriginals } from "../../archive/originals/originals.ts";
-import { DatasetReader } from "../../archive/reader.ts";
+import type { SourceFiles } from "../../archive/originals/source-files.ts";
+import { openSourceFiles } from "../../archive/originals/source-files.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { openDataset } from "../../catalog/cached.ts";
-import { requireHolder } from "../../catalog/series.ts";
+import { DatasetSource } from "../../catalog/source.ts";
+import { acquisitionOf } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import { globMatcher } from "../../model/glob.ts";
 import type { OriginalItem } from "../../model/recipe.ts";
@@ -55,19 +55,13 @@ export function choose<Item extends { name: string }>(
   return items.filter(({ name }) => only.length === 0 || matchers.some((matches) => matches(name)));
 }
 
-export async function openSource(
-  vault: Vault,
-  id: string,
-): Promise<{ reader: DatasetReader; originals: Originals }> {
-  const reader = await DatasetReader.open(
-    vault,
-    await requireHolder(await openDataset(vault.catalogs, id)),
-  );
-  const originals = await openOriginals(reader);
-  if (originals) {
-    return { reader, originals };
+export async function openSource(vault: Vault, id: string): Promise<SourceFiles> {
+  const source = await DatasetSource.of(await openDataset(vault.catalogs, id));
+  const files = await openSourceFiles(vault, source);
+  if (files) {
+    return files;
   }
-  if (reader.acquisition.derivation) {
+  if (acquisitionOf(source.named).derivation) {
     throw new InputError(
       `${id} was derived, and has no original files. \`framevault export\` writes its frames.`,
     );
@@ -82,8 +76,7 @@ export async function listOriginals(
   id: string,
   { only }: RestoreOptions,
 ): Promise<ListedOriginal[]> {
-  const { originals } = await openSource(vault, id);
-  return listed(choose(id, originals.items, only));
+  return listed(choose(id, (await openSource(vault, id)).items, only));
 }
 
 export function listed(items: readonly OriginalItem[]): ListedOriginal[] {
@@ -107,7 +100,7 @@ export async function restore(
 ): Promise<RestoreResult> {
   vault.pool.warm();
   const source = await openSource(vault, id);
-  const { items } = source.originals;
+  const { items } = source;
   const chosen = choose(id, items, only);
   const names = items.map(({ name }) => name);
   const folder = await RestoreFolder.open(vault, to, names);

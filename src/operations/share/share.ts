@@ -1,12 +1,13 @@
 // Making, listing and revoking links.
+
 import { randomBytes } from "node:crypto";
 import { author } from "../../archive/records/sync.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
 import { warnOfDerived } from "../../catalog/find-derived.ts";
-import { seriesOfSource } from "../../catalog/series.ts";
 import type { Share } from "../../catalog/shares.ts";
 import { addShare, allShares, revokeShare, shareIdOf, TOKEN_PREFIX } from "../../catalog/shares.ts";
+import { DatasetSource } from "../../catalog/source.ts";
 import { checkNotWithdrawn } from "../../catalog/status.ts";
 import { InputError } from "../../model/errors.ts";
 
@@ -43,7 +44,7 @@ export async function share(
   for (const id of ids) {
     const opened = { catalog, dataset: await requireDataset(catalog, id) };
     await checkNotWithdrawn(opened);
-    const family = (await seriesOfSource(opened)).map((member) => member.id);
+    const family = (await DatasetSource.of(opened)).series.map((member) => member.id);
     for (const each of allSeries ? family : [id]) {
       datasets.add(each);
     }

@@ -3,7 +3,7 @@ import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
 import { findDataset } from "../../catalog/datasets.ts";
-import { seriesOfSource } from "../../catalog/series.ts";
+import { DatasetSource } from "../../catalog/source.ts";
 import { ownerOf } from "../../jobs/job-run.ts";
 import { firstSerial } from "../../jobs/new-id.ts";
 import { checkMayUpload } from "../../jobs/preflight.ts";
@@ -71,7 +71,7 @@ export async function dryRun(
     const source = request.source.path;
     try {
       let id = given;
-      let stored: CatalogedDataset[] = [];
+      let stored: readonly CatalogedDataset[] = [];
       for (let series = 0, count = 1; series < count; series++) {
         const { plan, warnings } = await planSource(
           { ...request.source, series },
@@ -86,7 +86,7 @@ export async function dryRun(
         );
         let dataset = catalog && (await findDataset(catalog, id));
         if (series === 0) {
-          stored = catalog && dataset ? await seriesOfSource({ catalog, dataset }) : [];
+          stored = catalog && dataset ? (await DatasetSource.of({ catalog, dataset })).series : [];
         } else if (stored[series]) {
           dataset = stored[series];
           id = dataset?.id ?? id;

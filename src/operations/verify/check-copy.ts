@@ -1,31 +1,33 @@
 // Checking one copy of one dataset, and remembering it in the catalog.
 
-import { checkEntry } from "../../archive/check-file.ts";
-import { dataFiles, readClaim } from "../../archive/claim.ts";
-import type { CopyLocation } from "../../archive/copy-locations.ts";
-import { placeIn } from "../../archive/copy-locations.ts";
-import { tokenOf } from "../../archive/manifest.ts";
+import { needsManifest } from "../../archive/assess/rule.ts";
+import { checkNoOtherClaim } from "../../archive/claim.ts";
+import { checkEntry } from "../../archive/copy/check-entry.ts";
+import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
+import type { Member } from "../../archive/copy/layout.ts";
+import type { Listing } from "../../archive/copy/listing.ts";
+import type { CopyLocator } from "../../archive/copy/locate.ts";
+import { recordEntries, rowFor } from "../../archive/copy/locate.ts";
+import { MANIFEST_NAME } from "../../archive/manifest.ts";
 import type { Problem } from "../../archive/problem.ts";
 import { isDamage } from "../../archive/problem.ts";
 import { concurrencyFor } from "../../archive/reader.ts";
+import { checkRecords } from "../../archive/records/life-cycle.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import type { Check, CheckHistory, Findings, Level } from "../../catalog/checks.ts";
 import { addressChecksAt, damagedAddresses, knownDamage, LEVELS } from "../../catalog/checks.ts";
-import { type Copy, copiesOf, recordCopy } from "../../catalog/copies.ts";
+import type { Copy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount } from "../../catalog/datasets.ts";
 import type { CheckResult } from "../../catalog/record-check.ts";
 import { recordCheck } from "../../catalog/record-check.ts";
-import { type Entry, folderOf, isOriginalsName } from "../../model/dataset.ts";
-import { InputError, kindOf } from "../../model/errors.ts";
+import { type Entry, isOriginalsName, tokenOf } from "../../model/dataset.ts";
+import { kindOf } from "../../model/errors.ts";
 import type { StoreAddress } from "../../model/store-address.ts";
 import { isJunk } from "../../sources/file-tree.ts";
-import type { Store, StoredFile } from "../../stores/store.ts";
-import { uncached } from "../../stores/views.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { textOrder } from "../../text/words.ts";
 import { OriginalsCheck } from "./check-originals.ts";
-import { checkRecords } from "./check-records.ts";
 import type { CopyReport } from "./copy-report.ts";
 import { repairCopy } from "./repair.ts";
 
@@ -47,8 +49,8 @@ export interface CopyCheck {
 /** One check of one copy. */
 export interface CopyRun extends OpenDataset {
   archive: ArchiveAccess;
-  where: CopyLocation;
-  store: Store;
+  where: CopyLocator;
+  copy: DatasetCopy;
   check: CopyCheck;
   report: CopyReport;
 }
@@ -65,18 +67,17 @@ const LEARN_EVERY = 2000;
 async function sweepFiles(
   run: CopyRun,
   after: string,
-  present: Map<string, StoredFile>,
+  present: Map<string, Member>,
   originals: OriginalsCheck,
 ): Promise<Sweep> {
-  const { archive, catalog, dataset, store, check, report } = run;
-  const { copy } = run.where;
-  const sweep: Sweep = { bad: new Map(), copyKey: copy?.key };
-  const reachedAt = placeIn(store, false, copy, copy ? [] : await copiesOf(catalog, dataset));
+  const { archive, catalog, dataset, copy, check, report } = run;
+  const { store, row } = copy;
+  const sweep: Sweep = { bad: new Map(), copyKey: row?.key };
   const learnt: Entry[] = [];
   const learn = async (): Promise<void> => {
     const files = learnt.splice(0);
     if (check.record) {
-      sweep.copyKey = await recordCopy(catalog, dataset, reachedAt, [files], copy);
+      sweep.copyKey = await recordEntries(run, copy, { hasManifest: false }, [files]);
     }
   };
   const [file] = dataset.files;
@@ -96,21 +97,13 @@ async function sweepFiles(
       throw new OutOfTime();
     }
   };
-  const options = {
-    pool: archive.pool,
-    dataset,
-    store,
-    level: check.level,
-    signal: archive.signal,
-    onBytes,
-    rangesOf: originals.rangesOf,
-  };
+
   let last = after;
   async function* due(): AsyncGenerator<Entry> {
     // The originals come last, so a check that paused among them has seen the rest.
     for await (const page of isOriginalsName(after)
       ? []
-      : entriesOf(catalog, dataset, { copy: copy?.key, after })) {
+      : entriesOf(catalog, dataset, { copy: row?.key, after })) {
       for (const entry of page) {
         if (last !== after && Date.now() > check.deadline) {
           sweep.pausedAfter = last;
@@ -131,11 +124,13 @@ async function sweepFiles(
       : concurrencyFor(archive.pool, dataset, store.concurrency);
   await meter.during(() =>
     forEachConcurrent(due(), parallel, archive.signal, async (entry) => {
-      const { problem, seen, crcs } = await checkEntry(
-        options,
-        entry,
-        present.get(entry.file_name),
-      );
+      const { problem, seen, crcs } = await checkEntry(copy, entry, {
+        dataset,
+        level: check.level,
+        listed: present.get(entry.file_name),
+        ranges: originals.rangesOf(entry.file_name),
+        onBytes,
+      });
       originals.noteCrcs(entry.file_name, crcs);
       present.delete(entry.file_name);
       if (problem) {
@@ -159,7 +154,7 @@ async function sweepFiles(
   }
   const isNew =
     sweep.copyKey === undefined ||
-    (reachedAt.bucket !== copy?.bucket && catalog.canWrite("places"));
+    (rowFor(copy, false).bucket !== row?.bucket && catalog.canWrite("addresses"));
   if (learnt.length > 0 || (isNew && found)) {
     await learn();
   }
@@ -180,7 +175,7 @@ function findingsOf(problems: readonly Problem[], before: Findings | null | unde
   return before === "unverifiable" || has("unverifiable") ? "unverifiable" : "ok";
 }
 
-/** The check of this level that stopped on time at this place. */
+/** The check of this level that stopped on time at this address. */
 export function pausedCheck(
   copy: Copy | undefined,
   reachedAt: StoreAddress | undefined,
@@ -224,7 +219,9 @@ function conclude(report: CopyReport, findings: Findings, paused: boolean): void
       findings === "ok" && problems.some(({ repaired_from }) => repaired_from)
         ? "repaired"
         : findings;
-    if (findings === "ok" && problems.some(({ kind }) => kind === "no_originals")) {
+    const isLacking = ({ file, kind, repaired_from }: Problem): boolean =>
+      kind === "no_originals" || (file === MANIFEST_NAME && !repaired_from);
+    if (findings === "ok" && problems.some(isLacking)) {
       report.status = "incomplete";
     }
   }
@@ -241,27 +238,44 @@ function warnOfDamageElsewhere(
     ? [damage.location, damage.host].filter(Boolean).join(" on ")
     : copy.location;
   archive.warn(
-    `${id} passes in ${store}, but the damage that was found in ${where} stands. Run \`framevault verify --repair\` there, or \`framevault catalog retire\` if that place is gone.`,
+    `${id} passes in ${store}, but the damage that was found in ${where} stands. Run \`framevault verify --repair\` there, or \`framevault catalog retire\` if it is gone.`,
   );
+}
+
+/** A copy that was made by hand, or by imagingDB, may or may not have one. */
+async function checkUnrecordedManifest(
+  run: CopyRun,
+  { records }: Listing,
+  hasOriginals: boolean,
+): Promise<void> {
+  const { dataset, copy, check, report } = run;
+  if (
+    !records.has(MANIFEST_NAME) &&
+    needsManifest({ isImagingDb: dataset.upload === null, hasOriginals })
+  ) {
+    const detail = "the copy does not count without it; --repair writes it";
+    report.problems.push({ file: MANIFEST_NAME, kind: "unsaved", detail });
+  } else if (
+    records.has(MANIFEST_NAME) &&
+    check.record &&
+    check.level !== "quick" &&
+    !report.problems.some(isDamage)
+  ) {
+    await recordEntries(run, copy, { hasManifest: true }, []);
+  }
 }
 
 async function examine(
   run: CopyRun,
 ): Promise<Pick<CheckResult, "findings" | "pausedAfter"> & { copyKey?: number }> {
-  const { archive, catalog, dataset, where, store, check, report } = run;
-  const opened = { catalog, dataset };
-  const { copy } = where;
+  const { archive, catalog, dataset, where, copy, check, report } = run;
   const { level } = check;
-  const folder = folderOf(dataset);
-  const claim = copy ? undefined : await readClaim(store, folder);
-  if (claim?.token && claim.token !== tokenOf(dataset)) {
-    throw new InputError(
-      `${store.location} holds another upload under ${dataset.id}, which ${claim.host} began.`,
-    );
+  if (!copy.row) {
+    await checkNoOtherClaim(copy, tokenOf(dataset));
   }
-  const listing = await store.list(folder);
-  const present = dataFiles(listing, folder);
-  const paused = pausedCheck(copy, store.reachedAt, level);
+  const listing = await copy.list();
+  const present = listing.data;
+  const paused = pausedCheck(copy.row, copy.store.reachedAt, level);
   // A repair has to meet the damage again that the earlier run found.
   const earlier =
     check.resume && !(check.repair && paused?.resume_outcome === "damaged") ? paused : undefined;
@@ -296,20 +310,16 @@ async function examine(
         report.problems.push({ file, kind: "unexpected" });
       }
     }
-    report.problems.push(
-      ...(await checkRecords(opened, {
-        store,
-        level,
-        listing,
-        hasManifest: copy?.has_manifest ?? false,
-      })),
-    );
+    report.problems.push(...(await checkRecords(run, copy, level, listing)));
+    if (!copy.row?.has_manifest && sweep.copyKey !== undefined) {
+      await checkUnrecordedManifest(run, listing, originals.entries.length > 0);
+    }
   }
   report.problems.sort((a, b) => textOrder(a.file, b.file));
   const { problems } = report;
   if (check.repair && problems.some((problem) => isDamage(problem) || problem.kind === "unsaved")) {
     sweep.copyKey =
-      (await repairCopy(archive, opened, where, {
+      (await repairCopy(archive, run, await where.open(true), {
         problems,
         bad: sweep.bad,
         sourcePath: check.sourcePath,
@@ -329,24 +339,25 @@ async function examine(
   return { findings, pausedAfter: sweep.pausedAfter, copyKey: sweep.copyKey };
 }
 
-export async function checkCopy(request: Omit<CopyRun, "store">): Promise<void> {
+export async function checkCopy(request: Omit<CopyRun, "copy">): Promise<void> {
   const { archive, catalog, dataset, where, check, report } = request;
   const plain = await where.open();
-  const store = check.uncached
-    ? uncached(plain, () => {
+  const copy = check.uncached
+    ? plain.uncached(() => {
         report.from_cache = true;
       })
     : plain;
+  const { store, row } = copy;
   report.store = store.location;
   const result = { store, level: check.level, startedAt: await catalog.now() };
-  const { copyKey, ...found } = await examine({ ...request, store }).catch(
+  const { copyKey, ...found } = await examine({ ...request, copy }).catch(
     async (error: unknown) => {
       // Damage that was seen before the failure still counts. And a copy that keeps failing must
       // not always be first.
       const damaged = kindOf(error) === "damaged" || report.problems.some(isDamage);
-      const earlier = pausedCheck(where.copy, store.reachedAt, check.level);
-      if (check.record && where.copy && (damaged || (!archive.signal.aborted && !earlier))) {
-        await recordCheck(catalog, dataset, where.copy.key, {
+      const earlier = pausedCheck(row, store.reachedAt, check.level);
+      if (check.record && row && (damaged || (!archive.signal.aborted && !earlier))) {
+        await recordCheck(catalog, dataset, row.key, {
           ...result,
           findings: damaged ? "damaged" : "incomplete",
         }).catch(() => {});
@@ -360,15 +371,9 @@ export async function checkCopy(request: Omit<CopyRun, "store">): Promise<void> 
   const history = await recordCheck(catalog, dataset, copyKey, {
     ...result,
     ...found,
-    repaired: report.status === "repaired",
   });
   const damage = report.error || report.status === "paused" ? undefined : knownDamage(history);
-  if (
-    history &&
-    where.copy &&
-    damage &&
-    LEVELS.indexOf(damage.level) <= LEVELS.indexOf(check.level)
-  ) {
-    warnOfDamageElsewhere(archive, report, where.copy, history);
+  if (history && row && damage && LEVELS.indexOf(damage.level) <= LEVELS.indexOf(check.level)) {
+    warnOfDamageElsewhere(archive, report, row, history);
   }
 }

@@ -1,23 +1,24 @@
 // Checking the files that hold a copy's originals, and that their recipes give back what was read.
 
-import { checkEntry } from "../../archive/check-file.ts";
-import { Assembler, framesOfRange, seriesOpener } from "../../archive/originals/assembler.ts";
+import { checkEntry } from "../../archive/copy/check-entry.ts";
+import type { Member } from "../../archive/copy/layout.ts";
+import type { Listing } from "../../archive/copy/listing.ts";
+import { Assembler, framesOfRange } from "../../archive/originals/assembler.ts";
 import { FileChecksum } from "../../archive/originals/file-checksum.ts";
 import { storedOriginals } from "../../archive/originals/format.ts";
 import type { Originals } from "../../archive/originals/originals.ts";
 import { findOriginals, readOriginals } from "../../archive/originals/originals.ts";
-import { originalsIn } from "../../archive/originals/store.ts";
 import { isDamage } from "../../archive/problem.ts";
 import { DatasetReader } from "../../archive/reader.ts";
 import { copiesOf } from "../../catalog/copies.ts";
+import { requireDataset } from "../../catalog/datasets.ts";
 import type { RecordedOriginals } from "../../catalog/originals.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
 import type { Entry, FileEntry } from "../../model/dataset.ts";
-import { acquisitionOf, folderOf, isOriginalsName, ORIGINALS_HEAD } from "../../model/dataset.ts";
+import { acquisitionOf, isOriginalsName, ORIGINALS_HEAD } from "../../model/dataset.ts";
 import { DamageError } from "../../model/errors.ts";
 import type { Recipe, RecipeRange } from "../../model/recipe.ts";
 import { isRecipe, paddingOf } from "../../model/recipe.ts";
-import type { StoredFile } from "../../stores/store.ts";
 import { ArchivedError, DeniedError } from "../../stores/store.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { textOrder } from "../../text/words.ts";
@@ -32,31 +33,31 @@ export class OriginalsCheck {
   /** The store has them, and the catalog does not know that yet. */
   isUnrecorded = false;
   readonly #run: CopyRun;
-  readonly #present: Map<string, StoredFile>;
+  readonly #present: Map<string, Member>;
   readonly #reader: DatasetReader;
   readonly #rangesByFrame = new Map<string, RecipeRange[]>();
   readonly #crcs = new Map<RecipeRange, number>();
   #originals: Originals | undefined;
 
-  constructor(run: CopyRun, listing: readonly StoredFile[]) {
+  constructor(run: CopyRun, listing: Listing) {
     this.#run = run;
-    this.#present = originalsIn(listing, folderOf(run.dataset));
-    this.#reader = DatasetReader.ofCopy(run.archive, run, run.store, run.where.copy);
+    this.#present = listing.originals;
+    this.#reader = DatasetReader.ofCopy(run.archive, run, run.copy);
   }
 
   /** Finds out which files the copy has to have. */
   async open(): Promise<void> {
-    const { catalog, dataset, store, where, report } = this.#run;
+    const { catalog, dataset, copy, report } = this.#run;
     const recorded = await recordedOriginals(catalog, dataset);
     const hasHead = this.#present.has(ORIGINALS_HEAD);
-    if (where.copy && recorded.holders.has(where.copy.key)) {
+    if (copy.row && recorded.holders.has(copy.row.key)) {
       this.entries = recorded.entries;
       return;
     }
     try {
       const stored =
         hasHead && recorded.entries.length === 0
-          ? await storedOriginals(store, dataset)
+          ? await storedOriginals(copy, dataset)
           : recorded.entries;
       this.entries = (hasHead && stored) || [];
       this.isUnrecorded = this.entries.length > 0;
@@ -138,18 +139,11 @@ export class OriginalsCheck {
 
   /** Gives the name of the last file that was checked, if time ran out. */
   async checkFiles(after: string, bad: Map<string, Entry>): Promise<string | undefined> {
-    const { archive, dataset, store, check, report } = this.#run;
+    const { archive, dataset, copy, check, report } = this.#run;
     const onBytes = (bytes: number): void => {
       report.bytes += bytes;
     };
-    const options = {
-      pool: archive.pool,
-      dataset,
-      store,
-      level: check.level,
-      signal: archive.signal,
-      onBytes,
-    };
+
     const entries = this.entries
       .filter(({ file_name }) => !isOriginalsName(after) || file_name > after)
       .sort((a, b) => textOrder(a.file_name, b.file_name));
@@ -166,7 +160,13 @@ export class OriginalsCheck {
       }
     }
     await forEachConcurrent(due(), 4, archive.signal, async (entry) => {
-      const { problem } = await checkEntry(options, entry, this.#present.get(entry.file_name));
+      const listed = this.#present.get(entry.file_name);
+      const { problem } = await checkEntry(copy, entry, {
+        dataset,
+        level: check.level,
+        listed,
+        onBytes,
+      });
       if (problem) {
         report.problems.push(problem);
       }
@@ -195,14 +195,12 @@ export class OriginalsCheck {
 
   /** For a copy whose files have all passed. */
   async checkRecipes(): Promise<void> {
-    const { archive, report } = this.#run;
+    const { archive, catalog, report } = this.#run;
     if (!this.#originals) {
       return;
     }
-    const assembler = new Assembler(
-      this.#reader,
-      this.#originals,
-      seriesOpener(archive, this.#run.catalog),
+    const assembler = new Assembler(this.#reader, this.#originals, async (id) =>
+      DatasetReader.open(archive, { catalog, dataset: await requireDataset(catalog, id) }),
     );
     for (const recipe of this.#originals.items.filter(isRecipe)) {
       if (!(await this.#rebuilds(assembler, recipe))) {

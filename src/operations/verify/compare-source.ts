@@ -2,8 +2,7 @@
 
 import { differingFiles } from "../../archive/originals/compare.ts";
 import { matchItems } from "../../archive/originals/match.ts";
-import type { Originals } from "../../archive/originals/originals.ts";
-import type { DatasetReader } from "../../archive/reader.ts";
+import type { SourceFiles } from "../../archive/originals/source-files.ts";
 import type { SourceItems } from "../../model/plan.ts";
 import { pathOfItem } from "../../sources/originals/items.ts";
 
@@ -14,18 +13,14 @@ export interface Comparison {
   differing: string[];
 }
 
-export async function compareSource(
-  reader: DatasetReader,
-  originals: Originals,
-  source: SourceItems,
-): Promise<Comparison> {
-  const matches = matchItems(source.items, originals.items);
+export async function compareSource(files: SourceFiles, source: SourceItems): Promise<Comparison> {
+  const matches = matchItems(source.items, files.items);
   const pairs = matches.flatMap(({ name, item, original }) =>
     original?.kind === "file"
       ? [{ name, path: pathOfItem(source, item), stored: original.name }]
       : [],
   );
-  const differing = new Set(await differingFiles(reader, originals, pairs));
+  const differing = new Set(await differingFiles(files, pairs));
   return {
     absent: matches
       .filter(({ original }) => !original)

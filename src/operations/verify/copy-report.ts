@@ -8,7 +8,7 @@ export interface CopyReport {
   level: Level;
   /**
    * "paused" means that time ran out, and the next run goes on from there. An "incomplete" copy has
-   * sound frames, and lacks the original files that the dataset has.
+   * sound frames, and lacks its manifest or the original files that the dataset has.
    */
   status:
     | "ok"

@@ -1,23 +1,20 @@
 import { basename } from "node:path";
-import { setAside } from "../../archive/claim.ts";
-import { tokenOf } from "../../archive/manifest.ts";
+import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
 import type { OriginalsSink } from "../../archive/originals/build.ts";
 import { buildOriginals } from "../../archive/originals/build.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
-import { seriesOfSource } from "../../catalog/series.ts";
+import { DatasetSource } from "../../catalog/source.ts";
 import type { Entry } from "../../model/dataset.ts";
-import { folderOf, keyOf, ORIGINALS_FOLDER, ORIGINALS_HEAD } from "../../model/dataset.ts";
+import { ORIGINALS_FOLDER, ORIGINALS_HEAD, tokenOf } from "../../model/dataset.ts";
 import type { Source } from "../../model/source.ts";
 import { framesOfOtherSeries } from "../../sources/plan.ts";
-import type { Store } from "../../stores/store.ts";
-import { BadSectorError } from "../../stores/store.ts";
 import { sha256 } from "../../system/checksum.ts";
 import type { Runtime } from "../../workers/runtime.ts";
 import type { Rescan } from "./rescan.ts";
 
 interface Remake extends OpenDataset {
   source: Source;
-  store: Store;
+  copy: DatasetCopy;
   scan: Rescan;
   /** By name. */
   bad: ReadonlyMap<string, Entry>;
@@ -29,7 +26,7 @@ interface Remake extends OpenDataset {
  */
 export async function remakeFromSource(
   runtime: Runtime,
-  { catalog, dataset, source: given, store, scan, bad }: Remake,
+  { catalog, dataset, source: given, copy, scan, bad }: Remake,
 ): Promise<Set<string>> {
   const remade = new Set<string>();
   const { originals: source } = scan.plan;
@@ -40,11 +37,8 @@ export async function remakeFromSource(
     if (bad.get(name)?.sha256 !== sha256(bytes)) {
       return;
     }
-    const key = keyOf(dataset, name);
-    await setAside(store, folderOf(dataset), key, runtime.signal).catch((error: unknown) =>
-      error instanceof BadSectorError ? undefined : Promise.reject(error),
-    );
-    await store.put(key, bytes, { replace: true });
+    await copy.setAside(name);
+    await copy.writer.put(name, bytes, { replace: true });
     remade.add(name);
   };
   const top = basename(scan.path);
@@ -56,7 +50,7 @@ export async function remakeFromSource(
       ? recordedTop + name.slice(top.length)
       : name;
   const files = scan.sources.entries().map(([file_name, content]) => ({ ...content, file_name }));
-  const ids = (await seriesOfSource({ catalog, dataset })).map(({ id }) => id);
+  const ids = (await DatasetSource.of({ catalog, dataset })).series.map(({ id }) => id);
   const otherSeries = await framesOfOtherSeries(given, ids, runtime.signal);
   const sink: OriginalsSink = {
     stored: () => undefined,

@@ -1,37 +1,25 @@
 // Replacing bad files from a copy that passes its checksum, or else from the source.
 
-import { checkEntry } from "../../archive/check-file.ts";
-import { setAside } from "../../archive/claim.ts";
-import { type CopyLocation, findCopyIn, isCopyIn, placeIn } from "../../archive/copy-locations.ts";
-import { placementKey, standingKey, storeHistory, writePlacement } from "../../archive/history.ts";
-import { isPageKey } from "../../archive/manifest.ts";
-import type { Problem } from "../../archive/problem.ts";
-import { isDamage } from "../../archive/problem.ts";
-import { concurrencyFor, DatasetReader } from "../../archive/reader.ts";
-import { revisionKey, writeRevision } from "../../archive/revisions.ts";
+import { checkWritten } from "../../archive/copy/check-entry.ts";
+import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
+import { copyIn, recordEntries } from "../../archive/copy/locate.ts";
 import {
   copyWholeFile,
+  pagesOf,
   type StoredChecksum,
   sendChecked,
   writeManifest,
-} from "../../archive/send-copy.ts";
+} from "../../archive/copy/send.ts";
+import { isPageName, MANIFEST_NAME } from "../../archive/manifest.ts";
+import type { Problem } from "../../archive/problem.ts";
+import { isDamage } from "../../archive/problem.ts";
+import { concurrencyFor, DatasetReader } from "../../archive/reader.ts";
+import { checkRecords, saveRecords } from "../../archive/records/life-cycle.ts";
 import { readableSource } from "../../archive/source-content.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
-import { copiesOf, recordCopy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
-import { revisionsOf } from "../../catalog/notes.ts";
-import { sourceRecordIds } from "../../catalog/source-records.ts";
-import {
-  type Entry,
-  folderOf,
-  isFrame,
-  isOriginalsName,
-  keyOf,
-  OUR_FOLDER,
-} from "../../model/dataset.ts";
+import { type Entry, isFrame, isOriginalsName, OUR_FOLDER } from "../../model/dataset.ts";
 import { DamageError, messageOf } from "../../model/errors.ts";
-import { BadSectorError, type Store } from "../../stores/store.ts";
-import { uncached } from "../../stores/views.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { remakeFromSource } from "./remake-originals.ts";
 import type { Rescan } from "./rescan.ts";
@@ -39,7 +27,7 @@ import { rescan, sourceOf } from "./rescan.ts";
 
 interface Repair {
   reader: DatasetReader;
-  store: Store;
+  copy: DatasetCopy;
   source(): Promise<Rescan>;
   /**
    * Makes the bad files of the originals again from the source, and hands over each that comes out
@@ -51,12 +39,12 @@ interface Repair {
 type RepairedFile = StoredChecksum & { from: string };
 
 async function fromCopy(
-  { reader, store }: Repair,
+  { reader, copy }: Repair,
   entry: Entry,
   before: () => Promise<void>,
 ): Promise<RepairedFile> {
   if (!isFrame(entry)) {
-    return copyWholeFile(reader, entry, store, { before, signal: reader.archive.signal });
+    return copyWholeFile(reader, entry, copy, { before, signal: reader.archive.signal });
   }
   const { bytes, size, fileSha256, from } = await reader.frame(entry, "stored", true);
   // Without a checksum of the pixels, only the very bytes that were here before are known to be
@@ -65,18 +53,17 @@ async function fromCopy(
     throw new DamageError(`The copy in ${from} has other bytes.`);
   }
   await before();
-  await store.put(keyOf(reader.dataset, entry.file_name), bytes, { replace: true });
+  await copy.writer.put(entry.file_name, bytes, { replace: true });
   return { size, file_sha256: fileSha256, from };
 }
 
 async function fromSource(
-  { reader, store, source, remakeOriginals }: Repair,
+  { reader, copy, source, remakeOriginals }: Repair,
   entry: Entry,
   before: () => Promise<void>,
 ): Promise<RepairedFile> {
-  const { archive, dataset } = reader;
+  const { archive } = reader;
   const { path, sources } = await source();
-  const key = keyOf(dataset, entry.file_name);
   if (isOriginalsName(entry.file_name)) {
     if (!(await remakeOriginals()).has(entry.file_name)) {
       throw new DamageError(
@@ -93,7 +80,7 @@ async function fromSource(
       checksum: entry.sha256 ?? entry.file_sha256,
     };
     return {
-      ...(await sendChecked(from, store, key, { before, signal: archive.signal })),
+      ...(await sendChecked(from, copy, entry.file_name, { before, signal: archive.signal })),
       from: path,
     };
   }
@@ -102,8 +89,12 @@ async function fromSource(
     throw new DamageError(`${path} no longer holds that frame.`);
   }
   await before();
-  await store.put(key, frame.bytes, { replace: true });
+  await copy.writer.put(entry.file_name, frame.bytes, { replace: true });
   return { size: frame.bytes.length, file_sha256: frame.fileSha256, from: path };
+}
+
+function notRepaired(problem: Problem, reason: string): void {
+  problem.detail = `${problem.detail ? `${problem.detail}. ` : ""}Not repaired: ${reason.replace(/\.$/, "")}`;
 }
 
 async function repairFile(
@@ -111,14 +102,12 @@ async function repairFile(
   entry: Entry,
   problem: Problem,
 ): Promise<StoredChecksum | undefined> {
-  const { reader, store } = repair;
+  const { reader, copy } = repair;
   const { archive, dataset } = reader;
-  const key = keyOf(dataset, entry.file_name);
+
   const reasons: string[] = [];
   const before = async (): Promise<void> => {
-    problem.set_aside ??= await setAside(store, folderOf(dataset), key, archive.signal).catch(
-      (error: unknown) => (error instanceof BadSectorError ? undefined : Promise.reject(error)),
-    );
+    problem.set_aside ??= await copy.setAside(entry.file_name);
   };
   if ((entry.sha256 ?? entry.file_sha256) === null) {
     reasons.push("Without a checksum, no replacement can be trusted.");
@@ -126,21 +115,8 @@ async function repairFile(
   for (const fetch of reasons.length > 0 ? [] : [fromCopy, fromSource]) {
     try {
       const { from, ...sent } = await fetch(repair, entry, before);
-      await store.flush();
-      const verdict = await checkEntry(
-        {
-          pool: archive.pool,
-          dataset,
-          store: uncached(store),
-          level: "bytes",
-          signal: archive.signal,
-        },
-        { ...entry, ...sent },
-        undefined,
-      );
-      if (!verdict.seen) {
-        throw new DamageError("The new file did not read back as it was written.");
-      }
+      await copy.flush();
+      await checkWritten(copy, dataset, { ...entry, ...sent });
       problem.repaired_from = from;
       return sent;
     } catch (error) {
@@ -148,7 +124,7 @@ async function repairFile(
       reasons.push(messageOf(error));
     }
   }
-  problem.detail = `${problem.detail ? `${problem.detail}. ` : ""}Not repaired: ${reasons.join(" ").replace(/\.$/, "")}`;
+  notRepaired(problem, reasons.join(" "));
   return undefined;
 }
 
@@ -158,19 +134,15 @@ async function repairFile(
 export async function repairCopy(
   archive: ArchiveAccess,
   opened: OpenDataset,
-  where: CopyLocation,
+  copy: DatasetCopy,
   {
     problems,
     bad,
     sourcePath,
   }: { problems: readonly Problem[]; bad: ReadonlyMap<string, Entry>; sourcePath?: string },
 ): Promise<number | undefined> {
-  const { catalog, dataset } = opened;
-  const folder = folderOf(dataset);
-  const store = await where.open(true);
-  const reader = await DatasetReader.open(archive, opened, ({ copy, location }) =>
-    copy ? isCopyIn(store, copy) : location === store.location,
-  );
+  const { dataset } = opened;
+  const reader = await DatasetReader.ofOthers(archive, opened, copy);
   let scanned: Promise<Rescan> | undefined;
   const source = async (): Promise<Rescan> => {
     scanned ??= rescan(dataset, sourceOf(dataset, sourcePath), archive.signal);
@@ -182,70 +154,67 @@ export async function repairCopy(
       remakeFromSource(archive, {
         ...opened,
         source: sourceOf(dataset, sourcePath),
-        store,
+        copy,
         scan,
         bad,
       }),
     );
     return remade;
   };
-  const repair: Repair = { reader, store, source, remakeOriginals };
+  const repair: Repair = { reader, copy, source, remakeOriginals };
 
-  const changed = new Map<string, Entry & StoredChecksum>();
+  const changed = new Map<string, StoredChecksum>();
   const parallel = concurrencyFor(archive.pool, dataset, 4);
   await forEachConcurrent(problems.filter(isDamage), parallel, archive.signal, async (problem) => {
     const entry = bad.get(problem.file);
     const sent = entry && (await repairFile(repair, entry, problem));
     if (sent && sent.file_sha256 !== entry.file_sha256) {
-      changed.set(problem.file, { ...entry, ...sent });
+      changed.set(problem.file, sent);
     }
   });
 
-  const ours = problems.filter(
+  const records = problems.filter(
     (problem) =>
       problem.file.startsWith(`${OUR_FOLDER}/`) &&
       !isOriginalsName(problem.file) &&
       (isDamage(problem) || problem.kind === "unsaved"),
   );
-  for (const problem of ours.filter(isDamage)) {
-    problem.set_aside = await setAside(store, folder, `${folder}/${problem.file}`, archive.signal);
+  for (const problem of records.filter(isDamage)) {
+    problem.set_aside = await copy.setAside(problem.file);
   }
-  for (const revision of await revisionsOf(catalog, dataset)) {
-    if (ours.some(({ file }) => `${folder}/${file}` === revisionKey(folder, revision))) {
-      await writeRevision(store, folder, revision);
+  // The first check of a copy may only just have recorded it.
+  const current = await copyIn(archive, opened, copy.store);
+  const isManifest = ({ file }: Problem): boolean => file === MANIFEST_NAME || isPageName(file);
+  const hasManifest =
+    records.some(isManifest) || (changed.size > 0 && (await copy.hasRecord(MANIFEST_NAME)));
+  if (hasManifest) {
+    await writeManifest(opened, current, archive.signal, changed);
+  }
+  if (records.length > 0) {
+    await saveRecords(
+      opened,
+      current,
+      records.map(({ file }) => file),
+    );
+    const left = await checkRecords(
+      opened,
+      current.uncached(),
+      "bytes",
+      await copy.list({ withData: false }),
+    );
+    for (const problem of records) {
+      if (
+        left.some(
+          (other) => other.file === problem.file || (isManifest(problem) && isManifest(other)),
+        )
+      ) {
+        notRepaired(problem, "It did not read back as it was written");
+      } else {
+        problem.repaired_from = "the catalog";
+      }
     }
   }
-  for (const id of await sourceRecordIds(catalog, dataset)) {
-    if (ours.some(({ file }) => `${folder}/${file}` === placementKey(folder, id))) {
-      await writePlacement(opened, store, id);
-    }
-  }
-  const copies = await copiesOf(catalog, dataset);
-  const copy = await findCopyIn(archive.stores, store, copies);
-  if (
-    copy?.has_manifest &&
-    (changed.size > 0 ||
-      ours.some(({ file }) => file.endsWith("/manifest.json") || isPageKey(`/${file}`)))
-  ) {
-    const sums = [...changed].map(([name, { size, file_sha256 }]): [string, StoredChecksum] => [
-      name,
-      { size, file_sha256 },
-    ]);
-    await writeManifest(opened, store, {
-      copyKey: copy.key,
-      changed: new Map(sums),
-      signal: archive.signal,
-    });
-  }
-  if (ours.some(({ file }) => `${folder}/${file}` === standingKey(folder))) {
-    await storeHistory(opened, store);
-  }
-  await store.flush();
-  for (const problem of ours) {
-    problem.repaired_from = "the catalog";
-  }
-  const place = placeIn(store, false, copy, copies);
-  return changed.size > 0
-    ? recordCopy(catalog, dataset, place, [[...changed.values()]], copy)
+  return changed.size > 0 || hasManifest
+    ? recordEntries(opened, current, { hasManifest }, pagesOf(changed))
     : undefined;
 }

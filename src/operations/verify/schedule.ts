@@ -1,6 +1,6 @@
 // Which copies a run has to check, and in which order.
 
-import { findCopyIn, recorded } from "../../archive/copy-locations.ts";
+import { findCopyIn, openStoreOf } from "../../archive/copy/locate.ts";
 import type { StoreRegistry } from "../../archive/store-registry.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level } from "../../catalog/checks.ts";
@@ -10,6 +10,7 @@ import { chooseDatasets } from "../../catalog/choose-datasets.ts";
 import type { Copy } from "../../catalog/copies.ts";
 import { copiesByDataset } from "../../catalog/copies.ts";
 import type { StoreAddress } from "../../model/store-address.ts";
+import { isSameAddress } from "../../model/store-address.ts";
 import { textOrder } from "../../text/words.ts";
 import { pausedCheck } from "./check-copy.ts";
 
@@ -33,11 +34,7 @@ async function locate(stores: StoreRegistry, targets: readonly Target[]): Promis
   );
   for (const group of byStore.values()) {
     const copy = group[0]?.copy;
-    const store =
-      copy &&
-      (await recorded(stores, copy)
-        .open()
-        .catch(() => undefined));
+    const store = copy && (await openStoreOf(stores, copy, false).catch(() => undefined));
     for (const target of group) {
       target.reachedAt = store?.reachedAt;
     }
@@ -79,7 +76,13 @@ export async function targetsOf(
 }
 
 export function checkedAt({ copy, reachedAt }: Target, level: Level): string | undefined {
-  return copy && lastCheck(reachedAt ? checksAt(copy, reachedAt) : copy.checks, level)?.checked_at;
+  return (
+    copy &&
+    lastCheck(
+      reachedAt ? checksAt(copy, (check) => isSameAddress(check, reachedAt)) : copy.checks,
+      level,
+    )?.checked_at
+  );
 }
 
 export function isDue(target: Target, { level, freshSince }: Schedule): boolean {

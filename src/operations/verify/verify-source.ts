@@ -1,16 +1,19 @@
 // Whether the original files can go: is everything in them held, and by how many copies that pass
 // right now?
 
-import { openOriginals } from "../../archive/originals/originals.ts";
-import { DatasetReader } from "../../archive/reader.ts";
+import type { AssessedCopy } from "../../archive/assess/assess-copies.ts";
+import { assessCopies, isSound } from "../../archive/assess/assess-copies.ts";
+import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
+import type { CopyLocator } from "../../archive/copy/locate.ts";
+import { alreadyOpen, copyIn } from "../../archive/copy/locate.ts";
+import { filePairs } from "../../archive/originals/compare.ts";
+import { openSourceFiles } from "../../archive/originals/source-files.ts";
 import { HASH_CONCURRENCY, sourceChecksum } from "../../archive/source-content.ts";
 import type { Vault } from "../../archive/vault.ts";
-import type { Copy } from "../../catalog/copies.ts";
 import type { CatalogedDataset, OpenDataset } from "../../catalog/datasets.ts";
-import { entriesOf, fileCount, requireDataset } from "../../catalog/datasets.ts";
+import { entriesOf, fileCount } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
-import { datasetsOfSource, requireHolder, seriesOfSource } from "../../catalog/series.ts";
-import { checkNotWithdrawn } from "../../catalog/status.ts";
+import { DatasetSource } from "../../catalog/source.ts";
 import type { Acquisition } from "../../model/dataset.ts";
 import { acquisitionOf, eachEntry } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
@@ -20,9 +23,6 @@ import type { Source } from "../../model/source.ts";
 import { nameIn } from "../../sources/file-tree.ts";
 import { currentState } from "../../sources/fingerprint.ts";
 import { listItems } from "../../sources/originals/items.ts";
-import type { Store } from "../../stores/store.ts";
-import { instanceOf } from "../../stores/store.ts";
-import { uncached } from "../../stores/views.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { count, someOf } from "../../text/words.ts";
 import type { Runtime } from "../../workers/runtime.ts";
@@ -95,41 +95,51 @@ async function unmatchedFrames(
 }
 
 /**
- * Checks every copy deeply, past the cache. Gives a reader of each store that passed for all of
- * these series, once however it is addressed.
+ * Checks every copy deeply, past the cache. Gives those that count among the stores that passed for
+ * every dataset of the source.
  */
 async function soundCopies(
   vault: Vault,
-  opened: OpenDataset,
-  ids: readonly string[],
+  source: DatasetSource,
+  paths: SourceItems | undefined,
   options: SourceOptions,
-): Promise<{ copies: CopyReport[]; readers: DatasetReader[] }> {
-  const readers = new Map<string, DatasetReader>();
+): Promise<{ copies: CopyReport[]; sound: AssessedCopy[] }> {
+  const passed: DatasetCopy[] = [];
   const copies: CopyReport[] = [];
-  let sound: Set<string> | undefined;
-  for (const id of ids) {
-    const passed = new Set<string>();
-    const onVerified = (store: Store, copy: Copy | undefined): void => {
-      passed.add(instanceOf(store));
-      if (id === opened.dataset.id) {
-        readers.set(instanceOf(store), DatasetReader.ofCopy(vault, opened, uncached(store), copy));
-      }
-    };
+  for (const { id } of source.datasets) {
+    const checks = { ...options, ids: [id], level: "deep", uncached: true } as const;
     copies.push(
-      ...(await verify(vault, { ...options, ids: [id], level: "deep", uncached: true, onVerified }))
-        .copies,
+      ...(await verify(vault, { ...checks, onVerified: (copy) => passed.push(copy) })).copies,
     );
-    sound = new Set([...passed].filter((instance) => sound?.has(instance) ?? true));
   }
   for (const { store } of copies.filter(({ from_cache }) => from_cache)) {
     vault.warn(
       `This system cannot read ${store} past its cache, so recent files may have come from memory. Check again after a restart, or from another PC.`,
     );
   }
-  return {
-    copies,
-    readers: [...readers].filter(([instance]) => sound?.has(instance)).map(([, reader]) => reader),
-  };
+  const holder = source.requireHolder();
+  const among: CopyLocator[] = [];
+  for (const { store, location } of passed.filter(
+    ({ dataset }) => dataset.id === holder.dataset.id,
+  )) {
+    if (
+      source.datasets.every(({ id }) =>
+        passed.some((copy) => copy.dataset.id === id && copy.location === location),
+      )
+    ) {
+      among.push(alreadyOpen(await copyIn(vault, holder, store)));
+    }
+  }
+  const assessed = await assessCopies(vault, holder, {
+    evidence: "listed",
+    source,
+    among,
+    files: paths && filePairs(paths),
+  });
+  for (const { message } of assessed.flatMap(({ fault }) => fault ?? [])) {
+    vault.warn(message);
+  }
+  return { copies, sound: assessed.filter(isSound) };
 }
 
 function failureOfSource(
@@ -164,12 +174,11 @@ export async function verifySource(
   options: SourceOptions,
 ): Promise<SourceReport> {
   const catalog = await vault.catalogs.open();
-  const opened = await requireHolder({ catalog, dataset: await requireDataset(catalog, id) });
+  const archived = await DatasetSource.open(catalog, id);
+  const opened = archived.requireHolder();
   const { dataset } = opened;
-  const family = await seriesOfSource(opened);
-  for (const member of family) {
-    await checkNotWithdrawn({ catalog, dataset: member });
-  }
+  const family = archived.series;
+  await archived.checkAvailable();
   // All of the source counts, also the positions that the upload left out.
   const wholeSource = (member: CatalogedDataset): Source => ({
     ...sourceOf(member, options.sourcePath),
@@ -179,20 +188,17 @@ export async function verifySource(
   const source = wholeSource(dataset);
   const scan = await rescan(dataset, source, vault.signal);
   scan.skipped = scan.skipped.concat(neighboursOf(source));
-  const { copies, readers } = await soundCopies(
-    vault,
-    opened,
-    (await datasetsOfSource(opened)).map((member) => member.id),
-    options,
-  );
+  const { copies, sound } = await soundCopies(vault, archived, scan.plan.originals, options);
 
   // Copies that pass hold the same bytes, so one of them speaks for all.
-  const [reader] = readers;
-  const originals = reader && (await openOriginals(reader));
-  const compared =
-    reader &&
-    originals &&
-    (await compareSource(reader, originals, scan.plan.originals as SourceItems));
+  const files =
+    sound[0] &&
+    (await openSourceFiles(
+      vault,
+      archived,
+      sound[0].copies.map((copy) => copy.uncached()),
+    ));
+  const compared = files && (await compareSource(files, scan.plan.originals as SourceItems));
   const hasOriginals =
     !dataset.frames ||
     (await recordedOriginals(catalog, dataset)).entries.length > 0 ||
@@ -222,7 +228,7 @@ export async function verifySource(
   const frames_held =
     frames.length === 0 &&
     (dataset.frames !== null || not_held.length === 0) &&
-    (readers.length > 0 ||
+    (sound.length > 0 ||
       family.every((member) =>
         copies.some(
           (copy) => copy.id === member.id && ["ok", "repaired", "incomplete"].includes(copy.status),
@@ -238,7 +244,7 @@ export async function verifySource(
     ),
     not_held,
     not_stored,
-    verified_copies: readers.length,
+    verified_copies: sound.length,
     frames_held,
     originals_held,
     pixels_only,

@@ -1,17 +1,19 @@
 // A run of checks over many copies.
 
-import { type CopyLocation, recorded, unrecorded } from "../../archive/copy-locations.ts";
+import { assessCopies } from "../../archive/assess/assess-copies.ts";
+import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
+import { recorded, unrecorded } from "../../archive/copy/locate.ts";
 import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level } from "../../catalog/checks.ts";
 import { knownDamage } from "../../catalog/checks.ts";
 import type { DatasetChoice } from "../../catalog/choose-datasets.ts";
-import type { Copy } from "../../catalog/copies.ts";
 import { copiesOf } from "../../catalog/copies.ts";
+import type { OpenDataset } from "../../catalog/datasets.ts";
 import { requireDataset } from "../../catalog/datasets.ts";
 import { VaultError } from "../../model/errors.ts";
 import { failureOf } from "../../model/failure.ts";
-import type { Store } from "../../stores/store.ts";
+import { isS3 } from "../../model/store-location.ts";
 import { sha256 } from "../../system/checksum.ts";
 import { tryLock } from "../../system/lock.ts";
 import type { Runtime } from "../../workers/runtime.ts";
@@ -29,8 +31,8 @@ export interface VerifyOptions extends DatasetChoice {
   maxTimeMs?: number;
   /** Read past this PC's cache. */
   uncached?: boolean;
-  /** Hears of each store whose copy passed. */
-  onVerified?: (store: Store, copy: Copy | undefined) => void;
+  /** Hears of each copy that passed. */
+  onVerified?: (copy: DatasetCopy) => void;
   onReport?: (report: CopyReport) => void;
 }
 
@@ -48,7 +50,7 @@ export interface VerifyResult {
 
 async function mayRecord({ warn }: Runtime, catalog: Catalog, needed: boolean): Promise<boolean> {
   const allowed =
-    (await catalog.driver.rights()).can_record &&
+    (await catalog.rights()).can_record &&
     (await catalog.prepare().then(
       () => true,
       (error: unknown) =>
@@ -58,6 +60,14 @@ async function mayRecord({ warn }: Runtime, catalog: Catalog, needed: boolean): 
     warn(`This role may not write to ${catalog.label}, so this run is not remembered.`);
   }
   return allowed;
+}
+
+async function warnOfSharedCopies(vault: Vault, opened: OpenDataset): Promise<void> {
+  for (const { fault } of await assessCopies(vault, opened, { evidence: "listed" })) {
+    if (fault?.flaw === "shared") {
+      vault.warn(fault.message);
+    }
+  }
 }
 
 export async function verify(vault: Vault, options: VerifyOptions = {}): Promise<VerifyResult> {
@@ -89,6 +99,7 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
 
   const copies: CopyReport[] = [];
   let isFirst = true;
+  let compared: number | undefined;
   for (const target of due) {
     if ((!isFirst && Date.now() > deadline) || vault.signal.aborted) {
       break;
@@ -104,12 +115,10 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
     if (olderThanMs !== undefined && !lock) {
       continue;
     }
-    let where: CopyLocation = target.copy
-      ? recorded(vault.stores, target.copy)
-      : unrecorded(vault.stores);
+
     const report: CopyReport = {
       id: target.id,
-      store: where.location,
+      store: target.copy?.location ?? vault.stores.locationOf(),
       level,
       status: "failed",
       files: 0,
@@ -123,15 +132,13 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
         );
       }
       const dataset = await requireDataset(catalog, target.id);
-      const current =
-        target.copy &&
-        (await copiesOf(catalog, dataset)).find(({ key }) => key === target.copy?.key);
+      const rows = await copiesOf(catalog, dataset);
+      const current = rows.find(({ key }) => key === target.copy?.key);
       if (current && !isDue({ ...target, copy: current }, schedule)) {
         continue;
       }
-      if (current) {
-        where = recorded(vault.stores, current);
-      }
+      const row = current ?? target.copy;
+      const where = row ? recorded(vault, dataset, row) : unrecorded(vault, dataset);
       await checkCopy({
         archive: vault,
         catalog,
@@ -150,7 +157,15 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
         },
       });
       if (report.status === "ok" || report.status === "repaired") {
-        options.onVerified?.(await where.open(), where.copy);
+        options.onVerified?.(await where.open());
+      }
+      // Nothing in the check of one copy shows that another is the same files.
+      const isSuspect =
+        rows.some(({ isShared }) => isShared) ||
+        new Set(rows.map(({ location }) => isS3(location))).size < rows.length;
+      if (level !== "quick" && isSuspect && compared !== dataset.key) {
+        compared = dataset.key;
+        await warnOfSharedCopies(vault, { catalog, dataset });
       }
     } catch (error) {
       vault.signal.throwIfAborted();

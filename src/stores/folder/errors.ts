@@ -1,13 +1,12 @@
 // Telling a share that is gone from a file that is bad.
 
-import { statfs } from "node:fs/promises";
-import { causeOf, codeOf, UnreachableError, VaultError } from "../../model/errors.ts";
+import { realpath, statfs } from "node:fs/promises";
+import { causeOf, codeOf, isCorruption, UnreachableError, VaultError } from "../../model/errors.ts";
 import { BadSectorError, DeniedError } from "../store.ts";
 
-// What a share answers when its server is gone. UNKNOWN is how Node reports Windows' network
-// errors.
+// What a share answers when its server is gone.
 const LOST =
-  /^(ESTALE|ENOTCONN|EHOSTDOWN|EHOSTUNREACH|ENETDOWN|ENETUNREACH|ETIMEDOUT|ECONNRESET|ECONNABORTED|ENODEV|ENXIO|UNKNOWN)$/;
+  /^(ESTALE|ENOTCONN|EHOSTDOWN|EHOSTUNREACH|ENETDOWN|ENETUNREACH|ETIMEDOUT|ECONNRESET|ECONNABORTED|ENODEV|ENXIO)$/;
 
 /** Linux's numbers for NFS, SMB in three versions, FUSE, Ceph, Lustre, GPFS, BeeGFS, 9P and AFS. */
 const NETWORK_FILE_SYSTEMS = [
@@ -15,15 +14,20 @@ const NETWORK_FILE_SYSTEMS = [
   0x19830326, 0x01021997, 0x5346414f,
 ];
 
-/** A mount that cannot even say what it is counts as one too. */
-export async function isNetworkMount(root: string): Promise<boolean> {
-  if (root.startsWith("\\\\")) {
-    return true;
-  }
-  return statfs(root).then(
-    ({ type }) => NETWORK_FILE_SYSTEMS.includes(type >>> 0),
+/** A mount that cannot even say what it is counts as one too. Windows resolves a share's drive letter. */
+export function isNetworkMount(root: string): Promise<boolean> {
+  return Promise.all([realpath(root), statfs(root)]).then(
+    ([path, { type }]) => path.startsWith("\\\\") || NETWORK_FILE_SYSTEMS.includes(type >>> 0),
     () => true,
   );
+}
+
+/**
+ * Either the file is bad or the link to its disk is. libuv gives Windows' errors for corrupt files,
+ * and those of its network, as UNKNOWN.
+ */
+export function isIoError(error: unknown): boolean {
+  return ["EIO", "UNKNOWN"].includes(codeOf(error));
 }
 
 export function unmounted(root: string, sign: string): UnreachableError {
@@ -42,12 +46,10 @@ export function explainFolder(error: unknown, verb: string, path: string, root: 
   if (LOST.test(code)) {
     return outOfReach(root, causeOf(error), error);
   }
-  const ofOneFile = {
-    EIO: BadSectorError,
-    EBADMSG: BadSectorError,
-    EACCES: DeniedError,
-    EPERM: DeniedError,
-  }[code];
+  const ofOneFile =
+    isIoError(error) || isCorruption(error)
+      ? BadSectorError
+      : /^(EACCES|EPERM)$/.test(code) && DeniedError;
   const Kind = (verb === "read" && ofOneFile) || VaultError;
   return new Kind(`Cannot ${verb} ${path}: ${causeOf(error)}.`, { cause: error });
 }

@@ -15,6 +15,8 @@ import { dirname, join } from "node:path";
 import { isPlainName, ORIGINALS_FOLDER, OUR_FOLDER } from "../../model/dataset.ts";
 import { codeOf, VaultError } from "../../model/errors.ts";
 import { sha256 } from "../../system/checksum.ts";
+import type { Footprint } from "../../system/disks.ts";
+import { footprintOf } from "../../system/disks.ts";
 import {
   ifAbsent,
   isMasked,
@@ -31,7 +33,7 @@ import { readUncached } from "../../system/uncached.ts";
 import type { Watchdog } from "../../system/watchdog.ts";
 import { IDENTITY_KEY } from "../identity.ts";
 import { PART_BYTES, type Parts, type Store, type StoredFile } from "../store.ts";
-import { explainFolder, isNetworkMount, outOfReach, unmounted } from "./errors.ts";
+import { explainFolder, isIoError, isNetworkMount, outOfReach, unmounted } from "./errors.ts";
 
 /** The sizes of a folder's files, with -1 for what is no file. */
 export type Measure = (folder: string, names: string[]) => Promise<number[]>;
@@ -124,7 +126,7 @@ export class FolderStore implements Store {
   }
 
   async #explain(error: unknown, verb: string, path: string): Promise<unknown> {
-    if (codeOf(error) === "EIO" && (await this.#isLinkFault())) {
+    if (isIoError(error) && (await this.#isLinkFault())) {
       return outOfReach(
         this.location,
         `it gave an I/O error for ${path}. If that persists, check the server's disk`,
@@ -150,6 +152,11 @@ export class FolderStore implements Store {
       const stats = await stat(path).catch(ifAbsent);
       return stats?.isFile() ? { key, size: stats.size } : undefined;
     });
+  }
+
+  footprint(keys: readonly string[], signal: AbortSignal): Promise<Footprint> {
+    const paths = keys.map((key) => this.#pathOf(key));
+    return this.#attempt("read", keys[0] ?? OUR_FOLDER, () => footprintOf(paths, signal));
   }
 
   async list(folder: string): Promise<StoredFile[]> {

@@ -1,10 +1,11 @@
 // Deciding whether a folder is a store, and which one.
 
 import { randomUUID } from "node:crypto";
-import { readdir, stat } from "node:fs/promises";
+import { readdir, realpath, stat } from "node:fs/promises";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { causeOf, codeOf, InputError, UnreachableError } from "../../model/errors.ts";
+import { mountedPath } from "../../system/disks.ts";
 import { Watchdog } from "../../system/watchdog.ts";
 import {
   IDENTITY_KEY,
@@ -14,7 +15,7 @@ import {
   type StoreMemory,
 } from "../identity.ts";
 import type { Store } from "../store.ts";
-import { explainFolder, outOfReach, unmounted } from "./errors.ts";
+import { explainFolder, isIoError, outOfReach, unmounted } from "./errors.ts";
 import type { Measure } from "./folder.ts";
 import { FolderStore } from "./folder.ts";
 
@@ -42,20 +43,9 @@ function explainOpening(error: unknown, root: string): unknown {
       `The store ${root} does not exist. Mount it, or create the folder if it is to be a new store.`,
     );
   }
-  return codeOf(error) === "EIO"
+  return isIoError(error)
     ? outOfReach(root, causeOf(error), error)
     : explainFolder(error, "open", root, root);
-}
-
-/**
- * No copy of a file can be given its change time, and no other folder on the disk has this inode.
- */
-async function stampOfStore(root: string, hasIdentity: boolean): Promise<string> {
-  if (hasIdentity) {
-    return String(Math.floor((await stat(join(root, IDENTITY_KEY))).ctimeMs));
-  }
-  const { ino, birthtimeMs } = await stat(root);
-  return `${ino} ${Math.floor(birthtimeMs)}`;
 }
 
 export async function openFolder(root: string, options: FolderOptions): Promise<Store> {
@@ -67,10 +57,12 @@ export async function openFolder(root: string, options: FolderOptions): Promise<
     watchdog.watch(call).catch((error: unknown) => Promise.reject(explainOpening(error, root)));
 
   const names = await ask(() => readdir(root));
-  const { mode } = await ask(() => stat(root));
+  const stats = await ask(() => stat(root, { bigint: true }));
+  // Windows shows a folder with an icon of its own as read-only, which forbids nothing.
+  const mode = Number(stats.mode) | 0o700;
+  const stamp = `${mountedPath(await ask(() => realpath(root)))} ${stats.ino}`;
   let identity = await ask(() => readIdentity(root));
-  const original =
-    identity === undefined ? undefined : await originalOf(root, identity, options.memory);
+  const original = identity && (await originalOf(root, identity, options.memory));
   if (original && options.write) {
     throw new InputError(
       `${root} is a copy of the store ${original}, identity and all. To use both, delete ${join(root, IDENTITY_KEY)}. If it replaces the other, rename that one.`,
@@ -81,8 +73,8 @@ export async function openFolder(root: string, options: FolderOptions): Promise<
     throw unmounted(root, "it has no identity file and no datasets");
   }
 
-  const common = { root, mode, watchdog, measure: options.measure };
-  const reachedAt = { address: root, host: hostname(), stamp: "" };
+  const reachedAt = { address: root, host: hostname(), stamp };
+  const common = { root, mode, watchdog, reachedAt, measure: options.measure };
   if (!identity && options.write) {
     if (
       !options.asNew &&
@@ -93,7 +85,7 @@ export async function openFolder(root: string, options: FolderOptions): Promise<
         "its identity file is missing; to start a new store in this folder, add --new-store",
       );
     }
-    const fresh = new FolderStore({ ...common, id: pathId(root), identity: null, reachedAt });
+    const fresh = new FolderStore({ ...common, id: pathId(root), identity: null });
     await fresh.claim(IDENTITY_KEY, identityFile(randomUUID()));
     await fresh.flush();
     identity = await ask(() => readIdentity(root));
@@ -106,7 +98,7 @@ export async function openFolder(root: string, options: FolderOptions): Promise<
     ...common,
     id: id ?? pathId(root),
     identity: identity ?? null,
-    reachedAt: { ...reachedAt, stamp: await ask(() => stampOfStore(root, identity !== undefined)) },
+
     marker: id ? IDENTITY_KEY : dataFolder,
   });
 }

@@ -88,16 +88,15 @@ class S3Store implements Store {
   }
 
   async #readIdentity(): Promise<void> {
-    const parse = (bytes: Buffer): string =>
-      parseIdentity(bytes.toString(), this.location, `${IDENTITY_KEY} in ${this.location}`);
-    // A second read tells a fault on the way from one in the store.
-    let file = await this.#fetch(IDENTITY_KEY);
-    if (file && file.etag !== md5(file.bytes)) {
-      file = await this.#fetch(IDENTITY_KEY);
-    }
+    const where = `${IDENTITY_KEY} in ${this.location}`;
     // With the bucket and the prefix, since a synced bucket has its original's identity file.
-    this.identity = file ? `${parse(file.bytes)} ${formatS3(this.#s3, [])}` : null;
-    this.reachedAt = { ...this.reachedAt, stamp: String(file?.modifiedMs ?? "") };
+    const parse = ({ bytes }: { bytes: Buffer }): string =>
+      `${parseIdentity(bytes.toString(), this.location, where)} ${formatS3(this.#s3, [])}`;
+    // It has no checksum of its own, and under encryption its ETag is none either.
+    const first = await this.#fetch(IDENTITY_KEY);
+    const file =
+      !first || first.etag === md5(first.bytes) ? first : await this.#fetch(IDENTITY_KEY);
+    this.identity = file ? parse(file) : null;
   }
 
   async #createIdentity(): Promise<void> {
@@ -113,24 +112,21 @@ class S3Store implements Store {
     return (await this.#fetch(key, range))?.bytes;
   }
 
-  #fetch(
-    key: string,
-    range?: ByteRange,
-  ): Promise<{ bytes: Buffer; etag?: string; modifiedMs?: number } | undefined> {
+  #fetch(key: string, range?: ByteRange): Promise<{ bytes: Buffer; etag?: string } | undefined> {
     return this.#connection.request(key, async (client, where) => {
       try {
         const Range =
           range && `bytes=${range.start}-${range.start + Math.max(1, range.length) - 1}`;
-        const { Body, ContentLength, ETag, LastModified } = await client.send(
+        const { Body, ContentLength, ETag } = await client.send(
           new GetObjectCommand({ ...where, Range }),
         );
-        const about = { etag: bare(ETag), modifiedMs: LastModified?.getTime() };
+        const etag = bare(ETag);
         const body = Body as IncomingMessage;
         body.setTimeout(SILENCE_MS.small, () =>
           body.destroy(Object.assign(new Error("stalled"), { name: "TimeoutError" })),
         );
         if (ContentLength === undefined) {
-          return { ...about, bytes: Buffer.concat(await body.toArray()) };
+          return { etag, bytes: Buffer.concat(await body.toArray()) };
         }
         const bytes = Buffer.allocUnsafeSlow(ContentLength);
         let length = 0;
@@ -140,7 +136,7 @@ class S3Store implements Store {
         if (length < ContentLength) {
           throw new Error("the answer was cut short");
         }
-        return { ...about, bytes: bytes.subarray(0, range?.length) };
+        return { etag, bytes: bytes.subarray(0, range?.length) };
       } catch (error) {
         if (nameOf(error) === "NoSuchKey") {
           return undefined;

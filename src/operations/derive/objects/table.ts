@@ -3,7 +3,7 @@
 import { createHash } from "node:crypto";
 import { statSync } from "node:fs";
 import type { Readable } from "../../../archive/large-file.ts";
-import { hashFile, localFile, partsOf, storedFile } from "../../../archive/large-file.ts";
+import { localFile, partsOf } from "../../../archive/large-file.ts";
 import { DatasetReader } from "../../../archive/reader.ts";
 import type { Vault } from "../../../archive/vault.ts";
 import { openDataset } from "../../../catalog/cached.ts";
@@ -11,7 +11,7 @@ import { derivedChildren } from "../../../catalog/derived.ts";
 import type { DatasetView } from "../../../frames/dataset-view.ts";
 import { checkMayUpload } from "../../../jobs/preflight.ts";
 import type { FileEntry } from "../../../model/dataset.ts";
-import { keyOf } from "../../../model/dataset.ts";
+import { folderOf } from "../../../model/dataset.ts";
 import type { Derivation } from "../../../model/derivation.ts";
 import { DamageError, messageOf } from "../../../model/errors.ts";
 import type { Draft } from "../commit.ts";
@@ -107,17 +107,12 @@ async function rowsOf(lines: AsyncGenerator<string[]>): Promise<Rows> {
 export async function storedRows(vault: Vault, id: string): Promise<Rows> {
   const opened = await openDataset(vault.catalogs, id);
   const entry = opened.dataset.files[0] as FileEntry;
-  const key = keyOf(opened.dataset, entry.file_name);
+
   const reader = await DatasetReader.open(vault, opened);
-  const file = await reader.fromAnyCopy(entry.file_name, async (store) => {
-    const stored = await store.stat(key);
-    const own = stored && storedFile(store, key, stored.size);
-    if (!own || (await hashFile(own, vault)) !== entry.sha256) {
-      throw new DamageError(`${key} in ${store.location} is ${own ? "damaged" : "missing"}.`);
-    }
-    return own;
-  });
-  return rowsOf(linesOf(file, key, entry.sha256));
+  const file = await reader.fromAnyCopy(entry.file_name, (copy) =>
+    copy.hashFile(entry.file_name, entry.sha256),
+  );
+  return rowsOf(linesOf(file, `${folderOf(opened.dataset)}/${entry.file_name}`, entry.sha256));
 }
 
 /** `use` gets the rows, and the table's ID unless it could not be kept. */

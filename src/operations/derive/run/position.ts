@@ -3,7 +3,7 @@
 import { mkdtemp, readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import * as v from "valibot";
-import { decodeRecord, encodeRecord } from "../../../archive/record.ts";
+import { decodeRecord, encodeRecord } from "../../../archive/records/record.ts";
 import type { DatasetView } from "../../../frames/dataset-view.ts";
 import { omeTiffOf } from "../../../frames/ome-tiff.ts";
 import { InputError } from "../../../model/errors.ts";
@@ -129,7 +129,7 @@ export async function runPosition(
       throw new InputError(`${program.words[0]} wrote nothing to {out}.${printed}`);
     }
     const receipt = { ...(await stageOutput(view, output, step)), versions };
-    await stage.write(receiptName(position), [encodeRecord(receipt)]);
+    await stage.write(receiptName(position), [encodeRecord(RECEIPT, receipt)]);
     return receipt;
   } finally {
     await rm(folder, { recursive: true, force: true, maxRetries: 5 }).catch(() => {});

@@ -2,19 +2,20 @@
 
 import { readFile } from "node:fs/promises";
 import * as v from "valibot";
-import { encodeRecord, readRecord } from "../../../archive/record.ts";
+import { readChecked } from "../../../archive/copy/dataset-copy.ts";
+import { encodeRecord, readRecord } from "../../../archive/records/record.ts";
 import type { Vault } from "../../../archive/vault.ts";
 import { OUR_FOLDER } from "../../../model/dataset.ts";
 import { DamageError, UnreachableError, unlessDamage } from "../../../model/errors.ts";
 import type { Shard } from "../../../model/shard.ts";
 import { stagedName } from "../../../sources/derived/derived.ts";
 import type { Store } from "../../../stores/store.ts";
-import { sha256 } from "../../../system/checksum.ts";
 import type { Stage } from "../stage.ts";
 import type { Receipt } from "./position.ts";
 import { positionsAmong, RECEIPT, receiptName } from "./position.ts";
 
 const COMMITTER = "committer.json";
+const SHARD = v.object({ shard: v.string() });
 
 export class SharedResults {
   readonly #store: Store;
@@ -62,7 +63,7 @@ export class SharedResults {
       await this.#store.put(this.#key(name), await readFile(stage.path(name)), { replace: true });
     }
     await this.#store.flush();
-    await this.#store.put(this.#key(receiptName(position)), encodeRecord(receipt), {
+    await this.#store.put(this.#key(receiptName(position)), encodeRecord(RECEIPT, receipt), {
       replace: true,
     });
     await this.#store.flush();
@@ -80,12 +81,11 @@ export class SharedResults {
     const receipt =
       (await readRecord(this.#store, key, RECEIPT).catch(unlessDamage)) ?? (await damaged());
     for (const frame of receipt.frames) {
-      const bytes = await this.#store.get(this.#key(stagedName(frame)));
-      await stage.write(stagedName(frame), [
-        bytes && sha256(bytes) === frame.sha256 ? bytes : await damaged(),
-      ]);
+      const name = this.#key(stagedName(frame));
+      const bytes = await readChecked(this.#store, name, frame.sha256).catch(unlessDamage);
+      await stage.write(stagedName(frame), [bytes ?? (await damaged())]);
     }
-    await stage.write(receiptName(position), [encodeRecord(receipt)]);
+    await stage.write(receiptName(position), [encodeRecord(RECEIPT, receipt)]);
     return receipt;
   }
 
@@ -93,13 +93,10 @@ export class SharedResults {
   async claimCommit({ index, of }: Shard): Promise<boolean> {
     const key = this.#key(COMMITTER);
     const shard = `${index + 1}/${of}`;
-    if (await this.#store.claim(key, encodeRecord({ shard }))) {
+    if (await this.#store.claim(key, encodeRecord(SHARD, { shard }))) {
       return true;
     }
-    return (
-      (await readRecord(this.#store, key, v.object({ shard: v.string() })).catch(unlessDamage))
-        ?.shard === shard
-    );
+    return (await readRecord(this.#store, key, SHARD).catch(unlessDamage))?.shard === shard;
   }
 
   /** The receipts go first, so that a kill leaves none without its frames. */
