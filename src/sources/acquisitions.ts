@@ -1,25 +1,57 @@
-// Telling a folder that is one acquisition from a folder that holds several.
+// Finding the acquisitions among files, and telling a folder that is one from a folder of several.
 
 import { InputError } from "../model/errors.ts";
 import { naturalOrder } from "../text/words.ts";
 import { isInside } from "./file-tree.ts";
-import type { FoundAcquisition } from "./reader.ts";
+import type { FoundAcquisition, Search, SourceReader } from "./reader.ts";
 import { READERS } from "./readers.ts";
 import type { ScanContext } from "./scan-context.ts";
+import { isThumbnail, tiffsIn } from "./tiff/names.ts";
 
-function findAcquisitions(context: ScanContext): FoundAcquisition[] {
-  const all: FoundAcquisition[] = [];
-  let files: readonly string[] = context.tree.files;
-  for (const reader of READERS) {
-    const found = reader.find?.(files, context) ?? [];
-    const taken = new Set(found.flatMap((acquisition) => acquisition.files));
-    files = taken.size > 0 ? files.filter((file) => !taken.has(file)) : files;
-    for (const acquisition of found) {
-      all.push(acquisition);
+export function untaken(files: readonly string[], found: readonly FoundAcquisition[]): string[] {
+  const taken = new Set(found.flatMap((acquisition) => acquisition.files));
+  return files.filter((file) => !taken.has(file));
+}
+
+/** No file is in two of them. */
+export function findAcquisitions(
+  readers: readonly SourceReader[],
+  files: readonly string[],
+  search: Search,
+): FoundAcquisition[] {
+  let all: FoundAcquisition[] = [];
+  let rest = files;
+  for (const reader of readers) {
+    const found = reader.find?.(rest, search) ?? [];
+    if (found.length > 0) {
+      all = all.concat(found);
+      rest = untaken(rest, found);
     }
   }
+  return all.map((one) =>
+    one.files.length === 1 && !one.ownsFolder ? { ...one, path: one.files[0] as string } : one,
+  );
+}
+
+function folderOf({ sharedFolder, path }: FoundAcquisition): string {
+  return sharedFolder ?? path;
+}
+
+/** Those that a reader takes as one dataset count as one. */
+function joinShared(found: readonly FoundAcquisition[]): FoundAcquisition[] {
+  const groups = Map.groupBy(found, (one) =>
+    one.sharedFolder ? `${one.layout}\0${one.sharedFolder}` : one,
+  );
+  return [...groups.values()].map((group) => {
+    const [first] = group as [FoundAcquisition];
+    return group.length > 1 ? { ...first, path: folderOf(first) } : first;
+  });
+}
+
+/** Those that cannot be parts of one dataset, nor its thumbnails or results. */
+function separateAmong(all: readonly FoundAcquisition[]): FoundAcquisition[] {
   const isApart = (one: FoundAcquisition, other: FoundAcquisition): boolean =>
-    !isInside(one.path, other.path) && !isInside(other.path, one.path);
+    !isInside(folderOf(one), folderOf(other)) && !isInside(folderOf(other), folderOf(one));
   const strong = all.filter(({ evidence }) => evidence === "strong");
   const others = all.filter(
     (one) => one.evidence !== "strong" && strong.every((other) => isApart(one, other)),
@@ -35,12 +67,16 @@ function findAcquisitions(context: ScanContext): FoundAcquisition[] {
 /**
  * Storing one of several acquisitions as the folder's dataset would look like storing the folder.
  */
-export function checkSingleAcquisition(context: ScanContext): void {
-  const { path, format, pattern, committed } = context.source;
-  const found =
-    context.tree.isFolder && !committed && format === undefined && pattern === undefined
-      ? findAcquisitions(context)
-      : [];
+export function checkSingleAcquisition({ source, tree }: ScanContext): void {
+  const { path, format, pattern, axes, committed } = source;
+  if (!tree.isFolder || committed || format !== undefined || pattern !== undefined) {
+    return;
+  }
+  const readers = READERS.filter((reader) => !reader.yieldsToTiffs || tiffsIn(tree).length === 0);
+  const files = tree.files.filter((file) => !tree.special.has(file));
+  const mayGuess = (file: string): boolean => axes === undefined && !isThumbnail(tree, file);
+  const all = findAcquisitions(readers, files, { root: tree.root, mayOpen: true, mayGuess });
+  const found = separateAmong(joinShared(all));
   if (found.length < 2) {
     return;
   }

@@ -39,12 +39,27 @@ export interface FoundAcquisition {
   /** The folder or the file to upload. */
   path: string;
   layout: string;
-  files: readonly string[];
+  files: string[];
   /**
    * "weak" names could also be those of thumbnails or results inside another acquisition, and
    * "generic" ones say nothing at all.
    */
   evidence: "strong" | "weak" | "generic";
+  /** The instrument made the folder for it, so what else lies there belongs to it too. */
+  ownsFolder?: boolean;
+  /** The folder in which the reader can take it and the others of its layout as one dataset. */
+  sharedFolder?: string;
+}
+
+/** Where acquisitions are looked for, and how closely. */
+export interface Search {
+  root: string;
+  /** Otherwise a format is known only by its names. */
+  mayOpen: boolean;
+  /** Whether a TIFF that no format has marked as its own is sorted by its name. */
+  mayGuess(file: string): boolean;
+  /** Which of one folder's plain TIFFs and OME companions belong together. By default all do. */
+  groupTiffs?(files: string[]): string[][];
 }
 
 export interface LocatedFrame<Locator> {
@@ -76,16 +91,23 @@ export interface PixelDecoder<Locator = unknown> {
 }
 
 export interface SourceReader {
-  /** Set for a format whose acquisitions are one file each, and are named so. */
-  fileName?: RegExp;
-  /**
-   * The separate acquisitions of this format among files that no earlier reader has found to be its
-   * own.
-   */
-  find?(files: readonly string[], context: ScanContext): FoundAcquisition[];
+  /** In a source that also has TIFFs its files are only originals, as in a folder of exports. */
+  yieldsToTiffs?: boolean;
+  /** The acquisitions of this format among the files that no earlier reader has taken. */
+  find?(files: readonly string[], search: Search): FoundAcquisition[];
   /** The source's frames, or undefined if it is not of this format. */
   scan(context: ScanContext): ScannedFrames | undefined;
   decoder?: PixelDecoder;
+}
+
+/** One acquisition for each folder that `folderOf` gives, of a format that makes its own folders. */
+export function inOwnFolders(
+  layout: string,
+  files: readonly string[],
+  folderOf: (file: string) => string,
+): FoundAcquisition[] {
+  const found = { layout, evidence: "strong", ownsFolder: true } as const;
+  return [...Map.groupBy(files, folderOf)].map(([path, own]) => ({ ...found, path, files: own }));
 }
 
 export function pixelRef<Locator>(

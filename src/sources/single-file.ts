@@ -13,6 +13,16 @@ interface SingleFileFormat {
   decoder: PixelDecoder;
 }
 
+export function findsSingleFiles(layout: string, name: RegExp): Omit<SourceReader, "scan"> {
+  return {
+    yieldsToTiffs: true,
+    find: (files) =>
+      files
+        .filter((file) => name.test(file))
+        .map((path) => ({ path, layout, files: [path], evidence: "strong" })),
+  };
+}
+
 /**
  * The reader of a format whose acquisitions are one file each. A folder that holds only one such
  * file stands for it.
@@ -28,15 +38,7 @@ export function singleFileReader({
     peekFile(file, (bytes) => isSignature(readRange(bytes, 0, Math.min(128, bytes.size)))) === true;
   return {
     decoder,
-    fileName: name,
-    find(files, { tree }) {
-      const own = files.filter((file) => name.test(file) && !tree.special.has(file));
-      // Beside TIFFs they are kept as originals, since a folder of exports was always read by its
-      // TIFFs.
-      return tiffsIn(tree).length > 0
-        ? []
-        : own.map((path) => ({ path, layout, files: [path], evidence: "strong" }));
-    },
+    ...findsSingleFiles(layout, name),
     scan(context) {
       const { tree, source } = context;
       const isAlone = !tree.isFolder || tiffsIn(tree).length === 0;

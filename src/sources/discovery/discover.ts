@@ -2,58 +2,40 @@
 
 import { basename, dirname } from "node:path";
 import { naturalOrder } from "../../text/words.ts";
+import { findAcquisitions, untaken } from "../acquisitions.ts";
 import { isInside, isJunk } from "../file-tree.ts";
 import { kindByName } from "../foreign.ts";
-import { isCompanionName, isTiffName } from "../tiff/names.ts";
-import type { Discovered } from "./by-name.ts";
-import { FINDERS } from "./by-name.ts";
+import type { FoundAcquisition, Search } from "../reader.ts";
+import { READERS } from "../readers.ts";
+import { zarrReader } from "../zarr/zarr.ts";
 import type { StateOf } from "./tiff-groups.ts";
 import { groupTiffs } from "./tiff-groups.ts";
 
 export interface Discovery {
-  acquisitions: Discovered[];
+  acquisitions: FoundAcquisition[];
   loose: string[];
 }
 
-function findImages(
-  root: string,
-  files: readonly string[],
-  stateOf: StateOf,
-  isFolderOne: boolean,
-): Discovered[] {
-  const isImage = (file: string): boolean =>
-    !isJunk(basename(file)) && !/_thumb/i.test(basename(file));
-  let rest = files;
-  let found: Discovered[] = [];
-  for (const [index, find] of FINDERS.entries()) {
-    const own = find(index === 0 ? rest : rest.filter(isImage), root);
-    const taken = new Set(own.flatMap((acquisition) => acquisition.files));
-    rest = rest.filter((file) => !taken.has(file));
-    found = found.concat(own);
-  }
-  const tiffs = rest.filter((file) => isImage(file) && (isTiffName(file) || isCompanionName(file)));
-  for (const [folder, own] of Map.groupBy(tiffs, (file) => dirname(file))) {
-    const groups = isFolderOne ? [own] : groupTiffs(own.sort(naturalOrder), stateOf);
-    for (const group of groups.filter((members) => members.some(isTiffName))) {
-      found.push({ path: folder, files: group, ownsFolder: false });
-    }
-  }
-  return found.map((one) =>
-    one.files.length === 1 && !one.ownsFolder ? { ...one, path: one.files[0] as string } : one,
+function findImages(files: readonly string[], search: Search): FoundAcquisition[] {
+  // Whatever lies in a Zarr belongs to it, under any name.
+  const zarrs = findAcquisitions([zarrReader], files, search);
+  const images = untaken(files, zarrs).filter(
+    (file) => !isJunk(basename(file)) && !/_thumb/i.test(basename(file)),
   );
+  return zarrs.concat(findAcquisitions(READERS, images, search));
 }
 
 /** For each folder that has images in or below it, the acquisitions that may have sidecars there. */
-function tenantsOf(
+function acquisitionsByFolder(
   root: string,
-  acquisitions: readonly Discovered[],
-): Map<string, Set<Discovered>> {
-  const tenants = new Map([[root, new Set<Discovered>()]]);
+  acquisitions: readonly FoundAcquisition[],
+): Map<string, Set<FoundAcquisition>> {
+  const byFolder = new Map([[root, new Set<FoundAcquisition>()]]);
   for (const acquisition of acquisitions) {
     for (const first of new Set(acquisition.files.map((file) => dirname(file)))) {
       for (let folder = first; isInside(folder, root); folder = dirname(folder)) {
-        const here = tenants.get(folder) ?? new Set();
-        tenants.set(folder, here);
+        const here = byFolder.get(folder) ?? new Set();
+        byFolder.set(folder, here);
         if (folder === first || isInside(folder, acquisition.path)) {
           here.add(acquisition);
         }
@@ -63,12 +45,12 @@ function tenantsOf(
       }
     }
   }
-  return tenants;
+  return byFolder;
 }
 
-function ownerAmong(tenants: ReadonlySet<Discovered>): Discovered | undefined {
-  const owners = [...tenants].filter(({ ownsFolder }) => ownsFolder);
-  const [only, another] = owners.length > 0 ? owners : tenants;
+function ownerAmong(candidates: ReadonlySet<FoundAcquisition>): FoundAcquisition | undefined {
+  const owners = [...candidates].filter(({ ownsFolder }) => ownsFolder);
+  const [only, another] = owners.length > 0 ? owners : candidates;
   return only && !another && only.path !== only.files[0] ? only : undefined;
 }
 
@@ -82,15 +64,19 @@ export function discover(
   stateOf: StateOf,
   isFolderOne = false,
 ): Discovery {
-  const acquisitions = findImages(root, files, stateOf, isFolderOne);
-  const taken = new Set(acquisitions.flatMap((acquisition) => acquisition.files));
+  const acquisitions = findImages(files, {
+    root,
+    mayOpen: false,
+    mayGuess: () => true,
+    groupTiffs: isFolderOne ? undefined : (tiffs) => groupTiffs(tiffs.sort(naturalOrder), stateOf),
+  });
   const owners = new Map(
-    tenantsOf(root, acquisitions)
+    acquisitionsByFolder(root, acquisitions)
       .entries()
-      .map(([folder, tenants]) => [folder, ownerAmong(tenants)]),
+      .map(([folder, candidates]) => [folder, ownerAmong(candidates)]),
   );
   const loose: string[] = [];
-  for (const file of files.filter((each) => !taken.has(each))) {
+  for (const file of untaken(files, acquisitions)) {
     let folder = dirname(file);
     while (!owners.has(folder)) {
       folder = dirname(folder);

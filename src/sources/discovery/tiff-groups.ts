@@ -9,7 +9,7 @@ import { TAG } from "../../formats/tiff/tags.ts";
 import { readLettered } from "../named-files/lettered-names.ts";
 import { LARGEST_COMPANION, spansFiles } from "../ome-tiff/ome-tiff.ts";
 import { peekFile } from "../scan-context.ts";
-import { isCompanionName, isTiffName } from "../tiff/names.ts";
+import { isCompanionName, isTiffName, stemOf } from "../tiff/names.ts";
 import { peekTiff } from "../tiff/open.ts";
 
 const SHORTEST_SEQUENCE = 3;
@@ -30,10 +30,6 @@ interface Glimpse {
   isStack: boolean;
   /** The other files that its OME-XML names. */
   partners: string[];
-}
-
-function stemOf(file: string): string {
-  return basename(file).replace(/(\.ome)?\.\w+$/i, "");
 }
 
 function partnersIn(xml: string | undefined, isApart = false): string[] {

@@ -15,6 +15,7 @@ import type { Order } from "../axes.ts";
 import { sizeOf } from "../axes.ts";
 import type { ScannedFrames, SourceReader } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
+import { findsSingleFiles } from "../single-file.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
 import { tiffsIn } from "../tiff/names.ts";
 import { inTiff, peekTiff } from "../tiff/open.ts";
@@ -180,14 +181,7 @@ function* readLsm(context: ScanContext, file: string, tiff: Tiff): ScannedFrames
 const LSM_NAME = /\.lsm$/i;
 
 export const lsmReader: SourceReader = {
-  fileName: LSM_NAME,
-  find: (files, { tree }) =>
-    (tiffsIn(tree).length > 0 ? [] : files.filter((file) => LSM_NAME.test(file))).map((path) => ({
-      path,
-      layout: "Zeiss LSM",
-      files: [path],
-      evidence: "strong",
-    })),
+  ...findsSingleFiles("Zeiss LSM", LSM_NAME),
   scan(context) {
     const { tree } = context;
     const candidates = tree.isFolder

@@ -9,7 +9,7 @@ import type { Tiff } from "../../formats/tiff/file.ts";
 import { FormatError } from "../../model/errors.ts";
 import { isObject, type JsonObject, numberFrom, textFrom } from "../../model/json.ts";
 import { someOf } from "../../text/words.ts";
-import type { ScannedFrames, SourceReader } from "../reader.ts";
+import { inOwnFolders, type ScannedFrames, type SourceReader } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
 import { imageJProperties } from "../tiff/imagej.ts";
@@ -27,6 +27,8 @@ import {
 
 const NAME_2_0 = /^img_channel(?<c>\d+)_position(?<p>\d+)_time(?<t>\d+)_z(?<z>\d+)\.tiff?$/i;
 const NAME_1_4 = /^img_(?<t>\d{9})_(?<name>.*)_(?<z>\d{3,})\.tiff?$/i;
+const SIDECAR = /^((display_and_)?comments\.txt|DisplaySettings\.json)$/i;
+const POSITION = /^Default$|(^|-)Pos_?\d|-Site_\d+$/;
 const LARGEST_MEMBER = 16 * 2 ** 20;
 
 function partsOf(
@@ -35,7 +37,7 @@ function partsOf(
   return (NAME_2_0.exec(basename(file)) ?? NAME_1_4.exec(basename(file)))?.groups;
 }
 
-export function isMicroManagerFrame(file: string): boolean {
+function isMicroManagerFrame(file: string): boolean {
   return partsOf(file) !== undefined;
 }
 
@@ -173,16 +175,23 @@ function* readMicroManagerFolder(context: ScanContext): ScannedFrames {
 }
 
 export const microManagerFolderReader: SourceReader = {
-  find(files, { tree }) {
-    // Each position has a folder, which is named after its label.
-    const folderOf = (file: string): string =>
-      dirname(file) === tree.root ? tree.root : dirname(dirname(file));
-    return [...Map.groupBy(files.filter(isMicroManagerFrame), folderOf)].map(([path, own]) => ({
-      path,
-      layout: "Micro-Manager folder",
-      files: own,
-      evidence: "strong",
-    }));
+  find(files, { root }) {
+    const tops = new Set(files.filter((file) => SIDECAR.test(basename(file))).map(dirname));
+    // With several positions each has a folder, named after its label. With one, it need not.
+    const found = inOwnFolders(
+      "Micro-Manager folder",
+      files.filter(isMicroManagerFrame),
+      (file) => {
+        const folder = dirname(file);
+        const isPosition = tops.has(dirname(folder)) || POSITION.test(basename(folder));
+        return isPosition && folder !== root && !tops.has(folder) ? dirname(folder) : folder;
+      },
+    );
+    // A label can be any text, so a folder that holds only frames may still be a position.
+    return found.map((one) => {
+      const isFlat = one.path !== root && one.files.every((file) => dirname(file) === one.path);
+      return { ...one, sharedFolder: isFlat ? dirname(one.path) : one.path };
+    });
   },
   scan(context) {
     const { axes, pattern } = context.source;

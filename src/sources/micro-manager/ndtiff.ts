@@ -9,9 +9,8 @@ import { FormatError } from "../../model/errors.ts";
 import { isObject, type JsonObject, textFrom } from "../../model/json.ts";
 import { pathExists } from "../../system/raw-names.ts";
 import { count, someOf } from "../../text/words.ts";
-import { acquisitionFolder } from "../file-tree.ts";
 import { indices, ranks } from "../numbering.ts";
-import type { ScannedFrames, SourceReader } from "../reader.ts";
+import { inOwnFolders, type ScannedFrames, type SourceReader } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
 import { isTiffName, tiffsIn } from "../tiff/names.ts";
@@ -26,6 +25,8 @@ import {
 } from "./metadata.ts";
 
 const MARK = 483729;
+const NAME = /(NDTiff|Magellan)Stack(_\d+)?\.tiff?$/i;
+const LEVEL = /^(Full resolution|Downsampled_x\d+)$/;
 const RECORD_TAIL = 32;
 const LONGEST_TEXT = 2 ** 16;
 
@@ -182,16 +183,17 @@ function* readNdTiff(context: ScanContext): ScannedFrames {
 }
 
 export const ndTiffReader: SourceReader = {
-  find(files, { tree }) {
-    const candidates = files.filter(
-      (file) => isTiffName(file) && !basename(file).includes("_MMStack"),
-    );
-    const own = [...Map.groupBy(candidates, (file) => dirname(file)).values()]
-      .filter((inFolder) => inFolder.slice(0, 2).some((file) => peekTiff(file, isNdTiff)))
-      .flat();
-    return [...Map.groupBy(own, (file) => acquisitionFolder(tree, file))].map(
-      ([path, members]) => ({ path, layout: "NDTiff", files: members, evidence: "strong" }),
-    );
+  find(files, { root, mayOpen }) {
+    const tiffs = files.filter((file) => isTiffName(file) && !basename(file).includes("_MMStack"));
+    const own = mayOpen
+      ? [...Map.groupBy(tiffs, (file) => dirname(file)).values()]
+          .filter((inFolder) => inFolder.slice(0, 2).some((file) => peekTiff(file, isNdTiff)))
+          .flat()
+      : tiffs.filter((file) => NAME.test(file));
+    return inOwnFolders("NDTiff", own, (file) => {
+      const folder = dirname(file);
+      return folder !== root && LEVEL.test(basename(folder)) ? dirname(folder) : folder;
+    });
   },
   scan: (context) =>
     context.source.pattern === undefined && anyTiff(context.tree, isNdTiff)

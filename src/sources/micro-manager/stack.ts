@@ -11,7 +11,7 @@ import { FormatError, InputError, UnsupportedError } from "../../model/errors.ts
 import { isObject, type JsonObject } from "../../model/json.ts";
 import { readFolder } from "../../system/raw-names.ts";
 import { count, someOf } from "../../text/words.ts";
-import type { ScannedFrames, SourceReader } from "../reader.ts";
+import { inOwnFolders, type ScannedFrames, type SourceReader } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
 import { imageJProperties } from "../tiff/imagej.ts";
@@ -229,14 +229,10 @@ function* readMicroManagerStack(context: ScanContext, all: readonly string[]): S
 
 export const microManagerStackReader: SourceReader = {
   find(files) {
-    const stacks = files.filter((file) => isTiffName(file) && basename(file).includes("_MMStack"));
-    const byPrefix = Map.groupBy(stacks, (file) => file.slice(0, file.lastIndexOf("_MMStack")));
-    return [...byPrefix.values()].map((own) => ({
-      path: dirname(own[0] as string),
-      layout: "Micro-Manager stack",
-      files: own,
-      evidence: "strong",
-    }));
+    const own = files.filter((file) => basename(file).includes("_MMStack"));
+    return [...Map.groupBy(own, (file) => file.slice(0, file.lastIndexOf("_MMStack"))).values()]
+      .filter((members) => members.some(isTiffName))
+      .flatMap((members) => inOwnFolders("Micro-Manager stack", members, dirname));
   },
   scan(context) {
     const { tree, source } = context;

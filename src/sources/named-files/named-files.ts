@@ -8,7 +8,7 @@ import { nameIn } from "../file-tree.ts";
 import { indices, ranks } from "../numbering.ts";
 import type { ScannedFrames } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
-import { isThumbnail, tiffsIn } from "../tiff/names.ts";
+import { isThumbnail, tiffsIn, withoutEnding } from "../tiff/names.ts";
 import { readStack } from "../tiff/stack.ts";
 import { readLettered } from "./lettered-names.ts";
 import { GROUPS, type Groups, NAME_PATTERNS, userPattern } from "./patterns.ts";
@@ -78,7 +78,7 @@ export function findNaming(context: ScanContext): Naming | undefined {
     return { layout: "named files", first: 0, literal: true, files };
   }
   const candidates = tiffsIn(tree).filter((file) => !isThumbnail(tree, file));
-  const stems = candidates.map((file) => nameIn(tree, file).replace(/(\.ome)?\.\w+$/i, ""));
+  const stems = candidates.map((file) => withoutEnding(nameIn(tree, file)));
 
   let best: ReturnType<typeof withHiddenAxes> | undefined;
   for (const { layout, first, pattern } of NAME_PATTERNS) {

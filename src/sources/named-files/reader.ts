@@ -1,13 +1,12 @@
 import { dirname } from "node:path";
-import type { FileTree } from "../file-tree.ts";
 import { acquisitionFolder, isInside, nameIn } from "../file-tree.ts";
 import type { FoundAcquisition, SourceReader } from "../reader.ts";
-import { isThumbnail, isTiffName, tiffsIn } from "../tiff/names.ts";
+import { isTiffName, tiffsIn, withoutEnding } from "../tiff/names.ts";
 import { findNaming, readNamedFiles } from "./named-files.ts";
 import type { Groups } from "./patterns.ts";
 import { NAME_PATTERNS } from "./patterns.ts";
 
-export interface NamedFile {
+interface NamedFile {
   file: string;
   folder: string;
   layout: string;
@@ -15,56 +14,65 @@ export interface NamedFile {
 }
 
 /** Undefined unless an instrument names its files so. */
-export function namedFile(tree: Pick<FileTree, "root">, file: string): NamedFile | undefined {
-  const stem = nameIn(tree, file).replace(/(\.ome)?\.\w+$/i, "");
+function namedFile(root: string, file: string): NamedFile | undefined {
+  const stem = withoutEnding(nameIn({ root }, file));
   for (const { layout, pattern } of NAME_PATTERNS) {
     const match = pattern.exec(stem);
     if (match) {
-      return { file, folder: acquisitionFolder(tree, file), layout, groups: match.groups };
+      return { file, folder: acquisitionFolder({ root }, file), layout, groups: match.groups };
     }
   }
   return undefined;
 }
 
-/**
- * A plate may be spread over folders, by channel or by row. Two plates differ in name, or repeat a
- * well.
- */
-function isOnePlate(members: readonly NamedFile[]): boolean {
-  const distinct = (key: (member: NamedFile) => unknown): number =>
-    new Set(members.map((member) => JSON.stringify(key(member)))).size;
-  return (
-    distinct(({ groups }) => groups?.series) === 1 &&
-    distinct(({ groups }) => groups) === distinct(({ groups, folder }) => [groups, folder])
-  );
+function distinct(members: readonly NamedFile[], key: (member: NamedFile) => unknown): number {
+  return new Set(members.map((member) => JSON.stringify(key(member)))).size;
 }
 
-function acquisitionsOf(layout: string, members: readonly NamedFile[]): FoundAcquisition[] {
-  const evidence = layout.endsWith("plate") ? "strong" : "weak";
-  const byFolder = Map.groupBy(members, ({ folder }) => folder);
-  const found = (path: string, own: readonly NamedFile[]): FoundAcquisition => ({
-    path,
-    layout,
-    evidence,
-    files: own.map(({ file }) => file),
-  });
-  if (byFolder.size === 1 || evidence === "weak" || !isOnePlate(members)) {
-    return [...byFolder].map(([folder, own]) => found(folder, own));
-  }
-  let [top] = [...byFolder.keys()] as [string];
-  while (!byFolder.keys().every((folder) => isInside(folder, top))) {
+/**
+ * A plate may be spread over folders, by channel or by row. Undefined for two plates, which differ
+ * in name or repeat a well.
+ */
+function folderOfPlate(members: readonly NamedFile[]): string | undefined {
+  const isOne =
+    distinct(members, ({ groups }) => groups?.series) === 1 &&
+    distinct(members, ({ groups }) => groups) ===
+      distinct(members, ({ groups, folder }) => [groups, folder]);
+  let top = (members[0] as NamedFile).folder;
+  while (isOne && !members.every(({ folder }) => isInside(folder, top))) {
     top = dirname(top);
   }
-  return [found(top, members)];
+  return isOne ? top : undefined;
+}
+
+function acquisitionsOf(layout: string, named: readonly NamedFile[]): FoundAcquisition[] {
+  const isPlate = layout.endsWith("plate");
+  const plateFolder = isPlate ? folderOfPlate(named) : undefined;
+  // A time point or a slice may hide in what a pattern takes for the series.
+  const seriesOf = ({ folder, groups }: NamedFile): string =>
+    JSON.stringify([folder, groups?.series?.replace(/([_\- ][tz][a-z]*_?)\d+/gi, "$1")]);
+  return [...Map.groupBy(named, seriesOf).values()].flatMap((members) => {
+    const [{ folder }] = members as [NamedFile];
+    // Folders such as A1 and A2 are one plate's wells, unless their files have the same names.
+    const isOne = distinct(members, ({ groups }) => groups) === members.length;
+    const files = members.map(({ file }) => file);
+    return [...Map.groupBy(files, (file) => (isOne ? folder : dirname(file)))].map(
+      ([path, own]) => ({
+        path,
+        layout,
+        files: own,
+        evidence: isPlate ? "strong" : "weak",
+        ownsFolder: isPlate,
+        sharedFolder: plateFolder ?? folder,
+      }),
+    );
+  });
 }
 
 export const namedFilesReader: SourceReader = {
-  find(files, { tree, source }) {
-    const tiffs =
-      source.axes === undefined
-        ? files.filter((file) => isTiffName(file) && !isThumbnail(tree, file))
-        : [];
-    const named = tiffs.flatMap((file) => namedFile(tree, file) ?? []);
+  find(files, { root, mayGuess }) {
+    const tiffs = files.filter((file) => isTiffName(file) && mayGuess(file));
+    const named = tiffs.flatMap((file) => namedFile(root, file) ?? []);
     return [...Map.groupBy(named, ({ layout }) => layout)].flatMap(([layout, members]) =>
       acquisitionsOf(layout, members),
     );

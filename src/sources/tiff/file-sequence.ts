@@ -1,6 +1,6 @@
 // TIFFs that say nothing about each other: one file, or a folder of them in the order of their
 // names.
-import { basename, dirname } from "node:path";
+import { dirname } from "node:path";
 import { type Axis, ZERO_COORDINATE } from "../../model/frame.ts";
 import { count } from "../../text/words.ts";
 import { AXIS_WORDS, orderFor } from "../axes.ts";
@@ -8,14 +8,10 @@ import { acquisitionFolder, nameIn } from "../file-tree.ts";
 import type { ScannedFrames, SourceReader } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { tiffDecoder } from "./decoder.ts";
-import { isThumbnail, isTiffName, tiffsIn } from "./names.ts";
+import { isCompanionName, isTiffName, stemOf, tiffsIn, withoutEnding } from "./names.ts";
 import { countPlanes, readStack } from "./stack.ts";
 
 const SPARSEST = 4;
-
-function stemOf(file: string): string {
-  return basename(file).replace(/(\.ome)?\.\w+$/i, "");
-}
 
 /**
  * Each file's place in a numbered series, with gaps where numbers are skipped. Undefined if they
@@ -123,7 +119,7 @@ function* withAssumedAxis(context: ScanContext, files: readonly string[]): Scann
   for (const [index, file] of files.entries()) {
     const firstPosition = axis === "position" ? position : 0;
     if (axis === "position" && !extent.position) {
-      context.label(position, nameIn(context.tree, file).replace(/(\.ome)?\.\w+$/i, ""));
+      context.label(position, withoutEnding(nameIn(context.tree, file)));
     }
     for (const frame of readStack(context, file, { assume: "slice", firstPosition })) {
       if (frame && axis === "time") {
@@ -169,17 +165,20 @@ function* readFileSequence(context: ScanContext): ScannedFrames {
 }
 
 export const tiffReader: SourceReader = {
-  find(files, { tree, source }) {
-    const tiffs =
-      source.axes === undefined
-        ? files.filter((file) => isTiffName(file) && !isThumbnail(tree, file))
-        : [];
-    return [...Map.groupBy(tiffs, (file) => acquisitionFolder(tree, file))].map(([path, own]) => ({
-      path,
-      layout: "TIFF files",
-      files: own,
-      evidence: "generic",
-    }));
+  find(files, search) {
+    const own = files.filter(
+      (file) => (isTiffName(file) || isCompanionName(file)) && search.mayGuess(file),
+    );
+    return [...Map.groupBy(own, (file) => dirname(file)).values()]
+      .flatMap((inFolder) => search.groupTiffs?.(inFolder) ?? [inFolder])
+      .filter((group) => group.some(isTiffName))
+      .map((group) => ({
+        path: dirname(group[0] as string),
+        layout: "TIFF files",
+        files: group,
+        evidence: "generic",
+        sharedFolder: acquisitionFolder(search, group[0] as string),
+      }));
   },
   scan: (context) => (tiffsIn(context.tree).length > 0 ? readFileSequence(context) : undefined),
   decoder: tiffDecoder,

@@ -1,5 +1,6 @@
 // Which of a source's files are TIFFs.
 
+import { basename } from "node:path";
 import type { FileTree } from "../file-tree.ts";
 import { nameIn } from "../file-tree.ts";
 
@@ -13,6 +14,14 @@ export function isTiffName(file: string): boolean {
 
 export function isCompanionName(file: string): boolean {
   return /\.companion\.ome$/i.test(file);
+}
+
+export function withoutEnding(name: string): string {
+  return name.replace(/(\.ome)?\.\w+$/i, "");
+}
+
+export function stemOf(file: string): string {
+  return withoutEnding(basename(file));
 }
 
 export function isThumbnail(tree: FileTree, file: string): boolean {

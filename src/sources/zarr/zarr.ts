@@ -22,7 +22,7 @@ import { sizeOf } from "../axes.ts";
 import { isInside } from "../file-tree.ts";
 import { RangeWatcher } from "../range-watcher.ts";
 import type { ScannedFrames, SourceReader } from "../reader.ts";
-import { pixelRef } from "../reader.ts";
+import { inOwnFolders, pixelRef } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { SeriesByShape } from "../series.ts";
 import { tiffsIn } from "../tiff/names.ts";
@@ -266,7 +266,7 @@ function* readZarr(context: ScanContext, root: string): ScannedFrames {
 }
 
 /** The topmost folders that are Zarr groups. */
-export function rootsAmong(files: readonly string[]): string[] {
+function rootsAmong(files: readonly string[]): string[] {
   const roots: string[] = [];
   const groups = new Set(
     files.filter((file) => METADATA_FILES.includes(basename(file))).map((file) => dirname(file)),
@@ -281,13 +281,13 @@ export function rootsAmong(files: readonly string[]): string[] {
 
 export const zarrReader: SourceReader = {
   decoder: zarrDecoder,
-  find: (files, { tree }) =>
-    (tiffsIn(tree).length > 0 ? [] : rootsAmong(files)).map((path) => ({
-      path,
-      layout: "OME-Zarr",
-      files: files.filter((file) => isInside(file, path)),
-      evidence: "strong",
-    })),
+  yieldsToTiffs: true,
+  find(files) {
+    const roots = new Set(rootsAmong(files));
+    const rootOf = (path: string): string =>
+      roots.has(path) ? path : dirname(path) === path ? "" : rootOf(dirname(path));
+    return roots.size > 0 ? inOwnFolders("OME-Zarr", files, rootOf).filter(({ path }) => path) : [];
+  },
   scan(context) {
     const { tree } = context;
     const [root] = tree.isFolder ? rootsAmong(tree.files) : [];
