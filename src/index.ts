@@ -150,7 +150,7 @@ export async function openVault(given: Api.VaultOptions = {}): Promise<Api.Vault
         view.missing(true, "");
         for await (const { coordinate, shape, pixels } of view.stream(
           "read",
-          view.places().filter((place) => view.has(place)),
+          view.coordinates().filter((coordinate) => view.has(coordinate)),
         )) {
           yield {
             ...coordinate,

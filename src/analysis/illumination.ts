@@ -125,8 +125,8 @@ function blurRows(values: ArrayLike<number>, width: number, height: number): Flo
   );
   const total = bell.reduce((sum, weight) => sum + weight);
   const columns = Int32Array.from({ length: width + 2 * RADIUS }, (_, at) => {
-    const place = (at + RADIUS * (2 * width - 1)) % (2 * width);
-    return place < width ? place : 2 * width - 1 - place;
+    const column = (at + RADIUS * (2 * width - 1)) % (2 * width);
+    return column < width ? column : 2 * width - 1 - column;
   });
   const row = new Float64Array(columns.length);
   const result = new Float32Array(width * height);

@@ -1,4 +1,4 @@
-// The size, place and brightness of each object in one label image.
+// The size, position and brightness of each object in one label image.
 import type { Image } from "../model/frame.ts";
 import { cutOut, numbersOf, wholeOf } from "../model/pixels.ts";
 import type { LabelArray } from "./labels.ts";

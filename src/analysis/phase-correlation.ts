@@ -58,7 +58,7 @@ function spread(values: Float32Array): { mean: number; std: number } {
 }
 
 /** The picture fades out at its edges, which would otherwise match each other. */
-function place(grid: Grid, { width, height, values }: Picture, part: 0 | 1): void {
+function fillGrid(grid: Grid, { width, height, values }: Picture, part: 0 | 1): void {
   const { mean, std } = spread(values);
   const taper = (size: number): Float64Array =>
     Float64Array.from({ length: size }, (_, at) => {
@@ -128,8 +128,8 @@ export function likelyShifts(reference: Picture, moved: Picture): Shift[] {
     Math.max(4, 2 ** Math.ceil(Math.log2(size))),
   ) as [number, number];
   const grid = { width, height, pairs: new Float64Array(2 * width * height) };
-  place(grid, reference, 0);
-  place(grid, moved, 1);
+  fillGrid(grid, reference, 0);
+  fillGrid(grid, moved, 1);
   transform(grid, "transform");
   crossPower(grid);
   transform(grid, "inverseTransform");

@@ -9,7 +9,7 @@ import { parseShard } from "../model/shard.ts";
 import type { Arguments, Option } from "./options.ts";
 import { flag, grouped, list, parsed, text } from "./options.ts";
 
-/** An unset shell variable must not send data to the default place. */
+/** An unset shell variable must not send data to the default address. */
 export function setting(describe: string): Option<string | undefined> {
   return parsed(describe, (given, name) => {
     if (given === "") {

@@ -66,10 +66,10 @@ export function readNpy(file: Bytes): NpyPlanes {
   const sampleBytes = SAMPLE_BYTES[type];
 
   const inFortranOrder = (bytes: Bytes, plane: number, pixels: Buffer): void => {
-    let place = 0;
+    let planeIndex = 0;
     let rest = plane;
     for (const size of sizes.toReversed()) {
-      place = place * size + (rest % size);
+      planeIndex = planeIndex * size + (rest % size);
       rest = Math.floor(rest / size);
     }
     const column = Buffer.allocUnsafe(planes * height * sampleBytes);
@@ -79,7 +79,7 @@ export function readNpy(file: Bytes): NpyPlanes {
         const y = Math.floor(at / sampleBytes);
         const byte = at % sampleBytes;
         pixels[(y * width + x) * sampleBytes + byte] = column[
-          (y * planes + place) * sampleBytes + byte
+          (y * planes + planeIndex) * sampleBytes + byte
         ] as number;
       }
     }

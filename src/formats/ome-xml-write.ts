@@ -50,12 +50,14 @@ function planeElements(
           ]
         : [],
     );
-    const place = {
+    const coordinate = {
       TheC: at % channels.length,
       TheZ: Math.floor(at / channels.length) % slices.length,
       TheT: Math.floor(at / channels.length / slices.length),
     };
-    return stated.length > 0 ? [element("Plane", { ...place, ...Object.fromEntries(stated) })] : [];
+    return stated.length > 0
+      ? [element("Plane", { ...coordinate, ...Object.fromEntries(stated) })]
+      : [];
   });
 }
 

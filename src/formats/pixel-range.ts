@@ -9,7 +9,7 @@ import type { Bytes } from "./bytes.ts";
 import { cutShort } from "./bytes.ts";
 import { BAND_BYTES, bandBeside, frameSpace } from "./kernel/kernel.ts";
 
-/** One sample of a frame, for one place in a file's pixel. */
+/** One sample of a frame, for one slot in a file's pixel. */
 export interface Plane {
   image: Image;
   sample: number;
@@ -128,7 +128,7 @@ export function renderRange(
       image.pixels.copy(bytes, at, start, start + rowBytes);
     } else {
       for (const [
-        place,
+        slot,
         {
           image: { shape, pixels },
           sample,
@@ -139,7 +139,7 @@ export function renderRange(
           at: rowStart(layout, shape, row) + sample * size,
           step: pixelBytes(shape),
         };
-        copySamples(from, { bytes, at: at + place * size, step }, width, size);
+        copySamples(from, { bytes, at: at + slot * size, step }, width, size);
       }
     }
     if (swaps) {
@@ -195,21 +195,21 @@ export function extractRange(bytes: Bytes, range: FrameRange, { shape, pixels }:
       if (isWhole) {
         band.copy(pixels, to, at, at + rowBytes);
       }
-      for (const [place, sample] of isWhole ? [] : samples.entries()) {
+      for (const [slot, sample] of isWhole ? [] : samples.entries()) {
         if (sample === null) {
           continue;
         }
         if (inKernel && pixelBytes(shape) === 2 && size === 2) {
           frameSpace.kernel.gatherWords(
             pixels.byteOffset + to,
-            band.byteOffset + at + place * size,
+            band.byteOffset + at + slot * size,
             width,
             samples.length * size,
           );
           continue;
         }
         copySamples(
-          { bytes: band, at: at + place * size, step: samples.length * size },
+          { bytes: band, at: at + slot * size, step: samples.length * size },
           { bytes: pixels, at: to + sample * size, step: pixelBytes(shape) },
           width,
           size,

@@ -27,7 +27,7 @@ function headerBlock(name: Buffer, type: string, size: number, seconds: number):
   octal(0, 116, 7);
   octal(size > LARGEST_OCTAL_SIZE ? 0 : size, 124, 11);
   octal(Math.min(LARGEST_OCTAL_SIZE, Math.max(0, seconds)), 136, 11);
-  // The checksum is taken with spaces in its own place.
+  // The checksum is taken with spaces in its own field.
   block.write(`        ${type}`, 148, "latin1");
   block.write("ustar\u000000", 257, "latin1");
   octal(

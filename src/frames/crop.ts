@@ -18,24 +18,25 @@ function span(
   axis: string,
   size: number,
   stepUm: number | undefined,
-  within: readonly [number, number],
+  [lowest, highest]: readonly [number, number],
 ): [number, number] {
   if (term === undefined) {
-    return [within[0], within[1] - within[0] + 1];
+    return [lowest, highest - lowest + 1];
   }
   const range = parseRange(term, { name: "pixel size", unit: "um", step: stepUm });
   if (!range) {
     throw new InputError(`-${axis} ${term} is not a range such as 100-355 or 10um..40um.`);
   }
+  const [first, end] = range;
   // A length may end on the frame's far edge, which is one past the last pixel.
-  const last = /\p{L}/u.test(term) && range[1] === size ? size - 1 : range[1];
-  if (range[0] < 0 || last >= size) {
+  const last = /\p{L}/u.test(term) && end === size ? size - 1 : end;
+  if (first < 0 || last >= size) {
     throw new InputError(
       `-${axis} ${term} reaches outside the frame, whose pixels are 0-${size - 1}.`,
     );
   }
-  const from = Math.max(range[0], within[0]);
-  const to = Math.min(last, within[1]);
+  const from = Math.max(first, lowest);
+  const to = Math.min(last, highest);
   if (from > to) {
     throw new InputError(`-${axis} ${term} leaves no pixel.`);
   }

@@ -27,7 +27,7 @@ import type { PackedChunk } from "../workers/chunk-frame.ts";
 import { cropOf } from "./crop.ts";
 import { layoutOf } from "./layout.ts";
 
-const MOST_PLACES = 2 ** 24;
+const MOST_COORDINATES = 2 ** 24;
 
 function keyOf(coordinate: Coordinate): string {
   return AXES.map((axis) => coordinate[axis]).join();
@@ -134,8 +134,8 @@ export class DatasetView {
   ofPosition(position: number): DatasetView {
     const { axes } = this.#parts;
     const entries = new Map<string, FrameEntry>();
-    for (const place of this.places(["time", "channel", "slice"])) {
-      const key = keyOf({ ...place, position });
+    for (const coordinate of this.coordinates(["time", "channel", "slice"])) {
+      const key = keyOf({ ...coordinate, position });
       const entry = this.#entries.get(key);
       if (entry) {
         entries.set(key, entry);
@@ -219,15 +219,17 @@ export class DatasetView {
   }
 
   /** Every selected coordinate, with or without a frame. `order` lists the axes, slowest first. */
-  places(order: readonly Axis[] = ["position", "time", "channel", "slice"]): Coordinate[] {
-    if (order.reduce((total, axis) => total * this.#axes[axis].length, 1) > MOST_PLACES) {
+  coordinates(order: readonly Axis[] = ["position", "time", "channel", "slice"]): Coordinate[] {
+    if (order.reduce((total, axis) => total * this.#axes[axis].length, 1) > MOST_COORDINATES) {
       throw new InputError(
-        `The selection spans more than the limit of ${MOST_PLACES} coordinates.`,
+        `The selection spans more than the limit of ${MOST_COORDINATES} coordinates.`,
       );
     }
     return order.reduce(
       (outer, axis) =>
-        outer.flatMap((place) => this.#axes[axis].map((index) => ({ ...place, [axis]: index }))),
+        outer.flatMap((coordinate) =>
+          this.#axes[axis].map((index) => ({ ...coordinate, [axis]: index })),
+        ),
       [{ ...ZERO_COORDINATE }],
     );
   }
@@ -237,7 +239,7 @@ export class DatasetView {
    * without them.
    */
   missing(allowed: boolean, howToAllow: string): Coordinate[] {
-    const missing = this.places().filter((place) => !this.has(place));
+    const missing = this.coordinates().filter((coordinate) => !this.has(coordinate));
     const examples = missing.slice(0, 3).map(describeCoordinate).join("; ");
     const message = `${this.outline.name} has no frame at ${missing.length} of the selected coordinates: ${examples}${missing.length > 3 ? "; …" : "."}`;
     if (missing.length > 0 && !allowed) {
@@ -277,8 +279,8 @@ export class DatasetView {
           const { bytes, chunks = [] } = await this.#chunked(entry, levels);
           await use(
             coordinateOf(entry),
-            chunks.map(({ start, end, ...place }) => ({
-              ...place,
+            chunks.map(({ start, end, ...chunk }) => ({
+              ...chunk,
               bytes: bytes.subarray(start, end),
             })),
           );
@@ -290,24 +292,24 @@ export class DatasetView {
   }
 
   /**
-   * Reads ahead, and yields in order. A place without a frame gives zeros, so leave out those that
+   * Reads ahead, and yields in order. A coordinate without a frame gives zeros, so leave out those that
    * `missing` has not allowed. With `borrow`, each frame is good only until the next is taken. Without a task there is no progress.
    */
   async *stream(
     task: string | undefined,
-    places: readonly Coordinate[],
+    coordinates: readonly Coordinate[],
     { borrow = false, ahead = this.#parallel }: { borrow?: boolean; ahead?: number } = {},
   ): AsyncGenerator<Image & { coordinate: Coordinate }> {
     const { archive } = this.reader;
     const meter =
       task === undefined
         ? undefined
-        : archive.meter(task, this.outline.name, { files: places.length });
+        : archive.meter(task, this.outline.name, { files: coordinates.length });
     try {
       const spent: (Buffer | undefined)[] = [];
       const read = async (index: number): Promise<Image & { coordinate: Coordinate }> => {
         archive.signal.throwIfAborted();
-        const coordinate = places[index] as Coordinate;
+        const coordinate = coordinates[index] as Coordinate;
         const entry = this.#entries.get(keyOf(coordinate));
         if (!entry || !borrow) {
           return { ...((await this.read(coordinate)) ?? blank(this.outline.shape)), coordinate };
@@ -317,7 +319,11 @@ export class DatasetView {
         return { ...cropped(frame, this.#boxAt(coordinate.position)), coordinate };
       };
       let taken = 0;
-      for await (const frame of mapInOrder(places.length, Math.min(ahead, this.#parallel), read)) {
+      for await (const frame of mapInOrder(
+        coordinates.length,
+        Math.min(ahead, this.#parallel),
+        read,
+      )) {
         archive.signal.throwIfAborted();
         meter?.add(1, frame.pixels.length);
         yield frame;
@@ -336,8 +342,8 @@ export class DatasetView {
     const windows: Window[] = [];
     for (const { index } of this.outline.channels) {
       const own = byChannel.get(index) ?? [];
-      const place = own.find(({ slice }) => slice === middle) ?? own[0];
-      const image = place && (await this.read(place));
+      const coordinate = own.find(({ slice }) => slice === middle) ?? own[0];
+      const image = coordinate && (await this.read(coordinate));
       windows.push(image ? autoWindow(sortedSample([numbersOf(image)])) : [0, 1]);
     }
     return windows;

@@ -84,7 +84,7 @@ function byOrder(
     Axis,
     number[]
   >;
-  const place = ({ order: moment }: ProjectImage): Partial<Coordinate> => {
+  const coordinateFor = ({ order: moment }: ProjectImage): Partial<Coordinate> => {
     const at = unravel(ranks.get(moment) ?? 0, order);
     return Object.fromEntries(order.map(([axis]) => [axis, indices[axis][at[axis]]]));
   };
@@ -94,7 +94,7 @@ function byOrder(
     .join(" of ");
   return {
     how: `Its timeline of ${count(moments.length, "image")} is matched, in order, to ${along}.`,
-    frames: new Map(images.map((image) => [image.id, place(image)])),
+    frames: new Map(images.map((image) => [image.id, coordinateFor(image)])),
   };
 }
 

@@ -24,7 +24,7 @@ export async function omeTiffOf(
 ): Promise<{ length: number; content(): AsyncIterable<Buffer> }> {
   const { outline } = view;
   checkOmeType(outline.shape);
-  const places = view.places(PAGE_ORDER);
+  const coordinates = view.coordinates(PAGE_ORDER);
   // Readers differ on planes that have no page, so a missing frame gets one, and the description
   // says so.
   const gaps =
@@ -32,13 +32,13 @@ export async function omeTiffOf(
     `Not recorded, and filled with zeros: ${missing.map(describeCoordinate).join("; ")}.`;
   const description = [outline.description, ...view.remarks, gaps].filter(Boolean).join("\n");
   const xml = omeXml(
-    { ...outline, description, planes: planes ?? (await planeFacts(view.reader, places)) },
+    { ...outline, description, planes: planes ?? (await planeFacts(view.reader, coordinates)) },
     true,
   );
-  const big = bigTiff || needsBigTiff(outline.shape, places.length, xml);
+  const big = bigTiff || needsBigTiff(outline.shape, coordinates.length, xml);
   return {
-    length: stackBytes(outline.shape, places.length, big, xml),
+    length: stackBytes(outline.shape, coordinates.length, big, xml),
     content: () =>
-      tiffStack(view.stream("export", places, { borrow: true }), places.length, big, xml),
+      tiffStack(view.stream("export", coordinates, { borrow: true }), coordinates.length, big, xml),
   };
 }

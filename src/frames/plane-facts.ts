@@ -97,14 +97,14 @@ function fromOmeXml(dataset: Dataset): Map<string, PlaneFacts> {
   return facts;
 }
 
-/** One for each of the places. A time counts from the start of the acquisition. */
+/** One for each of the coordinates. A time counts from the start of the acquisition. */
 export async function planeFacts(
   { catalog, dataset }: OpenDataset,
-  places: readonly Coordinate[],
+  coordinates: readonly Coordinate[],
 ): Promise<PlaneFacts[]> {
   const stated = fromOmeXml(dataset);
   const found = new Map<string, ReturnType<typeof fromFrame> | undefined>(
-    places.map((place) => [describeCoordinate(place), undefined]),
+    coordinates.map((coordinate) => [describeCoordinate(coordinate), undefined]),
   );
   let startMs = Number.POSITIVE_INFINITY;
   for await (const entry of eachEntry(frameEntriesOf(catalog, dataset, { metadata: true }))) {

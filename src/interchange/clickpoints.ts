@@ -34,7 +34,7 @@ type Tables = Record<(typeof TABLES)[number], Row[]>;
 export interface ProjectImage {
   id: unknown;
   filename: string;
-  /** Its place in the timeline, which the layers of one moment share. */
+  /** Its index in the timeline, which the layers of one moment share. */
   order: number;
   layer: unknown;
   /** The layer whose markers it shows. */

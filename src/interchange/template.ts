@@ -86,7 +86,7 @@ export function checkTemplate(
   template: Template,
   properties: ReadonlyMap<string, Property>,
 ): Violation[] {
-  const strangers = new Map(
+  const unknownPaths = new Map(
     [...properties.keys()]
       .filter((path) => !template.has(path))
       .map((path) => [path.toLowerCase(), path]),
@@ -97,7 +97,7 @@ export function checkTemplate(
       const fault = faultOf(property, rule);
       return fault ? [{ level: "error", path, message: `${path} ${fault}.` }] : [];
     }
-    const similar = strangers.get(nearest(path, [...strangers.keys()]) ?? "");
+    const similar = unknownPaths.get(nearest(path, [...unknownPaths.keys()]) ?? "");
     return [
       {
         level: rule.required ? "error" : "warning",

@@ -1,4 +1,4 @@
-// Every change to a job, in one place.
+// Every change to a job.
 
 import { randomUUID } from "node:crypto";
 import type { Destination } from "../model/destination.ts";

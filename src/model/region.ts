@@ -27,7 +27,7 @@ export interface Region {
   frames: Partial<Record<(typeof REGION_AXES)[number], number[]>>;
 }
 
-/** A region in a file. `where` names its place there, for messages. */
+/** A region in a file. `where` says which part of the file it is, for messages. */
 export interface FoundRegion {
   where: string;
   name?: string;
@@ -98,7 +98,7 @@ export function pixelsOf(
   ];
   const x = span(left, right, frame.width);
   const y = span(top, bottom, frame.height);
-  return x[0] <= x[1] && y[0] <= y[1] ? { x, y } : undefined;
+  return [x, y].every(([first, last]) => first <= last) ? { x, y } : undefined;
 }
 
 export function checkRegion(region: Region, frame: { width: number; height: number }): Region {

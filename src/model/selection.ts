@@ -121,10 +121,14 @@ export function parseRange(term: string, scale?: Scale, origin = 0): [number, nu
       range = [origin + from, origin + to];
     }
   }
-  if (range && range[0] > range[1]) {
+  if (!range) {
+    return undefined;
+  }
+  const [first, last] = range;
+  if (first > last) {
     throw new InputError(`The range ${term} runs backwards.`);
   }
-  return range && [Math.ceil(range[0]), Math.floor(range[1])];
+  return [Math.ceil(first), Math.floor(last)];
 }
 
 function matching(
@@ -149,7 +153,8 @@ function matching(
       `${term} is not a ${axis}. Give an index, a range such as 0-9, or a span with units.`,
     );
   }
-  const numbered = range ? indices.filter((index) => index >= range[0] && index <= range[1]) : [];
+  const [first, last] = range ?? [0, -1];
+  const numbered = indices.filter((index) => index >= first && index <= last);
   // As in imagingDB a number is an index first, but a channel called 488 can be had by its name.
   return numbered.length > 0 ? numbered : named;
 }

@@ -75,13 +75,14 @@ function simpleUnit(spelled: string): Unit {
     Object.hasOwn(table, key) ? table[key] : undefined;
   const whole = own(WHOLE_UNITS, symbol) ?? own(BASES, symbol);
   if (whole) {
-    return { dimension: whole[0], factor: whole[1] };
+    const [dimension, factor] = whole;
+    return { dimension, factor };
   }
   const power = own(PREFIXES, symbol.charAt(0));
-  const base = own(BASES, symbol.slice(1));
+  const [dimension, factor] = own(BASES, symbol.slice(1)) ?? [];
   // A unit that we do not know is a dimension of its own, so it compares with itself only.
-  return power && base
-    ? { dimension: base[0], factor: base[1] * Number(`1e${power}`) }
+  return power && dimension && factor
+    ? { dimension, factor: factor * Number(`1e${power}`) }
     : { dimension: symbol, factor: 1 };
 }
 

@@ -273,8 +273,8 @@ export function readCell(cell: string, unit: string | undefined, knownType?: str
 }
 
 /**
- * In a table that has decimal commas, 1.234 may well be a thousand and more. Each cell comes with
- * its place.
+ * In a table that has decimal commas, 1.234 may well be a thousand and more. Each cell says
+ * where it lies.
  */
 export function refuseMixedSeparators(cells: readonly (readonly [string, string])[]): void {
   const hasComma = cells.some(([, text]) => /^[-+]?\d+,\d+(\s|$)/.test(text));

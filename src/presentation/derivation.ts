@@ -15,16 +15,16 @@ export function describeStep(derivation: Derivation | null): string {
 
 /** Runs of indices become ranges. */
 function describeIndices(indices: readonly number[]): string {
-  const runs: [number, number][] = [];
+  const runs: { first: number; last: number }[] = [];
   for (const index of indices) {
-    const last = runs.at(-1);
-    if (last?.[1] === index - 1) {
-      last[1] = index;
+    const run = runs.at(-1);
+    if (run?.last === index - 1) {
+      run.last = index;
     } else {
-      runs.push([index, index]);
+      runs.push({ first: index, last: index });
     }
   }
-  return someOf(runs.map(([first, last]) => (first === last ? first : `${first}-${last}`)));
+  return someOf(runs.map(({ first, last }) => (first === last ? first : `${first}-${last}`)));
 }
 
 function describeSelection({ crop, ...axes }: Derivation["selection"]): string {

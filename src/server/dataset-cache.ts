@@ -91,7 +91,7 @@ export class DatasetCache {
     return this.#layouts.get(view.outline.name, async () => {
       const provenance = provenanceOf(
         view,
-        view.places().filter((place) => !view.has(place)),
+        view.coordinates().filter((coordinate) => !view.has(coordinate)),
       );
       return zarrLayout(view.outline, {
         version: "0.4",

@@ -3,7 +3,7 @@
 import { labelsOf } from "../analysis/labels.ts";
 import { LARGEST_INDEX } from "../model/frame.ts";
 import { columnsOf, ObjectLines } from "../operations/derive/objects/measure.ts";
-import { placesOf } from "../operations/derive/objects/objects.ts";
+import { coordinatesOf } from "../operations/derive/objects/objects.ts";
 import { summarized } from "../operations/derive/objects/summary.ts";
 import type { Subject } from "../operations/derive/objects/table.ts";
 import { findTable, storedRows } from "../operations/derive/objects/table.ts";
@@ -34,17 +34,17 @@ const object: Route = async (visitor, parameters) => {
   );
   const x = parameters.integer("x", 0, outline.shape.width - 1, 0);
   const y = parameters.integer("y", 0, outline.shape.height - 1, 0);
-  const place = { channel: 0, slice, time, position };
-  const image = await visitor.cache.frame(labels, place);
+  const coordinate = { channel: 0, slice, time, position };
+  const image = await visitor.cache.frame(labels, coordinate);
   const label = labelsOf(image)[y * image.shape.width + x] ?? 0;
   if (label === 0) {
     return json([] satisfies ObjectRow);
   }
-  const lines = new ObjectLines(outline, place, image);
+  const lines = new ObjectLines(outline, coordinate, image);
   for (const { index: channel } of outline.channels) {
     lines.addChannel(
-      frames.has({ ...place, channel })
-        ? await visitor.cache.frame(frames, { ...place, channel })
+      frames.has({ ...coordinate, channel })
+        ? await visitor.cache.frame(frames, { ...coordinate, channel })
         : undefined,
     );
   }
@@ -55,7 +55,7 @@ const object: Route = async (visitor, parameters) => {
 async function summaryOf(visitor: Visitor, subject: Subject, table: string): Promise<WellSummary> {
   const { columns, batches } = await summarized(
     await storedRows(visitor.vault, table),
-    placesOf(subject),
+    coordinatesOf(subject),
     ["well"],
     [],
   );

@@ -20,7 +20,7 @@ export interface ServeOptions extends Access {
 
 // With the cap on a cutout, this bounds the memory that requests can take.
 const AT_ONCE = 6;
-/** They take long, so they have places of their own and never hold up the page. */
+/** They take long, so they have slots of their own and never hold up the page. */
 const DOWNLOADS_AT_ONCE = 4;
 const STALLED_MS = 60_000;
 const GONE_AWAY = 499;

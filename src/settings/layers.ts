@@ -152,7 +152,7 @@ export function pathOf(setting: Setting | undefined): string | undefined {
   if (!setting || isUrl(setting.value) || setting.value === "") {
     return setting?.value;
   }
-  // Only imagingDB's config looks in the working folder first. A standing file means the same from
+  // Only imagingDB's config looks in the working folder first. A permanent file means the same from
   // everywhere.
   if (setting.rank === RANK.config) {
     return locate(setting.value, setting.origin);

@@ -134,7 +134,8 @@ function buildChannel(
   let range: [number, number] = [0, 1];
   let dragged: 0 | 1 | undefined;
   const drag = ({ offsetX, type, pointerId }: PointerEvent): void => {
-    const exact = range[0] + (offsetX / histogram.clientWidth) * (range[1] - range[0]);
+    const [left, right] = range;
+    const exact = left + (offsetX / histogram.clientWidth) * (right - left);
     const value = scene.outline.shape.type.startsWith("float")
       ? Number(exact.toPrecision(4))
       : Math.round(exact);
@@ -164,8 +165,9 @@ function buildChannel(
       }
     }
     const sorted = plane?.sorted ?? new Float64Array();
-    const from = Math.min(window[0], sorted[0] ?? 0);
-    const to = Math.max(window[1], sorted.at(-1) ?? 1);
+    const [black, white] = window;
+    const from = Math.min(black, sorted[0] ?? 0);
+    const to = Math.max(white, sorted.at(-1) ?? 1);
     if (dragged === undefined) {
       range = [from - (to - from) * 0.03, to + (to - from) * 0.15];
     }

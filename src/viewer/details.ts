@@ -151,7 +151,7 @@ export function showFacts(detail: Detail): void {
 
 function goTo(scene: Scene, region: Region): void {
   const [left, top, right, bottom] = boundsOf(region);
-  const { slice, time, position } = scene.place;
+  const { slice, time, position } = scene.coordinate;
   const within = (indices: number[] | undefined, index: number): number =>
     !indices || indices.includes(index) ? index : (indices[0] ?? index);
   const {

@@ -131,7 +131,7 @@ export function buildDownloads(scene: Scene): Update {
     const only = new Set(
       choices.filter(({ box }) => box.checked && !box.disabled).map(({ key }) => key),
     );
-    const { slice, time, position } = scene.place;
+    const { slice, time, position } = scene.coordinate;
     const area = (only.has("area") && visibleBox()) || wholeOf(shape);
     const picked = { c: scene.shown, z: [slice], t: [time], p: [position] };
     const all = {

@@ -22,10 +22,15 @@ export function toggleRuler(): void {
   current.change({ ruler: undefined });
 }
 
-function pinch(before: Point, now: Point, other: Point): void {
-  const apart = ([x, y]: Point): number => Math.max(1, Math.hypot(x - other[0], y - other[1]));
-  panBy((before[0] - now[0]) / 2, (before[1] - now[1]) / 2);
-  zoomBy(apart(now) / apart(before), (now[0] + other[0]) / 2, (now[1] + other[1]) / 2);
+function offset([x, y]: Point, [fromX, fromY]: Point): Point {
+  return [x - fromX, y - fromY];
+}
+
+function pinch([beforeX, beforeY]: Point, [x, y]: Point, other: Point): void {
+  const apart = (...point: Point): number => Math.max(1, Math.hypot(...offset(point, other)));
+  const [otherX, otherY] = other;
+  panBy((beforeX - x) / 2, (beforeY - y) / 2);
+  zoomBy(apart(x, y) / apart(beforeX, beforeY), (x + otherX) / 2, (y + otherY) / 2);
 }
 
 function drag(id: number, before: Point, now: Point): void {
@@ -35,24 +40,20 @@ function drag(id: number, before: Point, now: Point): void {
   } else if (isMeasuring() && start) {
     current.change({ ruler: [...toFrame(...start), ...toFrame(...now)] });
   } else {
-    panBy(before[0] - now[0], before[1] - now[1]);
+    panBy(...offset(before, now));
   }
 }
 
 /** Where a drag with one pointer began. */
 let start: Point | undefined;
 
-/** `onClick` gets a place in the frame. */
+/** `onClick` gets a point in the frame. */
 export function listenToGestures(
   onPoint: () => void,
   onClick: (x: number, y: number) => void,
 ): void {
   canvas.addEventListener("pointerup", ({ offsetX, offsetY }) => {
-    if (
-      start &&
-      !isMeasuring() &&
-      Math.hypot(offsetX - start[0], offsetY - start[1]) < CLICK_SLACK
-    ) {
+    if (start && !isMeasuring() && Math.hypot(...offset([offsetX, offsetY], start)) < CLICK_SLACK) {
       onClick(...toFrame(offsetX, offsetY));
     }
   });

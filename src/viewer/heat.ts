@@ -11,9 +11,9 @@ export function rangeOf(values: ReadonlyMap<string, number>): [number, number] {
 export function heatColours(values: ReadonlyMap<string, number>): Map<string, string> {
   const [low, high] = rangeOf(values);
   const colourOf = (value: number): string => {
-    const place = (STOPS.length - 1) * (high > low ? (value - low) / (high - low) : 0.5);
-    const stop = Math.min(STOPS.length - 2, Math.floor(place));
-    return `color-mix(in oklab, ${STOPS[stop]}, ${STOPS[stop + 1]} ${Math.round(100 * (place - stop))}%)`;
+    const position = (STOPS.length - 1) * (high > low ? (value - low) / (high - low) : 0.5);
+    const stop = Math.min(STOPS.length - 2, Math.floor(position));
+    return `color-mix(in oklab, ${STOPS[stop]}, ${STOPS[stop + 1]} ${Math.round(100 * (position - stop))}%)`;
   };
   return new Map([...values].map(([well, value]) => [well, colourOf(value)]));
 }

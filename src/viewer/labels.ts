@@ -15,7 +15,7 @@ const GONE = 410;
 
 export class Labels {
   readonly names: string[];
-  /** Of the place that was last loaded. */
+  /** Of the coordinate that was last loaded. */
   plane: Plane | undefined;
   /** Why there is none. */
   trouble = "";
@@ -23,7 +23,7 @@ export class Labels {
   readonly #outline: ImageLayout;
   readonly #ids: Map<string, string>;
   readonly #summaries = new Map<string, WellSummary | undefined>();
-  #place: Omit<Coordinate, "channel"> | undefined;
+  #coordinate: Omit<Coordinate, "channel"> | undefined;
 
   constructor({ derived }: Detail, outline: ImageLayout) {
     const own = derived.filter(({ kind, current: isCurrent }) => kind === "labels" && isCurrent);
@@ -46,13 +46,17 @@ export class Labels {
   }
 
   /** Gives the step that puts it on show, so that it changes together with the frame. */
-  async load(place: Omit<Coordinate, "channel">, isProjected: boolean): Promise<() => void> {
+  async load(coordinate: Omit<Coordinate, "channel">, isProjected: boolean): Promise<() => void> {
     const { id } = this;
     let plane: Plane | undefined;
     let trouble = id && isProjected ? "Outlines are drawn on single slices." : "";
     if (id && !isProjected) {
       try {
-        plane = await fetchPlane({ ...this.#outline, name: id }, { ...place, channel: 0 }, false);
+        plane = await fetchPlane(
+          { ...this.#outline, name: id },
+          { ...coordinate, channel: 0 },
+          false,
+        );
       } catch (error) {
         trouble = (error as Error).cause === GONE ? "This frame has no labels." : messageOf(error);
       }
@@ -61,17 +65,17 @@ export class Labels {
       this.picked = plane === this.plane ? this.picked : [];
       this.plane = plane;
       this.trouble = trouble;
-      this.#place = place;
+      this.#coordinate = coordinate;
     };
   }
 
   async pick(x: number, y: number): Promise<void> {
     const { plane, name: labels } = this;
     const { name: id, shape } = this.#outline;
-    if (!plane || !this.#place || x < 0 || y < 0 || x >= shape.width || y >= shape.height) {
+    if (!plane || !this.#coordinate || x < 0 || y < 0 || x >= shape.width || y >= shape.height) {
       return;
     }
-    const { slice: z, time: t, position: p } = this.#place;
+    const { slice: z, time: t, position: p } = this.#coordinate;
     try {
       const row: ObjectRow = await (await ask("object", { id, labels, z, t, p, x, y })).json();
       this.picked = plane === this.plane ? row : [];

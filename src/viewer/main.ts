@@ -117,7 +117,7 @@ function refresh(): void {
   if (current.state.id !== opened) {
     void open(current.state.id);
   }
-  // One place loads at a time, so a slider that is dragged skips the places that it has passed.
+  // One coordinate loads at a time, so a slider that is dragged skips those that it has passed.
   if (scene && loading !== scene && scene.loaded !== scene.wanted) {
     const own = scene;
     loading = own;

@@ -116,13 +116,15 @@ export function drawRuler(
   toScreen: ToScreen,
 ): void {
   const [from, to] = [toScreen(x0, y0), toScreen(x1, y1)];
-  const angle = Math.atan2(to[1] - from[1], to[0] - from[0]);
+  const [fromX, fromY] = from;
+  const [toX, toY] = to;
+  const angle = Math.atan2(toY - fromY, toX - fromX);
   const [across, down] = [6 * Math.sin(angle), -6 * Math.cos(angle)];
   const ticks = [from, to].map(([x, y]) => `M${x - across} ${y - down}l${2 * across} ${2 * down}`);
   const path = new Path2D(`M${from}L${to}${ticks.join("")}`);
   Object.assign(pen, { lineWidth: 4, strokeStyle: "#0009" }).stroke(path);
   Object.assign(pen, { lineWidth: 2, strokeStyle: "#fff", textAlign: "center" }).stroke(path);
-  label(pen, length, (from[0] + to[0]) / 2, (from[1] + to[1]) / 2 - 12, "#fff");
+  label(pen, length, (fromX + toX) / 2, (fromY + toY) / 2 - 12, "#fff");
 }
 
 /** `right` and `bottom` are the corner of what can be seen of the frame. */

@@ -20,7 +20,7 @@ export class Scene {
   readonly detail: Detail;
   readonly outline: ImageLayout;
   readonly labels: Labels;
-  /** The place that was last loaded. */
+  /** The coordinate that was last loaded. */
   whole = new Patch(new Map(), 0);
   readonly tiles: Tiles = new Tiles(this);
   /** Whether that is a projection, which is brighter and has a contrast of its own. */
@@ -75,7 +75,7 @@ export class Scene {
     }
   }
 
-  get place(): Omit<Coordinate, "channel"> {
+  get coordinate(): Omit<Coordinate, "channel"> {
     const [slice = 0, time = 0, position = 0] = (["z", "t", "p"] as const).map(
       (axis) => this.indices(axis)[this.rank(axis)],
     );
@@ -128,13 +128,15 @@ export class Scene {
   }
 
   get wanted(): string {
-    return JSON.stringify([this.place, this.shown, this.isProjected, this.labels.name]);
+    return JSON.stringify([this.coordinate, this.shown, this.isProjected, this.labels.name]);
   }
 
   async fetchPlanes(tile?: Tile): Promise<{ planes: Map<number, Plane>; troubles: string[] }> {
-    const { place, shown, isProjected } = this;
+    const { coordinate, shown, isProjected } = this;
     const results = await Promise.allSettled(
-      shown.map((channel) => fetchPlane(this.outline, { ...place, channel }, isProjected, tile)),
+      shown.map((channel) =>
+        fetchPlane(this.outline, { ...coordinate, channel }, isProjected, tile),
+      ),
     );
     return {
       planes: new Map(
@@ -152,7 +154,7 @@ export class Scene {
     const { wanted, isProjected } = this;
     const [{ planes, troubles }, showLabels] = await Promise.all([
       this.fetchPlanes(),
-      this.labels.load(this.place, isProjected),
+      this.labels.load(this.coordinate, isProjected),
     ]);
     showLabels();
     this.whole = new Patch(planes, levelOf(this.outline));

@@ -50,7 +50,7 @@ export function drawStage(next: Scene | undefined): void {
 
 function paint(pen: CanvasRenderingContext2D, shown: Scene): void {
   const { zoom } = camera();
-  const { outline, place } = shown;
+  const { outline, coordinate } = shown;
   const [left, top] = toScreen(0, 0);
   const [right, bottom] = toScreen(outline.shape.width, outline.shape.height);
   if (shown.planes.size > 0) {
@@ -70,13 +70,13 @@ function paint(pen: CanvasRenderingContext2D, shown: Scene): void {
   if (shown.labels.plane) {
     drawOutlines(pen, shown.labels.plane, levelOf(outline), shown.labels.pickedLabel);
   }
-  const at = { ...place, slice: shown.isProjected ? undefined : place.slice };
+  const at = { ...coordinate, slice: shown.isProjected ? undefined : coordinate.slice };
   const regions = current.state.regions
     ? Object.entries(shown.detail.regions).filter(([, region]) =>
         appliesTo(region, at, shown.shown),
       )
     : [];
-  drawRegions(pen, regions, toScreen, zoom, place.time);
+  drawRegions(pen, regions, toScreen, zoom, coordinate.time);
   const { ruler } = current.state;
   const length = ruler ? lengthOf(ruler, outline) : "";
   fill("#length", length);

@@ -22,13 +22,13 @@ export function wellsOf({ outline, detail }: Scene): Map<string, Well> {
   );
   const wells = new Map<string, Well>();
   for (const [name, positions] of Map.groupBy(outline.positions, ({ well }) => well ?? "")) {
-    const place = parseWell(name);
+    const cell = parseWell(name);
     const facts =
       properties
         .get(name)
         ?.map(({ parts, text }): [string, string] => [parts.slice(2).join("/"), text]) ?? [];
-    if (place) {
-      wells.set(name, { name, ...place, sites: positions.map(({ index }) => index), facts });
+    if (cell) {
+      wells.set(name, { name, ...cell, sites: positions.map(({ index }) => index), facts });
     }
   }
   return wells;

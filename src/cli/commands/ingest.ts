@@ -86,7 +86,7 @@ function summaryOf(
   return `${parts.filter(Boolean).join(", ")}.`;
 }
 
-/** Prints rounds. While it watches, what the round before has said is not said again. */
+/** Prints runs. While it watches, what the run before has said is not said again. */
 class Printer {
   readonly #out: Output;
   #before = new Set<string>();
@@ -120,7 +120,7 @@ class Printer {
     }
   }
 
-  endRound(): void {
+  endRun(): void {
     this.#before = this.#now;
     this.#now = new Set();
   }
@@ -183,13 +183,13 @@ export const ingestCommand = defineCommand({
       const { watch } = await import("../../operations/ingest/watch.ts");
       const result = await watch(vault, args.dir, options, {
         intervalMs: args.interval,
-        onRound(round) {
-          if ("kind" in round) {
-            printer.once(round.message, () => out.error(round.message));
+        onRun(run) {
+          if ("kind" in run) {
+            printer.once(run.message, () => out.error(run.message));
           } else {
-            printer.rest(round);
+            printer.rest(run);
           }
-          printer.endRound();
+          printer.endRun();
         },
       });
       return { json: result, error: failureOf(vault.signal.reason) };

@@ -112,10 +112,10 @@ export class Tiff {
     return this.offsetBytes === 4 && this.bytes.size > WRAP;
   }
 
-  /** The first place from `least` on that a stored offset can mean. */
+  /** The first byte from `least` on that a stored offset can mean. */
   offsetFrom(least: number, stored: number): number {
-    const place = stored + Math.max(0, Math.ceil((least - stored) / WRAP)) * WRAP;
-    return this.#wraps && place < this.bytes.size ? place : stored;
+    const offset = stored + Math.max(0, Math.ceil((least - stored) / WRAP)) * WRAP;
+    return this.#wraps && offset < this.bytes.size ? offset : stored;
   }
 
   pixelStartOf(ifdOffset: number): number {

@@ -18,7 +18,7 @@ export type Compression = "lzw" | "deflate" | "zstd" | "packbits";
 export interface Page {
   shape: Shape;
   /**
-   * Start of each strip or tile. Without `blocks`, the one place where all pixels lie,
+   * Start of each strip or tile. Without `blocks`, the one offset where all pixels lie,
    * uncompressed.
    */
   offsets: number[];
@@ -112,7 +112,7 @@ export function rowBytes(shape: Shape, blocks: Blocks): number {
 }
 
 /** Where the nth block belongs, and how many rows it is stored with. */
-export function placeOf(
+export function blockBounds(
   shape: Shape,
   blocks: Blocks,
   index: number,
@@ -185,7 +185,7 @@ export function describePage(ifd: Ifd): Page {
   let contiguous = !compression && !tiled && !blocks.planar && !blocks.reversed && bits % 8 === 0;
   let end = offsets[0] ?? 0;
   blocks.lengths = offsets.map((offset, index) => {
-    const plain = placeOf(shape, blocks, index).rows * rowBytes(shape, blocks);
+    const plain = blockBounds(shape, blocks, index).rows * rowBytes(shape, blocks);
     const listed = blocks.lengths[index] ?? (compression ? 0 : plain);
     const length = compression ? Math.min(listed, 2 * plain + 1024) : plain;
     if (

@@ -3,7 +3,7 @@ import type { Bytes } from "../bytes.ts";
 import { sideSpace } from "../kernel/kernel.ts";
 import { swapSamples } from "../pixel-range.ts";
 import { decompress } from "./decompress.ts";
-import { type Page, placeOf, rowBytes } from "./page.ts";
+import { blockBounds, type Page, rowBytes } from "./page.ts";
 
 const READ_BYTES = 2 ** 17;
 
@@ -35,7 +35,7 @@ export function readPixels(bytes: Bytes, page: Page, pixels: Buffer): void {
   const readPacked = packedReader(bytes, page.offsets, blocks.lengths, heap.subarray(packed));
   const step = pixelBytes(shape);
   page.offsets.forEach((offset, index) => {
-    const { left, top, plane, rows } = placeOf(shape, blocks, index);
+    const { left, top, plane, rows } = blockBounds(shape, blocks, index);
     let block: Buffer = scratch.subarray(0, rows * stride);
     const input = blocks.compression ? readPacked(index) : block;
     if (!blocks.compression) {

@@ -1,11 +1,11 @@
 import type { FrameRange } from "../../model/recipe.ts";
 import { wholeFrameRange } from "../../model/recipe.ts";
 import type { Page } from "./page.ts";
-import { placeOf, rowBytes } from "./page.ts";
+import { blockBounds, rowBytes } from "./page.ts";
 
 /**
  * Where a page's samples lie as they are in the frame. Compressed and bit-packed pages have no such
- * place.
+ * ranges.
  */
 export function rangesOfPage({ shape, offsets, blocks, bigEndian }: Page): FrameRange[] {
   const whole = wholeFrameRange(shape, offsets[0] ?? 0, bigEndian ? { big_endian: true } : {});
@@ -17,7 +17,7 @@ export function rangesOfPage({ shape, offsets, blocks, bigEndian }: Page): Frame
   }
   const ranges: FrameRange[] = [];
   for (const [index, offset] of offsets.entries()) {
-    const { left, top, plane, rows } = placeOf(shape, blocks, index);
+    const { left, top, plane, rows } = blockBounds(shape, blocks, index);
     const range = {
       ...whole,
       offset,

@@ -78,18 +78,20 @@ async function pictureOf(view: DatasetView, position: number): Promise<Picture> 
   const width = Math.min(shape.width, LONGEST_SIDE);
   const height = Math.min(shape.height, LONGEST_SIDE);
   const box = { x: (shape.width - width) >> 1, y: (shape.height - height) >> 1, width, height };
-  const places = slices.map((slice) => ({
+  const coordinates = slices.map((slice) => ({
     channel: channels[0]?.index ?? 0,
     slice,
     time: times[0] ?? 0,
     position,
   }));
-  if (!places.some((place) => view.has(place))) {
-    throw new InputError(`${name} has no frame at ${describeCoordinate(places[0] as Coordinate)}.`);
+  if (!coordinates.some((coordinate) => view.has(coordinate))) {
+    throw new InputError(
+      `${name} has no frame at ${describeCoordinate(coordinates[0] as Coordinate)}.`,
+    );
   }
   const values = new Float32Array(width * height).fill(Number.NEGATIVE_INFINITY);
-  for (const place of places) {
-    const frame = await view.read(place);
+  for (const coordinate of coordinates) {
+    const frame = await view.read(coordinate);
     const own = frame ? numbersOf(cropped(frame, box)) : [];
     for (let at = 0; at < own.length; at++) {
       const pixel = Math.floor(at / shape.colors);

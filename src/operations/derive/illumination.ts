@@ -28,7 +28,7 @@ function checkCorrectable({ outline: { name, shape } }: DatasetView): void {
   }
 }
 
-function placesByChannel(
+function coordinatesByChannel(
   view: DatasetView,
   warn: (message: string) => void,
 ): Map<number, Coordinate[]> {
@@ -50,10 +50,10 @@ function placesByChannel(
 async function addFrames(
   statistics: PixelStatistics,
   view: DatasetView,
-  places: readonly Coordinate[],
+  coordinates: readonly Coordinate[],
 ): Promise<void> {
   const { name } = view.outline;
-  for await (const frame of view.stream("illumination", places, {
+  for await (const frame of view.stream("illumination", coordinates, {
     borrow: true,
     ahead: FRAMES_AHEAD,
   })) {
@@ -70,7 +70,7 @@ export async function deriveIllumination(
 ): Promise<DeriveResult> {
   const view = await DatasetView.open(vault, id, options);
   checkCorrectable(view);
-  const byChannel = placesByChannel(view, vault.warn);
+  const byChannel = coordinatesByChannel(view, vault.warn);
   const derivation = completed({
     kind: "illumination",
     name: "illumination",
@@ -88,8 +88,8 @@ export async function deriveIllumination(
       for (const { index, name } of view.outline.channels.filter((own) =>
         byChannel.has(own.index),
       )) {
-        const places = byChannel.get(index) as Coordinate[];
-        await addFrames(statistics, view, places);
+        const coordinates = byChannel.get(index) as Coordinate[];
+        await addFrames(statistics, view, coordinates);
         const images = statistics.take();
         for (const statistic of ["mean", "std"] as const) {
           const coordinate = {
@@ -100,7 +100,7 @@ export async function deriveIllumination(
           frames.push(
             await stage.addFrame(images[statistic], coordinate, name, {
               statistic,
-              frames: places.length,
+              frames: coordinates.length,
             }),
           );
         }

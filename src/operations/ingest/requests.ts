@@ -45,7 +45,7 @@ export class Requests {
   }
 
   /** A folder that holds nothing else is taken whole, so that a file that appears meanwhile is noticed. */
-  placeOf({ path, files, whole }: Batch): Pick<Source, "path" | "members"> {
+  sourceOf({ path, files, whole }: Batch): Pick<Source, "path" | "members"> {
     const [first] = files as [TreeFile];
     const folders = [...new Set(files.map((file) => dirname(file.path)))];
     const empty =
@@ -91,7 +91,7 @@ export class Requests {
   of(batch: Batch, { asFile, storeAnew }: { asFile: boolean; storeAnew: boolean }): JobRequest {
     const { tree, options } = this.#run;
     const { defaults } = options;
-    const recordSource = this.placeOf(batch);
+    const recordSource = this.sourceOf(batch);
     const facts = this.factsOf(batch);
     const name = nameIn(tree, recordSource.path) || basename(tree.root) || tree.root;
     const how = asFile ? { asFile } : { ...defaults.source, noOriginals: undefined };

@@ -24,7 +24,7 @@ export class Batches {
   #isSettled(batch: Batch, duplicateStatus: DuplicateStatus): boolean {
     if (duplicateStatus === "purged") {
       this.#run.result.skipped.push({
-        path: this.#requests.placeOf(batch).path,
+        path: this.#requests.sourceOf(batch).path,
         reason: "the same data was purged",
       });
     }
@@ -61,7 +61,7 @@ export class Batches {
       batch.files.filter((file) => run.fresh.has(file)),
     );
     const duplicateStatus =
-      here === "held" ? here : await findElsewhere(run, this.#requests.placeOf(batch), batch);
+      here === "held" ? here : await findElsewhere(run, this.#requests.sourceOf(batch), batch);
     if (this.#isSettled(batch, duplicateStatus)) {
       return undefined;
     }
@@ -124,14 +124,15 @@ export class Batches {
     const isElsewhere = async (files: TreeFile[]): Promise<boolean> =>
       isSettled(
         files,
-        await findElsewhere(run, this.#requests.placeOf(batchOf(files)), batchOf(files)),
+        await findElsewhere(run, this.#requests.sourceOf(batchOf(files)), batchOf(files)),
       );
 
     const fresh = this.#readable(inFolder.filter((file) => run.fresh.has(file)));
     const sameTime = (file: TreeFile): unknown => {
       const { sourceRecord, file: known } = run.archived.recordOf(file.path) ?? {};
-      return known?.[1] === file.size
-        ? `${sourceRecord?.key} ${sourceRecord?.path} ${known[2] === file.mtimeMs}`
+      const [, size, mtimeMs] = known ?? [];
+      return size === file.size
+        ? `${sourceRecord?.key} ${sourceRecord?.path} ${mtimeMs === file.mtimeMs}`
         : undefined;
     };
     let lacking: TreeFile[] = [];

@@ -12,15 +12,15 @@ const INTERVAL_MS = { least: 1000, most: 60_000 };
 
 export interface WatchOptions {
   intervalMs?: number;
-  onRound(run: IngestResult | Failure): void;
+  onRun(run: IngestResult | Failure): void;
 }
 
-/** Resolves when it is interrupted, with all that was stored and the last round's findings. */
+/** Resolves when it is interrupted, with all that was stored and the last run's findings. */
 export async function watch(
   vault: Vault,
   root: string,
   options: IngestOptions,
-  { intervalMs, onRound }: WatchOptions,
+  { intervalMs, onRun }: WatchOptions,
 ): Promise<Partial<IngestResult>> {
   const { signal } = vault;
   const pause =
@@ -36,14 +36,14 @@ export async function watch(
   while (!signal.aborted) {
     try {
       last = await ingest(vault, root, { ...options, onUpload });
-      onRound(last);
+      onRun(last);
     } catch (error) {
       // A mistake in the command shows at once. A share that has gone may come back.
       if (!last && error instanceof InputError) {
         throw error;
       }
       if (!signal.aborted) {
-        onRound(failureOf(error));
+        onRun(failureOf(error));
       }
     }
     await sleep(pause, undefined, { signal }).catch(() => {});

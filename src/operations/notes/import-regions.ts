@@ -18,7 +18,7 @@ import { checkName } from "../../model/property.ts";
 import type { FoundRegion, Region } from "../../model/region.ts";
 import { checkRegion } from "../../model/region.ts";
 import { type Axes, type Selection, select } from "../../model/selection.ts";
-import { checkPlaced, placeRegions } from "./regions.ts";
+import { checkOnFrames, saveRegions } from "./regions.ts";
 
 export interface RegionImport extends Selection {
   /** What a ClickPoints timeline runs along, as in `upload --axes`. */
@@ -27,25 +27,25 @@ export interface RegionImport extends Selection {
   dryRun?: boolean;
 }
 
-function placed(
+function regionOfMarker(
   { label, images, ...marker }: Marker,
   { frames: mapping }: Mapping,
   layered: ReadonlyMap<unknown, unknown[]>,
   file: string,
 ): FoundRegion {
   const where = `${file}, ${label}`;
-  const places = images.map((image) => mapping.get(image));
-  if (places.includes(undefined)) {
+  const coordinates = images.map((image) => mapping.get(image));
+  if (coordinates.includes(undefined)) {
     throw new InputError(`${where} lies on an image that the project does not list.`);
   }
   const isTrack = marker.shape === "track";
   // Through slices or positions a track is no path in time, and stays only as a line.
   const inTime =
     isTrack &&
-    new Set(places.map((place) => place?.time)).size === places.length &&
-    places[0]?.time !== undefined;
+    new Set(coordinates.map((coordinate) => coordinate?.time)).size === coordinates.length &&
+    coordinates[0]?.time !== undefined;
   const spanned = AXES.filter(
-    (axis) => places[0]?.[axis] !== undefined && !(inTime && axis === "time"),
+    (axis) => coordinates[0]?.[axis] !== undefined && !(inTime && axis === "time"),
   );
   const shownAt = images
     .flatMap((image) => layered.get(image) ?? [])
@@ -53,13 +53,13 @@ function placed(
   const frames = Object.fromEntries(
     spanned.map((axis) => [
       `${axis}s`,
-      [...new Set([...places, ...shownAt].map((place) => place?.[axis] ?? 0))].sort(
+      [...new Set([...coordinates, ...shownAt].map((coordinate) => coordinate?.[axis] ?? 0))].sort(
         (a, b) => a - b,
       ),
     ]),
   );
   const points = inTime
-    ? marker.points.map((point, at) => [...point, places[at]?.time ?? 0])
+    ? marker.points.map((point, at) => [...point, coordinates[at]?.time ?? 0])
     : marker.points;
   const shape = isTrack && !inTime ? (points.length > 1 ? "line" : "point") : marker.shape;
   return { where, name: label.replace(" ", "-"), region: { ...marker, shape, points, frames } };
@@ -121,7 +121,7 @@ async function fromClickPoints(
   }
   const mapping = await mapImages(opened, file, images, axes, given);
   const layered = layersOf(images);
-  const found = markers.map((marker) => placed(marker, mapping, layered, file));
+  const found = markers.map((marker) => regionOfMarker(marker, mapping, layered, file));
   return {
     found: found.filter((each) => isUsable(each, frameShape(opened.dataset), vault.warn)),
     mapping: mapping.how,
@@ -164,7 +164,7 @@ export async function importRegions(
       cell = isNucleus ? cell : name;
       regions.set(
         name,
-        checkPlaced({ ...region, frames: { ...selected, ...region.frames } }, opened, all),
+        checkOnFrames({ ...region, frames: { ...selected, ...region.frames } }, opened, all),
       );
     } catch (error) {
       throw error instanceof InputError ? new InputError(`${where}: ${error.message}`) : error;
@@ -180,6 +180,6 @@ export async function importRegions(
   }
   const changes = options.dryRun
     ? []
-    : await placeRegions(vault, opened, regions, options.overwrite ?? false);
+    : await saveRegions(vault, opened, regions, options.overwrite ?? false);
   return { regions: [...regions.keys()], changed: changes.length, mapping };
 }

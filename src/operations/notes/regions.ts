@@ -39,7 +39,7 @@ export interface RegionSpec extends Selection {
 }
 
 /** Throws unless the region lies on frames that the dataset has. */
-export function checkPlaced(region: Region, { dataset }: OpenDataset, axes: Axes): Region {
+export function checkOnFrames(region: Region, { dataset }: OpenDataset, axes: Axes): Region {
   checkRegion(region, frameShape(dataset));
   for (const axis of AXES) {
     const onTrack =
@@ -64,7 +64,7 @@ export function checkPlaced(region: Region, { dataset }: OpenDataset, axes: Axes
 }
 
 /** A name that is taken by another region needs `overwrite`. */
-export function placeRegions(
+export function saveRegions(
   vault: Vault,
   opened: OpenDataset,
   regions: ReadonlyMap<string, Region>,
@@ -141,12 +141,12 @@ export async function addRegion(
   const frames = Object.fromEntries(narrowed.map((axis) => [`${axis}s`, [...chosen[axis].keys()]]));
   const [firstTime = 0] = axes.time.keys();
   const type = drawing.type === undefined ? undefined : checkName(drawing.type, "a type");
-  const region = checkPlaced(
+  const region = checkOnFrames(
     { shape: drawing.shape, type, ...geometryFrom(drawing, acquisition, firstTime), frames },
     opened,
     axes,
   );
-  await placeRegions(
+  await saveRegions(
     vault,
     opened,
     new Map([[checkName(spelled, "a region"), region]]),
@@ -183,8 +183,7 @@ function regionsCsv(regions: ReadonlyMap<string, Region>): string {
           x,
           y,
           time,
-          size?.[0],
-          size?.[1],
+          ...(size ?? [undefined, undefined]),
           angle,
           ...REGION_AXES.map((axis) => frames[axis]?.join(" ")),
           text,

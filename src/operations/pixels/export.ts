@@ -50,7 +50,7 @@ async function writeNpy(view: DatasetView, draft: string, { order }: ExportOptio
   async function* pieces(): AsyncGenerator<Buffer> {
     yield npyHeader(shape.type, sizes, fortran);
     const turned = fortran ? blank(shape).pixels : undefined;
-    for await (const frame of view.stream("export", view.places(), { borrow: true })) {
+    for await (const frame of view.stream("export", view.coordinates(), { borrow: true })) {
       if (turned) {
         scatter(frame, turned, 0, { y: 1, x: shape.height, color: shape.width * shape.height });
       }

@@ -5,14 +5,14 @@ import { blank, isPlainNumber, numbersOf } from "../../model/pixels.ts";
 /** The brightest of the slices at each pixel. Undefined unless every slice is there. */
 export async function projected(
   view: DatasetView,
-  place: Omit<Coordinate, "slice">,
+  stack: Omit<Coordinate, "slice">,
 ): Promise<Image | undefined> {
-  const places = view.outline.slices.map((slice) => ({ ...place, slice }));
-  if (!places.every((each) => view.has(each))) {
+  const coordinates = view.outline.slices.map((slice) => ({ ...stack, slice }));
+  if (!coordinates.every((each) => view.has(each))) {
     return undefined;
   }
   let result: Image | undefined;
-  for await (const frame of view.stream("project", places, { borrow: true })) {
+  for await (const frame of view.stream("project", coordinates, { borrow: true })) {
     const values = numbersOf(frame);
     if (!result) {
       result = blank({

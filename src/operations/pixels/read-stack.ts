@@ -15,7 +15,7 @@ export async function readStack(vault: Vault, id: string, options: StackOptions)
   const order = checkOrder(options.order);
   const view = await openAdjusted(vault, id, options);
   const { shape } = view.outline;
-  const size = view.places().length * frameBytes(shape);
+  const size = view.coordinates().length * frameBytes(shape);
   if (size > maxBytes) {
     throw new InputError(
       `The stack would take ${byteSize(size)}. Narrow the selection, raise maxBytes, or use frames().`,
@@ -28,7 +28,7 @@ export async function readStack(vault: Vault, id: string, options: StackOptions)
   const strideOf = (name: "x" | "y" | "color"): number => strides.get(name) ?? 0;
   const bytes = new Uint8Array(size);
   let at = 0;
-  for await (const frame of view.stream("read", view.places(), { borrow: true })) {
+  for await (const frame of view.stream("read", view.coordinates(), { borrow: true })) {
     if (order === "PTCZYX") {
       bytes.set(frame.pixels, at++ * frame.pixels.length);
     } else {

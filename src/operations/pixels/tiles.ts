@@ -8,7 +8,7 @@ import { numbersOf } from "../../model/pixels.ts";
 
 export interface Tile {
   label: string;
-  places: Coordinate[];
+  coordinates: Coordinate[];
   /** By channel. */
   planes: Map<number, Float32Array>;
 }
@@ -68,24 +68,24 @@ export function tilesOf(view: DatasetView, { project, each, most, ...only }: Til
       `The ${each === "all" ? "sheet" : "animation"} shows ${most} of ${all.length} pictures, evenly spaced.`,
     );
   }
-  return groups.map((places) => {
-    const [{ position, time, slice }] = places;
+  return groups.map((coordinates) => {
+    const [{ position, time, slice }] = coordinates;
     const whole = channels.flatMap(({ index }) =>
       (project ? slices : [slice]).map((z) => ({ channel: index, slice: z, time, position })),
     );
-    const lacking = whole.find((place) => !view.has(place));
+    const lacking = whole.find((coordinate) => !view.has(coordinate));
     if (lacking) {
       warn(
         `${name} has no frame at ${describeCoordinate(lacking)}, so the picture is made of the other frames.`,
       );
     }
     const own = positions.find(({ index }) => index === position);
-    const place =
+    const positionName =
       own?.well && positions.filter(({ well }) => well === own.well).length === 1
         ? own.well
         : `${own?.well ?? ""} p${position}`.trim();
     const label = [
-      positions.length > 1 && place,
+      positions.length > 1 && positionName,
       times.length > 1 && `t${time}`,
       slices.length > 1 && !project && `z${slice}`,
     ];
@@ -93,7 +93,7 @@ export function tilesOf(view: DatasetView, { project, each, most, ...only }: Til
     const clock = timeStepS ? stopwatch(times.indexOf(time) * timeStepS, timeStepS) : `t${time}`;
     return {
       label: each === "time" ? clock : label.filter(Boolean).join(" "),
-      places,
+      coordinates,
       planes: new Map(),
     };
   });
@@ -127,20 +127,20 @@ export async function expose(
   factor: number,
 ): Promise<void> {
   const stacks = tiles.flatMap((tile) =>
-    [...Map.groupBy(tile.places, ({ channel }) => channel)].map(([channel, places]) => ({
+    [...Map.groupBy(tile.coordinates, ({ channel }) => channel)].map(([channel, coordinates]) => ({
       tile,
       channel,
-      places,
+      coordinates,
     })),
   );
   const frames = view.stream(
     "preview",
-    stacks.flatMap(({ places }) => places),
+    stacks.flatMap(({ coordinates }) => coordinates),
     { borrow: true },
   );
-  for (const { tile, channel, places } of stacks) {
+  for (const { tile, channel, coordinates } of stacks) {
     let brightest: Float32Array | undefined;
-    for (const _place of places) {
+    for (const _coordinate of coordinates) {
       const values = numbersOf((await frames.next()).value);
       if (!brightest) {
         brightest = Float32Array.from(values);

@@ -31,7 +31,7 @@ const PIXEL_TYPES: Readonly<Record<number, readonly [SampleType, number]>> = {
   13: ["float64", 1],
 };
 const COMPRESSION = { none: 0, jpegXr: 4, zstd0: 5, zstd1: 6 };
-const PLACE_WORDS = {
+const POSITION_WORDS = {
   S: "scene",
   M: "tile",
   B: "block",
@@ -123,15 +123,15 @@ function packingOf(
 }
 
 /** Numbers the positions, and labels them by those of their axes that vary. */
-function placePositions(
+function numberPositions(
   context: ScanContext,
   subblocks: readonly Subblock[],
   { scenes }: CziDocument,
 ): (subblock: Subblock) => number {
-  const letters = Object.keys(PLACE_WORDS) as (keyof typeof PLACE_WORDS)[];
-  const keyOfPlace = (subblock: Subblock): string =>
+  const letters = Object.keys(POSITION_WORDS) as (keyof typeof POSITION_WORDS)[];
+  const positionKey = (subblock: Subblock): string =>
     letters.map((letter) => startOf(subblock, letter)).join();
-  const examples = new Map(subblocks.map((subblock) => [keyOfPlace(subblock), subblock]));
+  const examples = new Map(subblocks.map((subblock) => [positionKey(subblock), subblock]));
   const positions = ranks(examples.keys());
   const varying = letters.filter(
     (letter) => new Set(examples.values().map((subblock) => startOf(subblock, letter))).size > 1,
@@ -140,19 +140,19 @@ function placePositions(
     const scene = scenes.get(startOf(subblock, "S"));
     const parts = varying.map(
       (letter) =>
-        (letter === "S" && scene?.name) || `${PLACE_WORDS[letter]} ${startOf(subblock, letter)}`,
+        (letter === "S" && scene?.name) || `${POSITION_WORDS[letter]} ${startOf(subblock, letter)}`,
     );
     context.label(positions.get(key) as number, parts.join(", ") || scene?.well, scene?.well);
   }
   const further = varying
     .filter((letter) => letter !== "S" && letter !== "M")
-    .map((letter) => PLACE_WORDS[letter]);
+    .map((letter) => POSITION_WORDS[letter]);
   if (further.length > 0) {
     context.warn(
       `The frames also differ in ${further.join(" and ")}, which is stored as positions.`,
     );
   }
-  return (subblock) => positions.get(keyOfPlace(subblock)) as number;
+  return (subblock) => positions.get(positionKey(subblock)) as number;
 }
 
 function* readCzi(context: ScanContext, file: string, bytes: Bytes): ScannedFrames {
@@ -187,7 +187,7 @@ function* readCzi(context: ScanContext, file: string, bytes: Bytes): ScannedFram
   ) {
     Object.assign(context.facts, { pixel_size_um: undefined, pixel_height_um: undefined });
   }
-  const positionOf = placePositions(context, subblocks, document);
+  const positionOf = numberPositions(context, subblocks, document);
   for (const subblock of subblocks.toSorted(
     (a, b) => startOf(a, "S") - startOf(b, "S") || a.offset - b.offset,
   )) {

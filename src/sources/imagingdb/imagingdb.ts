@@ -23,13 +23,13 @@ import { descriptionsOf, imageJHeader, planesOf } from "../tiff/planes.ts";
 
 const LARGEST_NOTES = 128 * 2 ** 20;
 
-type Placed = { coordinate: Coordinate; channelName: string };
+type NamedFrame = { coordinate: Coordinate; channelName: string };
 
 function stemOf(file: string): string {
   return basename(file).replace(/\.\w+$/, "");
 }
 
-function parseIndices(file: string): Placed {
+function parseIndices(file: string): NamedFrame {
   const numbers = stemOf(file).match(/\d+/g)?.map(Number) ?? [];
   const [channel = 0, slice = 0, time = 0, position = 0] = numbers;
   if (numbers.length !== 4) {
@@ -40,7 +40,7 @@ function parseIndices(file: string): Placed {
   return { coordinate: { channel, slice, time, position }, channelName: String(channel) };
 }
 
-function parseSmsName(file: string, channels: string[]): Placed {
+function parseSmsName(file: string, channels: string[]): NamedFrame {
   const [, channelName, tail = ""] = /^[^_]*_(.+?)((?:_[tpz]\d+){3})$/.exec(stemOf(file)) ?? [];
   const [time, position, slice] = ["t", "p", "z"].map((letter) =>
     numberFrom(new RegExp(`_${letter}(\\d+)`).exec(tail)?.[1]),
@@ -115,7 +115,7 @@ function* readTifFolder(context: ScanContext): ScannedFrames {
   readFolderNotes(context);
   const channels: string[] = [];
   for (const file of tiffsIn(tree).filter((tiff) => dirname(tiff) === tree.root)) {
-    const placed =
+    const named =
       source.nameParser === "parse_sms_name" ? parseSmsName(file, channels) : parseIndices(file);
     yield* inTiff(context, file, function* (tiff): ScannedFrames {
       const planes = planesOf(context, file, tiff, []);
@@ -129,7 +129,7 @@ function* readTifFolder(context: ScanContext): ScannedFrames {
           ...allTags(context, file, ifd),
           IJMetadata: imageJProperties(context, file, ifd).info,
         };
-        yield { ...placed, ...tiffFrame(file, page), metadata };
+        yield { ...named, ...tiffFrame(file, page), metadata };
       }
     });
   }

@@ -99,7 +99,7 @@ function readChannels(
     const isColour =
       perPixel === 3 &&
       (tags === "321" || tags === "123") &&
-      three.every((each, place) => whole(each, "BytesInc") === start + place * size);
+      three.every((each, sample) => whole(each, "BytesInc") === start + sample * size);
     const shape = checkShape({
       width: columns.size,
       height: rows.size,
@@ -107,14 +107,14 @@ function readChannels(
       type,
     });
     const offset = isColour ? start : whole(element, "BytesInc");
-    const place = isColour || offset >= columns.step ? 0 : Math.floor(offset / size);
+    const sample = isColour || offset >= columns.step ? 0 : Math.floor(offset / size);
     const colour = isColour
       ? undefined
       : LUT_COLOURS[element.attributes.LUTName?.toLowerCase() ?? ""];
     channels.push({
-      offset: offset - place * size,
+      offset: offset - sample * size,
       shape,
-      samples: samplesAt(perPixel, place, shape.colors, isColour && tags === "321"),
+      samples: samplesAt(perPixel, sample, shape.colors, isColour && tags === "321"),
       colour: textFrom(colour),
     });
     at += shape.colors;

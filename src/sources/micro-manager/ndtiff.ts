@@ -73,8 +73,10 @@ function readIndex(path: string): Map<string, Map<number, JsonObject>> {
  */
 function valuesOf({ channel, z, time, position, ...rest }: JsonObject): string[] {
   const further = Object.entries(rest).map(([name, value]) => `${name} ${value}`);
-  const place = [...(position === undefined ? [] : [position]), ...further.sort()].join(", ");
-  return [String(channel ?? ""), String(z ?? ""), String(time ?? ""), place];
+  const positionValue = [...(position === undefined ? [] : [position]), ...further.sort()].join(
+    ", ",
+  );
+  return [String(channel ?? ""), String(z ?? ""), String(time ?? ""), positionValue];
 }
 
 function* readNdTiff(context: ScanContext): ScannedFrames {
@@ -166,9 +168,9 @@ function* readNdTiff(context: ScanContext): ScannedFrames {
         const [channel = 0, slice = 0, time = 0, position = 0] = values.map((value, axis) =>
           numbering[axis]?.get(value),
         );
-        const [channelValue = "", , , place = ""] = values;
+        const [channelValue = "", , , positionValue = ""] = values;
         learnFrame(context, json);
-        context.label(position, isName(place) ? place : labelIn(json));
+        context.label(position, isName(positionValue) ? positionValue : labelIn(json));
         const channelName =
           hasChannelNames && channelValue ? channelValue : (textFrom(json.Channel) ?? null);
         yield {

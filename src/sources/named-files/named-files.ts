@@ -153,7 +153,7 @@ export function* readNamedFiles(
   const keysOf = (groups: Groups): Record<Axis, string> => {
     const where =
       wellOf(groups) ?? groups.well ?? (groups.row && `${groups.row} ${groups.column ?? ""}`);
-    const place = [
+    const positionParts = [
       severalSeries && groups.series,
       where,
       plain(groups.position),
@@ -163,7 +163,7 @@ export function* readNamedFiles(
       channel: byAction ? `${channelOf(groups)} ${groups.action}` : channelOf(groups),
       slice: plain(groups.slice),
       time: plain(groups.time),
-      position: place.filter(Boolean).join(" "),
+      position: positionParts.filter(Boolean).join(" "),
     };
   };
   const keys = all.map(keysOf);

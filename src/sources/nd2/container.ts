@@ -43,28 +43,31 @@ export function readChunkMap(bytes: Bytes): Map<string, number> | undefined {
     return undefined;
   }
   const data = readMetadata(bytes, chunk.offset, chunk.length);
-  const places = new Map<string, number>();
+  const chunkOffsets = new Map<string, number>();
   for (let at = 0; ; ) {
     const end = data.indexOf("!", at) + 1;
     const name = data.toString("latin1", at, end);
     if (name === MAP_SIGNATURE) {
-      return places;
+      return chunkOffsets;
     }
     if (end === 0 || end + 16 > data.length) {
       return undefined;
     }
-    places.set(name, uint64(data, end));
+    chunkOffsets.set(name, uint64(data, end));
     at = end + 16;
   }
 }
 
 /** Finds the chunks without the map. Of two with one name, the later counts. */
-export function* walkChunks(bytes: Bytes, places: Map<string, number>): Generator<undefined, void> {
+export function* walkChunks(
+  bytes: Bytes,
+  chunkOffsets: Map<string, number>,
+): Generator<undefined, void> {
   for (let at = 0; at + 16 <= bytes.size; ) {
     const chunk = chunkAt(bytes, at);
     const end = chunk ? chunk.offset + chunk.length : at + 1;
     if (chunk && end <= bytes.size) {
-      places.set(chunk.name, at);
+      chunkOffsets.set(chunk.name, at);
     }
     at = Math.ceil((end <= bytes.size ? end : at + 1) / ALIGNMENT) * ALIGNMENT;
     yield undefined;

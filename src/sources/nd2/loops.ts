@@ -74,14 +74,12 @@ function readLoop(loop: Item, loops: Loops): [Axis, number] | undefined {
 export function readLoops(root: Item | undefined): Loops {
   const loops: Loops = { order: [], facts: {}, positions: [] };
   for (let loop = root; loop; ) {
-    const axis = readLoop(loop, loops);
-    if (axis && loops.order.some(([known]) => known === axis[0])) {
-      throw new UnsupportedError(
-        `it has two loops along ${AXIS_WORDS[axis[0]]}, which is not read`,
-      );
+    const [axis, size = 0] = readLoop(loop, loops) ?? [];
+    if (axis && loops.order.some(([known]) => known === axis)) {
+      throw new UnsupportedError(`it has two loops along ${AXIS_WORDS[axis]}, which is not read`);
     }
-    if (axis && axis[1] > 0) {
-      loops.order.unshift(axis);
+    if (axis && size > 0) {
+      loops.order.unshift([axis, size]);
     }
     const [next, another] = itemAt(loop, "ppNextLevelEx")?.children ?? [];
     if (another) {

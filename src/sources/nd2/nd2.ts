@@ -110,8 +110,8 @@ function learnPicture(
   }
 }
 
-function frameNumbers(places: ReadonlyMap<string, number>): number[] {
-  return [...places.keys()]
+function frameNumbers(chunkOffsets: ReadonlyMap<string, number>): number[] {
+  return [...chunkOffsets.keys()]
     .flatMap((name) => numberFrom(/^ImageDataSeq\|(\d+)!$/.exec(name)?.[1]) ?? [])
     .sort((a, b) => a - b);
 }
@@ -122,13 +122,13 @@ function* readNd2(context: ScanContext, file: string, bytes: Bytes): ScannedFram
     throw new UnsupportedError(`it is an ND2 file of the old kind ${version}, which is not read`);
   }
   const mapped = readChunkMap(bytes);
-  const places = mapped ?? new Map<string, number>();
+  const chunkOffsets = mapped ?? new Map<string, number>();
   if (!mapped) {
     context.damaged(`${file} is damaged: it was never closed, or is cut short`);
-    yield* walkChunks(bytes, places);
+    yield* walkChunks(bytes, chunkOffsets);
   }
   const chunkNamed = (name: string): Chunk | undefined => {
-    const at = places.get(name);
+    const at = chunkOffsets.get(name);
     const chunk = at === undefined ? undefined : chunkAt(bytes, at);
     if (at !== undefined && chunk?.name !== name) {
       throw new FormatError(`its chunk ${name} is not where its map says`);
@@ -161,10 +161,10 @@ function* readNd2(context: ScanContext, file: string, bytes: Bytes): ScannedFram
   );
 
   // A map can lack frames that are there.
-  if (mapped && frameNumbers(places).length < sizeOf(loops.order)) {
-    yield* walkChunks(bytes, places);
+  if (mapped && frameNumbers(chunkOffsets).length < sizeOf(loops.order)) {
+    yield* walkChunks(bytes, chunkOffsets);
   }
-  const numbers = frameNumbers(places);
+  const numbers = frameNumbers(chunkOffsets);
   const last = numbers.at(-1) ?? -1;
   if (last >= sizeOf(loops.order)) {
     throw new UnsupportedError(

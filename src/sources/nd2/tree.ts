@@ -65,7 +65,8 @@ class TreeParser {
       .replace(/\0.*/s, "");
     const number = NUMBERS[type];
     if (number) {
-      return { name, value: number[1](this.#take(number[0])) };
+      const [length, read] = number;
+      return { name, value: read(this.#take(length)) };
     }
     if (type === TYPE.flag) {
       return { name, value: this.#take(1)[0] !== 0 };

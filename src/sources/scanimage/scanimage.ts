@@ -94,17 +94,17 @@ function* readAcquisition(
   position: number,
 ): ScannedFrames {
   let before = 0;
-  let isPlaceKnown = true;
+  let isCountKnown = true;
   for (const [at, file] of files.entries()) {
     const faults = context.damage.length;
     yield* inTiff(context, file, function* (tiff): ScannedFrames {
       const settings = settingsOf(tiff);
       const scan = scanOf(settings);
-      // A later file of a plain movie can stand alone. In any other case its frames' places depend
-      // on the files before it.
+      // A later file of a plain movie can stand alone. In any other case its frames' coordinates
+      // depend on the files before it.
       const isFollower =
         Number(PART.exec(file)?.[2] ?? 1) === at + 1 || (files.length === 1 && scan.slices === 1);
-      if (!isFollower || !isPlaceKnown) {
+      if (!isFollower || !isCountKnown) {
         context.damaged(
           `${file} goes on from a file that is missing or damaged, so its frames cannot be placed`,
         );
@@ -131,7 +131,7 @@ function* readAcquisition(
       }
       before += planes.count;
     });
-    isPlaceKnown &&= context.damage.length === faults;
+    isCountKnown &&= context.damage.length === faults;
   }
 }
 

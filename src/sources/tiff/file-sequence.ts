@@ -14,7 +14,7 @@ import { countPlanes, readStack } from "./stack.ts";
 const SPARSEST = 4;
 
 /**
- * Each file's place in a numbered series, with gaps where numbers are skipped. Undefined if they
+ * Each file's index in a numbered series, with gaps where numbers are skipped. Undefined if they
  * are no series.
  */
 function seriesIndices(context: ScanContext, files: readonly string[]): number[] | undefined {
@@ -49,14 +49,14 @@ function* withGivenAxes(
 ): ScannedFrames {
   const counts: number[] = [];
   for (const file of files) {
-    // An unreadable file keeps its place, so that the frames after it do not shift.
+    // An unreadable file keeps its indices, so that the frames after it do not shift.
     counts.push(countPlanes(context, file) || (counts.at(-1) ?? 1));
     yield undefined;
   }
   const total = counts.reduce((sum, planes) => sum + planes, 0);
   const order = orderFor(axes, total, Boolean(context.source.salvage));
-  const named =
-    files.length > 1 && order.at(-1)?.[1] === files.length ? order.at(-1)?.[0] : undefined;
+  const [slowest, size] = order.at(-1) ?? [];
+  const named = files.length > 1 && size === files.length ? slowest : undefined;
   let first = 0;
   for (const [index, file] of files.entries()) {
     for (const frame of readStack(context, file, { assume: "slice", given: { order, first } })) {

@@ -58,11 +58,12 @@ export function readShaped(
     sizes.at(-2) === height &&
     sizes.at(-1) === width &&
     total * rows === images * width;
+  const [, fastestSize] = order[0] ?? [];
   return {
     images,
     order: total === images && !isRowPages ? order : undefined,
     withSamples:
-      colors > 1 && total === images * colors && order[0]?.[1] === colors ? order : undefined,
+      colors > 1 && total === images * colors && fastestSize === colors ? order : undefined,
     rowPages: isRowPages ? { order, height: rows } : undefined,
     truncated: /"truncated": ?true/.test(description),
   };
@@ -78,13 +79,14 @@ export function* framesOfRowPages(
   planes: Planes,
   { order, height }: NonNullable<Shaped["rowPages"]>,
 ): Generator<{ index: number; frame: SourceFrame }> {
+  const [, fastestSize] = order[0] ?? [];
   let start = 0;
   for (const { index, page } of planes.each()) {
     const { width: samples, height: width, type } = page.shape;
     const row = index % height;
     const stride = frameBytes(page.shape);
     start = row === 0 ? (page.offsets[0] ?? 0) : start;
-    if (page.blocks || page.offsets[0] !== start + row * stride || samples !== order[0]?.[1]) {
+    if (page.blocks || page.offsets[0] !== start + row * stride || samples !== fastestSize) {
       throw new UnsupportedError(
         "it has an axis after X, in pages that are compressed or lie apart, which is not read",
       );
@@ -108,7 +110,7 @@ export function* framesOfRowPages(
  * Places the pages of a file to which several arrays were written, each as a position. The first page
  * of each has its description. The result is to be called for each plane in turn.
  */
-export function arrayPlacer(context: ScanContext, assume: Axis): (plane: Plane) => Coordinate {
+export function arrayLocator(context: ScanContext, assume: Axis): (plane: Plane) => Coordinate {
   let array = { start: 0, end: 0, position: -1, order: [] as Order };
   return ({ index, page, ifd }) => {
     if (index >= array.end) {

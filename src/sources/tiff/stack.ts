@@ -18,7 +18,7 @@ import { readMetaSeries, readUic1, readUic2 } from "./metamorph.ts";
 import { inTiff, pageOf } from "./open.ts";
 import { descriptionsOf, frameTags, imageJHeader, planesOf } from "./planes.ts";
 import { isQptiff, qptiffChannel } from "./qptiff.ts";
-import { arrayPlacer, framesOfRowPages, readShaped } from "./shaped.ts";
+import { arrayLocator, framesOfRowPages, readShaped } from "./shaped.ts";
 
 const RGB = 2;
 const CENTIMETRE = 3;
@@ -106,7 +106,7 @@ function* readPages(
     (isColour ? shaped?.withSamples?.slice(1) : undefined);
   const hasArrays =
     !given && !order && described?.order && described.images > 1 && described.images < planes.count;
-  const placeInArray = hasArrays ? arrayPlacer(context, assume) : undefined;
+  const coordinateInArray = hasArrays ? arrayLocator(context, assume) : undefined;
   if (hasArrays) {
     context.warn(`${file} holds several arrays, which are taken as positions.`);
   }
@@ -144,7 +144,10 @@ function* readPages(
     for (let sample = 0; sample < samples; sample++) {
       const frame = withSamples ? tiffSampleFrame(file, page, sample) : tiffFrame(file, page);
       yield {
-        coordinate: coordinateOf(index * samples + sample, placeInArray?.({ index, page, ifd })),
+        coordinate: coordinateOf(
+          index * samples + sample,
+          coordinateInArray?.({ index, page, ifd }),
+        ),
         ...frame,
         channelName,
         metadata,

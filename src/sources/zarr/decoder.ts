@@ -45,10 +45,10 @@ function rangeOfPart(array: ZarrArray, part: PlanePart, chunkAt: number): FrameR
   const { x, y, width, height, start, rowStep, columnStep } = part;
   const size = SAMPLE_BYTES[array.type];
   // With an axis stored inside the columns, a pixel has a sample of each of its planes.
-  const place = start % columnStep;
-  const samples = samplesAt(columnStep, place, 1);
+  const sample = start % columnStep;
+  const samples = samplesAt(columnStep, sample, 1);
   return {
-    offset: chunkAt + (start - place) * size,
+    offset: chunkAt + (start - sample) * size,
     x,
     y,
     width,
@@ -83,13 +83,13 @@ function copyTransposed(
   }
 }
 
-/** The chunks of a plane that were written, each with its file and its place there. */
+/** The chunks of a plane that were written, each with its file and its extent there. */
 function* storedParts(
   folder: string,
   array: ZarrArray,
   index: readonly number[],
   open: (file: string) => Bytes,
-): Generator<{ part: PlanePart; file: string; place: ByteRange; stamp: string }> {
+): Generator<{ part: PlanePart; file: string; extent: ByteRange; stamp: string }> {
   let current:
     | { file: string; stamp: string; find?: ReturnType<typeof readChunkIndex> }
     | undefined;
@@ -103,14 +103,14 @@ function* storedParts(
         find: stats && readChunkIndex(array, open(file)),
       };
     }
-    const place = current.find?.(part.slot);
-    if (place && isPlain(array) && place.length !== chunkBytes(array)) {
+    const extent = current.find?.(part.slot);
+    if (extent && isPlain(array) && extent.length !== chunkBytes(array)) {
       throw new FormatError(
-        `the chunk ${part.key} holds ${place.length} of its ${chunkBytes(array)} bytes`,
+        `the chunk ${part.key} holds ${extent.length} of its ${chunkBytes(array)} bytes`,
       );
     }
-    if (place) {
-      yield { part, file, place, stamp: current.stamp };
+    if (extent) {
+      yield { part, file, extent, stamp: current.stamp };
     }
   }
 }
@@ -127,15 +127,15 @@ async function readPlane(
     maxSize: CACHE_BYTES,
     sizeCalculation: ({ length }) => Math.min(length + 256, CACHE_BYTES),
   });
-  for (const { part, file, place, stamp } of storedParts(folder, array, index, open)) {
+  for (const { part, file, extent, stamp } of storedParts(folder, array, index, open)) {
     if (isPlain(array) && isInRows(part)) {
-      extractRange(open(file), rangeOfPart(array, part, place.start), image);
+      extractRange(open(file), rangeOfPart(array, part, extent.start), image);
       continue;
     }
     const key = `${file} ${stamp} ${part.slot}`;
     const chunk =
       cache.get(key) ??
-      (await decodeChunk(array, readRange(open(file), place.start, place.length)));
+      (await decodeChunk(array, readRange(open(file), extent.start, extent.length)));
     if (product(array.chunk.shape.slice(0, -2)) > 1) {
       cache.set(key, chunk);
     }
@@ -160,7 +160,7 @@ export const zarrDecoder: PixelDecoder<v.InferOutput<typeof LOCATOR>> = {
       const parts = isPlain(array) ? [...storedParts(folder, array, index, files.open)] : [];
       return parts
         .filter(({ part }) => isInRows(part))
-        .map(({ part, file, place }) => ({ ...rangeOfPart(array, part, place.start), file }));
+        .map(({ part, file, extent }) => ({ ...rangeOfPart(array, part, extent.start), file }));
     } catch (error) {
       // Its damage is reported when the frame is read.
       if (error instanceof FormatError) {

@@ -1,6 +1,6 @@
 // Shortens a message to 300 vectors with the same CRC-32, by XOR alone, since WebAssembly has no
 // carry-less multiplication. The generator divides y^300 + y^155 + y^117 + y^89 + 1 for y = x^128, so
-// a vector can be cancelled by adding it to those that lie 145, 183, 211 and 300 places on.
+// a vector can be cancelled by adding it to those that lie 145, 183, 211 and 300 positions on.
 
 const REST_BYTES: usize = 300 * 16;
 const BLOCK_BYTES: usize = 32768;

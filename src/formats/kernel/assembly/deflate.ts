@@ -239,15 +239,15 @@ export function deflateLiterals(
 }
 
 /**
- * The share of sampled places where eight bytes repeat the eight before: how much matches could
+ * The share of sampled offsets where eight bytes repeat the eight before: how much matches could
  * save.
  */
 export function repeatShare(start: usize, length: usize): f32 {
-  let places: u32 = 0;
+  let probes: u32 = 0;
   let repeats: u32 = 0;
   for (let at = start; at + 16 <= start + length; at += 61) {
-    places++;
+    probes++;
     repeats += <u32>(load<u64>(at) === load<u64>(at, 8));
   }
-  return places === 0 ? 0 : <f32>repeats / <f32>places;
+  return probes === 0 ? 0 : <f32>repeats / <f32>probes;
 }

@@ -11,7 +11,7 @@ const SORTED = memory.data(288 * 4, 16);
 const WEIGHTS = memory.data(576 * 4, 16);
 const PARENTS = memory.data(576 * 4, 16);
 const PER_LENGTH = memory.data(16 * 4, 16);
-const PLACES = memory.data(65 * 4, 16);
+const DIGIT_STARTS = memory.data(65 * 4, 16);
 const NEXT_CODE = memory.data(16 * 4, 16);
 
 function get(array: usize, index: usize): u32 {
@@ -45,17 +45,17 @@ function sortSymbols(symbols: usize): usize {
   }
   // A radix sort by the count, of which the sample leaves few bits. It keeps equal counts in order.
   for (let shift: u32 = 9; shift < 32 && largest >> (shift - 9) > 0; shift += 6) {
-    memory.fill(PLACES, 0, 65 * 4);
+    memory.fill(DIGIT_STARTS, 0, 65 * 4);
     for (let at: usize = 0; at < used; at++) {
-      addTo(PLACES, ((get(SORTED, at) >> shift) & 63) + 1, 1);
+      addTo(DIGIT_STARTS, ((get(SORTED, at) >> shift) & 63) + 1, 1);
     }
     for (let digit: usize = 1; digit < 64; digit++) {
-      addTo(PLACES, digit, get(PLACES, digit - 1));
+      addTo(DIGIT_STARTS, digit, get(DIGIT_STARTS, digit - 1));
     }
     for (let at: usize = 0; at < used; at++) {
       const digit = (get(SORTED, at) >> shift) & 63;
-      set(WEIGHTS, get(PLACES, digit), get(SORTED, at));
-      addTo(PLACES, digit, 1);
+      set(WEIGHTS, get(DIGIT_STARTS, digit), get(SORTED, at));
+      addTo(DIGIT_STARTS, digit, 1);
     }
     memory.copy(SORTED, WEIGHTS, used << 2);
   }

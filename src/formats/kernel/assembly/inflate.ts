@@ -58,9 +58,9 @@ function orderSymbols(lane: usize, symbols: usize): void {
     if (at === 0) {
       continue;
     }
-    const place = <usize>load<u16>(at, STARTS);
-    store<u16>(at, place + 1, STARTS);
-    store<u16>(lane + (place << 1), symbol, IN_ORDER);
+    const rank = <usize>load<u16>(at, STARTS);
+    store<u16>(at, rank + 1, STARTS);
+    store<u16>(lane + (rank << 1), symbol, IN_ORDER);
   }
 }
 

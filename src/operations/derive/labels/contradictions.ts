@@ -20,11 +20,11 @@ function checkWells(group: Group, { names, namedOf }: Naming): void {
 
 function checkNumber(group: Group, naming: Naming, word: string, number: number, axis: Axis): void {
   const { names, namedOf, warn } = naming;
-  const [place] = group.places as [Coordinate];
-  const { places, isLocated } = namedOf(group.files[0] as PlaneFile);
-  const index = place[axis];
-  const allowed = SITE_WORD.test(word) ? names.sitesAt(place, isLocated) : [index, index + 1];
-  const isSettled = (): boolean => names.indicesAlong(axis, places).size === 1;
+  const [coordinate] = group.coordinates as [Coordinate];
+  const { planeKeys, isLocated } = namedOf(group.files[0] as PlaneFile);
+  const index = coordinate[axis];
+  const allowed = SITE_WORD.test(word) ? names.sitesAt(coordinate, isLocated) : [index, index + 1];
+  const isSettled = (): boolean => names.indicesAlong(axis, planeKeys).size === 1;
   if (allowed.includes(number)) {
     if (number !== index && !isSettled()) {
       warnOfOtherReading(naming, { word, numbers: [number], axis, indices: [index] });
@@ -45,7 +45,8 @@ export function checkContradictions(group: Group, naming: Naming): void {
   const counting = rest.replace(ENDS_IN_LETTERS, "");
   for (const [, word = "", digits] of counting.matchAll(FIELD)) {
     const axis = axisOfWord(word);
-    const isShared = axis && new Set(group.places.map((place) => place[axis])).size === 1;
+    const isShared =
+      axis && new Set(group.coordinates.map((coordinate) => coordinate[axis])).size === 1;
     if (isShared && !naming.names.hasWord(word)) {
       checkNumber(group, naming, word, Number(digits), axis);
     }

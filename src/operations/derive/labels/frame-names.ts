@@ -6,11 +6,11 @@ import { sourceNamesOf, stemOf } from "../../../frames/map-images.ts";
 import { acquisitionOf, coordinateOf, eachEntry } from "../../../model/dataset.ts";
 import type { Axis, Coordinate } from "../../../model/frame.ts";
 import { normalWell } from "../../../model/well.ts";
-import { describePlace } from "./masks.ts";
+import { describePlane } from "./masks.ts";
 
-export interface NamedPlaces {
+export interface NamedPlanes {
   /** Undefined if the name says nothing of them, and empty if it is of frames that the dataset lacks. */
-  places?: string[];
+  planeKeys?: string[];
   /** Its words, but for a whole name that is known. */
   rest: string;
   /** A whole name in it says which position it is of. */
@@ -56,25 +56,25 @@ function keyOf(name: string): string {
   return wordsOf(name).join(" ");
 }
 
-function add(index: NameIndex, key: string, variant: string, place: string): void {
+function add(index: NameIndex, key: string, variant: string, planeKey: string): void {
   const variants = index.get(key) ?? new Map<string, Set<string>>();
-  index.set(key, variants.set(variant, (variants.get(variant) ?? new Set()).add(place)));
+  index.set(key, variants.set(variant, (variants.get(variant) ?? new Set()).add(planeKey)));
 }
 
 function hasLetter(name: string): boolean {
   return /\p{L}/u.test(name);
 }
 
-/** The places of the longest spelling that the name has, or else of them all. */
-function placesAsSpelled(spellings: Map<string, Set<string>>, name: string): Set<string> {
+/** The planes of the longest spelling that the name has, or else of them all. */
+function planesAsSpelled(spellings: Map<string, Set<string>>, name: string): Set<string> {
   const [exact] = [...spellings]
     .filter(([spelling]) => name.includes(spelling))
     .sort(([a], [b]) => b.length - a.length);
-  return exact?.[1] ?? new Set([...spellings.values()].flatMap((places) => [...places]));
+  return exact?.[1] ?? new Set([...spellings.values()].flatMap((planeKeys) => [...planeKeys]));
 }
 
-function within(places: string[] | undefined, named: ReadonlySet<string>): string[] {
-  return places?.filter((place) => named.has(place)) ?? [...named];
+function within(planeKeys: string[] | undefined, named: ReadonlySet<string>): string[] {
+  return planeKeys?.filter((planeKey) => named.has(planeKey)) ?? [...named];
 }
 
 export class FrameNames {
@@ -109,19 +109,19 @@ export class FrameNames {
     sources: readonly string[],
     ofPosition: readonly string[],
   ): void {
-    const place = describePlace(coordinate);
-    this.#all.set(place, coordinate);
+    const planeKey = describePlane(coordinate);
+    this.#all.set(planeKey, coordinate);
     for (const name of [stored, stored.replace(/^im_/, ""), ...sources]) {
       const stem = stemOf(name).replace(/\.ome$/i, "");
-      add(this.#files, keyOf(stem), stem.normalize("NFC"), place);
+      add(this.#files, keyOf(stem), stem.normalize("NFC"), planeKey);
     }
     for (const name of ofPosition.filter(hasLetter)) {
-      add(this.#positions, keyOf(name), name.normalize("NFC"), place);
+      add(this.#positions, keyOf(name), name.normalize("NFC"), planeKey);
     }
     for (const name of sources.map((each) => each.replace(/\.\w+$/, ""))) {
       for (const [, word, number = ""] of keyOf(name).matchAll(FIELD)) {
         if (word) {
-          add(this.#fields, word, number, place);
+          add(this.#fields, word, number, planeKey);
         }
       }
       for (const [word] of name.matchAll(WELL_LIKE)) {
@@ -131,11 +131,11 @@ export class FrameNames {
   }
 
   /** Every known name among the words has to fit, as in B02/B02-Site_1. */
-  #byWholeNames(name: string): NamedPlaces & { isFile: boolean } {
+  #byWholeNames(name: string): NamedPlanes & { isFile: boolean } {
     const words = wordsOf(name);
     const fileStart = wordsOf(name.replace(/[^\\/]*$/, "")).length;
     const rest: string[] = [];
-    let places: string[] | undefined;
+    let planeKeys: string[] | undefined;
     let isFile = false;
     let isLocated = false;
     for (let start = 0; start < words.length; ) {
@@ -147,19 +147,19 @@ export class FrameNames {
         .find((each) => this.#files.has(each) || this.#positions.has(each));
       const spellings = run && (this.#files.get(run) ?? this.#positions.get(run));
       const common = spellings
-        ? within(places, placesAsSpelled(spellings, name.normalize("NFC")))
+        ? within(planeKeys, planesAsSpelled(spellings, name.normalize("NFC")))
         : [];
       // In B02_f01 or B02_c1, only the first is a well.
       if (run === undefined || (common.length === 0 && normalWell(run))) {
         rest.push(words[start++] as string);
       } else {
-        places = common;
+        planeKeys = common;
         isFile ||= this.#files.has(run);
         isLocated ||= this.#positions.has(run) || common.length < this.#all.size;
         start += run.split(" ").length;
       }
     }
-    return { places, rest: rest.join(" "), isFile, isLocated };
+    return { planeKeys, rest: rest.join(" "), isFile, isLocated };
   }
 
   /** Masks that count an axis from 0, where the source counts from 1, have numbers of their own. */
@@ -176,21 +176,22 @@ export class FrameNames {
     return this.#fields.has(word);
   }
 
-  placesOf(name: string): NamedPlaces {
+  planesOf(name: string): NamedPlanes {
     const { rest, isFile, ...whole } = this.#byWholeNames(name);
-    let { places } = whole;
-    for (const [, word = "", number = ""] of isFile && places?.length === 1
+    let { planeKeys } = whole;
+    for (const [, word = "", number = ""] of isFile && planeKeys?.length === 1
       ? []
       : rest.matchAll(FIELD)) {
       // After a well, c1 is a channel, even where the source calls its columns so.
-      const numbers = whole.places && CHANNEL_WORD.test(word) ? undefined : this.#fields.get(word);
+      const numbers =
+        whole.planeKeys && CHANNEL_WORD.test(word) ? undefined : this.#fields.get(word);
       const isEverywhere = numbers?.values().every(({ size }) => size === this.#all.size);
       // A number that every frame has places nothing, but another in its stead is of another acquisition.
       if (numbers && !(isEverywhere && (numbers.has(number) || CHANNEL_WORD.test(word)))) {
-        places = within(places, numbers.get(number) ?? new Set());
+        planeKeys = within(planeKeys, numbers.get(number) ?? new Set());
       }
     }
-    return { places, rest, isLocated: whole.isLocated };
+    return { planeKeys, rest, isLocated: whole.isLocated };
   }
 
   /** The first word that reads as a well, and that the source's names lack. */
@@ -200,17 +201,17 @@ export class FrameNames {
       ?.find((word) => !NO_WELL.test(word) && !this.#wellLike.has(keyOf(word)));
   }
 
-  /** Of these places, or of the whole dataset. */
-  indicesAlong(axis: Axis, places?: readonly string[]): ReadonlySet<number> {
-    if (places) {
-      return new Set(places.map((place) => (this.#all.get(place) as Coordinate)[axis]));
+  /** Of these planes, or of the whole dataset. */
+  indicesAlong(axis: Axis, planeKeys?: readonly string[]): ReadonlySet<number> {
+    if (planeKeys) {
+      return new Set(planeKeys.map((planeKey) => (this.#all.get(planeKey) as Coordinate)[axis]));
     }
     const all = this.#indices.get(axis) ?? this.indicesAlong(axis, [...this.#all.keys()]);
     this.#indices.set(axis, all);
     return all;
   }
 
-  /** The numbers that a mask may call this place's site by. */
+  /** The numbers that a mask may call this coordinate's site by. */
   sitesAt(coordinate: Coordinate, isLocated: boolean): number[] {
     const { position } = coordinate;
     const well = this.#wells.get(position);
@@ -218,7 +219,7 @@ export class FrameNames {
     const inSource = [...this.#fields]
       .filter(([word]) => SITE_WORD.test(word))
       .flatMap(([, numbers]) => [...numbers])
-      .filter(([, places]) => places.has(describePlace(coordinate)))
+      .filter(([, planeKeys]) => planeKeys.has(describePlane(coordinate)))
       .map(([number]) => Number(number));
     if (inSource.length > 0) {
       return rank === 0 ? [0, ...inSource] : inSource;

@@ -6,18 +6,18 @@ import { InputError } from "../../../model/errors.ts";
 import type { Coordinate } from "../../../model/frame.ts";
 import { AXES } from "../../../model/frame.ts";
 import type { Mask, MatchedMasks, Targets } from "./masks.ts";
-import { describePlace, placeOf } from "./masks.ts";
+import { describePlane, maskCoordinate } from "./masks.ts";
 
 /** An image on which nobody has painted gets no labels, which is not the same as none found. */
 export async function masksInProject(
   file: string,
-  { parent, axes, places }: Targets,
+  { parent, axes, coordinates }: Targets,
   given: string | undefined,
 ): Promise<MatchedMasks> {
   const project = readClickPoints(file);
   const mapping = await mapImages(parent, file, project.images, axes, given);
   const images = new Map(project.images.map((image) => [image.id, image]));
-  const selected = new Set(places.map(describePlace));
+  const selected = new Set(coordinates.map(describePlane));
   const masks = project.masks.flatMap(({ image, data }): Mask[] => {
     const mapped = mapping.frames.get(image);
     if (!mapped) {
@@ -31,12 +31,14 @@ export async function masksInProject(
         `${file} does not say which ${open} its masks belong to. Select one with --${open}s.`,
       );
     }
-    const coordinate = { ...(places[0] as Coordinate), ...mapped };
+    const coordinate = { ...(coordinates[0] as Coordinate), ...mapped };
     const isSelected =
-      selected.has(describePlace(coordinate)) &&
+      selected.has(describePlane(coordinate)) &&
       (mapped.channel === undefined || axes.channel.has(mapped.channel));
     const from = `${basename(file)}, the mask of ${images.get(image)?.filename}`;
-    return isSelected ? [{ place: placeOf(coordinate), from, read: () => decodeMask(data) }] : [];
+    return isSelected
+      ? [{ coordinate: maskCoordinate(coordinate), from, read: () => decodeMask(data) }]
+      : [];
   });
   if (masks.length === 0) {
     throw new InputError(
@@ -46,6 +48,6 @@ export async function masksInProject(
   const types = project.maskTypes.length > 0 ? ` Label ${project.maskTypes.join(", ")}.` : "";
   return {
     masks,
-    method: `From a ClickPoints project. ${mapping.how} ${masks.length} of the ${places.length} places have a mask.${types}`,
+    method: `From a ClickPoints project. ${mapping.how} ${masks.length} of the ${coordinates.length} places have a mask.${types}`,
   };
 }

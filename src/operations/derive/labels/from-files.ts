@@ -17,10 +17,10 @@ import {
   statedCoordinates,
 } from "../planes.ts";
 import { checkContradictions } from "./contradictions.ts";
-import type { NamedPlaces } from "./frame-names.ts";
+import type { NamedPlanes } from "./frame-names.ts";
 import { FrameNames } from "./frame-names.ts";
 import type { Mask, MatchedMasks, Targets } from "./masks.ts";
-import { describePlace, HINT } from "./masks.ts";
+import { describePlane, HINT } from "./masks.ts";
 import type { Group, Naming } from "./numbered.ts";
 import { splitByNumbers } from "./numbered.ts";
 
@@ -62,7 +62,7 @@ async function readFiles(
   return files;
 }
 
-function planesOf(files: readonly PlaneFile[]): Omit<Mask, "place">[] {
+function planesOf(files: readonly PlaneFile[]): Omit<Mask, "coordinate">[] {
   return files.flatMap(({ name, planes }) =>
     planes.map(({ read }, at) => ({
       read,
@@ -72,11 +72,11 @@ function planesOf(files: readonly PlaneFile[]): Omit<Mask, "place">[] {
 }
 
 /** A file's own axes have to be the last of the frames'. Slices alone can be any, as ImageJ calls every stack so. */
-function checkAxes(file: PlaneFile, places: readonly Coordinate[]): void {
+function checkAxes(file: PlaneFile, coordinates: readonly Coordinate[]): void {
   const stated = statedCoordinates(file);
   const own = stated && spannedAxes(stated);
   const sizes = (own?.map(([, size]) => size) ?? file.sizes ?? []).filter((size) => size > 1);
-  const wanted = spannedAxes(places);
+  const wanted = spannedAxes(coordinates);
   const last = wanted.slice(-sizes.length);
   const isPlainStack = sizes.length <= 1 && (own?.[0]?.[0] ?? "slice") === "slice";
   const fits =
@@ -97,42 +97,48 @@ function inFrameOrder(file: PlaneFile): PlaneFile {
   return { ...file, planes: planes ?? file.planes };
 }
 
-function paired(files: readonly PlaneFile[], places: readonly Coordinate[], whose: string): Mask[] {
+function paired(
+  files: readonly PlaneFile[],
+  coordinates: readonly Coordinate[],
+  whose: string,
+): Mask[] {
   const planes = planesOf(files.map(inFrameOrder));
-  if (planes.length !== places.length) {
+  if (planes.length !== coordinates.length) {
     const names = someOf(
       files.map(({ name }) => name),
       3,
     );
     throw new InputError(
-      `There ${planes.length === 1 ? "is" : "are"} ${count(planes.length, "label image")} in ${names}, and ${whose} ${places.length}: ${describeAxes(spannedAxes(places))}. ${HINT}`,
+      `There ${planes.length === 1 ? "is" : "are"} ${count(planes.length, "label image")} in ${names}, and ${whose} ${coordinates.length}: ${describeAxes(spannedAxes(coordinates))}. ${HINT}`,
     );
   }
   for (const file of files) {
-    checkAxes(file, places);
+    checkAxes(file, coordinates);
   }
-  return planes.map((plane, at) => ({ ...plane, place: places[at] as Coordinate }));
+  return planes.map((plane, at) => ({ ...plane, coordinate: coordinates[at] as Coordinate }));
 }
 
-/** The files that their names put at the same places, with those places. */
+/** The files that their names put at the same coordinates, with those coordinates. */
 function groupsOf(
-  named: ReadonlyMap<PlaneFile, NamedPlaces>,
-  places: readonly Coordinate[],
+  named: ReadonlyMap<PlaneFile, NamedPlanes>,
+  coordinates: readonly Coordinate[],
 ): Group[] {
-  const selected = new Map(places.map((place) => [describePlace(place), place]));
+  const selected = new Map(
+    coordinates.map((coordinate) => [describePlane(coordinate), coordinate]),
+  );
   const keysOf = (file: PlaneFile): string =>
     named
       .get(file)
-      ?.places?.filter((key) => selected.has(key))
+      ?.planeKeys?.filter((key) => selected.has(key))
       .sort()
       .join("\n") ?? "all";
   return [...Map.groupBy(named.keys(), keysOf)]
     .filter(([keys]) => keys !== "")
     .map(([keys, files]) => ({
       files,
-      places:
+      coordinates:
         keys === "all"
-          ? [...places]
+          ? [...coordinates]
           : keys
               .split("\n")
               .map((key) => selected.get(key) as Coordinate)
@@ -140,23 +146,23 @@ function groupsOf(
     }));
 }
 
-function checkCovered(masks: readonly Mask[], { parent, places }: Targets): void {
-  const covered = new Set(masks.map(({ place }) => place));
-  const lacking = places.filter((place) => !covered.has(place));
+function checkCovered(masks: readonly Mask[], { parent, coordinates }: Targets): void {
+  const covered = new Set(masks.map(({ coordinate }) => coordinate));
+  const lacking = coordinates.filter((coordinate) => !covered.has(coordinate));
   if (lacking[0]) {
     throw new InputError(
-      `There is no label image for ${lacking.length} of the ${count(places.length, "selected place")} of ${parent.dataset.id}, such as ${describePlace(lacking[0])}. ${HINT}`,
+      `There is no label image for ${lacking.length} of the ${count(coordinates.length, "selected place")} of ${parent.dataset.id}, such as ${describePlane(lacking[0])}. ${HINT}`,
     );
   }
 }
 
 /** Only the order says where its planes lie along several axes. */
-function isByOrderAlone({ files, places }: Group): boolean {
+function isByOrderAlone({ files, coordinates }: Group): boolean {
   const [first] = files as [PlaneFile];
   const ownAxes =
     spannedAxes(statedCoordinates(first) ?? []).length ||
     (first.sizes?.filter((size) => size > 1).length ?? 0);
-  return spannedAxes(places).length > Math.max(1, ownAxes + Number(files.length > 1));
+  return spannedAxes(coordinates).length > Math.max(1, ownAxes + Number(files.length > 1));
 }
 
 async function byNames(
@@ -164,28 +170,28 @@ async function byNames(
   targets: Targets,
   warn: (message: string) => void,
 ): Promise<MatchedMasks> {
-  const { parent, places } = targets;
+  const { parent, coordinates } = targets;
   const { id } = parent.dataset;
   const names = await FrameNames.of(parent);
   names.forgetOwnNumbers(files.map(({ name }) => name));
   const named = new Map(
-    files.map((file) => [file, names.placesOf(file.name.replace(MASK_FILE, ""))]),
+    files.map((file) => [file, names.planesOf(file.name.replace(MASK_FILE, ""))]),
   );
-  const isNamed = named.values().some((own) => own.places);
-  const strangers = files.filter((file) => isNamed && !named.get(file)?.places?.length);
-  if (strangers.length > 0) {
+  const isNamed = named.values().some((own) => own.planeKeys);
+  const unmatched = files.filter((file) => isNamed && !named.get(file)?.planeKeys?.length);
+  if (unmatched.length > 0) {
     throw new InputError(
       `No frame, position or well of ${id} fits the name ${someOf(
-        strangers.map(({ name }) => name),
+        unmatched.map(({ name }) => name),
         3,
       )}. ${HINT}`,
     );
   }
-  const coarse = groupsOf(named, places);
+  const coarse = groupsOf(named, coordinates);
   const doubts = new Set<string>();
   const naming: Naming = {
     names,
-    namedOf: (file) => named.get(file) as NamedPlaces,
+    namedOf: (file) => named.get(file) as NamedPlanes,
     warn: (message) => doubts.add(message),
   };
   const groups = coarse.flatMap((group) => splitByNumbers(group, naming));
@@ -193,7 +199,7 @@ async function byNames(
   const masks = groups.flatMap((group) =>
     paired(
       group.files,
-      group.places,
+      group.coordinates,
       isByName ? "the frames of that name call for" : `the selection of ${id} calls for`,
     ),
   );
@@ -205,12 +211,12 @@ async function byNames(
     warn(doubt);
   }
 
-  const ordered = groups.find((group) => group.places.length > 1);
-  const order = ordered && `in order, to ${describeAxes(spannedAxes(ordered.places))}`;
+  const ordered = groups.find((group) => group.coordinates.length > 1);
+  const order = ordered && `in order, to ${describeAxes(spannedAxes(ordered.coordinates))}`;
   const doubtful = groups.find(isByOrderAlone);
   if (doubtful) {
     warn(
-      `The label images do not say what they run along, and are taken as ${describeAxes(spannedAxes(doubtful.places))}. --axes overrides that.`,
+      `The label images do not say what they run along, and are taken as ${describeAxes(spannedAxes(doubtful.coordinates))}. --axes overrides that.`,
     );
   }
   const unselected = files.length - coarse.reduce((sum, group) => sum + group.files.length, 0);
@@ -226,25 +232,29 @@ async function byNames(
   };
 }
 
-function byGivenAxes(files: readonly PlaneFile[], { places }: Targets, text: string): MatchedMasks {
+function byGivenAxes(
+  files: readonly PlaneFile[],
+  { coordinates }: Targets,
+  text: string,
+): MatchedMasks {
   const planes = planesOf(files);
   const order = orderFor(text, planes.length, false)
     .filter(([, size]) => size > 1)
     .reverse();
-  const wanted = spannedAxes(places);
+  const wanted = spannedAxes(coordinates);
   if (
-    planes.length !== places.length ||
+    planes.length !== coordinates.length ||
     !isDeepStrictEqual(Object.fromEntries(order), Object.fromEntries(wanted))
   ) {
     throw new InputError(
       `--axes ${text} makes the label images ${describeAxes(order)}, and the selected frames are ${describeAxes(wanted)}.`,
     );
   }
-  const sorted = places.toSorted((a, b) =>
+  const sorted = coordinates.toSorted((a, b) =>
     order.reduce((result, [axis]) => result || a[axis] - b[axis], 0),
   );
   return {
-    masks: planes.map((plane, at) => ({ ...plane, place: sorted[at] as Coordinate })),
+    masks: planes.map((plane, at) => ({ ...plane, coordinate: sorted[at] as Coordinate })),
     method: `Matched, in the order of the files' names, to ${describeAxes(order)}.`,
   };
 }

@@ -10,15 +10,15 @@ import type { Mask, MatchedMasks, Targets } from "./masks.ts";
 
 const MOST_NAMED = 500;
 
-function liesAt({ frames }: Region, place: Coordinate): boolean {
+function liesAt({ frames }: Region, coordinate: Coordinate): boolean {
   return (["slice", "time", "position"] as const).every(
-    (axis) => frames[`${axis}s`]?.includes(place[axis]) ?? true,
+    (axis) => frames[`${axis}s`]?.includes(coordinate[axis]) ?? true,
   );
 }
 
 /** A region keeps its label on every frame. They are numbered from 1, in the order of their names. */
 export async function masksOfRegions(
-  { parent, places }: Targets,
+  { parent, coordinates }: Targets,
   type: string | undefined,
   warn: (message: string) => void,
 ): Promise<MatchedMasks> {
@@ -28,8 +28,8 @@ export async function masksOfRegions(
     .sort(([a], [b]) => naturalOrder(a, b))
     .map(([name, region], at) => ({ name, region, label: at + 1 }));
   const shape: Shape = { ...frameShape(dataset), colors: 1, type: "uint32" };
-  const masks = places.flatMap((place): Mask[] => {
-    const own = regions.filter(({ region }) => liesAt(region, place));
+  const masks = coordinates.flatMap((coordinate): Mask[] => {
+    const own = regions.filter(({ region }) => liesAt(region, coordinate));
     const read = async (): Promise<Image> => {
       const image = blank(shape);
       const covering = own.filter(({ region, label }) => drawLabel(image, region, label));
@@ -43,7 +43,7 @@ export async function masksOfRegions(
       }
       return image;
     };
-    return own.length > 0 ? [{ place, from: "regions", read }] : [];
+    return own.length > 0 ? [{ coordinate, from: "regions", read }] : [];
   });
   if (masks.length === 0) {
     throw new InputError(

@@ -25,7 +25,7 @@ import type { FileOptions } from "./from-files.ts";
 import { masksInFiles } from "./from-files.ts";
 import { masksOfRegions } from "./from-regions.ts";
 import type { Mask, MatchedMasks, Targets } from "./masks.ts";
-import { describePlace, targetsOf } from "./masks.ts";
+import { describePlane, targetsOf } from "./masks.ts";
 
 export interface LabelOptions extends Selection, FileOptions {
   name: string;
@@ -66,10 +66,12 @@ function findMasks(
 }
 
 function checkOneEach(masks: readonly Mask[]): void {
-  for (const [place, [first, second]] of Map.groupBy(masks, (mask) => describePlace(mask.place))) {
+  for (const [plane, [first, second]] of Map.groupBy(masks, (mask) =>
+    describePlane(mask.coordinate),
+  )) {
     if (second) {
       throw new InputError(
-        `Two label images belong to ${place}: ${first?.from}, and ${second.from}. Choose one, with --only or -c.`,
+        `Two label images belong to ${plane}: ${first?.from}, and ${second.from}. Choose one, with --only or -c.`,
       );
     }
   }
@@ -77,7 +79,7 @@ function checkOneEach(masks: readonly Mask[]): void {
 
 /** Throws unless it is a label image of the size of the dataset's frames. */
 export async function readLabels(
-  { from, read }: Omit<Mask, "place">,
+  { from, read }: Omit<Mask, "coordinate">,
   id: string,
   { width, height }: Shape,
 ): Promise<Image> {
@@ -90,7 +92,7 @@ export async function readLabels(
   return reading(`${from} as labels`, () => asLabels(image));
 }
 
-/** Gives a checksum of all the labels and their places. */
+/** Gives a checksum of all the labels and their coordinates. */
 async function eachImage(
   vault: Vault,
   parent: CatalogedDataset,
@@ -104,7 +106,7 @@ async function eachImage(
       await setImmediate();
       vault.signal.throwIfAborted();
       const image = await readLabels(mask, parent.id, frameShape(parent));
-      hash.update(`${describePlace(mask.place)} ${image.shape.type}`).update(image.pixels);
+      hash.update(`${describePlane(mask.coordinate)} ${image.shape.type}`).update(image.pixels);
       await use(image, mask);
       meter.add(1, image.pixels.length);
     }
@@ -125,7 +127,7 @@ function warnOfOneLabel(
 }
 
 function indicesAlong(masks: readonly Mask[], axis: Axis): number[] {
-  return sortedDistinct(masks.map(({ place }) => place[axis]));
+  return sortedDistinct(masks.map(({ coordinate }) => coordinate[axis]));
 }
 
 export async function deriveLabels(
@@ -142,7 +144,7 @@ export async function deriveLabels(
     await targetsOf(parent, options, vault.warn),
     options,
   );
-  masks.sort((a, b) => frameOrder(a.place, b.place));
+  masks.sort((a, b) => frameOrder(a.coordinate, b.coordinate));
   checkOneEach(masks);
   const found = new Set<number | undefined>();
   let hasBackground = false;
@@ -160,7 +162,7 @@ export async function deriveLabels(
   const wells = new Map(
     acquisitionOf(parent.dataset).positions?.map(({ index, well }) => [index, well]),
   );
-  const matches = masks.map(({ from, place: { position, time, slice } }) => ({
+  const matches = masks.map(({ from, coordinate: { position, time, slice } }) => ({
     from,
     position,
     well: wells.get(position) ?? null,
@@ -190,8 +192,12 @@ export async function deriveLabels(
   const work = { parent, derivation: completed(draft, content), overwrite: options.overwrite };
   const result = await derive(vault, work, async (stage) => {
     const frames: StagedFrame[] = [];
-    const staged = await eachImage(vault, parent.dataset, masks, async (image, { place, from }) =>
-      frames.push(await stage.addFrame(image, place, name, { mask: from })),
+    const staged = await eachImage(
+      vault,
+      parent.dataset,
+      masks,
+      async (image, { coordinate, from }) =>
+        frames.push(await stage.addFrame(image, coordinate, name, { mask: from })),
     );
     if (staged !== content) {
       throw new InputError(`${someOf(paths)} changed while it was being read.`);

@@ -8,9 +8,9 @@ import type { Axes, Selection } from "../../../model/selection.ts";
 import { includes, select } from "../../../model/selection.ts";
 import { frameOrder } from "../planes.ts";
 
-/** Its place has channel 0, since labels hold for every channel. */
+/** Its coordinate has channel 0, since labels hold for every channel. */
 export interface Mask {
-  place: Coordinate;
+  coordinate: Coordinate;
   /** For messages, and for the record. */
   from: string;
   read(): Promise<Image>;
@@ -26,18 +26,18 @@ export interface MatchedMasks {
 export interface Targets {
   parent: OpenDataset;
   axes: Axes;
-  /** The selected places that have a frame, by position, time and slice. */
-  places: Coordinate[];
+  /** The selected coordinates that have a frame, by position, time and slice. */
+  coordinates: Coordinate[];
 }
 
 export const HINT =
   "Select the frames with -p, --wells, -t and -z, choose the files with --only, or say what they run along with --axes, which ignores their names.";
 
-export function placeOf(coordinate: Coordinate): Coordinate {
+export function maskCoordinate(coordinate: Coordinate): Coordinate {
   return { ...coordinate, channel: 0 };
 }
 
-export function describePlace({ slice, time, position }: Coordinate): string {
+export function describePlane({ slice, time, position }: Coordinate): string {
   return `position ${position}, time ${time}, slice ${slice}`;
 }
 
@@ -47,11 +47,11 @@ export async function targetsOf(
   warn: (message: string) => void,
 ): Promise<Targets> {
   const axes = select(await axesIn(parent), selection, acquisitionOf(parent.dataset), warn);
-  const places = new Map<string, Coordinate>();
+  const coordinates = new Map<string, Coordinate>();
   for await (const entry of eachEntry(frameEntriesOf(parent.catalog, parent.dataset))) {
     if (includes(axes, entry)) {
-      places.set(describePlace(coordinateOf(entry)), placeOf(coordinateOf(entry)));
+      coordinates.set(describePlane(coordinateOf(entry)), maskCoordinate(coordinateOf(entry)));
     }
   }
-  return { parent, axes, places: [...places.values()].sort(frameOrder) };
+  return { parent, axes, coordinates: [...coordinates.values()].sort(frameOrder) };
 }

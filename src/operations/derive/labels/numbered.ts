@@ -12,7 +12,7 @@ import {
   CHANNEL_WORD,
   FIELD,
   type FrameNames,
-  type NamedPlaces,
+  type NamedPlanes,
   SITE_WORD,
 } from "./frame-names.ts";
 import { HINT } from "./masks.ts";
@@ -20,7 +20,7 @@ import { HINT } from "./masks.ts";
 export interface Group {
   /** In the order of their names. */
   files: PlaneFile[];
-  places: Coordinate[];
+  coordinates: Coordinate[];
 }
 
 /** The first letter of a well. The later ones count positions, sites, time points and slices. */
@@ -63,7 +63,7 @@ function varyingFields(group: Group, rests: readonly string[]): Field[] {
 
 /** The index that each file's number stands for. They are the indices or their ranks, and count from 0 or from 1. */
 function indicesOf(group: Group, { word, numbers }: Field, axis: Axis, naming: Naming): number[] {
-  const indices = sortedDistinct(group.places.map((place) => place[axis]));
+  const indices = sortedDistinct(group.coordinates.map((coordinate) => coordinate[axis]));
   const own = sortedDistinct(numbers);
   const fits = [indices, [...indices.keys()]].some((wanted) =>
     [0, 1].some((first) =>
@@ -86,7 +86,7 @@ function indicesOf(group: Group, { word, numbers }: Field, axis: Axis, naming: N
 
 export interface Naming {
   names: FrameNames;
-  namedOf(file: PlaneFile): NamedPlaces;
+  namedOf(file: PlaneFile): NamedPlanes;
   warn(message: string): void;
 }
 
@@ -107,12 +107,12 @@ export function warnOfOtherReading(
 }
 
 function warnOfGaps(
-  { files, places }: Group,
+  { files, coordinates }: Group,
   { numbers }: Field,
   warn: (message: string) => void,
 ): void {
   const [first = 0] = numbers;
-  const starts = [0, ...spannedAxes(places).map(([axis]) => places[0]?.[axis] ?? 0)];
+  const starts = [0, ...spannedAxes(coordinates).map(([axis]) => coordinates[0]?.[axis] ?? 0)];
   if (
     !starts.some((start) => first === start || first === start + 1) ||
     numbers.some((number, rank) => number !== first + rank)
@@ -129,10 +129,10 @@ function warnOfGaps(
 /** A group for each file where the numbers say what they count. One plain number leaves it to their order. */
 export function splitByNumbers(group: Group, naming: Naming): Group[] {
   const { names, namedOf, warn } = naming;
-  const { files, places } = group;
+  const { files, coordinates } = group;
   const planes = files.reduce((sum, file) => sum + file.planes.length, 0);
   // A wrong count is the plainer thing to be told.
-  if (files.length === 1 || planes !== places.length) {
+  if (files.length === 1 || planes !== coordinates.length) {
     return [group];
   }
   const fields = varyingFields(
@@ -165,9 +165,11 @@ export function splitByNumbers(group: Group, naming: Naming): Group[] {
   }
   const axes = fields.map(({ axis }) => axis as Axis);
   const indices = fields.map((field, at) => indicesOf(group, field, axes[at] as Axis, naming));
-  const byIndices = Map.groupBy(places, (place) => axes.map((axis) => place[axis]).join());
+  const byIndices = Map.groupBy(coordinates, (coordinate) =>
+    axes.map((axis) => coordinate[axis]).join(),
+  );
   return files.map((file, rank) => ({
     files: [file],
-    places: byIndices.get(indices.map((own) => own[rank]).join()) ?? [],
+    coordinates: byIndices.get(indices.map((own) => own[rank]).join()) ?? [],
   }));
 }

@@ -4,12 +4,12 @@ import { compare, matches } from "../../../model/condition.ts";
 import { InputError } from "../../../model/errors.ts";
 import { normalWell } from "../../../model/well.ts";
 import { suggest } from "../../../text/words.ts";
-import type { PlaceColumn } from "./measure.ts";
-import { PLACE_COLUMNS } from "./measure.ts";
+import type { CoordinateColumn } from "./measure.ts";
+import { COORDINATE_COLUMNS } from "./measure.ts";
 import type { Column, Rows } from "./table.ts";
 
 /** One label image, as the first cells of its objects' rows. */
-export type Place = Record<PlaceColumn, string>;
+export type CoordinateCells = Record<CoordinateColumn, string>;
 
 export function indexOf(columns: readonly Column[], name: string): number {
   const at = columns.findIndex((column) => column.name === name);
@@ -91,18 +91,20 @@ export function meeting(rows: Rows, conditions: readonly Condition[]): Rows {
   };
 }
 
-export function isOnPlace(condition: Condition): boolean {
-  return PLACE_COLUMNS.some((name) => name === keyOfCondition(condition));
+export function isOnCoordinate(condition: Condition): boolean {
+  return COORDINATE_COLUMNS.some((name) => name === keyOfCondition(condition));
 }
 
-export function placeTest(condition: Condition): (place: Place) => boolean {
-  const name = keyOfCondition(condition) as PlaceColumn;
+export function coordinateTest(condition: Condition): (coordinate: CoordinateCells) => boolean {
+  const name = keyOfCondition(condition) as CoordinateColumn;
   const test = cellTest({ name, isText: name === "well" }, condition);
-  return (place) => test(place[name]);
+  return (coordinate) => test(coordinate[name]);
 }
 
-export function atPlaces(rows: Rows, places: readonly Place[]): Rows {
-  const wanted = new Set(places.map(({ position, time, slice }) => `${position} ${time} ${slice}`));
+export function atCoordinates(rows: Rows, coordinates: readonly CoordinateCells[]): Rows {
+  const wanted = new Set(
+    coordinates.map(({ position, time, slice }) => `${position} ${time} ${slice}`),
+  );
   const [position = 0, time = 0, slice = 0] = ["position", "time", "slice"].map((name) =>
     indexOf(rows.columns, name),
   );

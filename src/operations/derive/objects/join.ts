@@ -1,21 +1,27 @@
 import type { Features, KeyColumn } from "../../../interchange/features.ts";
 import { InputError } from "../../../model/errors.ts";
 import { count } from "../../../text/words.ts";
-import type { Place } from "./filter.ts";
+import type { CoordinateCells } from "./filter.ts";
 import { indexOf } from "./filter.ts";
-import { PLACE_COLUMNS } from "./measure.ts";
+import { COORDINATE_COLUMNS } from "./measure.ts";
 import type { Rows } from "./table.ts";
 
 const OWN_PREFIX = "own_";
 
 /** A label begins anew in each frame, so the file has to tell the frames apart too. */
-function checkKeys(file: string, keys: readonly KeyColumn[], places: readonly Place[]): void {
+function checkKeys(
+  file: string,
+  keys: readonly KeyColumn[],
+  coordinates: readonly CoordinateCells[],
+): void {
   const given = keys.filter((key) => key !== "label");
-  const [alike] = Map.groupBy(places, (place) => given.map((key) => place[key]).join())
+  const [alike] = Map.groupBy(coordinates, (coordinate) =>
+    given.map((key) => coordinate[key]).join(),
+  )
     .values()
     .filter(({ length }) => length > 1);
-  const lacking = PLACE_COLUMNS.filter(
-    (key) => key !== "well" && new Set(alike?.map((place) => place[key])).size > 1,
+  const lacking = COORDINATE_COLUMNS.filter(
+    (key) => key !== "well" && new Set(alike?.map((coordinate) => coordinate[key])).size > 1,
   );
   if (lacking.length > 0) {
     throw new InputError(
@@ -29,10 +35,10 @@ export function joined(
   rows: Rows,
   file: string,
   features: Features,
-  places: readonly Place[],
+  coordinates: readonly CoordinateCells[],
   warn: (message: string) => void,
 ): Rows {
-  checkKeys(file, features.keys, places);
+  checkKeys(file, features.keys, coordinates);
   const taken = new Set(rows.columns.map(({ name }) => name));
   const keys = features.keys.map((key) => indexOf(rows.columns, key));
   const empty = features.columns.map(() => "");

@@ -11,8 +11,8 @@ import type { ImageLayout } from "../../../model/outline.ts";
 import { normalWell } from "../../../model/well.ts";
 import { frameOrder } from "../planes.ts";
 
-export const PLACE_COLUMNS = ["position", "well", "time", "slice"] as const;
-export type PlaceColumn = (typeof PLACE_COLUMNS)[number];
+export const COORDINATE_COLUMNS = ["position", "well", "time", "slice"] as const;
+export type CoordinateColumn = (typeof COORDINATE_COLUMNS)[number];
 
 const LENGTHS = ["x", "y", "left", "top", "width", "height"] as const;
 const LINES_AT_ONCE = 500;
@@ -21,10 +21,10 @@ const FRAMES_AHEAD = 4;
 const LABELS_AHEAD = 2;
 
 /** Only the well is text, and it holds nothing that a CSV would have to quote. */
-export function placeCells(
+export function coordinateCells(
   { positions }: ImageLayout,
   { position, time, slice }: Coordinate,
-): Record<PlaceColumn, string> {
+): Record<CoordinateColumn, string> {
   const well = normalWell(positions.find(({ index }) => index === position)?.well) ?? "";
   return { position: String(position), well, time: String(time), slice: String(slice) };
 }
@@ -34,7 +34,7 @@ export function columnsOf({ channels, shape, pixelWidthUm }: ImageLayout): strin
     shape.colors > 1 ? `_${sample}` : "",
   );
   return [
-    ...PLACE_COLUMNS,
+    ...COORDINATE_COLUMNS,
     "label",
     "area_px",
     ...LENGTHS.map((name) => `${name}_px`),
@@ -59,10 +59,10 @@ export class ObjectLines {
   readonly #scales: Record<"area" | "across" | "down", (value: number) => number> | undefined;
   readonly #intensities: (Float64Array | undefined)[] = [];
 
-  constructor(outline: ImageLayout, place: Coordinate, labels: Image) {
+  constructor(outline: ImageLayout, coordinate: Coordinate, labels: Image) {
     const { pixelWidthUm: across, pixelHeightUm: down = across ?? 0 } = outline;
     this.objects = new FrameObjects(labels);
-    this.#start = Object.values(placeCells(outline, place)).join();
+    this.#start = Object.values(coordinateCells(outline, coordinate)).join();
     this.#colors = outline.shape.colors;
     this.#scales = across
       ? { area: scaledBy(across * down), across: scaledBy(across), down: scaledBy(down) }
@@ -131,21 +131,21 @@ export async function* measuredTable(
   labels: DatasetView,
 ): AsyncGenerator<Buffer> {
   const { outline } = frames;
-  const places = labels.present().sort(frameOrder);
-  const channelsAt = (place: Coordinate): Coordinate[] =>
-    outline.channels.map(({ index }) => ({ ...place, channel: index }));
+  const coordinates = labels.present().sort(frameOrder);
+  const channelsAt = (coordinate: Coordinate): Coordinate[] =>
+    outline.channels.map(({ index }) => ({ ...coordinate, channel: index }));
   const images = frames.stream(
     "measure",
-    places.flatMap(channelsAt).filter((each) => frames.has(each)),
+    coordinates.flatMap(channelsAt).filter((each) => frames.has(each)),
     { borrow: true, ahead: FRAMES_AHEAD },
   );
-  const masks = labels.stream(undefined, places, { borrow: true, ahead: LABELS_AHEAD });
+  const masks = labels.stream(undefined, coordinates, { borrow: true, ahead: LABELS_AHEAD });
   try {
     yield Buffer.from(`${columnsOf(outline)}\n`);
-    for (const place of places) {
-      const lines = new ObjectLines(outline, place, (await masks.next()).value);
-      for (const coordinate of channelsAt(place)) {
-        lines.addChannel(frames.has(coordinate) ? (await images.next()).value : undefined);
+    for (const coordinate of coordinates) {
+      const lines = new ObjectLines(outline, coordinate, (await masks.next()).value);
+      for (const inChannel of channelsAt(coordinate)) {
+        lines.addChannel(frames.has(inChannel) ? (await images.next()).value : undefined);
       }
       const { length } = lines.objects.labels;
       for (let first = 0; first < length; first += LINES_AT_ONCE) {

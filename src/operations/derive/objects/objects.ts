@@ -14,20 +14,20 @@ import type { Coordinate } from "../../../model/frame.ts";
 import type { Axes, Selection } from "../../../model/selection.ts";
 import { select } from "../../../model/selection.ts";
 import { frameOrder } from "../planes.ts";
-import type { Place } from "./filter.ts";
+import type { CoordinateCells } from "./filter.ts";
 import {
-  atPlaces,
+  atCoordinates,
+  coordinateTest,
   indexOf,
-  isOnPlace,
+  isOnCoordinate,
   keyOfCondition,
   meeting,
-  placeTest,
   withColumn,
   withColumns,
 } from "./filter.ts";
 import { joined } from "./join.ts";
-import type { PlaceColumn } from "./measure.ts";
-import { checkSameFrames, columnsOf, placeCells } from "./measure.ts";
+import type { CoordinateColumn } from "./measure.ts";
+import { checkSameFrames, columnsOf, coordinateCells } from "./measure.ts";
 import { PlateMap } from "./plate-map.ts";
 import { summarized } from "./summary.ts";
 import type { Rows, Subject } from "./table.ts";
@@ -39,7 +39,7 @@ export interface ObjectOptions extends Selection {
   correct?: boolean;
   where?: readonly string[];
   /** A row for each group, in place of each object. */
-  per?: readonly PlaceColumn[];
+  per?: readonly CoordinateColumn[];
   /** A CSV of the user's own features. */
   join?: string;
   columns?: readonly string[];
@@ -57,26 +57,26 @@ export interface ObjectsResult {
   columns: string[];
 }
 
-export function placesOf(
+export function coordinatesOf(
   { frames, labels }: Subject,
-  isSelected: (place: Coordinate) => boolean = () => true,
-): Place[] {
+  isSelected: (coordinate: Coordinate) => boolean = () => true,
+): CoordinateCells[] {
   return labels
     .present()
     .filter(isSelected)
     .sort(frameOrder)
-    .map((place) => placeCells(frames.outline, place));
+    .map((coordinate) => coordinateCells(frames.outline, coordinate));
 }
 
 /** The conditions that are on whole frames leave those out. The others remain, for the objects. */
 function narrowed(
-  places: Place[],
+  coordinates: CoordinateCells[],
   conditions: readonly Condition[],
   isColumn: (name: string) => boolean,
   plateMap: PlateMap,
   warn: (message: string) => void,
-): { places: Place[]; onObjects: Condition[] } {
-  let kept = places;
+): { coordinates: CoordinateCells[]; onObjects: Condition[] } {
+  let kept = coordinates;
   const onObjects: Condition[] = [];
   for (const condition of conditions) {
     const wells = isColumn(keyOfCondition(condition))
@@ -84,8 +84,8 @@ function narrowed(
       : plateMap.wellsMeeting(condition, warn);
     if (wells) {
       kept = kept.filter(({ well }) => wells.has(well));
-    } else if (isOnPlace(condition)) {
-      kept = kept.filter(placeTest(condition));
+    } else if (isOnCoordinate(condition)) {
+      kept = kept.filter(coordinateTest(condition));
     } else {
       onObjects.push(condition);
     }
@@ -93,7 +93,7 @@ function narrowed(
   if (kept.length === 0) {
     warn("No frame meets the conditions. Text has to match in its case too.");
   }
-  return { places: kept, onObjects };
+  return { coordinates: kept, onObjects };
 }
 
 function withChannels(rows: Rows, axes: Axes): Rows {
@@ -127,8 +127,8 @@ async function planQuery(
   const { reader, outline } = subject.frames;
   const { where = [], per, join: file, columns, correct } = options;
   const axes = select(await axesIn(reader), options, reader.acquisition, vault.warn);
-  const all = placesOf(subject);
-  const selected = placesOf(
+  const all = coordinatesOf(subject);
+  const selected = coordinatesOf(
     subject,
     ({ position, time, slice }) =>
       axes.position.has(position) && axes.time.has(time) && axes.slice.has(slice),
@@ -149,7 +149,7 @@ async function planQuery(
     ...(features?.columns ?? []).map(({ name }) => name),
   ]);
   const plateMap = await PlateMap.of(reader);
-  const { places, onObjects } = narrowed(
+  const { coordinates, onObjects } = narrowed(
     selected,
     where.map((text) => parseCondition(text)),
     (name) => names.has(name),
@@ -158,11 +158,14 @@ async function planQuery(
   );
 
   return async (table) => {
-    let rows = withChannels(places.length < all.length ? atPlaces(table, places) : table, axes);
-    rows = features ? joined(rows, file as string, features, places, vault.warn) : rows;
+    let rows = withChannels(
+      coordinates.length < all.length ? atCoordinates(table, coordinates) : table,
+      axes,
+    );
+    rows = features ? joined(rows, file as string, features, coordinates, vault.warn) : rows;
     rows = onObjects.length > 0 ? meeting(rows, onObjects) : rows;
     rows = per
-      ? await summarized(rows, places, per, plateMap.columns())
+      ? await summarized(rows, coordinates, per, plateMap.columns())
       : withWellColumns(rows, plateMap, columns);
     rows = columns ? withColumns(rows, columns) : rows;
     return correct ? withColumn(rows, { name: "corrected", isText: false }, () => "true") : rows;

@@ -1,10 +1,10 @@
 // Counts and means over groups of objects.
 
 import { naturalOrder } from "../../../text/words.ts";
-import type { Place } from "./filter.ts";
+import type { CoordinateCells } from "./filter.ts";
 import { indexOf } from "./filter.ts";
-import type { PlaceColumn } from "./measure.ts";
-import { PLACE_COLUMNS } from "./measure.ts";
+import type { CoordinateColumn } from "./measure.ts";
+import { COORDINATE_COLUMNS } from "./measure.ts";
 import type { WellColumn } from "./plate-map.ts";
 import type { Column, Rows } from "./table.ts";
 
@@ -12,7 +12,7 @@ import type { Column, Rows } from "./table.ts";
 const NOT_AVERAGED = /^(position|time|slice|label|(x|y|left|top)_(px|um))$/;
 
 interface Group {
-  place: Place;
+  coordinate: CoordinateCells;
   frames: number;
   count: number;
   sums: Float64Array;
@@ -23,21 +23,23 @@ interface Group {
 /** A group without objects has a row too. */
 export async function summarized(
   rows: Rows,
-  places: readonly Place[],
-  per: readonly PlaceColumn[],
+  coordinates: readonly CoordinateCells[],
+  per: readonly CoordinateColumn[],
   ofWells: readonly WellColumn[],
 ): Promise<Rows> {
-  const keys = PLACE_COLUMNS.filter(
+  const keys = COORDINATE_COLUMNS.filter(
     (name) => per.includes(name) || (name === "well" && per.includes("position")),
   );
   const features = rows.columns.flatMap(({ name, isText }, at) =>
     isText || NOT_AVERAGED.test(name) ? [] : [at],
   );
   const groups = new Map<string, Group>();
-  for (const [key, own] of Map.groupBy(places, (place) => keys.map((name) => place[name]).join())) {
+  for (const [key, own] of Map.groupBy(coordinates, (coordinate) =>
+    keys.map((name) => coordinate[name]).join(),
+  )) {
     const { length } = features;
     groups.set(key, {
-      place: own[0] as Place,
+      coordinate: own[0] as CoordinateCells,
       frames: own.length,
       count: 0,
       sums: new Float64Array(length),
@@ -64,11 +66,11 @@ export async function summarized(
     { name: "count", isText: false },
     ...features.map((at) => rows.columns[at] as Column),
   ];
-  const taken = new Set([...PLACE_COLUMNS, ...averaged.map(({ name }) => name)]);
+  const taken = new Set([...COORDINATE_COLUMNS, ...averaged.map(({ name }) => name)]);
   const described = keys.includes("well") ? ofWells : [];
-  const table = [...groups.values()].map(({ place, frames, count, sums, counts }) => [
-    ...keys.map((name) => place[name]),
-    ...described.map(({ cells }) => cells.get(place.well) ?? ""),
+  const table = [...groups.values()].map(({ coordinate, frames, count, sums, counts }) => [
+    ...keys.map((name) => coordinate[name]),
+    ...described.map(({ cells }) => cells.get(coordinate.well) ?? ""),
     String(frames),
     String(count),
     ...Array.from(sums, (sum, rank) =>

@@ -160,18 +160,18 @@ function ranksOf(
   );
 }
 
-export interface Placed {
+export interface MappedOutput {
   coordinates: Coordinate[];
   /** The axes that have as many indices as the input's, and so keep those. */
   kept: Set<InnerAxis>;
 }
 
-export function placeOutput(
+export function mapOutput(
   file: PlaneFile,
   input: ImageLayout,
   { labels = false, axes }: OutputOptions,
   warn: (message: string) => void,
-): Placed {
+): MappedOutput {
   const indices = indicesOf(input, labels);
   const inner = Object.keys(indices) as InnerAxis[];
   const wanted = inner
@@ -206,7 +206,7 @@ export function placeOutput(
 export function factsOfOutput(
   { reader, outline }: DatasetView,
   { facts: own = {} }: PlaneFile,
-  { kept }: Placed,
+  { kept }: MappedOutput,
   shape: Shape,
 ): Acquisition {
   const parent = reader.acquisition;

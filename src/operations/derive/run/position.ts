@@ -22,7 +22,7 @@ import { readLabels } from "../labels/labels.ts";
 import { reading, readTiffPlanes } from "../planes.ts";
 import type { Stage } from "../stage.ts";
 import type { OutputOptions } from "./output.ts";
-import { factsOfOutput, placeOutput } from "./output.ts";
+import { factsOfOutput, mapOutput } from "./output.ts";
 import type { Program } from "./program.ts";
 
 /** It is written last, so a position that has one is done. */
@@ -77,13 +77,13 @@ async function stageOutput(
 ): Promise<Omit<Receipt, "versions">> {
   const { outline } = view;
   const file = await readTiffPlanes(path, "{out}");
-  const placed = placeOutput(file, outline, step, view.reader.archive.warn);
+  const mapped = mapOutput(file, outline, step, view.reader.archive.warn);
   const names = new Map(
-    placed.kept.has("channel") ? outline.channels.map(({ index, name }) => [index, name]) : [],
+    mapped.kept.has("channel") ? outline.channels.map(({ index, name }) => [index, name]) : [],
   );
   const frames: StagedFrame[] = [];
   for (const [at, { read, channelName }] of file.planes.entries()) {
-    const coordinate = placed.coordinates[at] as Coordinate;
+    const coordinate = mapped.coordinates[at] as Coordinate;
     const image = await (step.labels
       ? readLabels({ from: file.name, read }, outline.name, outline.shape)
       : reading(file.name, read));
@@ -103,7 +103,7 @@ async function stageOutput(
   }
   return {
     frames,
-    facts: { ...factsOfOutput(view, file, placed, (frames[0] as StagedFrame).shape) } as JsonObject,
+    facts: { ...factsOfOutput(view, file, mapped, (frames[0] as StagedFrame).shape) } as JsonObject,
   };
 }
 
@@ -121,7 +121,7 @@ export async function runPosition(
   try {
     const input = join(folder, `position-${position}.ome.tif`);
     const output = join(folder, "out.tif");
-    const missing = view.places().filter((place) => !view.has(place));
+    const missing = view.coordinates().filter((coordinate) => !view.has(coordinate));
     const { content } = await omeTiffOf(view, missing, { planes });
     await writing(input, () => writeSynced(input, "wx", content()));
     const { versions, printed } = await program.run(input, output, view.reader.archive.signal);

@@ -143,10 +143,10 @@ class Run {
     const share = this.#positions.filter(
       (position, rank) => inShard(rank, shard) && !shared?.has(position),
     );
-    const places = view.places(PAGE_ORDER);
+    const coordinates = view.coordinates(PAGE_ORDER);
     const planes = Map.groupBy(
-      await planeFacts(view.reader, places),
-      (_facts, at) => places[at]?.position,
+      await planeFacts(view.reader, coordinates),
+      (_facts, at) => coordinates[at]?.position,
     );
     const meter = this.#vault.meter("run", view.outline.name, { files: share.length });
     await rm(stage.path(WORK_FOLDER), { recursive: true, force: true }).catch(() => {});
