@@ -50,14 +50,12 @@ function planeElements(
           ]
         : [],
     );
-    const coordinate = {
+    const ranks = {
       TheC: at % channels.length,
       TheZ: Math.floor(at / channels.length) % slices.length,
       TheT: Math.floor(at / channels.length / slices.length),
     };
-    return stated.length > 0
-      ? [element("Plane", { ...coordinate, ...Object.fromEntries(stated) })]
-      : [];
+    return stated.length > 0 ? [element("Plane", { ...ranks, ...Object.fromEntries(stated) })] : [];
   });
 }
 

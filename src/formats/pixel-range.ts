@@ -127,13 +127,8 @@ export function renderRange(
       const start = rowStart(layout, image.shape, row);
       image.pixels.copy(bytes, at, start, start + rowBytes);
     } else {
-      for (const [
-        slot,
-        {
-          image: { shape, pixels },
-          sample,
-        },
-      ] of planes.entries()) {
+      for (const [slot, { image, sample }] of planes.entries()) {
+        const { shape, pixels } = image;
         const from = {
           bytes: pixels,
           at: rowStart(layout, shape, row) + sample * size,

@@ -227,19 +227,18 @@ export class DatasetView {
     }
     return order.reduce(
       (outer, axis) =>
-        outer.flatMap((coordinate) =>
-          this.#axes[axis].map((index) => ({ ...coordinate, [axis]: index })),
-        ),
+        outer.flatMap((each) => this.#axes[axis].map((index) => ({ ...each, [axis]: index }))),
       [{ ...ZERO_COORDINATE }],
     );
   }
 
-  /**
-   * The coordinates without a frame. They are an error unless the caller has said that it can do
-   * without them.
-   */
+  absent(): Coordinate[] {
+    return this.coordinates().filter((coordinate) => !this.has(coordinate));
+  }
+
+  /** The absent coordinates. They are an error unless the caller can do without them. */
   missing(allowed: boolean, howToAllow: string): Coordinate[] {
-    const missing = this.coordinates().filter((coordinate) => !this.has(coordinate));
+    const missing = this.absent();
     const examples = missing.slice(0, 3).map(describeCoordinate).join("; ");
     const message = `${this.outline.name} has no frame at ${missing.length} of the selected coordinates: ${examples}${missing.length > 3 ? "; …" : "."}`;
     if (missing.length > 0 && !allowed) {
@@ -319,11 +318,8 @@ export class DatasetView {
         return { ...cropped(frame, this.#boxAt(coordinate.position)), coordinate };
       };
       let taken = 0;
-      for await (const frame of mapInOrder(
-        coordinates.length,
-        Math.min(ahead, this.#parallel),
-        read,
-      )) {
+      const frames = mapInOrder(coordinates.length, Math.min(ahead, this.#parallel), read);
+      for await (const frame of frames) {
         archive.signal.throwIfAborted();
         meter?.add(1, frame.pixels.length);
         yield frame;

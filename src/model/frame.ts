@@ -17,6 +17,13 @@ export const SAMPLE_BYTES = {
 
 export type SampleType = keyof typeof SAMPLE_BYTES;
 
+export function checkSampleType(type: string): SampleType {
+  if (!Object.hasOwn(SAMPLE_BYTES, type)) {
+    throw new UnsupportedError(`its samples are of the type ${type}, which is not read`);
+  }
+  return type as SampleType;
+}
+
 export interface Shape {
   width: number;
   height: number;

@@ -89,10 +89,7 @@ export class DatasetCache {
 
   layout(view: DatasetView): Promise<ZarrLayout> {
     return this.#layouts.get(view.outline.name, async () => {
-      const provenance = provenanceOf(
-        view,
-        view.coordinates().filter((coordinate) => !view.has(coordinate)),
-      );
+      const provenance = provenanceOf(view, view.absent());
       return zarrLayout(view.outline, {
         version: "0.4",
         gzip: false,

@@ -81,12 +81,8 @@ const frame: Route = async (visitor, parameters) => {
   const [channel = 0, slice = 0, time = 0, position = 0] = [..."cztp"].map((name) =>
     parameters.integer(name, 0, LARGEST_INDEX, 0),
   );
-  const coordinate = {
-    channel,
-    slice: parameters.flag("project") ? ALL_SLICES : slice,
-    time,
-    position,
-  };
+  const shown = parameters.flag("project") ? ALL_SLICES : slice;
+  const coordinate = { channel, slice: shown, time, position };
   const image = tileOf(
     await visitor.cache.frame(view, coordinate, parameters.integer("level", 0, 20, 0)),
     parameters,

@@ -109,6 +109,14 @@ export function isInside(path: string, top: string): boolean {
   return path === top || path.startsWith(top.endsWith(sep) ? top : top + sep);
 }
 
+/** The nearest first, up to and including `root`. */
+export function* foldersAbove(path: string, root: string): Generator<string> {
+  for (let folder = path; folder !== root && isInside(folder, root); ) {
+    folder = dirname(folder);
+    yield folder;
+  }
+}
+
 /** The folder of the acquisition that a file belongs to. */
 export function acquisitionFolder({ root }: Pick<FileTree, "root">, file: string): string {
   let folder = dirname(file);

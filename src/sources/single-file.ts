@@ -1,5 +1,6 @@
 import type { Bytes } from "../formats/bytes.ts";
 import { readRange } from "../formats/bytes.ts";
+import type { FileTree } from "./file-tree.ts";
 import type { PixelDecoder, ScannedFrames, SourceReader } from "./reader.ts";
 import { peekFile, type ScanContext } from "./scan-context.ts";
 import { tiffsIn } from "./tiff/names.ts";
@@ -23,10 +24,18 @@ export function findsSingleFiles(layout: string, name: RegExp): Omit<SourceReade
   };
 }
 
-/**
- * The reader of a format whose acquisitions are one file each. A folder that holds only one such
- * file stands for it.
- */
+/** The source itself, or the file that a folder without TIFFs stands for. */
+export function singleFileIn(
+  tree: FileTree,
+  name: RegExp,
+  isOfFormat: (file: string) => boolean | undefined,
+): string | undefined {
+  const isNamed = (file: string): boolean => name.test(file) && tiffsIn(tree).length === 0;
+  const candidates = tree.isFolder ? tree.files.filter(isNamed) : tree.files;
+  return candidates.find((file) => !tree.special.has(file) && isOfFormat(file));
+}
+
+/** The reader of a format whose acquisitions are one file each. */
 export function singleFileReader({
   layout,
   name,
@@ -40,18 +49,11 @@ export function singleFileReader({
     decoder,
     ...findsSingleFiles(layout, name),
     scan(context) {
-      const { tree, source } = context;
-      const isAlone = !tree.isFolder || tiffsIn(tree).length === 0;
-      const file = isAlone
-        ? tree.files.find(
-            (each) =>
-              (!tree.isFolder || name.test(each)) && !tree.special.has(each) && hasSignature(each),
-          )
-        : undefined;
+      const file = singleFileIn(context.tree, name, hasSignature);
       if (file === undefined) {
         return undefined;
       }
-      if (source.axes !== undefined) {
+      if (context.source.axes !== undefined) {
         context.warn(
           `A ${layout} file records where each frame belongs, so the axes that are given are not used.`,
         );

@@ -52,11 +52,8 @@ export class Labels {
     let trouble = id && isProjected ? "Outlines are drawn on single slices." : "";
     if (id && !isProjected) {
       try {
-        plane = await fetchPlane(
-          { ...this.#outline, name: id },
-          { ...coordinate, channel: 0 },
-          false,
-        );
+        const outline = { ...this.#outline, name: id };
+        plane = await fetchPlane(outline, { ...coordinate, channel: 0 }, false);
       } catch (error) {
         trouble = (error as Error).cause === GONE ? "This frame has no labels." : messageOf(error);
       }

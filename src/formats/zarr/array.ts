@@ -2,8 +2,7 @@
 
 import * as v from "valibot";
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
-import type { SampleType } from "../../model/frame.ts";
-import { SAMPLE_BYTES } from "../../model/frame.ts";
+import { checkSampleType, SAMPLE_BYTES } from "../../model/frame.ts";
 import type { Json, JsonObject } from "../../model/json.ts";
 import { isObject } from "../../model/json.ts";
 import { product } from "../../model/numbers.ts";
@@ -68,19 +67,18 @@ function codecNamed(name: Json | undefined): ChunkFormat["codecs"][number] {
   return codec;
 }
 
-function fillBytes(value: Json | undefined, type: string): string {
-  if (!Object.hasOwn(SAMPLE_BYTES, type)) {
-    throw new UnsupportedError(`its samples are of the type ${type}, which is not read`);
-  }
-  const bytes = Buffer.from(new ArrayBuffer(SAMPLE_BYTES[type as SampleType]));
+function fillBytes(value: Json | undefined, typeName: string): string {
+  const type = checkSampleType(typeName);
+  const bytes = Buffer.from(new ArrayBuffer(SAMPLE_BYTES[type]));
   const number = Number(value ?? 0);
   if (typeof value === "string" && value.startsWith("0x")) {
     Buffer.from(value.slice(2), "hex").reverse().copy(bytes);
   } else if (type === "float16" && number !== 0) {
     throw new UnsupportedError("it has half floats with a fill value, which is not read");
   } else {
-    (samplesOf(bytes, type as SampleType) as { [index: number]: number | bigint })[0] =
-      /int64/.test(type) ? BigInt(Number.isInteger(number) ? number : 0) : number;
+    (samplesOf(bytes, type) as { [index: number]: number | bigint })[0] = /int64/.test(type)
+      ? BigInt(Number.isInteger(number) ? number : 0)
+      : number;
   }
   return bytes.toString("hex");
 }

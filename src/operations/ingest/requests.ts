@@ -11,16 +11,9 @@ import type { PathFacts } from "../../model/path-pattern.ts";
 import { parsePathPattern } from "../../model/path-pattern.ts";
 import type { Property } from "../../model/property.ts";
 import type { Source } from "../../model/source.ts";
-import { isInside, nameIn } from "../../sources/file-tree.ts";
+import { foldersAbove, nameIn } from "../../sources/file-tree.ts";
 import { textOrder } from "../../text/words.ts";
 import type { Batch, IngestRun } from "./run.ts";
-
-function* foldersAbove(path: string, root: string): Generator<string> {
-  for (let folder = path; folder !== root && isInside(folder, root); ) {
-    folder = dirname(folder);
-    yield folder;
-  }
-}
 
 export class Requests {
   readonly #run: IngestRun;

@@ -19,7 +19,7 @@ export async function labelsOn(vault: Vault, view: DatasetView): Promise<Map<str
   const found = new Map<string, DatasetView>();
   for (const { id, derivation } of await currentChildren(view.reader, "labels")) {
     const labels = (await DatasetView.open(vault, id)).like(view);
-    const lacking = labels.coordinates().filter((coordinate) => !labels.has(coordinate)).length;
+    const lacking = labels.absent().length;
     if (labels.size > 0) {
       found.set(derivation.name, labels);
     }

@@ -3,18 +3,13 @@
 import { basename, dirname } from "node:path";
 import { naturalOrder } from "../../text/words.ts";
 import { findAcquisitions, untaken } from "../acquisitions.ts";
-import { isInside, isJunk } from "../file-tree.ts";
+import { foldersAbove, isInside, isJunk } from "../file-tree.ts";
 import { kindByName } from "../foreign.ts";
 import type { FoundAcquisition, Search } from "../reader.ts";
 import { READERS } from "../readers.ts";
 import { zarrReader } from "../zarr/zarr.ts";
 import type { StateOf } from "./tiff-groups.ts";
 import { groupTiffs } from "./tiff-groups.ts";
-
-export interface Discovery {
-  acquisitions: FoundAcquisition[];
-  loose: string[];
-}
 
 function findImages(files: readonly string[], search: Search): FoundAcquisition[] {
   // Whatever lies in a Zarr belongs to it, under any name.
@@ -33,14 +28,11 @@ function acquisitionsByFolder(
   const byFolder = new Map([[root, new Set<FoundAcquisition>()]]);
   for (const acquisition of acquisitions) {
     for (const first of new Set(acquisition.files.map((file) => dirname(file)))) {
-      for (let folder = first; isInside(folder, root); folder = dirname(folder)) {
+      for (const folder of [first, ...foldersAbove(first, root)]) {
         const here = byFolder.get(folder) ?? new Set();
         byFolder.set(folder, here);
         if (folder === first || isInside(folder, acquisition.path)) {
           here.add(acquisition);
-        }
-        if (folder === root) {
-          break;
         }
       }
     }
@@ -63,7 +55,7 @@ export function discover(
   files: readonly string[],
   stateOf: StateOf,
   isFolderOne = false,
-): Discovery {
+): { acquisitions: FoundAcquisition[]; loose: string[] } {
   const acquisitions = findImages(files, {
     root,
     mayOpen: false,
@@ -77,10 +69,7 @@ export function discover(
   );
   const loose: string[] = [];
   for (const file of untaken(files, acquisitions)) {
-    let folder = dirname(file);
-    while (!owners.has(folder)) {
-      folder = dirname(folder);
-    }
+    const folder = foldersAbove(file, root).find((above) => owners.has(above)) ?? root;
     const owner = owners.get(folder);
     const isSidecar =
       owner &&

@@ -5,7 +5,7 @@ import type { Element } from "../../formats/xml.ts";
 import { elementsAt } from "../../formats/xml.ts";
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
 import type { Axis, Coordinate, SampleType, Shape } from "../../model/frame.ts";
-import { checkShape, SAMPLE_BYTES, ZERO_COORDINATE } from "../../model/frame.ts";
+import { checkSampleType, checkShape, SAMPLE_BYTES, ZERO_COORDINATE } from "../../model/frame.ts";
 import type { JsonObject } from "../../model/json.ts";
 import { numberFrom, textFrom } from "../../model/json.ts";
 import { clockTime } from "../../model/time.ts";
@@ -70,11 +70,8 @@ function readDimension(element: Element): Dimension {
 }
 
 function typeOfChannel(element: Element): SampleType {
-  const type = `${element.attributes.DataType === "1" ? "float" : "uint"}${8 * Math.ceil(whole(element, "Resolution") / 8)}`;
-  if (!Object.hasOwn(SAMPLE_BYTES, type)) {
-    throw new UnsupportedError(`its samples are of the type ${type}, which is not read`);
-  }
-  return type as SampleType;
+  const family = element.attributes.DataType === "1" ? "float" : "uint";
+  return checkSampleType(`${family}${8 * Math.ceil(whole(element, "Resolution") / 8)}`);
 }
 
 function readChannels(

@@ -15,9 +15,8 @@ import type { Order } from "../axes.ts";
 import { sizeOf } from "../axes.ts";
 import type { ScannedFrames, SourceReader } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
-import { findsSingleFiles } from "../single-file.ts";
+import { findsSingleFiles, singleFileIn } from "../single-file.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
-import { tiffsIn } from "../tiff/names.ts";
 import { inTiff, peekTiff } from "../tiff/open.ts";
 
 const WRAP = 2 ** 32;
@@ -183,11 +182,7 @@ const LSM_NAME = /\.lsm$/i;
 export const lsmReader: SourceReader = {
   ...findsSingleFiles("Zeiss LSM", LSM_NAME),
   scan(context) {
-    const { tree } = context;
-    const candidates = tree.isFolder
-      ? tree.files.filter((file) => LSM_NAME.test(file) && tiffsIn(tree).length === 0)
-      : tree.files;
-    const file = candidates.find((each) => !tree.special.has(each) && peekTiff(each, isLsm));
+    const file = singleFileIn(context.tree, LSM_NAME, (each) => peekTiff(each, isLsm));
     return file === undefined
       ? undefined
       : inTiff(context, file, (tiff) => readLsm(context, file, tiff));

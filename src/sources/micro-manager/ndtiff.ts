@@ -73,10 +73,8 @@ function readIndex(path: string): Map<string, Map<number, JsonObject>> {
  */
 function valuesOf({ channel, z, time, position, ...rest }: JsonObject): string[] {
   const further = Object.entries(rest).map(([name, value]) => `${name} ${value}`);
-  const positionValue = [...(position === undefined ? [] : [position]), ...further.sort()].join(
-    ", ",
-  );
-  return [String(channel ?? ""), String(z ?? ""), String(time ?? ""), positionValue];
+  const positionParts = [...(position === undefined ? [] : [position]), ...further.sort()];
+  return [String(channel ?? ""), String(z ?? ""), String(time ?? ""), positionParts.join(", ")];
 }
 
 function* readNdTiff(context: ScanContext): ScannedFrames {

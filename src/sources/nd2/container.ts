@@ -43,17 +43,17 @@ export function readChunkMap(bytes: Bytes): Map<string, number> | undefined {
     return undefined;
   }
   const data = readMetadata(bytes, chunk.offset, chunk.length);
-  const chunkOffsets = new Map<string, number>();
+  const offsets = new Map<string, number>();
   for (let at = 0; ; ) {
     const end = data.indexOf("!", at) + 1;
     const name = data.toString("latin1", at, end);
     if (name === MAP_SIGNATURE) {
-      return chunkOffsets;
+      return offsets;
     }
     if (end === 0 || end + 16 > data.length) {
       return undefined;
     }
-    chunkOffsets.set(name, uint64(data, end));
+    offsets.set(name, uint64(data, end));
     at = end + 16;
   }
 }
@@ -61,13 +61,13 @@ export function readChunkMap(bytes: Bytes): Map<string, number> | undefined {
 /** Finds the chunks without the map. Of two with one name, the later counts. */
 export function* walkChunks(
   bytes: Bytes,
-  chunkOffsets: Map<string, number>,
+  offsets: Map<string, number>,
 ): Generator<undefined, void> {
   for (let at = 0; at + 16 <= bytes.size; ) {
     const chunk = chunkAt(bytes, at);
     const end = chunk ? chunk.offset + chunk.length : at + 1;
     if (chunk && end <= bytes.size) {
-      chunkOffsets.set(chunk.name, at);
+      offsets.set(chunk.name, at);
     }
     at = Math.ceil((end <= bytes.size ? end : at + 1) / ALIGNMENT) * ALIGNMENT;
     yield undefined;

@@ -5,7 +5,7 @@ import { paddedText, readMetadata, readRange } from "../../formats/bytes.ts";
 import { colourFrom } from "../../model/display.ts";
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
 import type { SampleType, Shape } from "../../model/frame.ts";
-import { checkShape, SAMPLE_BYTES, unravel } from "../../model/frame.ts";
+import { checkSampleType, checkShape, unravel } from "../../model/frame.ts";
 import { numberFrom, textFrom } from "../../model/json.ts";
 import { clockTime } from "../../model/time.ts";
 import { calibration } from "../../model/units.ts";
@@ -36,11 +36,7 @@ interface Channel {
 
 function sampleType(attributes: Item): SampleType {
   const family = ["int", "uint", "float"][numberAt(attributes, "ePixelType") ?? 1];
-  const type = `${family}${numberAt(attributes, "uiBpcInMemory")}`;
-  if (!Object.hasOwn(SAMPLE_BYTES, type)) {
-    throw new UnsupportedError(`its samples are of the type ${type}, which is not read`);
-  }
-  return type as SampleType;
+  return checkSampleType(`${family}${numberAt(attributes, "uiBpcInMemory")}`);
 }
 
 function readChannels(

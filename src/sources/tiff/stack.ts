@@ -106,7 +106,7 @@ function* readPages(
     (isColour ? shaped?.withSamples?.slice(1) : undefined);
   const hasArrays =
     !given && !order && described?.order && described.images > 1 && described.images < planes.count;
-  const coordinateInArray = hasArrays ? arrayLocator(context, assume) : undefined;
+  const locateInArray = hasArrays ? arrayLocator(context, assume) : undefined;
   if (hasArrays) {
     context.warn(`${file} holds several arrays, which are taken as positions.`);
   }
@@ -144,10 +144,7 @@ function* readPages(
     for (let sample = 0; sample < samples; sample++) {
       const frame = withSamples ? tiffSampleFrame(file, page, sample) : tiffFrame(file, page);
       yield {
-        coordinate: coordinateOf(
-          index * samples + sample,
-          coordinateInArray?.({ index, page, ifd }),
-        ),
+        coordinate: coordinateOf(index * samples + sample, locateInArray?.({ index, page, ifd })),
         ...frame,
         channelName,
         metadata,

@@ -123,9 +123,7 @@ function groupsOf(
   named: ReadonlyMap<PlaneFile, NamedPlanes>,
   coordinates: readonly Coordinate[],
 ): Group[] {
-  const selected = new Map(
-    coordinates.map((coordinate) => [describePlane(coordinate), coordinate]),
-  );
+  const selected = new Map(coordinates.map((each) => [describePlane(each), each]));
   const keysOf = (file: PlaneFile): string =>
     named
       .get(file)

@@ -66,9 +66,8 @@ function findMasks(
 }
 
 function checkOneEach(masks: readonly Mask[]): void {
-  for (const [plane, [first, second]] of Map.groupBy(masks, (mask) =>
-    describePlane(mask.coordinate),
-  )) {
+  const byPlane = Map.groupBy(masks, (mask) => describePlane(mask.coordinate));
+  for (const [plane, [first, second]] of byPlane) {
     if (second) {
       throw new InputError(
         `Two label images belong to ${plane}: ${first?.from}, and ${second.from}. Choose one, with --only or -c.`,
@@ -192,12 +191,8 @@ export async function deriveLabels(
   const work = { parent, derivation: completed(draft, content), overwrite: options.overwrite };
   const result = await derive(vault, work, async (stage) => {
     const frames: StagedFrame[] = [];
-    const staged = await eachImage(
-      vault,
-      parent.dataset,
-      masks,
-      async (image, { coordinate, from }) =>
-        frames.push(await stage.addFrame(image, coordinate, name, { mask: from })),
+    const staged = await eachImage(vault, parent.dataset, masks, async (image, mask) =>
+      frames.push(await stage.addFrame(image, mask.coordinate, name, { mask: mask.from })),
     );
     if (staged !== content) {
       throw new InputError(`${someOf(paths)} changed while it was being read.`);

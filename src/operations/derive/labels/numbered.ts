@@ -165,9 +165,7 @@ export function splitByNumbers(group: Group, naming: Naming): Group[] {
   }
   const axes = fields.map(({ axis }) => axis as Axis);
   const indices = fields.map((field, at) => indicesOf(group, field, axes[at] as Axis, naming));
-  const byIndices = Map.groupBy(coordinates, (coordinate) =>
-    axes.map((axis) => coordinate[axis]).join(),
-  );
+  const byIndices = Map.groupBy(coordinates, (each) => axes.map((axis) => each[axis]).join());
   return files.map((file, rank) => ({
     files: [file],
     coordinates: byIndices.get(indices.map((own) => own[rank]).join()) ?? [],

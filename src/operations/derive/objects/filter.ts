@@ -101,10 +101,8 @@ export function coordinateTest(condition: Condition): (coordinate: CoordinateCel
   return (coordinate) => test(coordinate[name]);
 }
 
-export function atCoordinates(rows: Rows, coordinates: readonly CoordinateCells[]): Rows {
-  const wanted = new Set(
-    coordinates.map(({ position, time, slice }) => `${position} ${time} ${slice}`),
-  );
+export function atCoordinates(rows: Rows, images: readonly CoordinateCells[]): Rows {
+  const wanted = new Set(images.map(({ position, time, slice }) => `${position} ${time} ${slice}`));
   const [position = 0, time = 0, slice = 0] = ["position", "time", "slice"].map((name) =>
     indexOf(rows.columns, name),
   );

@@ -12,16 +12,14 @@ const OWN_PREFIX = "own_";
 function checkKeys(
   file: string,
   keys: readonly KeyColumn[],
-  coordinates: readonly CoordinateCells[],
+  images: readonly CoordinateCells[],
 ): void {
   const given = keys.filter((key) => key !== "label");
-  const [alike] = Map.groupBy(coordinates, (coordinate) =>
-    given.map((key) => coordinate[key]).join(),
-  )
+  const [alike] = Map.groupBy(images, (image) => given.map((key) => image[key]).join())
     .values()
     .filter(({ length }) => length > 1);
   const lacking = COORDINATE_COLUMNS.filter(
-    (key) => key !== "well" && new Set(alike?.map((coordinate) => coordinate[key])).size > 1,
+    (key) => key !== "well" && new Set(alike?.map((image) => image[key])).size > 1,
   );
   if (lacking.length > 0) {
     throw new InputError(
@@ -35,10 +33,10 @@ export function joined(
   rows: Rows,
   file: string,
   features: Features,
-  coordinates: readonly CoordinateCells[],
+  images: readonly CoordinateCells[],
   warn: (message: string) => void,
 ): Rows {
-  checkKeys(file, features.keys, coordinates);
+  checkKeys(file, features.keys, images);
   const taken = new Set(rows.columns.map(({ name }) => name));
   const keys = features.keys.map((key) => indexOf(rows.columns, key));
   const empty = features.columns.map(() => "");

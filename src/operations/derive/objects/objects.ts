@@ -70,13 +70,13 @@ export function coordinatesOf(
 
 /** The conditions that are on whole frames leave those out. The others remain, for the objects. */
 function narrowed(
-  coordinates: CoordinateCells[],
+  images: CoordinateCells[],
   conditions: readonly Condition[],
   isColumn: (name: string) => boolean,
   plateMap: PlateMap,
   warn: (message: string) => void,
-): { coordinates: CoordinateCells[]; onObjects: Condition[] } {
-  let kept = coordinates;
+): { images: CoordinateCells[]; onObjects: Condition[] } {
+  let kept = images;
   const onObjects: Condition[] = [];
   for (const condition of conditions) {
     const wells = isColumn(keyOfCondition(condition))
@@ -93,7 +93,7 @@ function narrowed(
   if (kept.length === 0) {
     warn("No frame meets the conditions. Text has to match in its case too.");
   }
-  return { coordinates: kept, onObjects };
+  return { images: kept, onObjects };
 }
 
 function withChannels(rows: Rows, axes: Axes): Rows {
@@ -149,7 +149,7 @@ async function planQuery(
     ...(features?.columns ?? []).map(({ name }) => name),
   ]);
   const plateMap = await PlateMap.of(reader);
-  const { coordinates, onObjects } = narrowed(
+  const { images, onObjects } = narrowed(
     selected,
     where.map((text) => parseCondition(text)),
     (name) => names.has(name),
@@ -159,13 +159,13 @@ async function planQuery(
 
   return async (table) => {
     let rows = withChannels(
-      coordinates.length < all.length ? atCoordinates(table, coordinates) : table,
+      images.length < all.length ? atCoordinates(table, images) : table,
       axes,
     );
-    rows = features ? joined(rows, file as string, features, coordinates, vault.warn) : rows;
+    rows = features ? joined(rows, file as string, features, images, vault.warn) : rows;
     rows = onObjects.length > 0 ? meeting(rows, onObjects) : rows;
     rows = per
-      ? await summarized(rows, coordinates, per, plateMap.columns())
+      ? await summarized(rows, images, per, plateMap.columns())
       : withWellColumns(rows, plateMap, columns);
     rows = columns ? withColumns(rows, columns) : rows;
     return correct ? withColumn(rows, { name: "corrected", isText: false }, () => "true") : rows;

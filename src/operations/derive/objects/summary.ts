@@ -12,7 +12,7 @@ import type { Column, Rows } from "./table.ts";
 const NOT_AVERAGED = /^(position|time|slice|label|(x|y|left|top)_(px|um))$/;
 
 interface Group {
-  coordinate: CoordinateCells;
+  image: CoordinateCells;
   frames: number;
   count: number;
   sums: Float64Array;
@@ -23,7 +23,7 @@ interface Group {
 /** A group without objects has a row too. */
 export async function summarized(
   rows: Rows,
-  coordinates: readonly CoordinateCells[],
+  images: readonly CoordinateCells[],
   per: readonly CoordinateColumn[],
   ofWells: readonly WellColumn[],
 ): Promise<Rows> {
@@ -34,12 +34,10 @@ export async function summarized(
     isText || NOT_AVERAGED.test(name) ? [] : [at],
   );
   const groups = new Map<string, Group>();
-  for (const [key, own] of Map.groupBy(coordinates, (coordinate) =>
-    keys.map((name) => coordinate[name]).join(),
-  )) {
+  for (const [key, own] of Map.groupBy(images, (image) => keys.map((name) => image[name]).join())) {
     const { length } = features;
     groups.set(key, {
-      coordinate: own[0] as CoordinateCells,
+      image: own[0] as CoordinateCells,
       frames: own.length,
       count: 0,
       sums: new Float64Array(length),
@@ -68,9 +66,9 @@ export async function summarized(
   ];
   const taken = new Set([...COORDINATE_COLUMNS, ...averaged.map(({ name }) => name)]);
   const described = keys.includes("well") ? ofWells : [];
-  const table = [...groups.values()].map(({ coordinate, frames, count, sums, counts }) => [
-    ...keys.map((name) => coordinate[name]),
-    ...described.map(({ cells }) => cells.get(coordinate.well) ?? ""),
+  const table = [...groups.values()].map(({ image, frames, count, sums, counts }) => [
+    ...keys.map((name) => image[name]),
+    ...described.map(({ cells }) => cells.get(image.well) ?? ""),
     String(frames),
     String(count),
     ...Array.from(sums, (sum, rank) =>

@@ -121,7 +121,7 @@ export async function runPosition(
   try {
     const input = join(folder, `position-${position}.ome.tif`);
     const output = join(folder, "out.tif");
-    const missing = view.coordinates().filter((coordinate) => !view.has(coordinate));
+    const missing = view.absent();
     const { content } = await omeTiffOf(view, missing, { planes });
     await writing(input, () => writeSynced(input, "wx", content()));
     const { versions, printed } = await program.run(input, output, view.reader.archive.signal);
