@@ -39,7 +39,7 @@ for (const [catalog, kind] of SETUPS) {
     );
 
     for (const point of ["after Pos0.ome.tif$", "after Pos1.ome.tif$", "after 8"]) {
-      assert.equal((await lab.start(DELETE, killAt(point)).ended).signal, "SIGKILL", point);
+      await lab.start(DELETE, killAt(point)).ended;
       assert.deepEqual(
         (await lab.json("ingest data")).uploads.filter(
           ({ status }) => status !== "already_uploaded",

@@ -87,7 +87,7 @@ for (const [catalog, kind] of SETUPS) {
       "after second.*manifest.json",
       "after second.*im_c001",
     ]) {
-      assert.equal((await lab.start(purgeOf(run1), killAt(point)).ended).signal, "SIGKILL", point);
+      await lab.start(purgeOf(run1), killAt(point)).ended;
       await lab.fails(`withdraw ${run1} --undo`, /was purged/);
     }
     await lab.run("replicate --to second");

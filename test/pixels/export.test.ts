@@ -273,10 +273,7 @@ test("an export that is refused, fails or is killed never has the final name, an
     await lab.fails(`export ${args}`, message);
   }
   for (const name of ["a.zarr", "a.ome.tif"]) {
-    assert.equal(
-      (await lab.start(`export ${ID} --to out/${name}`, killAt("after 12")).ended).signal,
-      "SIGKILL",
-    );
+    await lab.start(`export ${ID} --to out/${name}`, killAt("after 12")).ended;
     assert.ok(!left().includes(name));
     await lab.run(`export ${ID} --to out/${name}`);
   }

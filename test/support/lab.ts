@@ -108,8 +108,11 @@ export class Lab {
     };
   }
 
-  /** Arguments are a list, or text to split at its spaces. */
-  start(args, { env, cwd = this.dir } = {}) {
+  /**
+   * Starts the program as a process. Arguments are a list, or text to split at its spaces. `ended`
+   * rejects if `check` throws for the finished run.
+   */
+  start(args, { env, cwd = this.dir, check } = {}) {
     const [program, ...first] = this.command;
     const words = Array.isArray(args) ? args : args.split(" ");
     const child = spawn(program, [...first, ...words], {
@@ -121,10 +124,14 @@ export class Lab {
     for (const name of ["stdout", "stderr"]) {
       child[name].setEncoding("utf8").on("data", (text) => (run[name] += text));
     }
-    run.ended = new Promise((resolve) =>
+    const closed = new Promise((resolve) =>
       child.on("close", (code, signal) => resolve(Object.assign(run, { code, signal }))),
     );
-    defer(() => child.kill("SIGKILL") && run.ended);
+    run.ended = closed.then(() => {
+      check?.(run);
+      return run;
+    });
+    defer(() => child.kill("SIGKILL") && closed);
     return run;
   }
 

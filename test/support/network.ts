@@ -1,4 +1,5 @@
 // A lab whose database and bucket lie behind links that a test can break.
+import assert from "node:assert/strict";
 import { relative } from "node:path";
 import { Lab } from "./lab.ts";
 import { until } from "./net.ts";
@@ -17,13 +18,47 @@ export async function remoteLab(kind = "folder") {
   return { lab, pg, s3, database, store };
 }
 
-export function killAt(point) {
+function killSwitch(point) {
   return {
-    env: {
-      KILL_AT: point,
-      NODE_OPTIONS: `--require ${JSON.stringify(`${import.meta.dirname}/kill-switch.cjs`)}`,
+    KILL_AT: point,
+    NODE_OPTIONS: `--require ${JSON.stringify(`${import.meta.dirname}/kill-switch.cjs`)}`,
+  };
+}
+
+/**
+ * Options for `lab.start` that kill the program at a point, as kill-switch.cjs describes it. The
+ * run's `ended` rejects if the program never gets there.
+ */
+export function killAt(point) {
+  // Made here, so that its stack names the test's line.
+  const missed = new Error(`The kill "${point}" did not fire.`);
+  return {
+    env: killSwitch(point),
+    check({ code, signal, stdout, stderr }) {
+      if (signal !== "SIGKILL") {
+        missed.message += ` The program ended with ${code ?? signal}:\n${stdout}${stderr}`;
+        throw missed;
+      }
     },
   };
+}
+
+/**
+ * For a loop that tries points until the command gets through. `body` is given a sweep, whose
+ * `killAt` may miss and whose `fired` counts the kills. At least one has to fire.
+ */
+export async function sweepKills(body) {
+  const sweep = {
+    fired: 0,
+    killAt: (point) => ({
+      env: killSwitch(point),
+      check({ signal }) {
+        sweep.fired += Number(signal === "SIGKILL");
+      },
+    }),
+  };
+  await body(sweep);
+  assert.ok(sweep.fired > 0, "No kill of the sweep fired.");
 }
 
 /** 40 frames of 8 KiB, which at SLOW take three seconds. */
