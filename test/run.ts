@@ -1,12 +1,13 @@
-// Starts PostgreSQL and an S3 server, then runs each test file in a process of its own. usage: npm
-// test [-- WORD…]
+// Runs each test file in a process of its own, and starts PostgreSQL or an S3 server when a file
+// asks for it. usage: npm test [-- WORD…]
 import { spawn } from "node:child_process";
 import { readdirSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { currentBundle } from "../bin/current-bundle.js";
+import { freeFixedPort } from "./support/net.ts";
 import { startPostgres } from "./support/postgres-server.ts";
-import { startS3 } from "./support/s3-server.ts";
+import { KEYS, startS3 } from "./support/s3-server.ts";
 
 const LONGEST_FILE_MS = Number(process.env.TEST_TIMEOUT_MS ?? 8 * 60_000);
 const words = process.argv.slice(2).filter((word) => word !== "--wine");
@@ -21,27 +22,45 @@ const files = readdirSync(import.meta.dirname, { recursive: true })
   .sort((a, b) => waits(b) - waits(a) || a.localeCompare(b));
 
 currentBundle();
-const started = await Promise.allSettled([startPostgres(), startS3()]);
+// The ports are chosen now, so that tests can name a server before it runs.
+const ports = { postgres: await freeFixedPort(), s3: await freeFixedPort() };
+const STARTERS = { postgres: startPostgres, s3: startS3 };
+const servers = new Map();
+
+/** Starts a server for the first file that asks, and gives the reply to that file. */
+async function provideServer(name) {
+  if (!servers.has(name)) {
+    servers.set(name, STARTERS[name]({ port: ports[name] }));
+  }
+  try {
+    const { certificate } = await servers.get(name);
+    return { name, certificate };
+  } catch (error) {
+    return { name, error: String(error) };
+  }
+}
+
 const children = new Set();
+let finishing = false;
 async function finish(code) {
+  finishing = true;
   for (const child of children) {
     child.kill();
   }
-  await Promise.allSettled(started.map(({ value }) => value?.stop()));
+  await Promise.allSettled([...servers.values()].map(async (server) => (await server).stop()));
   process.exit(code);
 }
 for (const signal of ["SIGINT", "SIGTERM"]) {
   process.on(signal, () => finish(130));
 }
-for (const { reason } of started.filter(({ status }) => status === "rejected")) {
-  console.error(reason);
-  await finish(1);
-}
 
-const env = Object.assign(
-  { ...process.env, NO_COLOR: "1" },
-  ...started.map(({ value }) => value.env),
-);
+const env = {
+  ...process.env,
+  ...KEYS,
+  AWS_ENDPOINT_URL: `http://127.0.0.1:${ports.s3}`,
+  TEST_PG_PORT: String(ports.postgres),
+  NO_COLOR: "1",
+};
 const total = { passed: 0, failed: 0, skipped: 0 };
 
 async function runFile(name) {
@@ -53,10 +72,12 @@ async function runFile(name) {
     {
       env,
       timeout: LONGEST_FILE_MS,
-      stdio: ["ignore", "pipe", "pipe"],
+      stdio: ["ignore", "pipe", "pipe", "ipc"],
     },
   );
   children.add(child);
+  // The file may have ended by the time that its server runs.
+  child.on("message", async (server) => child.send(await provideServer(server), () => {}));
   let output = "";
   for (const stream of [child.stdout, child.stderr]) {
     stream.on("data", (chunk) => (output += chunk));
@@ -83,7 +104,9 @@ const queue = files.values();
 await Promise.all(
   Array.from({ length: Math.min(8, availableParallelism() + 1) }, async () => {
     for (const name of queue) {
-      await runFile(name);
+      if (!finishing) {
+        await runFile(name);
+      }
     }
   }),
 );

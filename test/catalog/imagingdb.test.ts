@@ -3,6 +3,7 @@ import { imageJInfoTags } from "../../samples/generator/tiff.ts";
 import { grid, hashOf, nameOf, page, tiffBytes } from "../support/images.ts";
 import { imagingDbArchive, OLD, OLD_FILE } from "../support/imagingdb.ts";
 import { flipBit, frameKey, ID, ID2, Lab } from "../support/lab.ts";
+import { lacksProgram } from "../support/programs.ts";
 import { PASSWORD, unique } from "../support/servers.ts";
 import { test } from "../support/test.ts";
 
@@ -229,7 +230,7 @@ test(
     const username = unique("lab");
     const database = await lab.usePostgres();
     await database.sql(`create role ${username} login in role tls_only`);
-    const sslrootcert = process.env.TEST_PG_CA;
+    const sslrootcert = database.certificate;
     for (const [options, code, message] of [
       [{}, 0],
       [{ sslmode: "require" }, 0],
@@ -243,5 +244,5 @@ test(
       await lab.fails("query", message ?? /^$/, code);
     }
   },
-  process.env.TEST_PG_CA ? undefined : "openssl",
+  lacksProgram("openssl"),
 );

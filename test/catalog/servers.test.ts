@@ -80,8 +80,9 @@ test(
   "sslrootcert=system checks the certificate and the host's name",
   async () => {
     const lab = new Lab();
-    const url = `${(await newDatabase()).url}?sslrootcert=system`;
-    const trusting = { env: { NODE_EXTRA_CA_CERTS: process.env.TEST_PG_CA } };
+    const database = await newDatabase();
+    const url = `${database.url}?sslrootcert=system`;
+    const trusting = { env: { NODE_EXTRA_CA_CERTS: database.certificate } };
     await lab.fails(`query --catalog ${url}`, /not trusted/, 1);
     await lab.fails(`query --catalog ${url}&sslmode=require`, /not trusted/, 1, trusting);
     await lab.run(`query --catalog ${url.replace("127.0.0.1", "localhost")}`, 0, trusting);

@@ -1,3 +1,4 @@
+import { randomInt } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -12,6 +13,24 @@ export async function freePort() {
   const port = await listen(server);
   await once(server.close(), "close");
   return port;
+}
+
+/**
+ * A free port for a server that starts later. It lies below the ports that the system hands out, so
+ * no connection takes it meanwhile.
+ */
+export async function freeFixedPort() {
+  const server = createServer();
+  try {
+    const port = await listen(server, randomInt(10_000, 32_768));
+    await once(server.close(), "close");
+    return port;
+  } catch (error) {
+    if (error.code !== "EADDRINUSE") {
+      throw error;
+    }
+    return freeFixedPort();
+  }
 }
 
 /** Waits for something that is bound to happen. The limit only keeps a broken test from hanging. */

@@ -14,7 +14,7 @@ import {
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
-import { freePort } from "./net.ts";
+import { freeFixedPort } from "./net.ts";
 import { findProgram } from "./programs.ts";
 
 const run = promisify(execFile);
@@ -48,12 +48,12 @@ async function programFolder() {
   return join(fetched, "bin");
 }
 
-export async function startPostgres({ durable = false } = {}) {
+export async function startPostgres({ durable = false, port: chosenPort } = {}) {
   const folder = mkdtempSync(join(tmpdir(), "framevault-pg-"));
   chmodSync(folder, 0o777);
   const programs = await programFolder();
   const data = join(folder, "data");
-  const port = await freePort();
+  const port = chosenPort ?? (await freeFixedPort());
   const as = { cwd: folder, ...(process.getuid?.() === 0 && { uid: NOBODY, gid: NOBODY }) };
   await run(
     join(programs, "initdb"),
@@ -100,7 +100,7 @@ export async function startPostgres({ durable = false } = {}) {
   await client.end();
   return {
     port,
-    env: { TEST_PG_PORT: String(port), TEST_PG_CA: certificate ? join(folder, "ca.crt") : "" },
+    certificate: certificate && join(folder, "ca.crt"),
     async stop() {
       await run(join(programs, "pg_ctl"), ["-D", data, "-w", "-m", "immediate", "stop"], as);
       rmSync(folder, { recursive: true, force: true });

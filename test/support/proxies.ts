@@ -14,7 +14,7 @@ function flipped(bytes) {
 async function withoutCondition(endpoint, { method, url, headers }) {
   const { "if-none-match": _condition, authorization: _signature, ...rest } = headers;
   const { pathname, searchParams, hostname } = new URL(url, endpoint);
-  const signer = await s3Client.config.signer();
+  const signer = await s3Client().config.signer();
   return (
     await signer.sign({
       method,

@@ -6,7 +6,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { freePort, until } from "./net.ts";
+import { freeFixedPort, until } from "./net.ts";
 import { findProgram } from "./programs.ts";
 
 export const KEYS = {
@@ -76,12 +76,11 @@ function cephSettings(folder, cluster, monitorPort, port) {
     .join("\n");
 }
 
-async function startCeph() {
+async function startCeph(port) {
   const folder = mkdtempSync(join(tmpdir(), "framevault-ceph-"));
   const cluster = randomUUID();
   const disk = randomUUID();
-  const monitorPort = await freePort();
-  const port = await freePort();
+  const monitorPort = await freeFixedPort();
   const settings = join(folder, "ceph.conf");
   for (const name of ["mon", "osd", "rgw"]) {
     mkdirSync(join(folder, name));
@@ -139,22 +138,24 @@ async function startCeph() {
   return { endpoint, stop, kind: "ceph" };
 }
 
-export async function startSimpleS3() {
+export async function startSimpleS3(port = 0) {
   const app = (await import("fauxqs")).buildApp({ logger: false });
   return {
-    endpoint: await app.listen({ host: "127.0.0.1", port: 0 }),
+    endpoint: await app.listen({ host: "127.0.0.1", port }),
     stop: () => app.close(),
     kind: "npm",
   };
 }
 
-export async function startS3() {
-  const hasCeph =
-    ["radosgw", "ceph-mon", "ceph-osd"].every((name) => findProgram(name)) &&
-    !process.env.TEST_SIMPLE_S3;
-  const server = await (hasCeph ? startCeph() : startSimpleS3());
+export const usesCeph =
+  ["radosgw", "ceph-mon", "ceph-osd"].every((name) => findProgram(name)) &&
+  !process.env.TEST_SIMPLE_S3;
+
+export async function startS3({ port: chosenPort } = {}) {
+  const port = chosenPort ?? (await freeFixedPort());
+  const server = await (usesCeph ? startCeph(port) : startSimpleS3(port));
   return {
     ...server,
-    env: { ...KEYS, AWS_ENDPOINT_URL: server.endpoint, TEST_S3_KIND: server.kind },
+    env: { ...KEYS, AWS_ENDPOINT_URL: server.endpoint },
   };
 }
