@@ -204,14 +204,12 @@ for (const catalog of CATALOGS) {
     await cycle(lab, ID, reference);
     await cycle(lab, ID2, moved);
     await cycle(lab, ID3, [seen(0, [-8, 0], 1), seen(1, [0, 0], 1)]);
-    await Promise.all([
-      lab.fails(
-        `derive alignment ${ID3} --to ${ID} -c DAPI`,
-        /positions differ: where .* has none, .* has position 2 \(Pos2\)/,
-      ),
-      lab.fails(`derive alignment ${ID2} --to ${ID}`, /Choose with -c/),
-      lab.fails(`export ${ID2} --to a.npy --align`, /has no alignment/),
-    ]);
+    await lab.fails(
+      `derive alignment ${ID3} --to ${ID} -c DAPI`,
+      /positions differ: where .* has none, .* has position 2 \(Pos2\)/,
+    );
+    await lab.fails(`derive alignment ${ID2} --to ${ID}`, /Choose with -c/);
+    await lab.fails(`export ${ID2} --to a.npy --align`, /has no alignment/);
     const { shifts, id } = await lab.json(`derive alignment ${ID2} --to ${ID} -c DAPI`);
     assert.deepEqual(
       shifts.map(({ position, dx, dy, weak }) => [position, dx, dy, weak]),

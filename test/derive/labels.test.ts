@@ -168,11 +168,9 @@ test("masks that do not fit name the cause, and nothing is committed", async () 
     ["absent", /absent: it does not exist/],
     ["--regions", /no polygon, rectangle or ellipse/],
   ];
-  await Promise.all(
-    cases.map(([given, message]) =>
-      lab.fails(`derive labels ${ID} ${given} --name nuclei`, message),
-    ),
-  );
+  for (const [given, message] of cases) {
+    await lab.fails(`derive labels ${ID} ${given} --name nuclei`, message);
+  }
   await lab.fails(`derive labels ${ID} masks --name ../up`, /cannot name a derived dataset/);
   assert.deepEqual([await lab.ids(), lab.files("home/derive")], [[ID], []]);
 });

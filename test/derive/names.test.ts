@@ -1,30 +1,26 @@
 // Masks are placed by what their names say, or refused.
 import assert from "node:assert/strict";
+import pLimit from "p-limit";
 import { grid, page, tiffBytes } from "../support/images.ts";
 import { ID, Lab } from "../support/lab.ts";
 import { mask, maskFile } from "../support/masks.ts";
 import { test } from "../support/test.ts";
 
+// Commands that overlap would each start a process.
+const oneAtATime = pLimit(1);
+
 /** Gives a function that tries masks of these names, and gives "position time slice" for each, or the error. */
 async function matcher(lab, source) {
-  await lab.run(`upload ${source} --id ${ID}`);
+  await oneAtATime(() => lab.run(`upload ${source} --id ${ID}`));
   let folders = 0;
   return async (names, ...flags) => {
     const folder = `masks-${folders++}`;
     for (const name of names) {
       lab.write(`${folder}/${name}.tif`, maskFile(1));
     }
-    const { stdout } = await lab.start([
-      "derive",
-      "labels",
-      ID,
-      folder,
-      "--name",
-      "x",
-      "--dry-run",
-      "--json",
-      ...flags,
-    ]).ended;
+    const { stdout } = await oneAtATime(() =>
+      lab.attempt(["derive", "labels", ID, folder, "--name", "x", "--dry-run", "--json", ...flags]),
+    );
     const { matches, error } = JSON.parse(stdout);
     const placeOf = (name) => matches.find(({ from }) => from === `${name}.tif`);
     return (

@@ -140,19 +140,17 @@ for (const [catalog, Type] of [
 test("objects are chosen by frames, conditions and the plate map, and joined with a CSV", async () => {
   const { lab } = await withObjects();
   const csv = async (...flags) => (await lab.run(["objects", ID, ...flags])).stdout;
-  await Promise.all([
-    lab.fails(`objects ${ID} --where aera_px>5`, /no column aera_px. Did you mean area_px/),
-    lab.fails(`objects ${ID} --where area_px>big`, /area_px holds numbers/),
-    lab.fails(`objects ${ID} --labels nucleus`, /no labels nucleus. Did you mean nuclei/),
-    lab.fails(
-      ["objects", ID, "--join", lab.write("a.csv", "well,label,x\nB3,1,2")],
-      /needs a column for the position and the time/,
-    ),
-    lab.fails(
-      ["objects", ID, "--join", lab.write("b.csv", "label,x\n1,2\n1.0,3")],
-      /row 3: an earlier row is of label 1/,
-    ),
-  ]);
+  await lab.fails(`objects ${ID} --where aera_px>5`, /no column aera_px. Did you mean area_px/);
+  await lab.fails(`objects ${ID} --where area_px>big`, /area_px holds numbers/);
+  await lab.fails(`objects ${ID} --labels nucleus`, /no labels nucleus. Did you mean nuclei/);
+  await lab.fails(
+    ["objects", ID, "--join", lab.write("a.csv", "well,label,x\nB3,1,2")],
+    /needs a column for the position and the time/,
+  );
+  await lab.fails(
+    ["objects", ID, "--join", lab.write("b.csv", "label,x\n1,2\n1.0,3")],
+    /row 3: an earlier row is of label 1/,
+  );
   assert.equal((await lab.ids()).length, 2);
   assert.equal(
     await csv(

@@ -229,11 +229,9 @@ test("the program gets its words as they are, and a command that cannot work say
     [`${ID} --labels -x 0-9`, program, /Labels cover whole frames/],
     [SPARSE, program, /no frame at 1 of .*--allow-missing/],
   ];
-  await Promise.all(
-    cases.map(async ([flags, given, message]) =>
-      assert.match((await deriveRun(lab, `${flags} --name x`, given, 2)).stderr, message),
-    ),
-  );
+  for (const [flags, given, message] of cases) {
+    assert.match((await deriveRun(lab, `${flags} --name x`, given, 2)).stderr, message);
+  }
   assert.equal((await lab.ids()).length, 4);
 });
 

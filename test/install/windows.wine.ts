@@ -43,6 +43,7 @@ async function windowsLab(catalog) {
     { FRAMEVAULT_HOME: "L:\\home", FRAMEVAULT_MACHINE_CONFIG: "L:\\none" },
     lab.database && { FRAMEVAULT_LOGIN: "L:\\login.json" },
   );
+  lab.spawn = true;
   const start = lab.start.bind(lab);
   let runs = 0;
   // Under Wine, Node cannot write to a pipe, so its output goes through files.

@@ -299,14 +299,11 @@ test("notes follow a copy, a pull and a replica, and outlive the database", asyn
   renameSync(lab.path("away"), lab.path("second"));
   assert.match((await lab.run("verify")).stdout, /unsaved .framevault\/notes/);
   await lab.run("meta sync");
-  const notes = (pc, ...flags) =>
-    Promise.all(
-      [
-        ["meta", "log"],
-        ["meta", "get"],
-        ["roi", "list"],
-      ].map((words) => pc.json([...words, ID, ...flags])),
-    );
+  const notes = async (pc, ...flags) => [
+    await pc.json(["meta", "log", ID, ...flags]),
+    await pc.json(["meta", "get", ID, ...flags]),
+    await pc.json(["roi", "list", ID, ...flags]),
+  ];
   const original = await notes(lab);
   assert.equal(original[0].revisions.length, 3);
 

@@ -69,7 +69,7 @@ test("a connection that is cut at every few messages still gets a dataset in, on
   for (let cutAt = 2; codes.at(-1) !== 0; cutAt += 4) {
     let messages = 0;
     pg.decide = () => ++messages === cutAt && "cut";
-    codes.push((await lab.start(UPLOAD).ended).code);
+    codes.push((await lab.attempt(UPLOAD)).code);
     assert.ok([0, 4].includes(codes.at(-1)), `cut at message ${cutAt}`);
   }
   assert.deepEqual(

@@ -24,6 +24,7 @@ import {
   sha256,
   tiffBytes,
 } from "./images.ts";
+import { runInProcessOr } from "./in-process.ts";
 import { KEYS } from "./s3-server.ts";
 import { newBucket, newDatabase, S3_ENDPOINT } from "./servers.ts";
 import { defer } from "./test.ts";
@@ -33,23 +34,47 @@ export const ID = "LAB-2024-05-06-07-08-09-0001";
 export const ID2 = "LAB-2024-05-07-07-08-09-0002";
 export const ID3 = "LAB-2024-06-01-00-00-00-0003";
 const LONG_AGO = new Date("2024-05-06T07:08:09Z");
+const COMMAND = Object.freeze([process.execPath, join(ROOT, "bin", "framevault.js")]);
+const BASE_ENV = {
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(FRAMEVAULT_|AWS_|PG)|_proxy$/i.test(name)),
+  ),
+  ...KEYS,
+  TZ: "UTC",
+};
+
+function wordsOf(args) {
+  return Array.isArray(args) ? args : args.split(" ");
+}
+
+/** Node and the AWS SDK read some variables only once, so only framevault's own may differ. */
+function needsProcess(lab, { spawn, env } = {}) {
+  const isChanged = (name) =>
+    !/^(FRAMEVAULT_.*|AWS_ENDPOINT_URL)$/.test(name) && lab.env[name] !== lab.initialEnv[name];
+  return (
+    spawn ||
+    env ||
+    lab.spawn ||
+    lab.command !== COMMAND ||
+    Object.keys({ ...lab.initialEnv, ...lab.env }).some(isChanged)
+  );
+}
 
 export class Lab {
   dir = realpathSync(mkdtempSync(join(tmpdir(), "framevault-test-")));
   home = this.path("home");
-  command = [process.execPath, join(ROOT, "bin", "framevault.js")];
-  env = {
-    ...Object.fromEntries(
-      Object.entries(process.env).filter(([name]) => !/^(FRAMEVAULT_|AWS_|PG)|_proxy$/i.test(name)),
-    ),
-    ...KEYS,
+  command = COMMAND;
+  /** Whether every command gets a process of its own. */
+  spawn = Boolean(process.env.TEST_SPAWN);
+  initialEnv = {
+    ...BASE_ENV,
     AWS_ENDPOINT_URL: S3_ENDPOINT,
     AWS_CONFIG_FILE: this.path("none"),
     AWS_SHARED_CREDENTIALS_FILE: this.path("none"),
     FRAMEVAULT_HOME: this.home,
     FRAMEVAULT_MACHINE_CONFIG: this.path("machine.json"),
-    TZ: "UTC",
   };
+  env = { ...this.initialEnv };
 
   constructor() {
     defer(() => rmSync(this.dir, { recursive: true, force: true }));
@@ -114,8 +139,7 @@ export class Lab {
    */
   start(args, { env, cwd = this.dir, check } = {}) {
     const [program, ...first] = this.command;
-    const words = Array.isArray(args) ? args : args.split(" ");
-    const child = spawn(program, [...first, ...words], {
+    const child = spawn(program, [...first, ...wordsOf(args)], {
       cwd,
       env: { ...this.env, ...env },
       stdio: ["ignore", "pipe", "pipe"],
@@ -135,8 +159,23 @@ export class Lab {
     return run;
   }
 
+  /**
+   * Runs a command to its end, whatever its exit code. It runs in the test's own process, unless the
+   * options or the lab ask for a process, or another command overlaps with it.
+   */
+  attempt(args, options) {
+    const inOwnProcess = () => this.start(args, options).ended;
+    if (needsProcess(this, options)) {
+      return inOwnProcess();
+    }
+    return runInProcessOr(inOwnProcess, wordsOf(args).map(String), {
+      env: { ...this.env },
+      cwd: options?.cwd ?? this.dir,
+    });
+  }
+
   async run(args, code = 0, options) {
-    const run = await this.start(args, options).ended;
+    const run = await this.attempt(args, options);
     assert.equal(
       run.code,
       code,
@@ -147,10 +186,7 @@ export class Lab {
   }
 
   async json(args, code = 0, options) {
-    return JSON.parse(
-      (await this.run([...(Array.isArray(args) ? args : args.split(" ")), "--json"], code, options))
-        .stdout,
-    );
+    return JSON.parse((await this.run([...wordsOf(args), "--json"], code, options)).stdout);
   }
 
   async fails(args, message, code = 2, options) {

@@ -83,7 +83,7 @@ export async function newDatabase(options = "") {
 
 // Loaded on first use, like pg, since most test files do without it.
 const loadSdk = () => require("@aws-sdk/client-s3");
-let client;
+let client = null;
 
 export function s3Client() {
   client ??= new (loadSdk().S3Client)({
