@@ -10,7 +10,7 @@ export async function measureCopy(
   session: Session,
 ): Promise<void> {
   await catalog.all(
-    catalog.sql("measureCopies").replace("{copies}", "c.id = $1"),
+    catalog.sql("measureCopies").replaceAll("{copies}", "c.id = $1"),
     [copyKey],
     session,
   );

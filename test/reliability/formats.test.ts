@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import Database from "better-sqlite3";
+import * as v from "valibot";
 import { encodeRecord } from "../../src/archive/records/record.ts";
 import { Journal } from "../../src/journal/journal.ts";
 import { tasks } from "../../src/workers/tasks.ts";
@@ -116,7 +117,7 @@ test("originals of a newer version are refused", async () => {
   const lab = restored("format-2");
   lab.write(
     `home/store/${frameKey(ID, ".framevault/originals/head.json")}`,
-    encodeRecord({ version: 2 }),
+    encodeRecord(v.looseObject({}), { version: 2 }),
   );
   rmSync(lab.path("home/catalog.sqlite"));
   await lab.fails("catalog rebuild", /has version 2.*Upgrade/, 1);
