@@ -1,5 +1,5 @@
 import type { FileEntry } from "../model/dataset.ts";
-import { type Dataset, type Entry, type EntryPages, eachEntry, isFrame } from "../model/dataset.ts";
+import { type Dataset, type Entry, type EntryPages, isFrame } from "../model/dataset.ts";
 import { InputError, VaultError } from "../model/errors.ts";
 import { storableJson } from "../model/json.ts";
 import type { Catalog } from "./catalog.ts";
@@ -55,7 +55,7 @@ export interface Commit {
   entries: EntryPages | undefined;
   /** Where the files with the entries' sizes and checksums lie. */
   row?: CopyRow;
-  /** The files that hold its originals at that place. */
+  /** The files that hold its originals there. */
   originals?: readonly FileEntry[];
   /** Runs while the dataset's lock is held, and throws to prevent the commit. */
   confirm?: () => Promise<void>;
@@ -118,48 +118,42 @@ export async function commitDataset(
     }
     const copy = row && (await addCopy(catalog, key, row, session));
 
-    if (copy) {
-      await addFiles(session, copy, originals);
-    }
-    if (!frames) {
-      for await (const entry of eachEntry(entries ?? [])) {
-        await insert("addFileGlobal", ...common, entry.file_name, entry.sha256);
-        if (copy) {
-          await addFiles(session, copy, [entry]);
-        }
-      }
-      if (copy) {
-        await measureCopy(catalog, copy, session);
-      }
-      return undefined;
-    }
-    const framesKey = await insert(
-      "addFramesGlobal",
-      ...common,
-      frames.nbr_frames,
-      frames.im_width,
-      frames.im_height,
-      frames.nbr_slices,
-      frames.nbr_channels,
-      frames.im_colors,
-      frames.nbr_timepoints,
-      frames.nbr_positions,
-      frames.bit_depth,
-    );
+    const framesKey =
+      frames &&
+      (await insert(
+        "addFramesGlobal",
+        ...common,
+        frames.nbr_frames,
+        frames.im_width,
+        frames.im_height,
+        frames.nbr_slices,
+        frames.nbr_channels,
+        frames.im_colors,
+        frames.nbr_timepoints,
+        frames.nbr_positions,
+        frames.bit_depth,
+      ));
     let added = 0;
     for await (const page of entries ?? []) {
-      await addFrames(session, framesKey, page);
+      if (framesKey === null) {
+        for (const entry of page) {
+          await insert("addFileGlobal", ...common, entry.file_name, entry.sha256);
+        }
+      } else {
+        await addFrames(session, framesKey, page);
+      }
       if (copy) {
         await addFiles(session, copy, page);
       }
       added += page.length;
     }
-    if (entries && added < frames.nbr_frames) {
+    if (frames && entries && added < frames.nbr_frames) {
       throw new VaultError(
         `Only ${added} of the ${frames.nbr_frames} frames of ${id} are listed, so it is not committed.`,
       );
     }
     if (copy) {
+      await addFiles(session, copy, originals);
       await measureCopy(catalog, copy, session);
     }
     return undefined;

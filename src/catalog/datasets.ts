@@ -25,6 +25,8 @@ export interface CatalogedDataset extends Dataset {
   files: FileEntry[];
 }
 
+export type Keyed = Pick<CatalogedDataset, "id" | "key">;
+
 export interface OpenDataset {
   catalog: Catalog;
   dataset: CatalogedDataset;

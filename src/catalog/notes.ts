@@ -2,9 +2,9 @@ import { storableJson } from "../model/json.ts";
 import { type Change, type Notes, notesFrom, type Revision } from "../model/notes.ts";
 import { leafOf } from "../model/property.ts";
 import type { Catalog } from "./catalog.ts";
+import type { Keyed } from "./datasets.ts";
 import type { BulkInsert, Session } from "./driver.ts";
 
-type Keyed = { id: string; key: number };
 type Row = { kind: Change["kind"]; name: string; value: string | null };
 
 const NOTES: BulkInsert = {
@@ -112,7 +112,7 @@ export async function revise(
   });
 }
 
-/** Merges another record of the same log into this one.  */
+/** Merges another record of the same log into this one. */
 export async function addRevisions(
   catalog: Catalog,
   dataset: Keyed,

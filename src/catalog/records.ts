@@ -10,13 +10,12 @@ import type { DatasetStatus, Tombstone } from "../model/status.ts";
 import { DATASET_STATUS, isNewer, TOMBSTONE } from "../model/status.ts";
 import { CHANGE, COUNT } from "../model/validate.ts";
 import type { Catalog } from "./catalog.ts";
+import type { Keyed } from "./datasets.ts";
 import { findDataset } from "./datasets.ts";
 import { addRevisions, revisionsOf } from "./notes.ts";
 import { addSourceRecord, readSourceRecord, sourceRecordIds } from "./source-records.ts";
 import { mergeStatus, statusOfDataset } from "./status.ts";
 import { addTombstone, findTombstone } from "./tombstones.ts";
-
-type Keyed = { id: string; key: number };
 
 /** By their names below the dataset's folder. Each is read only when it is needed. */
 export type RecordSet<Value> = Map<string, () => Promise<Value | undefined>>;

@@ -8,10 +8,9 @@ import { pathKey, SOURCE_RECORD, slashed } from "../model/source-record.ts";
 import { checkReadable } from "../model/validate.ts";
 import { textOrder } from "../text/words.ts";
 import type { Catalog } from "./catalog.ts";
+import type { Keyed } from "./datasets.ts";
 import type { BulkInsert, Session } from "./driver.ts";
 import { checkNotPurged } from "./tombstones.ts";
-
-type Keyed = { id: string; key: number };
 
 export interface CatalogedSourceRecord extends SourceRecord {
   /** The ID and the key of the dataset that holds the originals. */

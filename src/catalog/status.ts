@@ -1,4 +1,4 @@
-// Corrections, withdrawals and tombstones.
+// Corrections and withdrawals.
 
 import type { Dataset } from "../model/dataset.ts";
 import { asciiJson } from "../model/json.ts";
@@ -6,11 +6,10 @@ import type { DatasetStatus } from "../model/status.ts";
 import { DATASET_STATUS, isNewer } from "../model/status.ts";
 import { checkReadable } from "../model/validate.ts";
 import type { Catalog } from "./catalog.ts";
-import type { OpenDataset } from "./datasets.ts";
+import type { Keyed, OpenDataset } from "./datasets.ts";
 import { findDataset, NoDatasetError } from "./datasets.ts";
 import type { Session } from "./driver.ts";
 
-type Keyed = { id: string; key: number };
 type Recorded = { record: string };
 
 export async function statusOfDataset(

@@ -13,10 +13,16 @@ function labelText(labels: Sample[0]): string {
     .join(",");
 }
 
-export function gaugeText(name: string, help: string, samples: number | readonly Sample[]): string {
-  const lines =
-    typeof samples === "number"
-      ? [`${name} ${samples}`]
-      : samples.map(([labels, value]) => `${name}{${labelText(labels)}} ${value}`);
-  return [`# HELP ${name} ${help}`, `# TYPE ${name} gauge`, ...lines, ""].join("\n");
+export type Gauge = readonly [name: string, help: string, samples: number | readonly Sample[]];
+
+export function gaugesText(prefix: string, gauges: readonly Gauge[]): string {
+  const lines = gauges.flatMap(([ownName, help, samples]) => {
+    const name = `${prefix}_${ownName}`;
+    const values =
+      typeof samples === "number"
+        ? [`${name} ${samples}`]
+        : samples.map(([labels, value]) => `${name}{${labelText(labels)}} ${value}`);
+    return [`# HELP ${name} ${help}`, `# TYPE ${name} gauge`, ...values];
+  });
+  return `${lines.join("\n")}\n`;
 }

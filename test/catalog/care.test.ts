@@ -98,7 +98,7 @@ test("a rebuild names a damaged manifest and a lost parent, and restores the res
   rmSync(lab.path("home/catalog.sqlite"));
   await lab.fails(
     "catalog rebuild",
-    /entries-.* does not match its checksum[\s\S]*parent .* is missing.*--orphans/,
+    /entries-.* do not match their checksum[\s\S]*parent .* is missing.*--orphans/,
     3,
   );
   assert.deepEqual(await lab.ids(), [ID3]);

@@ -14,7 +14,7 @@ import { CATALOGS, Lab } from "../support/lab.ts";
 import { newDatabase } from "../support/servers.ts";
 import { defer, test } from "../support/test.ts";
 
-const PLACE = { store_id: "s", location: "/store", has_manifest: true };
+const ROW = { store_id: "s", location: "/store", has_manifest: true };
 const HOSTILE = `'); drop table frames; -- $1 \${x} "%_\\`;
 
 async function opener(kind) {
@@ -73,7 +73,7 @@ function sample(id, { count = 2, json = {}, frameJson = () => ({}), ...fields } 
     upload,
     ...fields,
   };
-  return { dataset, entries: [entries], place: PLACE };
+  return { dataset, entries: [entries], row: ROW };
 }
 
 for (const kind of CATALOGS) {

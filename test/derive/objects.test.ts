@@ -129,7 +129,7 @@ for (const [catalog, Type] of [
 
       await flipBit(store, `raw_files/${first.table}/objects.csv`);
       assert.equal(
-        (await lab.fails(`objects ${ID}`, /objects.csv .* is damaged. Withdraw/, 3)).stdout,
+        (await lab.fails(`objects ${ID}`, /objects.csv .* is damaged: .* Withdraw/, 3)).stdout,
         "",
       );
     },

@@ -69,7 +69,7 @@ for (const [catalog, kind] of SETUPS) {
     );
     assert.deepEqual(
       [...concerns(report), report.queue[0].id, report.healthy],
-      [[ID], [ID3], [ID3], [], ID2, false],
+      [[ID], [ID, ID3], [ID3], [], ID2, false],
     );
     assert.match(
       String(lab.read("m.prom")),

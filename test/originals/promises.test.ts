@@ -231,7 +231,10 @@ async function stripOriginals(lab, second) {
 test("the only copy of the originals is not retired unasked, and their loss is damage that the source repairs", async () => {
   const { lab, store, second } = await withSecondCopy();
   await stripOriginals(lab, second);
-  await lab.fails(["catalog", "retire", store.location], /only copy of the original files/);
+  await lab.fails(
+    ["catalog", "retire", store.location],
+    /only copy of .* lacks the original files/,
+  );
   await lab.run(["catalog", "retire", store.location, "--force"]);
   await lab.run("verify", 3);
   await lab.run("verify --repair");

@@ -99,7 +99,7 @@ test("a store that was copied by hand is another copy, and does not vouch for th
   );
   assert.deepEqual(await lab.hashes(ID), hashes);
   await lab.fails("replicate --to clone", /is a copy of the store/);
-  await lab.fails("replicate --to store", /last check found .* damaged/, 3);
+  await lab.fails("replicate --to store", /is damaged or missing.*--repair/, 3);
 });
 
 test("the copy on a replaced disk can be retired, and a last copy only by force", async () => {

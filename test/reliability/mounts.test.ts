@@ -3,17 +3,16 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { chmodSync, existsSync, readdirSync, statSync } from "node:fs";
+import { chmodSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { noise } from "../support/images.ts";
 import { ID, Lab } from "../support/lab.ts";
 import { until } from "../support/net.ts";
 import { FORTY, preloading } from "../support/network.ts";
-import { lacksProgram } from "../support/programs.ts";
+import { lacksFuse } from "../support/programs.ts";
 import { defer, test } from "../support/test.ts";
 
 const UPLOAD = `upload a --id ${ID}`;
-const lacksFuse = lacksProgram("bindfs") ?? (existsSync("/dev/fuse") ? undefined : "FUSE");
 
 /** A store on a share whose server can be stopped. */
 async function onShare() {

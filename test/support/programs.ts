@@ -29,3 +29,5 @@ export function python(script, ...args) {
     execFileSync(PYTHON, ["-c", script, ...args], { encoding: "utf8", maxBuffer: 2 ** 28, env }),
   );
 }
+
+export const lacksFuse = lacksProgram("bindfs") ?? (existsSync("/dev/fuse") ? undefined : "FUSE");

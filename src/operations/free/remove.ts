@@ -170,7 +170,7 @@ export class Remover {
     checkNothingNew(this.#tree, candidate, this.#known);
   }
 
-  async #doom(candidate: Candidate, record: () => Promise<void>): Promise<string[]> {
+  async #renameAll(candidate: Candidate, record: () => Promise<void>): Promise<string[]> {
     const pendingDelete: string[] = [];
     const renamed = new Set<number>();
     try {
@@ -202,7 +202,7 @@ export class Remover {
   async remove(candidate: Candidate, record: () => Promise<void>): Promise<void> {
     this.check(candidate);
     const folder = noteFolder(this.#tree.root, candidate);
-    const pendingDelete = await this.#doom(candidate, record);
+    const pendingDelete = await this.#renameAll(candidate, record);
     try {
       // On a full disk there is room for the note only afterwards.
       await leaveNote(folder, candidate).catch((error: unknown) =>

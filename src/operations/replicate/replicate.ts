@@ -1,7 +1,7 @@
 // Keeping a second copy.
 
 import { hostname } from "node:os";
-import type { AssessedCopy } from "../../archive/assess/assess-copies.ts";
+import type { Fault } from "../../archive/assess/assess-copies.ts";
 import { assessCopies } from "../../archive/assess/assess-copies.ts";
 import { otherUpload, readClaim, writeClaim } from "../../archive/claim.ts";
 import { checkEntry, checkWritten } from "../../archive/copy/check-entry.ts";
@@ -22,7 +22,6 @@ import {
   type StoredChecksum,
   writeManifest,
 } from "../../archive/copy/send.ts";
-import { MANIFEST_NAME } from "../../archive/manifest.ts";
 import { concurrencyFor, DatasetReader } from "../../archive/reader.ts";
 import { purgedFrom, saveKinds, saveRecords } from "../../archive/records/life-cycle.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
@@ -164,16 +163,18 @@ async function recordFirstCopy(
   }
 }
 
-/** Sends the frames or the plain file, but for those that are `done`. Gives their checksums in the target. */
+/** Sends the frames or the plain file, but for those that are settled. Gives their checksums in the target. */
 async function copyEntries(
   archive: ArchiveAccess,
   opened: OpenDataset,
   target: DatasetCopy,
-  { present, done }: { present: Listing["data"]; done: Set<string> },
+  listing: Listing,
   result: ReplicateResult,
 ): Promise<Map<string, StoredChecksum>> {
   const { dataset } = opened;
   const total = fileCount(dataset);
+  const present = listing.data;
+  const done = await settled(opened, target.row, listing);
   const reader = await DatasetReader.ofOthers(archive, opened, target);
   const concurrency = present.size >= total ? 8 : await reader.connect();
   await claimFor(opened, target);
@@ -216,27 +217,34 @@ async function copyEntries(
   return sums;
 }
 
-/** Throws unless the copy in the target counts as a further one. */
+/** Why the last of these copies does not count beside the others. */
+async function faultOfLast(
+  archive: ArchiveAccess,
+  opened: OpenDataset,
+  among: readonly CopyLocator[],
+): Promise<Fault | undefined> {
+  return (await assessCopies(archive, opened, { evidence: "listed", among })).at(-1)?.fault;
+}
+
+/** Throws unless the copy in this store counts as a further one. */
 async function checkCounts(
   archive: ArchiveAccess,
   opened: OpenDataset,
   store: Store,
 ): Promise<void> {
   const target = await copyIn(archive, opened, store);
+  const all = await locateCopies(archive, opened);
   // Only a store of the same kind can be the same files.
-  const isPeer = ({ row, location }: CopyLocator): boolean =>
-    row?.key !== target.row?.key && isS3(location) === isS3(store.location);
-  const among = [...(await locateCopies(archive, opened)).filter(isPeer), alreadyOpen(target)];
-  const { fault } = (await assessCopies(archive, opened, { evidence: "listed", among })).at(
-    -1,
-  ) as AssessedCopy;
-  if (fault?.flaw === "shared") {
-    // In the recorded order, which tells `report` too.
+  const peers = all.filter(
+    ({ row, location }) => row?.key !== target.row?.key && isS3(location) === isS3(store.location),
+  );
+  const fault = await faultOfLast(archive, opened, [...peers, alreadyOpen(target)]);
+  if (fault?.flaw === "shared" || all.some(({ row }) => row?.isShared)) {
+    // Only an assessment of all copies is recorded for `report`.
     await assessCopies(archive, opened, { evidence: "listed" });
-    throw new VaultError(fault.message);
   }
   if (fault) {
-    throw fault.error;
+    throw fault.error ?? new VaultError(fault.message);
   }
 }
 
@@ -247,22 +255,18 @@ async function replicateOne(
   result: ReplicateResult,
 ): Promise<void> {
   const { catalog, dataset } = opened;
-  if ((await copiesOf(catalog, dataset)).length === 0) {
+  const rows = await copiesOf(catalog, dataset);
+  if (rows.length === 0) {
     await recordFirstCopy(archive, opened, store);
   }
   const target = await copyIn(archive, opened, store);
-  const listing = await target.list();
+  const isWhole =
+    target.row?.has_manifest && !(await faultOfLast(archive, opened, [alreadyOpen(target)]));
+  const listing = await target.list({ withData: !isWhole });
   if (listing.records.has(TOMBSTONE_NAME)) {
     throw purgedFrom(target);
   }
-  const done = await settled(opened, target.row, listing);
-  const isComplete =
-    done.size >= fileCount(dataset) &&
-    listing.records.has(MANIFEST_NAME) &&
-    target.row?.has_manifest;
-  const sums = isComplete
-    ? undefined
-    : await copyEntries(archive, opened, target, { present: listing.data, done }, result);
+  const sums = isWhole ? undefined : await copyEntries(archive, opened, target, listing, result);
   const originals = await replicateOriginals(archive, opened, target, listing);
   if (sums) {
     await writeManifest(opened, target, archive.signal, sums);
@@ -274,7 +278,9 @@ async function replicateOne(
     ]);
   }
   const records = await saveRecords(opened, target);
-  await checkCounts(archive, opened, store);
+  if (sums || rows.some(({ isShared }) => isShared)) {
+    await checkCounts(archive, opened, store);
+  }
   result.bytes += originals?.bytes ?? 0;
   result.status = sums || originals || records > 0 ? "copied" : "up_to_date";
 }

@@ -225,15 +225,14 @@ export async function verifySource(
   const not_stored = pixels_only
     ? [...scan.leftOut, ...damage]
     : [...(compared?.absent ?? []), ...scan.skipped];
+  const hasPassed = family.every((member) =>
+    copies.some(
+      ({ id, status }) => id === member.id && ["ok", "repaired", "incomplete"].includes(status),
+    ),
+  );
+  // Frames can be sound in a copy that does not count. A plain file there may be a mere link.
   const frames_held =
-    frames.length === 0 &&
-    (dataset.frames !== null || not_held.length === 0) &&
-    (sound.length > 0 ||
-      family.every((member) =>
-        copies.some(
-          (copy) => copy.id === member.id && ["ok", "repaired", "incomplete"].includes(copy.status),
-        ),
-      ));
+    frames.length === 0 && (dataset.frames ? hasPassed : sound.length > 0 && not_held.length === 0);
   const isOfEarlierRelease = pixels_only && dataset.upload?.source.noOriginals !== true;
   const report: SourceReport = {
     id,
@@ -249,12 +248,16 @@ export async function verifySource(
     originals_held,
     pixels_only,
     everything_held:
-      originals_held || (isOfEarlierRelease && frames_held && not_stored.length === 0),
+      originals_held ||
+      (isOfEarlierRelease && frames_held && sound.length > 0 && not_stored.length === 0),
     copies,
   };
   const unrestorable: Failure = {
     kind: "failed",
-    message: `No verified copy of ${id} has its original files.`,
+    message:
+      pixels_only || !dataset.frames
+        ? `No copy of ${id} counts.`
+        : `No verified copy of ${id} has its original files.`,
   };
   const error = failureOfSource(report, frames.length > 0 && dataset.frames ? "frame" : "file");
   if (originals_held && currentState(source, scan.plan).fingerprint !== scan.plan.fingerprint) {
@@ -262,6 +265,8 @@ export async function verifySource(
   }
   return {
     ...report,
-    error: error ?? (frames_held && !compared && !pixels_only ? unrestorable : undefined),
+    error:
+      error ??
+      (hasPassed && (sound.length === 0 || (!compared && !pixels_only)) ? unrestorable : undefined),
   };
 }
