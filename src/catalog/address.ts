@@ -137,7 +137,7 @@ export function parseUrl(text: string): PostgresAddress {
   return build(fields, "The catalog's URL", process.cwd());
 }
 
-/** A URL that leads to the same place from any folder, without the password. */
+/** A URL that leads to the same database from any folder, without the password. */
 export function publicUrl(address: PostgresAddress): string {
   const options = new URLSearchParams({ sslmode: address.sslmode });
   for (const name of TLS_FILES) {

@@ -7,7 +7,7 @@ import type { Driver, Session } from "./driver.ts";
 
 interface Schema {
   name: string;
-  /** Its place on the role's search path. */
+  /** Its position on the role's search path. */
   rank: number | null;
   can_use: boolean;
   can_create: boolean;

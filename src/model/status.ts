@@ -24,7 +24,7 @@ export interface Tombstone extends Stamped {
   id: string;
   storage_dir: string;
   token: string;
-  /** Of each file's place, of its size and times there, and of its checksum. */
+  /** Of each file's path, of its size and times there, and of its checksum. */
   marks: string[];
   probes: string[];
 }
@@ -48,8 +48,8 @@ export const TOMBSTONE = v.object({
   probes: v.array(v.string()),
 });
 
-export function isNewer(standing: DatasetStatus, other: DatasetStatus | undefined): boolean {
-  return !other || (standing.serial - other.serial || textOrder(standing.at, other.at)) > 0;
+export function isNewer(status: DatasetStatus, other: DatasetStatus | undefined): boolean {
+  return !other || (status.serial - other.serial || textOrder(status.at, other.at)) > 0;
 }
 
 export class PurgedError extends InputError {

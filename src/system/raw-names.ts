@@ -36,7 +36,7 @@ export function decodeName(bytes: Buffer): string {
   return name;
 }
 
-/** For places that hold only text: each stray byte as %B5. */
+/** For outputs that hold only text: each stray byte as %B5. */
 export function percentEscaped(name: string): string {
   return name
     .replace(

@@ -23,13 +23,13 @@ export function chunkFrame(
   const chunks: PackedChunk[] = [];
   let all = scratchOf(frame.pixels.length);
   let end = 0;
-  for (const { bytes, ...place } of gzippedChunks(cropped(frame, box), levels, isLabels)) {
+  for (const { bytes, ...position } of gzippedChunks(cropped(frame, box), levels, isLabels)) {
     if (end + bytes.length > all.length) {
       const earlier = all;
       all = scratchOf(2 * (end + bytes.length));
       earlier.copy(all, 0, 0, end);
     }
-    chunks.push({ ...place, start: end, end: end + bytes.length });
+    chunks.push({ ...position, start: end, end: end + bytes.length });
     end += bytes.copy(all, end);
   }
   return { bytes: all.subarray(0, end), chunks };

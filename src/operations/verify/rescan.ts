@@ -24,13 +24,13 @@ export function sourceOf(dataset: CatalogedDataset, path?: string): Source {
   const found = given && recoverPath(given);
   if (!found) {
     throw new InputError(
-      `${dataset.id} does not record where it came from. Name the place with --source-path.`,
+      `${dataset.id} does not record where it came from. Name its path with --source-path.`,
     );
   }
   if (!pathExists(found)) {
     const host =
       dataset.upload && !path
-        ? ` It was uploaded on ${dataset.upload.host}. If it has moved, name the place with --source-path.`
+        ? ` It was uploaded on ${dataset.upload.host}. If it has moved, name its path with --source-path.`
         : "";
     throw new InputError(`The source of ${dataset.id}, ${found}, does not exist.${host}`);
   }

@@ -1,4 +1,4 @@
-// A verdict belongs to the place that was read, and to the moment at which it was.
+// A verdict belongs to the address that was read, and to the moment at which it was.
 
 import assert from "node:assert/strict";
 import { cpSync, rmSync } from "node:fs";
@@ -59,7 +59,7 @@ test("the damage of a mirror that is gone can be retired", async () => {
   assert.equal((await lab.json("verify")).known_damaged, 0);
 });
 
-test("a role without the table of places keeps working, and its mirror clears no damage", async () => {
+test("a role without the table of addresses keeps working, and its mirror clears no damage", async () => {
   const { lab, store, node } = await mirrored("PostgreSQL");
   const role = unique("role");
   await lab.database.sql(`drop table framevault_place_checks, framevault_copy_buckets; revoke create on schema public from public;
