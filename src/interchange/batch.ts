@@ -2,7 +2,7 @@
 
 import { columnKey, parseTable } from "../formats/csv.ts";
 import { readText } from "../formats/text.ts";
-import { InputError } from "../model/errors.ts";
+import { InputError, located } from "../model/errors.ts";
 import { splitUnit } from "../model/property.ts";
 import { locate } from "../system/locate.ts";
 import { nearest } from "../text/words.ts";
@@ -95,7 +95,7 @@ export function readBatch(path: string, warn: (message: string) => void): BatchR
     const [id = "", givenPath = "", description, parent = "", positions = ""] = COLUMNS.map(
       (column) => cells[keys.indexOf(column)],
     );
-    try {
+    return located(where, () => {
       if (!id || !givenPath) {
         throw new InputError(`Its ${id ? "file_name" : "dataset_id"} is empty.`);
       }
@@ -111,8 +111,6 @@ export function readBatch(path: string, warn: (message: string) => void): BatchR
           splitUnit(name).name.includes("/") && cells[index] ? [[name, cells[index]]] : [],
         ),
       };
-    } catch (error) {
-      throw error instanceof InputError ? new InputError(`${where}: ${error.message}`) : error;
-    }
+    });
   });
 }

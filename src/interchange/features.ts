@@ -2,11 +2,11 @@
 
 import { columnKey, parseTable, unguarded } from "../formats/csv.ts";
 import { readText } from "../formats/text.ts";
-import { InputError } from "../model/errors.ts";
+import { InputError, located } from "../model/errors.ts";
 import { readNumber, refuseMixedSeparators } from "../model/values.ts";
 import { normalWell } from "../model/well.ts";
 
-export const KEY_COLUMNS = ["position", "well", "time", "slice", "label"] as const;
+const KEY_COLUMNS = ["position", "well", "time", "slice", "label"] as const;
 export type KeyColumn = (typeof KEY_COLUMNS)[number];
 
 export interface Features {
@@ -65,15 +65,7 @@ export function readFeatures(file: string, warn: (message: string) => void): Fea
     ({ key, at }) => KEY_COLUMNS.includes(key) && (key === "label" || hasCells(at)),
   );
   const own = header.filter(({ key }) => !KEY_COLUMNS.includes(key));
-  const located = <T>(row: number, read: () => T): T => {
-    try {
-      return read();
-    } catch (error) {
-      throw error instanceof InputError
-        ? new InputError(`${file}, row ${row}: ${error.message}`)
-        : error;
-    }
-  };
+  const rowAt = (rank: number): string => `${file}, row ${table.rows[rank]?.number}`;
   // In a column whose numbers have decimal commas, 1,234 has one too.
   const parsed = own.map(({ name, at }) => {
     const cells = table.rows.map((row) => row.cells[at] ?? "");
@@ -83,7 +75,7 @@ export function readFeatures(file: string, warn: (message: string) => void): Fea
     const numbers = cells.map((cell, rank) =>
       NO_VALUE.test(cell)
         ? ""
-        : located(table.rows[rank]?.number ?? 0, () =>
+        : located(rowAt(rank), () =>
             readNumber(hasDecimalCommas && !cell.includes(".") ? cell.replace(",", ".") : cell),
           )?.toString(),
     );
@@ -92,9 +84,7 @@ export function readFeatures(file: string, warn: (message: string) => void): Fea
       warn(`${file}: the column ${name} has "${text}" among its numbers, so it is taken as text.`);
     }
     if (text === undefined && hasDecimalCommas) {
-      refuseMixedSeparators(
-        cells.map((cell, rank) => [`${file}, row ${table.rows[rank]?.number}`, cell]),
-      );
+      refuseMixedSeparators(cells.map((cell, rank) => [rowAt(rank), cell]));
     }
     return {
       name,
@@ -104,11 +94,13 @@ export function readFeatures(file: string, warn: (message: string) => void): Fea
   });
 
   const rows = new Map<string, string[]>();
-  for (const [rank, { number, cells }] of table.rows.entries()) {
-    const values = located(number, () => keys.map(({ key, at }) => keyCell(key, cells[at] ?? "")));
+  for (const [rank, { cells }] of table.rows.entries()) {
+    const values = located(rowAt(rank), () =>
+      keys.map(({ key, at }) => keyCell(key, cells[at] ?? "")),
+    );
     if (rows.has(values.join())) {
       throw new InputError(
-        `${file}, row ${number}: an earlier row is of ${keys.map(({ key }, at) => `${key} ${values[at]}`).join(", ")} too.`,
+        `${rowAt(rank)}: an earlier row is of ${keys.map(({ key }, at) => `${key} ${values[at]}`).join(", ")} too.`,
       );
     }
     rows.set(

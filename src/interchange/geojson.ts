@@ -1,7 +1,7 @@
 // Regions as GeoJSON in pixels, as QuPath and napari use it.
 
 import { isDeepStrictEqual } from "node:util";
-import { InputError } from "../model/errors.ts";
+import { InputError, located } from "../model/errors.ts";
 import { isObject, type Json, type JsonObject, numberFrom, textFrom } from "../model/json.ts";
 import {
   boundsOf,
@@ -201,13 +201,7 @@ export function readGeoJson(document: Json, file: string, axes: Axes): FoundRegi
   }
   return features.flatMap((feature, index) => {
     const where = `${file}, feature ${index + 1}`;
-    try {
-      return regionsOf(isObject(feature) ? feature : {}, axes).map((found) => ({
-        ...found,
-        where,
-      }));
-    } catch (error) {
-      throw error instanceof InputError ? new InputError(`${where}: ${error.message}`) : error;
-    }
+    const regions = located(where, () => regionsOf(isObject(feature) ? feature : {}, axes));
+    return regions.map((found) => ({ ...found, where }));
   });
 }

@@ -1,5 +1,5 @@
 // Properties as JSON: the form that we write, or plain objects nested as the sections are.
-import { InputError } from "../model/errors.ts";
+import { InputError, located } from "../model/errors.ts";
 import { isObject, type Json, type JsonObject, textFrom } from "../model/json.ts";
 import {
   checkName,
@@ -67,13 +67,10 @@ export function readNotesJson(document: JsonObject, file: string): Description {
       if (isObject(value) && !("values" in value)) {
         visit(value, `${above}${key}/`);
       } else {
-        try {
-          found.property.set(propertyPath(above + key), propertyFrom(value));
-        } catch (error) {
-          throw error instanceof InputError
-            ? new InputError(`${file}, ${above}${key}: ${error.message}`)
-            : error;
-        }
+        const path = above + key;
+        located(`${file}, ${path}`, () =>
+          found.property.set(propertyPath(path), propertyFrom(value)),
+        );
       }
     }
   }

@@ -1,6 +1,6 @@
 // odMLtables' CSV: one row per value.
 import { columnKey, csvLine, parseTable, type Table, unguarded } from "../formats/csv.ts";
-import { InputError } from "../model/errors.ts";
+import { InputError, located } from "../model/errors.ts";
 import {
   type Description,
   joinPath,
@@ -128,7 +128,7 @@ export function readOdmlTable(
   let section = "";
   let name = "";
   for (const { number, cells } of table) {
-    try {
+    located(`${file}, row ${number}`, () => {
       const own = joinPath(splitPath(cells.section.normalize("NFC")));
       [section, name] = [own || section, cells.name || (own && own !== section ? "" : name)];
       if (section && (cells.sectionType || cells.sectionDefinition || !name)) {
@@ -144,15 +144,11 @@ export function readOdmlTable(
         );
       }
       if (!name) {
-        continue;
+        return;
       }
       const path = propertyPath(`${section}/${joinPath([name])}`);
       found.property.set(path, addRow(found.property.get(path), cells, typeOf(path)));
-    } catch (error) {
-      throw error instanceof InputError
-        ? new InputError(`${file}, row ${number}: ${error.message}`)
-        : error;
-    }
+    });
   }
   return found;
 }

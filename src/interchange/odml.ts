@@ -1,7 +1,7 @@
 // odML 1.1. Links, includes and repositories are kept as text, and never fetched.
 import { parse } from "csv-parse/sync";
 import { childNamed, childrenNamed, type Element, element, parseXml } from "../formats/xml.ts";
-import { FormatError, InputError } from "../model/errors.ts";
+import { FormatError, InputError, located } from "../model/errors.ts";
 import { numberFrom } from "../model/json.ts";
 import {
   checkName,
@@ -110,29 +110,25 @@ export function readOdmlTree(
       warn(`${file}: the section ${joinPath(above)} refers to another, which is not fetched.`);
     }
     for (const [index, node] of parent.children.entries()) {
-      if (node.name !== "section" && node.name !== "property") {
+      const kind = node.name;
+      if (kind !== "section" && kind !== "property") {
         continue;
       }
       const parts = [...above, textOf(node, "name") ?? ""];
-      try {
-        const path = joinPath([...above, checkName(textOf(node, "name") ?? "", `a ${node.name}`)]);
-        if (found[node.name].has(path)) {
+      const name = joinPath(parts) + (parts.at(-1) ? "" : `(element ${index + 1})`);
+      located(`${file}, <${kind}> ${name}`, () => {
+        const path = joinPath([...above, checkName(textOf(node, "name") ?? "", `a ${kind}`)]);
+        if (found[kind].has(path)) {
           throw new InputError("There are two of that name.");
         }
-        if (node.name === "property" && above.length === 0) {
+        if (kind === "property" && above.length === 0) {
           throw new InputError("It lies in no section.");
         }
-        if (node.name === "property") {
+        if (kind === "property") {
           found.property.set(checkName(path, "a property"), readProperty(node));
         }
-      } catch (error) {
-        throw error instanceof InputError
-          ? new InputError(
-              `${file}, <${node.name}> ${joinPath(parts)}${parts.at(-1) ? "" : `(element ${index + 1})`}: ${error.message}`,
-            )
-          : error;
-      }
-      if (node.name === "section") {
+      });
+      if (kind === "section") {
         visit(
           node,
           parts.map((part) => part.normalize("NFC")),

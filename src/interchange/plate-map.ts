@@ -1,6 +1,6 @@
 // What is in each well, as a list of wells or as a grid in the shape of the plate.
 import { columnKey, parseTable, type Table, unguarded } from "../formats/csv.ts";
-import { InputError } from "../model/errors.ts";
+import { InputError, located } from "../model/errors.ts";
 import {
   type Description,
   joinPath,
@@ -99,7 +99,7 @@ export function readPlateMap(
   refuseMixedSeparators(cells.map((cell) => [cell.where, cell.text]));
   const found: Description = { property: new Map(), section: new Map(), tag: new Map() };
   for (const { where, well: spelled, header, text: cell } of cells) {
-    try {
+    located(where, () => {
       const well = normalWell(spelled);
       if (!well) {
         throw new InputError(`"${spelled}" is not a well such as B03.`);
@@ -110,9 +110,7 @@ export function readPlateMap(
         throw new InputError(`${well} is given its ${own} twice.`);
       }
       found.property.set(path, readCell(unguarded(cell), unit));
-    } catch (error) {
-      throw error instanceof InputError ? new InputError(`${where}: ${error.message}`) : error;
-    }
+    });
   }
   return found;
 }

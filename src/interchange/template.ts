@@ -1,6 +1,6 @@
 // A lab's template: which properties a dataset must have, of which type, in which unit.
 import { readJsonObject } from "../formats/json.ts";
-import { InputError } from "../model/errors.ts";
+import { InputError, located } from "../model/errors.ts";
 import { isObject, type Json } from "../model/json.ts";
 import { formatProperty, type Property, propertyPath } from "../model/property.ts";
 import { convert } from "../model/units.ts";
@@ -53,15 +53,9 @@ function ruleFrom(given: Json | undefined): Rule {
 }
 
 export function readTemplate(file: string, warn: (message: string) => void): Template {
-  const rules = Object.entries(readJsonObject(file, warn)).map(([path, rule]): [string, Rule] => {
-    try {
-      return [propertyPath(path), ruleFrom(rule)];
-    } catch (error) {
-      throw error instanceof InputError
-        ? new InputError(`${file}, ${path}: ${error.message}`)
-        : error;
-    }
-  });
+  const rules = Object.entries(readJsonObject(file, warn)).map(([path, rule]) =>
+    located(`${file}, ${path}`, () => [propertyPath(path), ruleFrom(rule)] as const),
+  );
   return new Map(rules);
 }
 

@@ -156,3 +156,14 @@ export function errorOf({ kind, message }: { kind: ErrorKind; message: string })
   };
   return new kinds[kind](message);
 }
+
+/** Runs `read`, and says in an InputError from it where the mistake lies, such as a file's row. */
+export function located<T>(where: string | undefined, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw error instanceof InputError && where
+      ? new InputError(`${where}: ${error.message}`, { cause: error })
+      : error;
+  }
+}

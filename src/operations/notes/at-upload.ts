@@ -1,7 +1,7 @@
 // The properties that come with an upload.
 
 import { checkTemplate, readTemplate } from "../../interchange/template.ts";
-import { InputError } from "../../model/errors.ts";
+import { InputError, located } from "../../model/errors.ts";
 import type { Change } from "../../model/notes.ts";
 import { type Property, propertyPath, splitUnit } from "../../model/property.ts";
 import { readCell } from "../../model/values.ts";
@@ -30,15 +30,11 @@ export function describeUploads(
     const prefix = where ? `${where}: ` : "";
     const properties = new Map<string, Property>();
     for (const [header, cell] of cells) {
-      try {
+      located(prefix + header, () => {
         const { name, unit } = splitUnit(header);
         const path = propertyPath(name);
         properties.set(path, readCell(cell, unit, template?.get(path)?.type));
-      } catch (error) {
-        throw error instanceof InputError
-          ? new InputError(`${prefix}${header}: ${error.message}`)
-          : error;
-      }
+      });
     }
     for (const { level, message } of template ? checkTemplate(template, properties) : []) {
       if (level === "error") {

@@ -11,7 +11,7 @@ import { mapImages } from "../../frames/map-images.ts";
 import { type Marker, type ProjectImage, readClickPoints } from "../../interchange/clickpoints.ts";
 import { readGeoJson } from "../../interchange/geojson.ts";
 import { acquisitionOf } from "../../model/dataset.ts";
-import { InputError, messageOf } from "../../model/errors.ts";
+import { InputError, located, messageOf } from "../../model/errors.ts";
 import type { Shape } from "../../model/frame.ts";
 import { AXES } from "../../model/frame.ts";
 import { checkName } from "../../model/property.ts";
@@ -154,7 +154,7 @@ export async function importRegions(
   const counts = new Map<string, number>();
   let cell = "";
   for (const { where, name: stated, region, isNucleus } of found) {
-    try {
+    located(where, () => {
       const given = isNucleus ? `${cell}-nucleus` : stated;
       const stem = checkName(given ?? region.type ?? region.shape, "a region");
       let name = stem;
@@ -166,9 +166,7 @@ export async function importRegions(
         name,
         checkOnFrames({ ...region, frames: { ...selected, ...region.frames } }, opened, all),
       );
-    } catch (error) {
-      throw error instanceof InputError ? new InputError(`${where}: ${error.message}`) : error;
-    }
+    });
   }
   if (regions.size === 0) {
     throw new InputError(`${file} holds no region.`);

@@ -9,7 +9,7 @@ import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-dataset
 import { requireDataset } from "../../catalog/datasets.ts";
 import { notesOf, revisionsOf } from "../../catalog/notes.ts";
 import { checkTemplate, type Template, type Violation } from "../../interchange/template.ts";
-import { InputError } from "../../model/errors.ts";
+import { InputError, located } from "../../model/errors.ts";
 import { storableJson } from "../../model/json.ts";
 import type { Change, Notes, Revision } from "../../model/notes.ts";
 import {
@@ -55,7 +55,7 @@ export async function setProperties(
     const changes = assignments.map(splitAssignment).map(([spelled, text]): Change => {
       const name = propertyPath(spelled);
       const before = notes.property.get(name);
-      try {
+      return located(name, () => {
         const value = readProperty(
           text,
           type === undefined ? template?.get(name)?.type : checkType(type),
@@ -68,9 +68,7 @@ export async function setProperties(
           name,
           value: { ...value, definition: definition ?? before?.definition, extra: before?.extra },
         };
-      } catch (error) {
-        throw error instanceof InputError ? new InputError(`${name}: ${error.message}`) : error;
-      }
+      });
     });
     return effective(notes, changes);
   });

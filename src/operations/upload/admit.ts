@@ -6,7 +6,7 @@ import { parentsFirst } from "../../jobs/queue.ts";
 import type { JobRequest } from "../../journal/job.ts";
 import { isSealed } from "../../journal/job.ts";
 import { checkId, checkProject } from "../../model/dataset-id.ts";
-import { InputError } from "../../model/errors.ts";
+import { InputError, located } from "../../model/errors.ts";
 import type { Shard } from "../../model/shard.ts";
 import { inShard } from "../../model/shard.ts";
 import { isFolder } from "../../sources/file-tree.ts";
@@ -17,16 +17,6 @@ export interface UploadRequest {
   request: JobRequest;
   /** Names a batch's row in messages. */
   where?: string;
-}
-
-function located<T>(where: string | undefined, check: () => T): T {
-  try {
-    return check();
-  } catch (error) {
-    throw error instanceof InputError && where
-      ? new InputError(`${where}: ${error.message}`, { cause: error })
-      : error;
-  }
 }
 
 /** A parent that cannot be looked up now is looked up before the commit. */
