@@ -1,5 +1,6 @@
 // Kinds of option, in the form that yargs takes, each with the type of its value.
 import type { Options as YargsOptions } from "yargs";
+import { parseChoice, parseInteger } from "../model/arguments.ts";
 import { InputError } from "../model/errors.ts";
 
 export interface Option<Value = unknown> extends YargsOptions {
@@ -92,24 +93,11 @@ export function choice<const Word extends string>(
   describe: string,
   words: readonly Word[],
 ): Option<Word | undefined> {
-  return parsed(describe, (given, name) => {
-    const word = words.find((known) => known === given.toLowerCase());
-    if (!word) {
-      throw new InputError(`${name} takes ${words.join(", ")}, and not "${given}".`);
-    }
-    return word;
-  });
+  return parsed(describe, (given, name) => parseChoice(given, name, words));
 }
 
 export function integer(describe: string, least: number, most: number): Option<number | undefined> {
-  return parsed(describe, (given, name) => {
-    if (!/^\d+$/.test(given) || Number(given) < least || Number(given) > most) {
-      throw new InputError(
-        `${name} takes a whole number from ${least} to ${most}, and not "${given}".`,
-      );
-    }
-    return Number(given);
-  });
+  return parsed(describe, (given, name) => parseInteger(given, name, least, most));
 }
 
 /** Puts options under a heading of the help. */

@@ -1,5 +1,6 @@
 // What a route gets, and what it gives.
 
+import { parseChoice, parseInteger } from "../model/arguments.ts";
 import { InputError } from "../model/errors.ts";
 import { percentEscaped } from "../system/raw-names.ts";
 
@@ -76,12 +77,7 @@ export class QueryParameters {
 
   integer(name: string, least: number, most: number, fallback: number): number {
     const value = this.optional(name) ?? String(fallback);
-    if (!/^\d+$/.test(value) || Number(value) < least || Number(value) > most) {
-      throw new InputError(
-        `The parameter ${name} takes a whole number from ${least} to ${most}, and not "${value}".`,
-      );
-    }
-    return Number(value);
+    return parseInteger(value, `The parameter ${name}`, least, most);
   }
 
   flag(name: string): boolean {
@@ -89,12 +85,8 @@ export class QueryParameters {
   }
 
   /** The first word is the default. */
-  choice<const Word extends string>(name: string, words: readonly Word[]): Word {
+  choice<const Word extends string>(name: string, words: readonly [Word, ...Word[]]): Word {
     const value = this.optional(name)?.toLowerCase() ?? words[0];
-    const word = words.find((known) => known === value);
-    if (!word) {
-      throw new InputError(`The parameter ${name} takes ${words.join(", ")}, and not "${value}".`);
-    }
-    return word;
+    return parseChoice(value, `The parameter ${name}`, words);
   }
 }

@@ -1,4 +1,4 @@
-import { InputError } from "../../model/errors.ts";
+import { parseChoice } from "../../model/arguments.ts";
 import { defineCommand } from "../command.ts";
 import { choice, list, text } from "../options.ts";
 import { printCsv, printJson } from "../rows.ts";
@@ -9,14 +9,6 @@ const GROUPINGS = ["well", "position", "time", "slice"] as const;
 
 function wordsIn(lists: readonly string[] | undefined): string[] | undefined {
   return lists?.flatMap((each) => each.split(","));
-}
-
-function groupingOf(word: string): (typeof GROUPINGS)[number] {
-  const known = GROUPINGS.find((each) => each === word.toLowerCase());
-  if (!known) {
-    throw new InputError(`--per takes ${GROUPINGS.join(", ")}, and not "${word}".`);
-  }
-  return known;
 }
 
 export const objectsCommand = defineCommand({
@@ -43,7 +35,7 @@ export const objectsCommand = defineCommand({
     const { out } = session;
     const { labels, where, join, correct, channels, slices, times, positions, wells } = args;
     out.json ||= args.format === "json";
-    const per = wordsIn(args.per)?.map(groupingOf);
+    const per = wordsIn(args.per)?.map((word) => parseChoice(word, "--per", GROUPINGS));
     const { objects } = await import("../../operations/derive/objects/objects.ts");
     const result = await objects(
       await session.vault(),
