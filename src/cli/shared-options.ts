@@ -3,6 +3,7 @@
 import type { DatasetChoice } from "../catalog/choose-datasets.ts";
 import type { Filter } from "../catalog/search.ts";
 import { InputError } from "../model/errors.ts";
+import { pick } from "../model/pick.ts";
 import type { CropSelection } from "../model/selection.ts";
 import type { Shard } from "../model/shard.ts";
 import { parseShard } from "../model/shard.ts";
@@ -87,16 +88,11 @@ export function datasetId({ dataset, id }: { dataset?: string; id?: string }): s
 }
 
 export function filterOf(args: Arguments<typeof FILTERS>): Filter {
-  const { microscope, description, parent, channel, where } = args;
   return {
+    ...pick(args, ["microscope", "description", "parent", "channel", "where"]),
     project: args["project-id"],
-    microscope,
-    description,
     startDate: args["start-date"],
     endDate: args["end-date"],
-    parent,
-    channel,
-    where,
     ignoreCase: args["ignore-case"],
   };
 }

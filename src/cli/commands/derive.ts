@@ -1,4 +1,5 @@
 import { worstOf } from "../../model/failure.ts";
+import { pick } from "../../model/pick.ts";
 import type { LabelResult } from "../../operations/derive/labels/labels.ts";
 import type { RunResult } from "../../operations/derive/run/run.ts";
 import { count, someOf } from "../../text/words.ts";
@@ -54,16 +55,11 @@ const labels = defineCommand({
   ],
   async run(args, session) {
     const { out } = session;
-    const { name, only, axes, regions, type, overwrite, "dry-run": dryRun } = args;
+    const dryRun = args["dry-run"];
     const { deriveLabels } = await import("../../operations/derive/labels/labels.ts");
     const result = await deriveLabels(await session.vault(), args.dataset, args.paths ?? [], {
       ...selectionOf(args),
-      name,
-      only,
-      axes,
-      regions,
-      type,
-      overwrite,
+      ...pick(args, ["name", "only", "axes", "regions", "type", "overwrite"]),
       dryRun,
     });
     const { matches, method = "" } = result;
@@ -172,18 +168,11 @@ const run = defineCommand({
     "{in} is an OME-TIFF of one position, and the program writes a TIFF to {out}. No shell is involved.",
   async run(args, session) {
     const { out } = session;
-    const { name, labels, axes, jobs, restart, correct, shard, overwrite } = args;
+    const { restart, shard, overwrite } = args;
     const { deriveByProgram } = await import("../../operations/derive/run/run.ts");
     const result = await deriveByProgram(await session.vault(), args.dataset, args.program ?? [], {
       ...selectionOf(args),
-      name,
-      labels,
-      axes,
-      jobs,
-      restart,
-      correct,
-      shard,
-      overwrite,
+      ...pick(args, ["name", "labels", "axes", "jobs", "restart", "correct", "shard", "overwrite"]),
       allowMissing: args["allow-missing"],
       onFailure: ({ position, well, error }) =>
         out.error(`Position ${position}${well ? ` (${well})` : ""}: ${error.message}`),

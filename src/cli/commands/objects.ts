@@ -1,4 +1,5 @@
 import { parseChoice } from "../../model/arguments.ts";
+import { pick } from "../../model/pick.ts";
 import { defineCommand } from "../command.ts";
 import { choice, list, text } from "../options.ts";
 import { printCsv, printJson } from "../rows.ts";
@@ -33,7 +34,6 @@ export const objectsCommand = defineCommand({
   ],
   async run(args, session) {
     const { out } = session;
-    const { labels, where, join, correct, channels, slices, times, positions, wells } = args;
     out.json ||= args.format === "json";
     const per = wordsIn(args.per)?.map((word) => parseChoice(word, "--per", GROUPINGS));
     const { objects } = await import("../../operations/derive/objects/objects.ts");
@@ -41,17 +41,10 @@ export const objectsCommand = defineCommand({
       await session.vault(),
       args.dataset,
       {
-        labels,
-        where,
-        join,
-        correct,
+        ...pick(args, ["channels", "slices", "times", "positions", "wells"]),
+        ...pick(args, ["labels", "where", "join", "correct"]),
         per,
         columns: wordsIn(args.columns),
-        channels,
-        slices,
-        times,
-        positions,
-        wells,
       },
       (rows) => (out.json ? printJson(out, per ? "groups" : "objects", rows) : printCsv(out, rows)),
     );

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { pick } from "../../model/pick.ts";
 import { count, someOf } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { choice, flag, integer, list, requiredText, text } from "../options.ts";
@@ -49,15 +50,11 @@ export const exportCommand = defineCommand({
       to,
       {
         ...selectionOf(args),
-        overwrite: args.overwrite,
+        ...pick(args, ["overwrite", "order", "correct", "align", "labels"]),
         allowMissing: args["allow-missing"],
         bigTiff: args["big-tiff"],
         zarrVersion: args["zarr-version"],
-        order: args.order,
-        correct: args.correct,
-        align: args.align,
         alignWith: args["align-with"],
-        labels: args.labels,
       },
     );
     const summary = [
@@ -118,14 +115,10 @@ export const preview = defineCommand({
       to,
       {
         ...selectionOf(args),
+        ...pick(args, ["animate", "fps", "overwrite", "size", "correct"]),
         project: args["max-projection"],
         sheet: args["contact-sheet"],
-        animate: args.animate,
-        fps: args.fps,
-        overwrite: args.overwrite,
-        size: args.size,
         scaleBar: args["scale-bar"],
-        correct: args.correct,
       },
     );
     session.out.done(

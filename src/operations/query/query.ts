@@ -1,5 +1,6 @@
 // Questions that the catalog alone answers.
 
+import { axesIn } from "../../archive/reader.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { askCatalog, openRecord } from "../../catalog/cached.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
@@ -7,7 +8,7 @@ import type { Level, Outcome } from "../../catalog/checks.ts";
 import { checksAt, isWhereRecorded, knownDamage, lastCheck } from "../../catalog/checks.ts";
 import { type Copy, copiesOf } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
-import { childIds, frameEntriesOf, lacksFrameRows } from "../../catalog/datasets.ts";
+import { childIds, lacksFrameRows } from "../../catalog/datasets.ts";
 import { ancestorsOf, currentAmong, derivedChildren } from "../../catalog/derived.ts";
 import { notesOf } from "../../catalog/notes.ts";
 import { recordedOriginals, storedBytes } from "../../catalog/originals.ts";
@@ -19,9 +20,9 @@ import { statusOfDataset } from "../../catalog/status.ts";
 import { readVersions } from "../../catalog/versions.ts";
 import { type Acquisition, acquisitionOf, type Dataset } from "../../model/dataset.ts";
 import type { Derivation, DerivationKind } from "../../model/derivation.ts";
+import { pick } from "../../model/pick.ts";
 import type { Property } from "../../model/property.ts";
 import type { Region } from "../../model/region.ts";
-import { axesOf } from "../../model/selection.ts";
 import type { DatasetStatus } from "../../model/status.ts";
 
 type FoundRow = DatasetRow & { key: number };
@@ -108,33 +109,15 @@ function stateOf(copy: Copy, has_originals: boolean): CopyState {
   };
 }
 
-export async function describe({ catalog, dataset }: OpenDataset): Promise<DatasetDescription> {
-  const {
-    id,
-    description,
-    microscope,
-    date_time,
-    parent,
-    storage_dir,
-    metadata_json,
-    frames,
-    upload,
-  } = dataset;
+export async function describe(opened: OpenDataset): Promise<DatasetDescription> {
+  const { catalog, dataset } = opened;
+  const { frames, upload } = dataset;
   const acquisition = acquisitionOf(dataset);
   let channels: DatasetDescription["channels"] = acquisition.channels ?? [];
-  if (
-    frames &&
-    channels.length < frames.nbr_channels &&
-    !(await lacksFrameRows({ catalog, dataset }))
-  ) {
-    channels = [...(await axesOf(frameEntriesOf(catalog, dataset), acquisition)).channel].map(
-      ([index, name]) => ({
-        index,
-        name,
-      }),
-    );
+  if (frames && channels.length < frames.nbr_channels && !(await lacksFrameRows(opened))) {
+    channels = [...(await axesIn(opened)).channel].map(([index, name]) => ({ index, name }));
   }
-  const holder = (await DatasetSource.of({ catalog, dataset })).holder?.dataset ?? dataset;
+  const holder = (await DatasetSource.of(opened)).holder?.dataset ?? dataset;
   const originals = await recordedOriginals(catalog, holder);
   const holding = (await copiesOf(catalog, holder)).filter(({ key }) => originals.holders.has(key));
   const hasOriginals = (copy: Copy): boolean =>
@@ -144,20 +127,14 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
           holder === dataset ? key === copy.key : store_id === copy.store_id,
         );
   const notes = await notesOf(catalog, dataset);
-  const derived = await derivedChildren({ catalog, dataset });
+  const derived = await derivedChildren(opened);
   const current = currentAmong(derived);
   const versions = await readVersions(catalog);
-  const sources = (await sourceRecordsOf(catalog, holder)).map(({ host, path }) => ({
-    host,
-    path,
-  }));
+  const sources = (await sourceRecordsOf(catalog, holder)).map((own) =>
+    pick(own, ["host", "path"]),
+  );
   return {
-    id,
-    description,
-    microscope,
-    date_time,
-    parent,
-    storage_dir,
+    ...pick(dataset, ["id", "description", "microscope", "date_time", "parent", "storage_dir"]),
     frames,
     acquisition,
     channels,
@@ -167,8 +144,8 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
       host: upload.host,
       source: String(upload.source.path),
     },
-    children: await childIds({ catalog, dataset }),
-    lineage: (await ancestorsOf({ catalog, dataset })).map((own) => ({
+    children: await childIds(opened),
+    lineage: (await ancestorsOf(opened)).map((own) => ({
       id: own.id,
       derivation: acquisitionOf(own).derivation ?? null,
     })),
@@ -189,7 +166,7 @@ export async function describe({ catalog, dataset }: OpenDataset): Promise<Datas
     properties: Object.fromEntries(notes.property),
     tags: [...notes.tag.keys()].sort(),
     regions: Object.fromEntries(notes.region),
-    metadata_json,
+    metadata_json: dataset.metadata_json,
   };
 }
 

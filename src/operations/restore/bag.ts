@@ -14,6 +14,7 @@ import { writeGeoJson } from "../../interchange/geojson.ts";
 import { writeOdml } from "../../interchange/odml.ts";
 import { isPlainName } from "../../model/dataset.ts";
 import { errorOf, InputError } from "../../model/errors.ts";
+import { pick } from "../../model/pick.ts";
 import { localName, makeFolder, writing } from "../../system/destination.ts";
 import { isTemporary, syncFolder, writeWhole } from "../../system/durable.ts";
 import { percentEscaped, readFolder } from "../../system/raw-names.ts";
@@ -36,35 +37,24 @@ function filesBelow(root: string, folder: string): string[] {
   );
 }
 
-/** Without the archive's own paths. */
+/** What a bag says of a dataset. It leaves out the archive's own paths. */
+const DESCRIBED = [
+  "id",
+  "description",
+  "microscope",
+  "date_time",
+  "parent",
+  "frames",
+  "acquisition",
+  "channels",
+  "properties",
+  "tags",
+  "regions",
+] as const;
+
 async function descriptionFiles(opened: OpenDataset): Promise<Map<string, string>> {
-  const {
-    id,
-    description,
-    microscope,
-    date_time,
-    parent,
-    frames,
-    acquisition,
-    channels,
-    properties,
-    tags,
-    regions,
-  } = await describe(opened);
+  const about = pick(await describe(opened), DESCRIBED);
   const notes = await notesOf(opened.catalog, opened.dataset);
-  const about = {
-    id,
-    description,
-    microscope,
-    date_time,
-    parent,
-    frames,
-    acquisition,
-    channels,
-    properties,
-    tags,
-    regions,
-  };
   const files = new Map([["dataset.json", `${JSON.stringify(about, null, 2)}\n`]]);
   if (notes.property.size > 0) {
     files.set("properties.odml", writeOdml(notes));
