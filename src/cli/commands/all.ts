@@ -5,15 +5,15 @@ import { completion } from "./completion.ts";
 import { CONFIG } from "./config.ts";
 import { DERIVE } from "./derive.ts";
 import { doctor } from "./doctor.ts";
-import { download } from "./download.ts";
+import { downloadCommand } from "./download.ts";
 import { freeCommand } from "./free.ts";
 import { ingestCommand } from "./ingest.ts";
 import { META } from "./meta.ts";
 import { objectsCommand } from "./objects.ts";
-import { exportCommand, preview, serve } from "./pixels.ts";
-import { query, show } from "./query.ts";
-import { cancel, resume, status } from "./queue.ts";
-import { replicate } from "./replicate.ts";
+import { exportCommand, previewCommand, serveCommand } from "./pixels.ts";
+import { query, showCommand } from "./query.ts";
+import { cancelCommand, resume, status } from "./queue.ts";
+import { replicateCommand } from "./replicate.ts";
 import { reportCommand } from "./report.ts";
 import { restoreCommand } from "./restore.ts";
 import { ROI } from "./roi.ts";
@@ -28,19 +28,19 @@ export const COMMANDS: readonly Command[] = [
   upload,
   status,
   resume,
-  cancel,
+  cancelCommand,
   restoreCommand,
-  download,
+  downloadCommand,
   query,
-  show,
+  showCommand,
   verify,
-  replicate,
+  replicateCommand,
   editCommand,
   withdrawCommand,
   purgeCommand,
   exportCommand,
-  preview,
-  serve,
+  previewCommand,
+  serveCommand,
   shareCommand,
   objectsCommand,
   ...DERIVE,

@@ -3,7 +3,7 @@ import { defineCommand } from "../command.ts";
 import { flag, requiredText, text } from "../options.ts";
 import { ADDRESSES, datasetId, SELECTION, selectionOf, TRANSFER } from "../shared-options.ts";
 
-export const download = defineCommand({
+export const downloadCommand = defineCommand({
   usage: "download [dataset]",
   summary: "Fetch a dataset's files, each checked against its checksum",
   options: {
@@ -28,19 +28,14 @@ export const download = defineCommand({
   ],
   async run(args, session) {
     const id = datasetId(args);
-    const destination = args.dest;
     const options = {
       ...selectionOf(args),
       metadata: args.metadata,
       frames: args.download,
       overwrite: args.overwrite,
     };
-    const result = await (await import("../../operations/download/download.ts")).download(
-      await session.vault(),
-      id,
-      destination,
-      options,
-    );
+    const { download } = await import("../../operations/download/download.ts");
+    const result = await download(await session.vault(), id, args.dest, options);
     const kept = result.kept > 0 ? `, ${result.kept} already there` : "";
     session.out.done(
       options.frames

@@ -194,11 +194,8 @@ export const ingestCommand = defineCommand({
       });
       return { json: result, error: failureOf(vault.signal.reason) };
     }
-    const result = await (await import("../../operations/ingest/ingest.ts")).ingest(
-      vault,
-      args.dir,
-      options,
-    );
+    const { ingest } = await import("../../operations/ingest/ingest.ts");
+    const result = await ingest(vault, args.dir, options);
     printer.rest(result);
     out.done(summaryOf(result, dryRun));
     return { json: result, error: worstOf(result.uploads), told: true };

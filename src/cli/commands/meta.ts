@@ -2,6 +2,7 @@ import type { Template } from "../../interchange/template.ts";
 import { InputError } from "../../model/errors.ts";
 import { worstOf } from "../../model/failure.ts";
 import type { Change } from "../../model/notes.ts";
+import { pick } from "../../model/pick.ts";
 import { formatProperty, isUnder } from "../../model/property.ts";
 import { pathOf } from "../../settings/layers.ts";
 import { count, naturalOrder } from "../../text/words.ts";
@@ -10,10 +11,6 @@ import { choice, flag, list, requiredText, text } from "../options.ts";
 import type { Session } from "../session.ts";
 import { ADDRESSES, datasetsOf, FILTERS, OVERWRITE, setting } from "../shared-options.ts";
 
-const meta = (): Promise<typeof import("../../operations/notes/meta.ts")> =>
-  import("../../operations/notes/meta.ts");
-const exchange = (): Promise<typeof import("../../operations/notes/exchange.ts")> =>
-  import("../../operations/notes/exchange.ts");
 const ID = "LAB-2025-03-14-09-30-00-0001";
 
 function describeChange(change: Change): string {
@@ -57,20 +54,15 @@ const set = defineCommand({
     [`meta set ${ID} "Stimulus/Pulses=[10, 20, 40] ms"`, "Several values"],
   ],
   async run(args, session) {
-    const options = {
-      type: args.type,
-      definition: args.definition,
-      template: await templateOf(session),
-    };
-    return printChanges(
-      session,
-      await (await meta()).setProperties(
-        await session.vault(),
-        args.dataset,
-        args.assignments,
-        options,
-      ),
+    const options = { ...pick(args, ["type", "definition"]), template: await templateOf(session) };
+    const { setProperties } = await import("../../operations/notes/meta.ts");
+    const changes = await setProperties(
+      await session.vault(),
+      args.dataset,
+      args.assignments,
+      options,
     );
+    return printChanges(session, changes);
   },
 });
 
@@ -80,7 +72,7 @@ const get = defineCommand({
   options: ADDRESSES,
   examples: [[`meta get ${ID} Subject`, "A property's own path prints its value alone"]],
   async run(args, session) {
-    const { readNotes, subset } = await meta();
+    const { readNotes, subset } = await import("../../operations/notes/meta.ts");
     const { notesJson } = await import("../../interchange/notes-json.ts");
     const paths = args.paths ?? [];
     const notes = subset(args.dataset, await readNotes(await session.vault(), args.dataset), paths);
@@ -101,11 +93,13 @@ const unset = defineCommand({
   summary: "Remove properties, or whole sections",
   options: ADDRESSES,
   examples: [[`meta unset ${ID} Subject/Weight`, "The log keeps the old value"]],
-  run: async (args, session) =>
-    printChanges(
+  async run(args, session) {
+    const { unsetProperties } = await import("../../operations/notes/meta.ts");
+    return printChanges(
       session,
-      await (await meta()).unsetProperties(await session.vault(), args.dataset, args.paths),
-    ),
+      await unsetProperties(await session.vault(), args.dataset, args.paths),
+    );
+  },
 });
 
 const tagging = (["tag", "untag"] as const).map((word) =>
@@ -116,16 +110,11 @@ const tagging = (["tag", "untag"] as const).map((word) =>
     examples: [
       [`meta ${word} ${ID} figure-2`, "`query --where tag=figure-2` finds those that have it"],
     ],
-    run: async (args, session) =>
-      printChanges(
-        session,
-        await (await meta()).setTags(
-          await session.vault(),
-          args.dataset,
-          args.tags,
-          word === "tag",
-        ),
-      ),
+    async run(args, session) {
+      const { setTags } = await import("../../operations/notes/meta.ts");
+      const changes = await setTags(await session.vault(), args.dataset, args.tags, word === "tag");
+      return printChanges(session, changes);
+    },
   }),
 );
 
@@ -135,7 +124,8 @@ const log = defineCommand({
   options: ADDRESSES,
   examples: [[`meta log ${ID}`, "The oldest change comes first"]],
   async run(args, session) {
-    const revisions = await (await meta()).readLog(await session.vault(), args.dataset);
+    const { readLog } = await import("../../operations/notes/meta.ts");
+    const revisions = await readLog(await session.vault(), args.dataset);
     for (const { at, by, changes } of revisions) {
       session.out.line(`${at.slice(0, 19).replace("T", " ")} UTC  ${by}`, "bold");
       for (const change of changes) {
@@ -165,22 +155,14 @@ const importCommand = defineCommand({
     if (args.overwrite && args.keep) {
       throw new InputError("Give --overwrite or --keep, not both.");
     }
-    const winner = args.overwrite
-      ? ("file" as const)
-      : args.keep
-        ? ("catalog" as const)
-        : undefined;
+    const winner = args.overwrite ? "file" : args.keep ? "catalog" : undefined;
     const dryRun = args["dry-run"];
-    const result = await (await exchange()).importNotes(
-      await session.vault(),
-      args.dataset,
-      args.file,
-      {
-        winner,
-        dryRun,
-        name: args.as,
-      },
-    );
+    const { importNotes } = await import("../../operations/notes/exchange.ts");
+    const result = await importNotes(await session.vault(), args.dataset, args.file, {
+      winner,
+      dryRun,
+      name: args.as,
+    });
     const conflicts = result.conflicts.map(
       ({ path, ours, theirs }) => `${path} is ${ours} in the catalog, and ${theirs} in the file.`,
     );
@@ -224,12 +206,12 @@ const exportCommand = defineCommand({
     ],
   ],
   async run(args, session) {
-    const result = await (await exchange()).exportNotes(
-      await session.vault(),
-      args.dataset,
-      args.to,
-      { only: args.only, overwrite: args.overwrite, odmlTables: args.odmltables },
-    );
+    const { exportNotes } = await import("../../operations/notes/exchange.ts");
+    const result = await exportNotes(await session.vault(), args.dataset, args.to, {
+      only: args.only,
+      overwrite: args.overwrite,
+      odmlTables: args.odmltables,
+    });
     session.out.done(
       `${count(result.properties, "property", "properties")} exported: ${result.path}`,
     );
@@ -248,9 +230,9 @@ const table = defineCommand({
   },
   examples: [["meta table --project LAB --only Subject", "Each dataset is a column"]],
   async run(args, session) {
-    const only = args.only;
-    const format = args.format;
-    const all = await (await meta()).propertiesOf(await session.vault(), datasetsOf(args));
+    const { only, format } = args;
+    const { propertiesOf } = await import("../../operations/notes/meta.ts");
+    const all = await propertiesOf(await session.vault(), datasetsOf(args));
     const paths = [...new Set([...all.values()].flatMap((own) => [...own.keys()]))]
       .filter((path) => only?.some((top) => isUnder(path, top)) ?? true)
       .sort(naturalOrder);
@@ -293,11 +275,8 @@ const check = defineCommand({
         "No template is named. Give --template, or run `framevault config set template FILE`.",
       );
     }
-    const datasets = await (await meta()).checkDatasets(
-      await session.vault(),
-      datasetsOf(args),
-      template,
-    );
+    const { checkDatasets } = await import("../../operations/notes/meta.ts");
+    const datasets = await checkDatasets(await session.vault(), datasetsOf(args), template);
     for (const { id, complaints } of datasets) {
       for (const { level, message } of complaints) {
         session.out.line(`${id}: ${level}: ${message}`, level === "error" ? "red" : "yellow");
@@ -326,10 +305,8 @@ const sync = defineCommand({
   options: { ...FILTERS, ...ADDRESSES },
   examples: [["meta sync", "So that they outlive the catalog"]],
   async run(args, session) {
-    const copies = await (await import("../../operations/notes/meta.ts")).syncNotes(
-      await session.vault(),
-      datasetsOf(args),
-    );
+    const { syncNotes } = await import("../../operations/notes/meta.ts");
+    const copies = await syncNotes(await session.vault(), datasetsOf(args));
     for (const { id, error } of copies) {
       if (error) {
         session.out.error(`${id}: ${error.message}`);

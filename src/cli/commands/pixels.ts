@@ -42,21 +42,15 @@ export const exportCommand = defineCommand({
     ],
   ],
   async run(args, session) {
-    const id = args.dataset;
-    const to = args.to;
-    const result = await (await import("../../operations/pixels/export.ts")).exportDataset(
-      await session.vault(),
-      id,
-      to,
-      {
-        ...selectionOf(args),
-        ...pick(args, ["overwrite", "order", "correct", "align", "labels"]),
-        allowMissing: args["allow-missing"],
-        bigTiff: args["big-tiff"],
-        zarrVersion: args["zarr-version"],
-        alignWith: args["align-with"],
-      },
-    );
+    const { exportDataset } = await import("../../operations/pixels/export.ts");
+    const result = await exportDataset(await session.vault(), args.dataset, args.to, {
+      ...selectionOf(args),
+      ...pick(args, ["overwrite", "order", "correct", "align", "labels"]),
+      allowMissing: args["allow-missing"],
+      bigTiff: args["big-tiff"],
+      zarrVersion: args["zarr-version"],
+      alignWith: args["align-with"],
+    });
     const summary = [
       "exported",
       result.corrected && "corrected for illumination",
@@ -71,7 +65,7 @@ export const exportCommand = defineCommand({
   },
 });
 
-export const preview = defineCommand({
+export const previewCommand = defineCommand({
   usage: "preview <dataset>",
   summary: "Draw a dataset's channels in colour, with a scale bar",
   options: {
@@ -107,20 +101,14 @@ export const preview = defineCommand({
     ],
   ],
   async run(args, session) {
-    const id = args.dataset;
-    const to = args.to;
-    const result = await (await import("../../operations/pixels/preview.ts")).preview(
-      await session.vault(),
-      id,
-      to,
-      {
-        ...selectionOf(args),
-        ...pick(args, ["animate", "fps", "overwrite", "size", "correct"]),
-        project: args["max-projection"],
-        sheet: args["contact-sheet"],
-        scaleBar: args["scale-bar"],
-      },
-    );
+    const { preview } = await import("../../operations/pixels/preview.ts");
+    const result = await preview(await session.vault(), args.dataset, args.to, {
+      ...selectionOf(args),
+      ...pick(args, ["animate", "fps", "overwrite", "size", "correct"]),
+      project: args["max-projection"],
+      sheet: args["contact-sheet"],
+      scaleBar: args["scale-bar"],
+    });
     session.out.done(
       `${result.width} x ${result.height} pixels${result.corrected ? ", corrected for illumination" : ""}: ${result.path}`,
     );
@@ -128,7 +116,7 @@ export const preview = defineCommand({
   },
 });
 
-export const serve = defineCommand({
+export const serveCommand = defineCommand({
   usage: "serve",
   summary: "Run the viewer, live OME-Zarr and the cutout service",
   options: {
@@ -149,17 +137,15 @@ export const serve = defineCommand({
   ],
   async run(args, session) {
     const { out, signal } = session;
-    const url = await (await import("../../server/server.ts")).serve(
-      await session.vault({ showProgress: false }),
-      {
-        port: args.port ?? DEFAULT_PORT,
-        host: args.host ?? "127.0.0.1",
-        token: args.token ?? process.env.FRAMEVAULT_TOKEN,
-        hosts: args["allow-host"] ?? [],
-        origins: args.cors ?? [],
-        cacheBytes: (args["cache-size"] ?? 256) * 2 ** 20,
-      },
-    );
+    const { serve } = await import("../../server/server.ts");
+    const url = await serve(await session.vault({ showProgress: false }), {
+      port: args.port ?? DEFAULT_PORT,
+      host: args.host ?? "127.0.0.1",
+      token: args.token ?? process.env.FRAMEVAULT_TOKEN,
+      hosts: args["allow-host"] ?? [],
+      origins: args.cors ?? [],
+      cacheBytes: (args["cache-size"] ?? 256) * 2 ** 20,
+    });
     out.line(`Serving on ${url}`);
     out.note("Press Ctrl-C to stop.");
     // The one document comes now, since a script needs the address while the server runs.

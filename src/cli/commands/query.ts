@@ -144,7 +144,7 @@ function describeCopy({ location, last_check }: CopyState): string {
   return `${location} (${last_check.outcome}, ${last_check.level} check of ${last_check.at.slice(0, 16).replace("T", " ")} UTC)`;
 }
 
-export const show = defineCommand({
+export const showCommand = defineCommand({
   usage: "show [dataset]",
   summary: "Describe one dataset",
   options: { id: text("The dataset's ID"), ...ADDRESSES },
@@ -154,10 +154,8 @@ export const show = defineCommand({
   ],
   async run(args, session) {
     const id = datasetId(args);
-    const dataset = await (await import("../../operations/query/query.ts")).show(
-      await session.vault(),
-      id,
-    );
+    const { show } = await import("../../operations/query/query.ts");
+    const dataset = await show(await session.vault(), id);
     const { frames, uploaded, copies, withdrawn, stored_bytes, lineage, derived } = dataset;
     const { derivation } = dataset.acquisition;
     const properties = Object.entries(dataset.properties).map(

@@ -68,7 +68,7 @@ export const resume = defineCommand({
   },
 });
 
-export const cancel = defineCommand({
+export const cancelCommand = defineCommand({
   usage: "cancel <dataset>",
   summary: "Drop an unfinished upload, and remove what it stored",
   options: {
@@ -77,11 +77,8 @@ export const cancel = defineCommand({
   },
   examples: [["cancel LAB-2025-03-14-09-30-00-0001", "A committed dataset is never removed"]],
   async run(args, session) {
-    const result = await (await import("../../jobs/cancel.ts")).cancel(
-      await session.vault(),
-      args.dataset,
-      args.force,
-    );
+    const { cancel } = await import("../../jobs/cancel.ts");
+    const result = await cancel(await session.vault(), args.dataset, args.force);
     const { id, removed_files } = result;
     if (result.status === "committed") {
       session.out.line(`${id} had been committed, so it stays. It is no longer queued.`);

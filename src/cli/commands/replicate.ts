@@ -4,7 +4,7 @@ import { defineCommand } from "../command.ts";
 import { requiredText } from "../options.ts";
 import { ADDRESSES, datasetsOf, FILTERS, NEW_STORE, SHARD, TRANSFER } from "../shared-options.ts";
 
-export const replicate = defineCommand({
+export const replicateCommand = defineCommand({
   usage: "replicate [ids..]",
   summary: "Keep a second, verified copy",
   options: {
@@ -21,26 +21,24 @@ export const replicate = defineCommand({
   ],
   async run(args, session) {
     const { out } = session;
-    const to = args.to;
-    const datasets = await (await import("../../operations/replicate/replicate.ts")).replicate(
-      await session.vault(),
-      to,
-      {
-        ...datasetsOf(args),
-        onResult({ id, status, files, bytes, error }) {
-          if (status === "copied") {
-            out.done(`${id} copied (${count(files, "file")}, ${byteSize(bytes)})`);
-          }
-          if (!error) {
-            return;
-          }
-          out.line(`${id} failed`, "red");
-          out.error(error.message);
-        },
+    const { replicate } = await import("../../operations/replicate/replicate.ts");
+    const datasets = await replicate(await session.vault(), args.to, {
+      ...datasetsOf(args),
+      onResult({ id, status, files, bytes, error }) {
+        if (status === "copied") {
+          out.done(`${id} copied (${count(files, "file")}, ${byteSize(bytes)})`);
+        }
+        if (!error) {
+          return;
+        }
+        out.line(`${id} failed`, "red");
+        out.error(error.message);
       },
-    );
+    });
     const held = datasets.filter(({ error }) => !error).length;
-    out.done(`${datasets[0]?.store ?? to} holds ${held} of ${count(datasets.length, "dataset")}.`);
+    out.done(
+      `${datasets[0]?.store ?? args.to} holds ${held} of ${count(datasets.length, "dataset")}.`,
+    );
     return { json: { datasets }, error: worstOf(datasets), told: true };
   },
 });

@@ -166,11 +166,8 @@ export const reportCommand = defineCommand({
       exitCode: number,
     ): Promise<void> => {
       if (args.metrics) {
-        await (await import("../../operations/report/metrics.ts")).writeReportMetrics(
-          args.metrics,
-          report,
-          exitCode,
-        );
+        const { writeReportMetrics } = await import("../../operations/report/metrics.ts");
+        await writeReportMetrics(args.metrics, report, exitCode);
       }
     };
     let report: ArchiveReport;

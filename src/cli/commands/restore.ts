@@ -13,8 +13,6 @@ import type { Session } from "../session.ts";
 import { ADDRESSES, setting, TRANSFER } from "../shared-options.ts";
 
 const ID = "LAB-2025-03-14-09-30-00-0001";
-const operations = (): Promise<typeof import("../../operations/restore/restore.ts")> =>
-  import("../../operations/restore/restore.ts");
 
 function printListing(out: Output, files: readonly ListedOriginal[]): void {
   const rows = files.map(({ name, kind, size, modified_at }) => [
@@ -117,12 +115,8 @@ export const restoreCommand = defineCommand({
           "A bag holds whole datasets. Give their IDs and --to, without --source, --only or --list.",
         );
       }
-      const result = await (await import("../../operations/restore/bag.ts")).restoreBag(
-        await session.vault(),
-        ids,
-        to,
-        overwrite,
-      );
+      const { restoreBag } = await import("../../operations/restore/bag.ts");
+      const result = await restoreBag(await session.vault(), ids, to, overwrite);
       out.done(
         `A bag of ${count(result.files, "file")}, ${byteSize(result.bytes)}: ${result.path}`,
       );
@@ -131,7 +125,7 @@ export const restoreCommand = defineCommand({
     if (source !== undefined) {
       return bySource(session, { path: source, host, only, overwrite }, listing ? undefined : to);
     }
-    const { listOriginals, restore } = await operations();
+    const { listOriginals, restore } = await import("../../operations/restore/restore.ts");
     const vault = await session.vault();
     const written = new Map<string, string>();
     return forEachDataset(ids, session, async (id) => {

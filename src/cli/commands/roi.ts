@@ -6,8 +6,6 @@ import { flag, list, requiredText, text } from "../options.ts";
 import { ADDRESSES, OVERWRITE, SELECTION, selectionOf } from "../shared-options.ts";
 import { printChanges } from "./meta.ts";
 
-const regions = (): Promise<typeof import("../../operations/notes/regions.ts")> =>
-  import("../../operations/notes/regions.ts");
 const ID = "LAB-2025-03-14-09-30-00-0001";
 
 function rowOf(name: string, region: Region): string[] {
@@ -59,12 +57,8 @@ const add = defineCommand({
       type: args.type,
       overwrite: args.overwrite,
     };
-    const region = await (await regions()).addRegion(
-      await session.vault(),
-      args.dataset,
-      name,
-      drawing,
-    );
+    const { addRegion } = await import("../../operations/notes/regions.ts");
+    const region = await addRegion(await session.vault(), args.dataset, name, drawing);
     session.out.done(rowOf(name, region).filter(Boolean).join("  "));
     return { json: { name, region } };
   },
@@ -76,10 +70,8 @@ const listCommand = defineCommand({
   options: ADDRESSES,
   examples: [[`roi list ${ID}`, "With their bounds in pixels"]],
   async run(args, session) {
-    const { region } = await (await import("../../operations/notes/meta.ts")).readNotes(
-      await session.vault(),
-      args.dataset,
-    );
+    const { readNotes } = await import("../../operations/notes/meta.ts");
+    const { region } = await readNotes(await session.vault(), args.dataset);
     session.out.table([
       ["Name", "Shape", "Type", "Bounds", "Frames"],
       ...[...region].map((entry) => rowOf(...entry)),
@@ -93,11 +85,13 @@ const remove = defineCommand({
   summary: "Remove regions",
   options: ADDRESSES,
   examples: [[`roi remove ${ID} cell-1`, "`meta log --json` keeps its shape"]],
-  run: async (args, session) =>
-    printChanges(
+  async run(args, session) {
+    const { removeRegions } = await import("../../operations/notes/regions.ts");
+    return printChanges(
       session,
-      await (await regions()).removeRegions(await session.vault(), args.dataset, args.names),
-    ),
+      await removeRegions(await session.vault(), args.dataset, args.names),
+    );
+  },
 });
 
 const importCommand = defineCommand({
@@ -124,12 +118,8 @@ const importCommand = defineCommand({
       overwrite: args.overwrite,
       dryRun: args["dry-run"],
     };
-    const result = await (await import("../../operations/notes/import-regions.ts")).importRegions(
-      await session.vault(),
-      args.dataset,
-      args.file,
-      options,
-    );
+    const { importRegions } = await import("../../operations/notes/import-regions.ts");
+    const result = await importRegions(await session.vault(), args.dataset, args.file, options);
     if (result.mapping) {
       session.out.line(result.mapping);
     }
@@ -146,7 +136,8 @@ const exportCommand = defineCommand({
   options: { to: requiredText("A path that ends in .geojson or .csv"), ...OVERWRITE, ...ADDRESSES },
   examples: [[`roi export ${ID} --to cells.geojson`, "Coordinates are in pixels"]],
   async run(args, session) {
-    const result = await (await regions()).exportRegions(
+    const { exportRegions } = await import("../../operations/notes/regions.ts");
+    const result = await exportRegions(
       await session.vault(),
       args.dataset,
       args.to,

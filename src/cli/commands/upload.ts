@@ -57,9 +57,7 @@ async function requestsOf(
 ): Promise<UploadRequest[]> {
   const { parsePositions, readBatch } = await import("../../interchange/batch.ts");
   const { describeUploads, splitAssignment } = await import("../../operations/notes/at-upload.ts");
-  const path = args.path;
-  const csv = args.csv;
-  const id = args.id;
+  const { path, csv, id } = args;
   const { source, project, microscope } = requestDefaults(settings, session.out.warn);
   const options = { ...source, salvage: args.salvage || undefined };
   const common = {
@@ -246,15 +244,11 @@ export const upload = defineCommand({
           }
         : outcome;
     const onOutcome = (outcome: UploadResult): void => printOutcome(out, isBusy(outcome));
-    return summarize(
-      out,
-      (
-        await operations.upload(vault, wanted, {
-          wait: args.wait,
-          shard: args.shard,
-          onOutcome,
-        })
-      ).map(isBusy),
-    );
+    const uploads = await operations.upload(vault, wanted, {
+      wait: args.wait,
+      shard: args.shard,
+      onOutcome,
+    });
+    return summarize(out, uploads.map(isBusy));
   },
 });
