@@ -6,12 +6,13 @@ import type { ProjectImage } from "../interchange/clickpoints.ts";
 import type { FrameEntry } from "../model/dataset.ts";
 import { coordinateOf, eachEntry } from "../model/dataset.ts";
 import { InputError } from "../model/errors.ts";
-import type { Axis, Coordinate } from "../model/frame.ts";
+import type { Coordinate } from "../model/frame.ts";
 import { AXES, unravel } from "../model/frame.ts";
 import { sortedDistinct } from "../model/numbers.ts";
 import type { Axes } from "../model/selection.ts";
 import { AXIS_WORDS, type Order, orderFor } from "../sources/axes.ts";
 import { count } from "../text/words.ts";
+import { describeAxes } from "./order.ts";
 
 export interface Mapping {
   /** For the user. */
@@ -80,20 +81,13 @@ function byOrder(
     );
   }
   const ranks = new Map(moments.map((moment, rank) => [moment, rank]));
-  const indices = Object.fromEntries(AXES.map((axis) => [axis, [...axes[axis].keys()]])) as Record<
-    Axis,
-    number[]
-  >;
+  const indices = order.map(([axis]) => [axis, [...axes[axis].keys()]] as const);
   const coordinateFor = ({ order: moment }: ProjectImage): Partial<Coordinate> => {
     const at = unravel(ranks.get(moment) ?? 0, order);
-    return Object.fromEntries(order.map(([axis]) => [axis, indices[axis][at[axis]]]));
+    return Object.fromEntries(indices.map(([axis, own]) => [axis, own[at[axis]]]));
   };
-  const along = order
-    .toReversed()
-    .map(([axis, size]) => `${size} ${AXIS_WORDS[axis]}`)
-    .join(" of ");
   return {
-    how: `Its timeline of ${count(moments.length, "image")} is matched, in order, to ${along}.`,
+    how: `Its timeline of ${count(moments.length, "image")} is matched, in order, to ${describeAxes(order.toReversed())}.`,
     frames: new Map(images.map((image) => [image.id, coordinateFor(image)])),
   };
 }

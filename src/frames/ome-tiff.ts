@@ -5,10 +5,8 @@ import type { Coordinate, Shape } from "../model/frame.ts";
 import { describeCoordinate } from "../model/frame.ts";
 import type { ImageLayout } from "../model/outline.ts";
 import type { DatasetView } from "./dataset-view.ts";
+import { PAGE_ORDER } from "./order.ts";
 import { planeFacts } from "./plane-facts.ts";
-
-/** Slowest first. */
-export const PAGE_ORDER = ["position", "time", "slice", "channel"] as const;
 
 export function checkOmeType({ type }: Shape): void {
   if (!omeType(type)) {

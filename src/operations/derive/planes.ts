@@ -9,7 +9,6 @@ import type { Coordinate, Image } from "../../model/frame.ts";
 import { textFrom } from "../../model/json.ts";
 import { product } from "../../model/numbers.ts";
 import { blank, cutOut, wholeOf } from "../../model/pixels.ts";
-import { AXIS_WORDS, type Order } from "../../sources/axes.ts";
 import { loadSourceFrame } from "../../sources/decode.ts";
 import { listFiles } from "../../sources/file-tree.ts";
 import { scanSource } from "../../sources/plan.ts";
@@ -17,6 +16,7 @@ import type { ScannedFrame } from "../../sources/reader.ts";
 import { ScanContext } from "../../sources/scan-context.ts";
 import { shapedSizes } from "../../sources/tiff/shaped.ts";
 import { readPath } from "../../system/raw-names.ts";
+import { someOf } from "../../text/words.ts";
 
 export interface Plane {
   /** Where the file says that it lies. */
@@ -114,27 +114,15 @@ export async function readPlaneFile(path: string, name: string): Promise<PlaneFi
   return { name, planes, sizes };
 }
 
-/** The axes along which there are several of these coordinates, slowest first. */
-export function spannedAxes(coordinates: readonly Coordinate[]): Order {
-  return (["position", "time", "slice", "channel"] as const)
-    .map((axis): Order[number] => [
-      axis,
-      new Set(coordinates.map((coordinate) => coordinate[axis])).size,
-    ])
-    .filter(([, size]) => size > 1);
-}
-
-export function describeAxes(order: Order): string {
-  return order.map(([axis, size]) => `${size} ${AXIS_WORDS[axis]}`).join(" of ") || "one frame";
-}
-
-/** By position, time, slice and channel, which is the order of an exported OME-TIFF. */
-export function frameOrder(a: Coordinate, b: Coordinate): number {
-  return a.position - b.position || a.time - b.time || a.slice - b.slice || a.channel - b.channel;
-}
-
 /** Undefined unless the file says where each plane lies. */
 export function statedCoordinates({ planes }: PlaneFile): Coordinate[] | undefined {
   const coordinates = planes.flatMap(({ coordinate }) => coordinate ?? []);
   return coordinates.length === planes.length ? coordinates : undefined;
+}
+
+export function namesOf(files: readonly PlaneFile[], most = 3): string {
+  return someOf(
+    files.map(({ name }) => name),
+    most,
+  );
 }

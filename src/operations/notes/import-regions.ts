@@ -14,6 +14,7 @@ import { acquisitionOf } from "../../model/dataset.ts";
 import { InputError, located, messageOf } from "../../model/errors.ts";
 import type { Shape } from "../../model/frame.ts";
 import { AXES } from "../../model/frame.ts";
+import { sortedDistinct } from "../../model/numbers.ts";
 import { checkName } from "../../model/property.ts";
 import type { FoundRegion, Region } from "../../model/region.ts";
 import { checkRegion } from "../../model/region.ts";
@@ -53,9 +54,7 @@ function regionOfMarker(
   const frames = Object.fromEntries(
     spanned.map((axis) => [
       `${axis}s`,
-      [...new Set([...coordinates, ...shownAt].map((coordinate) => coordinate?.[axis] ?? 0))].sort(
-        (a, b) => a - b,
-      ),
+      sortedDistinct([...coordinates, ...shownAt].map((coordinate) => coordinate?.[axis] ?? 0)),
     ]),
   );
   const points = inTime

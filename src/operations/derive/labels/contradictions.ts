@@ -1,5 +1,6 @@
 // The parts of a mask's name that did not place it, and still have to be those of its frames.
 
+import { indicesAlong } from "../../../frames/order.ts";
 import type { Axis, Coordinate } from "../../../model/frame.ts";
 import type { PlaneFile } from "../planes.ts";
 import { axisOfWord, FIELD, SITE_WORD } from "./frame-names.ts";
@@ -45,8 +46,7 @@ export function checkContradictions(group: Group, naming: Naming): void {
   const counting = rest.replace(ENDS_IN_LETTERS, "");
   for (const [, word = "", digits] of counting.matchAll(FIELD)) {
     const axis = axisOfWord(word);
-    const isShared =
-      axis && new Set(group.coordinates.map((coordinate) => coordinate[axis])).size === 1;
+    const isShared = axis && indicesAlong(group.coordinates, axis).length === 1;
     if (isShared && !naming.names.hasWord(word)) {
       checkNumber(group, naming, word, Number(digits), axis);
     }

@@ -2,6 +2,7 @@
 
 import { resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
+import { describeAxes, frameOrder, sizesOf, spannedAxes } from "../../../frames/order.ts";
 import { InputError } from "../../../model/errors.ts";
 import type { Coordinate } from "../../../model/frame.ts";
 import { globMatcher } from "../../../model/glob.ts";
@@ -9,13 +10,7 @@ import { orderFor } from "../../../sources/axes.ts";
 import { listFiles, nameIn } from "../../../sources/file-tree.ts";
 import { count, naturalOrder, someOf } from "../../../text/words.ts";
 import type { PlaneFile } from "../planes.ts";
-import {
-  describeAxes,
-  frameOrder,
-  readPlaneFile,
-  spannedAxes,
-  statedCoordinates,
-} from "../planes.ts";
+import { namesOf, readPlaneFile, statedCoordinates } from "../planes.ts";
 import { checkContradictions } from "./contradictions.ts";
 import type { NamedPlanes } from "./frame-names.ts";
 import { FrameNames } from "./frame-names.ts";
@@ -75,12 +70,11 @@ function planesOf(files: readonly PlaneFile[]): Omit<Mask, "coordinate">[] {
 function checkAxes(file: PlaneFile, coordinates: readonly Coordinate[]): void {
   const stated = statedCoordinates(file);
   const own = stated && spannedAxes(stated);
-  const sizes = (own?.map(([, size]) => size) ?? file.sizes ?? []).filter((size) => size > 1);
+  const sizes = (own ? sizesOf(own) : (file.sizes ?? [])).filter((size) => size > 1);
   const wanted = spannedAxes(coordinates);
   const last = wanted.slice(-sizes.length);
   const isPlainStack = sizes.length <= 1 && (own?.[0]?.[0] ?? "slice") === "slice";
-  const fits =
-    isPlainStack || isDeepStrictEqual(own ?? sizes, own ? last : last.map(([, size]) => size));
+  const fits = isPlainStack || isDeepStrictEqual(own ?? sizes, own ? last : sizesOf(last));
   if (!fits) {
     throw new InputError(
       `${file.name} has ${own ? describeAxes(own) : `${sizes.join(" x ")} planes`}, and its frames are ${describeAxes(wanted)}. Say what it runs along with --axes.`,
@@ -104,12 +98,8 @@ function paired(
 ): Mask[] {
   const planes = planesOf(files.map(inFrameOrder));
   if (planes.length !== coordinates.length) {
-    const names = someOf(
-      files.map(({ name }) => name),
-      3,
-    );
     throw new InputError(
-      `There ${planes.length === 1 ? "is" : "are"} ${count(planes.length, "label image")} in ${names}, and ${whose} ${coordinates.length}: ${describeAxes(spannedAxes(coordinates))}. ${HINT}`,
+      `There ${planes.length === 1 ? "is" : "are"} ${count(planes.length, "label image")} in ${namesOf(files)}, and ${whose} ${coordinates.length}: ${describeAxes(spannedAxes(coordinates))}. ${HINT}`,
     );
   }
   for (const file of files) {
@@ -179,10 +169,7 @@ async function byNames(
   const unmatched = files.filter((file) => isNamed && !named.get(file)?.planeKeys?.length);
   if (unmatched.length > 0) {
     throw new InputError(
-      `No frame, position or well of ${id} fits the name ${someOf(
-        unmatched.map(({ name }) => name),
-        3,
-      )}. ${HINT}`,
+      `No frame, position or well of ${id} fits the name ${namesOf(unmatched)}. ${HINT}`,
     );
   }
   const coarse = groupsOf(named, coordinates);

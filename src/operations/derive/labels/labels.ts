@@ -7,18 +7,18 @@ import { frameShape } from "../../../archive/reader.ts";
 import type { Vault } from "../../../archive/vault.ts";
 import { openDataset } from "../../../catalog/cached.ts";
 import type { CatalogedDataset } from "../../../catalog/datasets.ts";
+import { frameOrder, indicesAlong } from "../../../frames/order.ts";
 import { acquisitionOf } from "../../../model/dataset.ts";
 import { checkDerivedName } from "../../../model/derivation.ts";
 import { InputError } from "../../../model/errors.ts";
-import type { Axis, Image, Shape } from "../../../model/frame.ts";
-import { sortedDistinct } from "../../../model/numbers.ts";
+import type { Image, Shape } from "../../../model/frame.ts";
 import type { Selection } from "../../../model/selection.ts";
 import type { StagedFrame } from "../../../sources/derived/derived.ts";
 import { someOf } from "../../../text/words.ts";
 import type { DeriveResult, Draft } from "../commit.ts";
 import { commandOf, completed } from "../commit.ts";
 import { derive } from "../derive.ts";
-import { frameOrder, reading } from "../planes.ts";
+import { reading } from "../planes.ts";
 import { inheritedFacts } from "../stage.ts";
 import { masksInProject } from "./from-clickpoints.ts";
 import type { FileOptions } from "./from-files.ts";
@@ -125,10 +125,6 @@ function warnOfOneLabel(
   }
 }
 
-function indicesAlong(masks: readonly Mask[], axis: Axis): number[] {
-  return sortedDistinct(masks.map(({ coordinate }) => coordinate[axis]));
-}
-
 export async function deriveLabels(
   vault: Vault,
   id: string,
@@ -172,14 +168,15 @@ export async function deriveLabels(
     return { id: null, parent: id, kind: "labels", name, status: "dry_run", method, matches };
   }
   const { regions, type, only, axes } = options;
+  const coordinates = masks.map(({ coordinate }) => coordinate);
   const draft: Draft = {
     kind: "labels",
     name,
     inputs: { frames: id },
     selection: {
-      slices: indicesAlong(masks, "slice"),
-      times: indicesAlong(masks, "time"),
-      positions: indicesAlong(masks, "position"),
+      slices: indicesAlong(coordinates, "slice"),
+      times: indicesAlong(coordinates, "time"),
+      positions: indicesAlong(coordinates, "position"),
     },
     command: commandOf(
       ["derive", "labels", id, ...paths],

@@ -2,11 +2,11 @@
 import { axesIn } from "../../../archive/reader.ts";
 import type { OpenDataset } from "../../../catalog/datasets.ts";
 import { frameEntriesOf } from "../../../catalog/datasets.ts";
+import { frameOrder } from "../../../frames/order.ts";
 import { acquisitionOf, coordinateOf, eachEntry } from "../../../model/dataset.ts";
 import type { Coordinate, Image } from "../../../model/frame.ts";
 import type { Axes, Selection } from "../../../model/selection.ts";
 import { includes, select } from "../../../model/selection.ts";
-import { frameOrder } from "../planes.ts";
 
 /** Its coordinate has channel 0, since labels hold for every channel. */
 export interface Mask {

@@ -1,12 +1,13 @@
 // Masks whose names differ in numbers of their own, as in mask_z2_t0.tif.
 
 import { isDeepStrictEqual } from "node:util";
+import { indicesAlong, spannedAxes } from "../../../frames/order.ts";
 import { InputError } from "../../../model/errors.ts";
 import type { Axis, Coordinate } from "../../../model/frame.ts";
 import { sortedDistinct } from "../../../model/numbers.ts";
 import { someOf } from "../../../text/words.ts";
 import type { PlaneFile } from "../planes.ts";
-import { spannedAxes } from "../planes.ts";
+import { namesOf } from "../planes.ts";
 import {
   axisOfWord,
   CHANNEL_WORD,
@@ -34,10 +35,7 @@ interface Field {
 }
 
 export function refusal({ files }: Group, why: string): InputError {
-  const names = someOf(
-    files.map(({ name }) => name),
-    3,
-  );
+  const names = namesOf(files);
   const fault =
     files.length === 1
       ? `The name ${names} does not say which frame it belongs to`
@@ -63,7 +61,7 @@ function varyingFields(group: Group, rests: readonly string[]): Field[] {
 
 /** The index that each file's number stands for. They are the indices or their ranks, and count from 0 or from 1. */
 function indicesOf(group: Group, { word, numbers }: Field, axis: Axis, naming: Naming): number[] {
-  const indices = sortedDistinct(group.coordinates.map((coordinate) => coordinate[axis]));
+  const indices = indicesAlong(group.coordinates, axis);
   const own = sortedDistinct(numbers);
   const fits = [indices, [...indices.keys()]].some((wanted) =>
     [0, 1].some((first) =>
@@ -118,10 +116,7 @@ function warnOfGaps(
     numbers.some((number, rank) => number !== first + rank)
   ) {
     warn(
-      `The numbers in ${someOf(
-        files.map(({ name }) => name),
-        6,
-      )} are not those of their frames, so only their order places them.`,
+      `The numbers in ${namesOf(files, 6)} are not those of their frames, so only their order places them.`,
     );
   }
 }

@@ -4,12 +4,12 @@ import { FrameObjects, STATISTICS } from "../../../analysis/objects.ts";
 import { frameShape } from "../../../archive/reader.ts";
 import { ancestorsOf } from "../../../catalog/derived.ts";
 import type { DatasetView } from "../../../frames/dataset-view.ts";
+import { frameOrder } from "../../../frames/order.ts";
 import { acquisitionOf, isLabels } from "../../../model/dataset.ts";
 import { InputError } from "../../../model/errors.ts";
 import type { Coordinate, Image } from "../../../model/frame.ts";
 import type { ImageLayout } from "../../../model/outline.ts";
 import { normalWell } from "../../../model/well.ts";
-import { frameOrder } from "../planes.ts";
 
 export const COORDINATE_COLUMNS = ["position", "well", "time", "slice"] as const;
 export type CoordinateColumn = (typeof COORDINATE_COLUMNS)[number];

@@ -6,6 +6,7 @@ import type { Vault } from "../../../archive/vault.ts";
 import { findLabels } from "../../../catalog/find-derived.ts";
 import { openAdjusted } from "../../../frames/adjust.ts";
 import { DatasetView } from "../../../frames/dataset-view.ts";
+import { frameOrder } from "../../../frames/order.ts";
 import { readFeatures } from "../../../interchange/features.ts";
 import type { Condition } from "../../../model/condition.ts";
 import { parseCondition } from "../../../model/condition.ts";
@@ -13,7 +14,6 @@ import { InputError } from "../../../model/errors.ts";
 import type { Coordinate } from "../../../model/frame.ts";
 import type { Axes, Selection } from "../../../model/selection.ts";
 import { select } from "../../../model/selection.ts";
-import { frameOrder } from "../planes.ts";
 import type { CoordinateCells } from "./filter.ts";
 import {
   atCoordinates,

@@ -2,6 +2,7 @@
 
 import { isDeepStrictEqual } from "node:util";
 import type { DatasetView } from "../../../frames/dataset-view.ts";
+import { describeAxes, sizesOf, spannedAxes } from "../../../frames/order.ts";
 import type { Acquisition } from "../../../model/dataset.ts";
 import { InputError } from "../../../model/errors.ts";
 import type { Axis, Coordinate, Shape } from "../../../model/frame.ts";
@@ -9,7 +10,7 @@ import { unravel } from "../../../model/frame.ts";
 import type { ImageLayout } from "../../../model/outline.ts";
 import { type Order, orderFor, sizeOf } from "../../../sources/axes.ts";
 import type { PlaneFile } from "../planes.ts";
-import { describeAxes, spannedAxes, statedCoordinates } from "../planes.ts";
+import { statedCoordinates } from "../planes.ts";
 
 export interface OutputOptions {
   labels?: boolean;
@@ -48,12 +49,7 @@ function subsetsOf(input: Order): Order[] {
 
 /** Those of the input's axes that have these sizes, in this order. */
 function subsetsSized(input: Order, sizes: readonly number[]): Order[] {
-  return subsetsOf(input).filter((subset) =>
-    isDeepStrictEqual(
-      subset.map(([, size]) => size),
-      sizes,
-    ),
-  );
+  return subsetsOf(input).filter((subset) => isDeepStrictEqual(sizesOf(subset), sizes));
 }
 
 /** An array's dimensions are known by their sizes. A program may add or drop channels, and change the order. */
@@ -113,10 +109,7 @@ function renamedOrder(
   input: Order,
   warn: (message: string) => void,
 ): Order | undefined {
-  const alike = subsetsSized(
-    input,
-    stated.map(([, size]) => size),
-  );
+  const alike = subsetsSized(input, sizesOf(stated));
   const other = alike.find((order) => !isDeepStrictEqual(order, stated));
   if (
     !other ||

@@ -1,10 +1,10 @@
 // What the finished positions amount to together.
 
+import { describeAxes, spannedAxes } from "../../../frames/order.ts";
 import { InputError } from "../../../model/errors.ts";
 import { describeShape } from "../../../model/frame.ts";
 import type { StagedFrame } from "../../../sources/derived/derived.ts";
 import { someOf } from "../../../text/words.ts";
-import { describeAxes, spannedAxes } from "../planes.ts";
 import type { Receipt } from "./position.ts";
 
 export function checkOneShape(receipts: ReadonlyMap<number, Receipt>): void {

@@ -5,7 +5,8 @@ import type { Vault } from "../../../archive/vault.ts";
 import type { DerivedDataset } from "../../../catalog/derived.ts";
 import { openAdjusted } from "../../../frames/adjust.ts";
 import type { DatasetView } from "../../../frames/dataset-view.ts";
-import { checkOmeType, PAGE_ORDER } from "../../../frames/ome-tiff.ts";
+import { checkOmeType } from "../../../frames/ome-tiff.ts";
+import { indicesAlong, PAGE_ORDER } from "../../../frames/order.ts";
 import { planeFacts } from "../../../frames/plane-facts.ts";
 import { acquisitionOf } from "../../../model/dataset.ts";
 import { checkDerivedName } from "../../../model/derivation.ts";
@@ -90,9 +91,7 @@ class Run {
     this.#work = work;
     this.#step = step;
     this.#options = options;
-    this.#positions = [...new Set(view.present().map(({ position }) => position))].sort(
-      (a, b) => a - b,
-    );
+    this.#positions = indicesAlong(view.present(), "position");
   }
 
   #result(outcome: Pick<RunResult, "id" | "status">): RunResult {
