@@ -19,9 +19,17 @@ import {
   SAMPLE_BYTES,
   ZERO_COORDINATE,
 } from "../model/frame.ts";
+import { product } from "../model/numbers.ts";
 import type { ImageLayout } from "../model/outline.ts";
 import { type Box, blank, cropped, cutOut, numbersOf } from "../model/pixels.ts";
-import { type Axes, axesOf, type CropSelection, select } from "../model/selection.ts";
+import {
+  type Axes,
+  axesOf,
+  type CropSelection,
+  includes,
+  nothingSelected,
+  select,
+} from "../model/selection.ts";
 import { forEachConcurrent, mapInOrder } from "../system/concurrency.ts";
 import type { PackedChunk } from "../workers/chunk-frame.ts";
 import { cropOf } from "./crop.ts";
@@ -62,14 +70,12 @@ export class DatasetView {
   readonly box: Box;
   /** The dataset's first slice and time point, from which physical coordinates count. */
   readonly first: { slice: number; time: number };
-  readonly #axes: Record<Axis, number[]>;
   readonly #entries: Map<string, FrameEntry>;
   readonly #parallel: number;
   readonly #parts: ViewParts;
 
   private constructor(parts: ViewParts) {
     const { reader, axes, all, box, concurrency } = parts;
-    const indices = (axis: Axis): number[] => [...axes[axis].keys()];
     const [slice = 0] = all.slice.keys();
     const [time = 0] = all.time.keys();
     this.first = { slice, time };
@@ -77,12 +83,6 @@ export class DatasetView {
     this.box = box;
     this.outline = layoutOf(reader, axes, all, box);
     this.#parts = parts;
-    this.#axes = {
-      channel: indices("channel"),
-      slice: indices("slice"),
-      time: indices("time"),
-      position: indices("position"),
-    };
     this.#entries = parts.entries;
     this.#parallel = reader.archive.pool.concurrencyFor(
       2 * frameBytes(frameShape(reader.dataset)),
@@ -105,15 +105,12 @@ export class DatasetView {
     const concurrency = await reader.connect();
     const entries = new Map<string, FrameEntry>();
     for await (const entry of eachEntry(reader.frameEntries())) {
-      const coordinate = coordinateOf(entry);
-      if (AXES.every((axis) => axes[axis].has(coordinate[axis]))) {
-        entries.set(keyOf(coordinate), entry);
+      if (includes(axes, entry)) {
+        entries.set(keyOf(coordinateOf(entry)), entry);
       }
     }
     if (entries.size === 0) {
-      throw new InputError(
-        `${id} has no frame at that combination of channel, slice, time and position.`,
-      );
+      throw nothingSelected(id);
     }
     return new DatasetView({
       reader,
@@ -204,6 +201,11 @@ export class DatasetView {
     return archive.pool.run("chunk", { frame, request }, frame.pixels);
   }
 
+  /** Those that are selected along an axis, in order. */
+  indices(axis: Axis): number[] {
+    return [...this.#parts.axes[axis].keys()];
+  }
+
   /** How many of the selected coordinates have a frame. */
   get size(): number {
     return this.#entries.size;
@@ -220,16 +222,19 @@ export class DatasetView {
 
   /** Every selected coordinate, with or without a frame. `order` lists the axes, slowest first. */
   coordinates(order: readonly Axis[] = ["position", "time", "channel", "slice"]): Coordinate[] {
-    if (order.reduce((total, axis) => total * this.#axes[axis].length, 1) > MOST_COORDINATES) {
+    if (product(order.map((axis) => this.#parts.axes[axis].size)) > MOST_COORDINATES) {
       throw new InputError(
         `The selection spans more than the limit of ${MOST_COORDINATES} coordinates.`,
       );
     }
-    return order.reduce(
-      (outer, axis) =>
-        outer.flatMap((each) => this.#axes[axis].map((index) => ({ ...each, [axis]: index }))),
-      [{ ...ZERO_COORDINATE }],
-    );
+    let coordinates = [{ ...ZERO_COORDINATE }];
+    for (const axis of order) {
+      const indices = this.indices(axis);
+      coordinates = coordinates.flatMap((each) =>
+        indices.map((index) => ({ ...each, [axis]: index })),
+      );
+    }
+    return coordinates;
   }
 
   absent(): Coordinate[] {
@@ -333,7 +338,8 @@ export class DatasetView {
 
   /** A contrast for each channel, from one of its frames near the middle slice. */
   async windows(): Promise<Window[]> {
-    const middle = this.#axes.slice[this.#axes.slice.length >> 1];
+    const { slices } = this.outline;
+    const middle = slices[slices.length >> 1];
     const byChannel = Map.groupBy(this.present(), ({ channel }) => channel);
     const windows: Window[] = [];
     for (const { index } of this.outline.channels) {

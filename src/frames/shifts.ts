@@ -124,11 +124,7 @@ export async function overlapOf(
   let own: Map<number, Shift> | undefined;
   let unaligned: number[] = [];
   for (const alignment of alignments) {
-    const { shifts, weak } = await shiftsAt(
-      vault,
-      alignment,
-      outline.positions.map(({ index }) => index),
-    );
+    const { shifts, weak } = await shiftsAt(vault, alignment, view.indices("position"));
     unaligned = unaligned.concat(weak);
     own = alignment.derivation.inputs.frames === outline.name ? shifts : own;
     for (const { dx, dy } of shifts.values()) {

@@ -237,3 +237,10 @@ export function select(
   }
   return chosen;
 }
+
+/** For a sparse dataset, which can have every selected index and still no frame where they meet. */
+export function nothingSelected(id: string): InputError {
+  return new InputError(
+    `${id} has no frame at that combination of channel, slice, time and position.`,
+  );
+}

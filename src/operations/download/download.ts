@@ -1,6 +1,6 @@
 import { readdir, readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { DatasetReader, expectationOf, frameShape } from "../../archive/reader.ts";
+import { axesIn, DatasetReader, expectationOf, frameShape } from "../../archive/reader.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { openDataset } from "../../catalog/cached.ts";
 import {
@@ -13,7 +13,13 @@ import {
 import { DamageError, InputError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import { frameBytes } from "../../model/frame.ts";
-import { axesOf, includes, isSelective, type Selection, select } from "../../model/selection.ts";
+import {
+  includes,
+  isSelective,
+  nothingSelected,
+  type Selection,
+  select,
+} from "../../model/selection.ts";
 import { DeniedError } from "../../stores/store.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
 import { localName, lockPath, makeFolder, writing } from "../../system/destination.ts";
@@ -93,12 +99,8 @@ async function chooser(
   selection: Selection,
 ): Promise<{ chosen(entry: Entry): boolean; total: number }> {
   const { dataset, acquisition, archive } = reader;
-  if (isSelective(selection)) {
-    frameShape(dataset);
-  }
   const axes =
-    isSelective(selection) &&
-    select(await axesOf(reader.frameEntries(), acquisition), selection, acquisition, archive.warn);
+    isSelective(selection) && select(await axesIn(reader), selection, acquisition, archive.warn);
   const chosen = (entry: Entry): boolean => !axes || (isFrame(entry) && includes(axes, entry));
   let total = 0;
   for await (const page of reader.entries()) {
@@ -108,9 +110,7 @@ async function chooser(
     total += page.filter(chosen).length;
   }
   if (total === 0) {
-    throw new InputError(
-      `${dataset.id} has no frame at that combination of channel, slice, time and position.`,
-    );
+    throw nothingSelected(dataset.id);
   }
   return { chosen, total };
 }
@@ -159,8 +159,6 @@ export async function download(
       // One lost frame is no reason to withhold the others.
       if (error instanceof DeniedError) {
         denial ??= error;
-      }
-      if (error instanceof DeniedError) {
         return;
       }
       if (!(error instanceof DamageError)) {

@@ -18,10 +18,8 @@ export function checkOrder(order: string = ORDERS[0]): Order {
  * Physical coordinates count from the dataset's first slice and time point, and from the frame's
  * top left pixel.
  */
-export function dimensionsOf(
-  { outline, box, reader, first }: DatasetView,
-  order: Order,
-): Dimension[] {
+export function dimensionsOf(view: DatasetView, order: Order): Dimension[] {
+  const { outline, box, reader, first } = view;
   const measured = (
     name: Dimension["name"],
     indices: number[],
@@ -37,15 +35,8 @@ export function dimensionsOf(
           unit: unit ?? null,
         }
       : { name, indices, coordinates: indices, unit: null };
-  const labelled = (
-    name: Dimension["name"],
-    items: readonly { index: number }[],
-    labels: (string | null)[],
-  ): Dimension => ({
-    ...measured(
-      name,
-      items.map(({ index }) => index),
-    ),
+  const labelled = (axis: "position" | "channel", labels: (string | null)[]): Dimension => ({
+    ...measured(axis, view.indices(axis)),
     labels,
   });
   const run = (first: number, length: number): number[] =>
@@ -53,12 +44,10 @@ export function dimensionsOf(
   const { channels, positions, shape } = outline;
   const position = labelled(
     "position",
-    positions,
     positions.map(({ label }) => label),
   );
   const channel = labelled(
     "channel",
-    channels,
     channels.map(({ name }) => name),
   );
   const time = measured("time", outline.times, reader.acquisition.time_interval_s, "s", first.time);

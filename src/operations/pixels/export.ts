@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import type { Order } from "../../api.d.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { npyHeader } from "../../formats/npy.ts";
 import type { ZarrOptions } from "../../formats/ome-zarr.ts";
@@ -41,12 +42,12 @@ export interface ExportResult {
   labels?: string[];
 }
 
-async function writeNpy(view: DatasetView, draft: string, { order }: ExportOptions): Promise<void> {
+async function writeNpy(view: DatasetView, draft: string, order: Order): Promise<void> {
   const { shape } = view.outline;
-  const sizes = dimensionsOf(view, checkOrder(order)).map(({ indices }) => indices.length);
+  const sizes = dimensionsOf(view, order).map(({ indices }) => indices.length);
   // In Fortran's order imagingDB's axes run as ours do, so frames still follow each other and only
   // each is transposed.
-  const fortran = checkOrder(order) === "XYGZCTP";
+  const fortran = order === "XYGZCTP";
   async function* pieces(): AsyncGenerator<Buffer> {
     yield npyHeader(shape.type, sizes, fortran);
     const turned = fortran ? blank(shape).pixels : undefined;
@@ -64,7 +65,7 @@ export async function exportDataset(
   vault: Vault,
   id: string,
   to: string,
-  options: ExportOptions = {},
+  options: ExportOptions,
 ): Promise<ExportResult> {
   const { overwrite = false, allowMissing = false } = options;
   const path = resolve(to);
@@ -92,7 +93,7 @@ export async function exportDataset(
     const beside = { ...provenanceOf(view, missing), type, dimensions: dimensionsOf(view, order) };
     checkTarget(`${path}.json`, overwrite);
     await publish(vault.home, path, overwrite, async (draft) => {
-      await writeNpy(view, draft, options);
+      await writeNpy(view, draft, order);
       await publishBytes(vault.home, `${path}.json`, JSON.stringify(beside), overwrite);
     });
   } else if (format === "zarr") {

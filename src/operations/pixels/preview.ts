@@ -46,19 +46,21 @@ interface Picture {
   height: number;
 }
 
+/** How far a frame is shrunk, its size then, and that of a dot of the lettering. */
+type Scale = Record<"factor" | "width" | "height" | "dot", number>;
+
 const GAP = 2;
 const MOST_TILES = 144;
 const MOST_ANIMATED_PIXELS = 2 ** 26;
 const SAMPLED_POSITIONS = 8;
 
-function drawScaleBar(
+/** The scale bar, and a word on any correction, since a picture travels without its file's metadata. */
+function annotate(
+  { outline, applied }: DatasetView,
   canvas: Canvas,
-  room: number,
-  factor: number,
-  pixelSizeUm: number | undefined,
-  dot: number,
+  { factor, width, dot }: Scale,
 ): void {
-  const { pixels, label } = scaleBar(room, factor, pixelSizeUm);
+  const { pixels, label } = scaleBar(width / 4, factor, outline.pixelWidthUm);
   const length = Math.round(pixels);
   const margin = 3 * dot;
   const x = canvas.width - margin - length;
@@ -66,6 +68,10 @@ function drawScaleBar(
   fillBox(canvas, x - dot, y - dot, length + 2 * dot, 4 * dot, 0);
   fillBox(canvas, x, y, length, 2 * dot, 255);
   drawText(canvas, label, canvas.width - margin - textWidth(label, dot), y - 7 * dot, dot);
+  if (applied.illumination) {
+    const text = "corrected";
+    drawText(canvas, text, canvas.width - 2 * dot - textWidth(text, dot), 2 * dot, dot);
+  }
 }
 
 /** One contrast per channel for all tiles, so that they can be compared. */
@@ -75,18 +81,7 @@ function windowsOf({ outline }: DatasetView, tiles: readonly Tile[]): Window[] {
   );
 }
 
-/** A picture travels without its file's metadata. */
-function markIfCorrected(view: DatasetView, canvas: Canvas, dot: number): void {
-  if (view.applied.illumination) {
-    const text = "corrected";
-    drawText(canvas, text, canvas.width - 2 * dot - textWidth(text, dot), 2 * dot, dot);
-  }
-}
-
-function scaleFor(
-  { outline: { shape } }: DatasetView,
-  side: number,
-): { factor: number; width: number; height: number; dot: number } {
+function scaleFor({ outline: { shape } }: DatasetView, side: number): Scale {
   const factor = Math.ceil(Math.max(shape.width, shape.height) / Math.max(1, side));
   const { width, height } = wholeOf(shape, factor);
   const dot = Math.max(
@@ -107,8 +102,7 @@ function paint(
   { outline: { shape, channels } }: DatasetView,
   { planes }: Tile,
   windows: readonly Window[],
-  width: number,
-  height: number,
+  { width, height }: Scale,
 ): Canvas {
   const rgb = new Uint8ClampedArray(3 * width * height);
   for (const [rank, { index, colour }] of channels.entries()) {
@@ -130,13 +124,14 @@ function paint(
 }
 
 async function animation(view: DatasetView, options: PreviewOptions): Promise<Picture> {
-  const { name, times, pixelWidthUm } = view.outline;
+  const { name, times } = view.outline;
   if (times.length < 2) {
     throw new InputError(
       `An animation needs several time points, and the selection of ${name} has one.`,
     );
   }
-  const { factor, width, height, dot } = scaleFor(view, options.size ?? 512);
+  const scale = scaleFor(view, options.size ?? 512);
+  const { factor, width, height, dot } = scale;
   const tiles = tilesOf(view, {
     project: options.project,
     each: "time",
@@ -145,12 +140,11 @@ async function animation(view: DatasetView, options: PreviewOptions): Promise<Pi
   await expose(view, tiles, factor);
   const windows = windowsOf(view, tiles);
   const frames = tiles.map((tile) => {
-    const canvas = paint(view, tile, windows, width, height);
+    const canvas = paint(view, tile, windows, scale);
     tile.planes.clear();
     if (options.scaleBar !== false) {
       drawText(canvas, tile.label, 2 * dot, 2 * dot, dot);
-      drawScaleBar(canvas, width / 4, factor, pixelWidthUm, dot);
-      markIfCorrected(view, canvas, dot);
+      annotate(view, canvas, scale);
     }
     return canvas.rgb;
   });
@@ -162,7 +156,6 @@ async function animation(view: DatasetView, options: PreviewOptions): Promise<Pi
 }
 
 export async function picture(view: DatasetView, options: PreviewOptions): Promise<Picture> {
-  const { pixelWidthUm } = view.outline;
   const { project, position, sheet, size = sheet ? 2048 : 1024 } = options;
   const tiles = tilesOf(view, {
     project,
@@ -171,7 +164,8 @@ export async function picture(view: DatasetView, options: PreviewOptions): Promi
     most: MOST_TILES,
   });
   const columns = Math.ceil(Math.sqrt(tiles.length));
-  const { factor, width, height, dot } = scaleFor(view, Math.floor((size + GAP) / columns) - GAP);
+  const scale = scaleFor(view, Math.floor((size + GAP) / columns) - GAP);
+  const { factor, width, height, dot } = scale;
   await expose(view, tiles, factor);
   const extent = {
     width: columns * (width + GAP) - GAP,
@@ -183,7 +177,7 @@ export async function picture(view: DatasetView, options: PreviewOptions): Promi
   };
   const windows = options.windows ?? windowsOf(view, tiles);
   for (const [at, tile] of tiles.entries()) {
-    const { rgb } = paint(view, tile, windows, width, height);
+    const { rgb } = paint(view, tile, windows, scale);
     if (sheet && tile.label) {
       drawText({ width, height, rgb }, tile.label, 2 * dot, 2 * dot, dot);
     }
@@ -197,8 +191,7 @@ export async function picture(view: DatasetView, options: PreviewOptions): Promi
     }
   }
   if (options.scaleBar !== false) {
-    drawScaleBar(canvas, width / 4, factor, pixelWidthUm, dot);
-    markIfCorrected(view, canvas, dot);
+    annotate(view, canvas, scale);
   }
   return {
     ...extent,

@@ -36,10 +36,6 @@ function ranksOf(indices: readonly number[]): Map<number, number> {
   return new Map(indices.map((index, at) => [index, at]));
 }
 
-function positionsOf({ outline }: DatasetView): number[] {
-  return outline.positions.map(({ index }) => index);
-}
-
 export async function writeZarr(
   view: DatasetView,
   labels: ReadonlyMap<string, DatasetView>,
@@ -56,7 +52,7 @@ export async function writeZarr(
       name,
       id: own.outline.name,
       type: own.outline.shape.type,
-      positions: new Set(positionsOf(own)),
+      positions: new Set(own.indices("position")),
     })),
   });
   const folders = new Map<string, Promise<unknown>>();
@@ -69,11 +65,11 @@ export async function writeZarr(
     await writeSynced(join(draft, path), "wx", [bytes]);
   };
 
-  const positions = ranksOf(positionsOf(view));
+  const positions = ranksOf(view.indices("position"));
   const slices = ranksOf(outline.slices);
   const times = ranksOf(outline.times);
   const putChunks = (own: DatasetView, name?: string): Promise<void> => {
-    const channels = ranksOf(own.outline.channels.map(({ index }) => index));
+    const channels = ranksOf(own.indices("channel"));
     return own.eachChunked(layout.levels, ({ position, time, channel, slice }, chunks) =>
       forEachConcurrent(
         chunks,
