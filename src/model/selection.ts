@@ -244,3 +244,5 @@ export function nothingSelected(id: string): InputError {
     `${id} has no frame at that combination of channel, slice, time and position.`,
   );
 }
+
+export const SELECTION_KEYS = ["channels", "slices", "times", "positions", "wells"] as const;

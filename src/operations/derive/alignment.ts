@@ -15,7 +15,7 @@ import { cropped, numbersOf } from "../../model/pixels.ts";
 import type { Selection } from "../../model/selection.ts";
 import { someOf } from "../../text/words.ts";
 import type { DeriveResult, Draft } from "./commit.ts";
-import { commandOf, completed, selectionOfView, stagedFile } from "./commit.ts";
+import { commandOf, completed, STAGED_FILES, selectionOfView } from "./commit.ts";
 import { derive } from "./derive.ts";
 
 export interface AlignmentOptions extends Selection {
@@ -197,7 +197,7 @@ export async function deriveAlignment(
   };
   const result = await derive(vault, work, async (stage) => {
     shifts = await measureShifts(vault, moved, reference);
-    await stage.write(stagedFile("alignment"), [
+    await stage.write(STAGED_FILES.alignment, [
       Buffer.from(`${JSON.stringify({ reference: to, shifts }, null, 1)}\n`),
     ]);
   });

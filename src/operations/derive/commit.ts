@@ -12,7 +12,9 @@ import { idProject, isProject } from "../../model/dataset-id.ts";
 import type { Derivation, DerivationKind } from "../../model/derivation.ts";
 import { errorOf } from "../../model/errors.ts";
 import { storableJson } from "../../model/json.ts";
+import { pick } from "../../model/pick.ts";
 import type { Selection } from "../../model/selection.ts";
+import { SELECTION_KEYS } from "../../model/selection.ts";
 import { sha256 } from "../../system/checksum.ts";
 import { upload } from "../upload/upload.ts";
 import { FRAME_LIST, type Stage } from "./stage.ts";
@@ -30,17 +32,13 @@ export type Draft = Omit<Derivation, "key" | "versions" | "replaces">;
 
 const FALLBACK_PROJECT = "DERIVED";
 
-const STAGED_FILES: Readonly<Record<DerivationKind, string>> = {
+export const STAGED_FILES: Readonly<Record<DerivationKind, string>> = {
   labels: FRAME_LIST,
   images: FRAME_LIST,
   illumination: FRAME_LIST,
   objects: "objects.csv",
   alignment: "shifts.json",
 };
-
-export function stagedFile(kind: DerivationKind): string {
-  return STAGED_FILES[kind];
-}
 
 /** It names no other dataset, since a guest may see it. */
 function descriptionOf({ kind, name }: Derivation): string {
@@ -74,16 +72,10 @@ type FlagValue = string | boolean | readonly (string | number)[] | undefined;
 export function commandOf(
   words: readonly string[],
   flags: Record<string, FlagValue>,
-  { channels, slices, times, positions, wells }: Selection = {},
+  selection: Selection = {},
 ): string[] {
-  const given = Object.entries<FlagValue>({
-    ...flags,
-    channels,
-    slices,
-    times,
-    positions,
-    wells,
-  }).filter(([, value]) => value);
+  const selected = pick(selection, SELECTION_KEYS);
+  const given = Object.entries<FlagValue>({ ...flags, ...selected }).filter(([, value]) => value);
   return [
     "framevault",
     ...words,
@@ -94,13 +86,14 @@ export function commandOf(
   ];
 }
 
-export function selectionOfView({ outline, box, reader }: DatasetView): Derivation["selection"] {
-  const whole = frameShape(reader.dataset);
+export function selectionOfView(view: DatasetView): Derivation["selection"] {
+  const { box } = view;
+  const whole = frameShape(view.reader.dataset);
   return {
-    channels: outline.channels.map(({ index }) => index),
-    slices: outline.slices,
-    times: outline.times,
-    positions: outline.positions.map(({ index }) => index),
+    channels: view.indices("channel"),
+    slices: view.indices("slice"),
+    times: view.indices("time"),
+    positions: view.indices("position"),
     crop: box.width < whole.width || box.height < whole.height ? box : undefined,
   };
 }
@@ -128,7 +121,7 @@ export async function finishQueued(
   stage: Stage,
   kind: DerivationKind,
 ): Promise<string | undefined> {
-  const jobs = vault.journal.jobsOfSource(stage.path(stagedFile(kind)));
+  const jobs = vault.journal.jobsOfSource(stage.path(STAGED_FILES[kind]));
   return jobs.length > 0 ? idOfOutcome(await runQueue(vault, jobs, {})) : undefined;
 }
 
@@ -139,7 +132,7 @@ export async function commitStage(
   derivation: Derivation,
   stage: Stage,
 ): Promise<string> {
-  const name = stagedFile(derivation.kind);
+  const name = STAGED_FILES[derivation.kind];
   const path = stage.path(name);
   const project = idProject(parent.id);
   const request: JobRequest = {

@@ -19,7 +19,7 @@ export interface Work {
   overwrite?: boolean;
 }
 
-export function resultOf(
+function resultOf(
   { id, derivation }: DerivedDataset,
   status: DeriveResult["status"],
 ): DeriveResult {

@@ -7,6 +7,7 @@ import { suggest } from "../../../text/words.ts";
 import type { CoordinateColumn } from "./measure.ts";
 import { COORDINATE_COLUMNS } from "./measure.ts";
 import type { Column, Rows } from "./table.ts";
+import { ownColumn } from "./table.ts";
 
 /** One label image, as the first cells of its objects' rows. */
 export type CoordinateCells = Record<CoordinateColumn, string>;
@@ -31,6 +32,10 @@ async function* mapped(
   for await (const batch of batches) {
     yield change(batch);
   }
+}
+
+function filtered(rows: Rows, isKept: (row: string[]) => boolean): Rows {
+  return { ...rows, batches: mapped(rows, (batch) => batch.filter(isKept)) };
 }
 
 export function withColumns(rows: Rows, names: readonly string[]): Rows {
@@ -83,12 +88,7 @@ export function meeting(rows: Rows, conditions: readonly Condition[]): Rows {
     const at = indexOf(rows.columns, keyOfCondition(condition));
     return { at, test: cellTest(rows.columns[at] as Column, condition) };
   });
-  return {
-    ...rows,
-    batches: mapped(rows, (batch) =>
-      batch.filter((row) => tests.every(({ at, test }) => test(row[at] as string))),
-    ),
-  };
+  return filtered(rows, (row) => tests.every(({ at, test }) => test(row[at] as string)));
 }
 
 export function isOnCoordinate(condition: Condition): boolean {
@@ -97,7 +97,7 @@ export function isOnCoordinate(condition: Condition): boolean {
 
 export function coordinateTest(condition: Condition): (coordinate: CoordinateCells) => boolean {
   const name = keyOfCondition(condition) as CoordinateColumn;
-  const test = cellTest({ name, isText: name === "well" }, condition);
+  const test = cellTest(ownColumn(name), condition);
   return (coordinate) => test(coordinate[name]);
 }
 
@@ -106,10 +106,5 @@ export function atCoordinates(rows: Rows, images: readonly CoordinateCells[]): R
   const [position = 0, time = 0, slice = 0] = ["position", "time", "slice"].map((name) =>
     indexOf(rows.columns, name),
   );
-  return {
-    ...rows,
-    batches: mapped(rows, (batch) =>
-      batch.filter((row) => wanted.has(`${row[position]} ${row[time]} ${row[slice]}`)),
-    ),
-  };
+  return filtered(rows, (row) => wanted.has(`${row[position]} ${row[time]} ${row[slice]}`));
 }

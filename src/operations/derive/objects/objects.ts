@@ -31,7 +31,7 @@ import { checkSameFrames, columnsOf, coordinateCells } from "./measure.ts";
 import { PlateMap } from "./plate-map.ts";
 import { summarized } from "./summary.ts";
 import type { Rows, Subject } from "./table.ts";
-import { withTable } from "./table.ts";
+import { ownColumn, withTable } from "./table.ts";
 
 export interface ObjectOptions extends Selection {
   /** A name or an ID. It may be left out where there is one set. */
@@ -168,7 +168,7 @@ async function planQuery(
       ? await summarized(rows, images, per, plateMap.columns())
       : withWellColumns(rows, plateMap, columns);
     rows = columns ? withColumns(rows, columns) : rows;
-    return correct ? withColumn(rows, { name: "corrected", isText: false }, () => "true") : rows;
+    return correct ? withColumn(rows, ownColumn("corrected"), () => "true") : rows;
   };
 }
 
@@ -188,10 +188,7 @@ export async function objects(
   await checkSameFrames(frames, labels);
   const query = await planQuery(vault, subject, options);
   // A mistake in the question shows on an empty table, before anything is measured.
-  await query({
-    columns: columnsOf(frames.outline).map((name) => ({ name, isText: name === "well" })),
-    batches: [],
-  });
+  await query({ columns: columnsOf(frames.outline).map(ownColumn), batches: [] });
   return withTable(vault, subject, async (whole, table, measured) => {
     const rows = await query(whole);
     await write(rows);

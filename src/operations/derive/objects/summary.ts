@@ -7,6 +7,7 @@ import type { CoordinateColumn } from "./measure.ts";
 import { COORDINATE_COLUMNS } from "./measure.ts";
 import type { WellColumn } from "./plate-map.ts";
 import type { Column, Rows } from "./table.ts";
+import { ownColumn } from "./table.ts";
 
 /** A mean of these says nothing of the objects. */
 const NOT_AVERAGED = /^(position|time|slice|label|(x|y|left|top)_(px|um))$/;
@@ -60,8 +61,7 @@ export async function summarized(
   }
 
   const averaged = [
-    { name: "frames", isText: false },
-    { name: "count", isText: false },
+    ...["frames", "count"].map(ownColumn),
     ...features.map((at) => rows.columns[at] as Column),
   ];
   const taken = new Set([...COORDINATE_COLUMNS, ...averaged.map(({ name }) => name)]);
@@ -77,7 +77,7 @@ export async function summarized(
   ]);
   return {
     columns: [
-      ...keys.map((name) => ({ name, isText: name === "well" })),
+      ...keys.map(ownColumn),
       ...described.map(({ name, isText }) => ({
         name: taken.has(name) ? `well_${name}` : name,
         isText,

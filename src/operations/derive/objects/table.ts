@@ -15,7 +15,7 @@ import { folderOf } from "../../../model/dataset.ts";
 import type { Derivation } from "../../../model/derivation.ts";
 import { DamageError, messageOf } from "../../../model/errors.ts";
 import type { Draft } from "../commit.ts";
-import { commandOf, commitStage, completed, finishQueued, stagedFile } from "../commit.ts";
+import { commandOf, commitStage, completed, finishQueued, STAGED_FILES } from "../commit.ts";
 import { Stage } from "../stage.ts";
 import { measuredTable } from "./measure.ts";
 
@@ -32,6 +32,11 @@ export interface Column {
 export interface Rows {
   columns: Column[];
   batches: AsyncIterable<string[][]> | Iterable<string[][]>;
+}
+
+/** Of the columns that we measure, only the well is text. */
+export function ownColumn(name: string): Column {
+  return { name, isText: name === "well" };
 }
 
 export interface Subject {
@@ -97,10 +102,7 @@ async function rowsOf(lines: AsyncGenerator<string[]>): Promise<Rows> {
       yield batch.map(split);
     }
   }
-  return {
-    columns: split(header).map((name) => ({ name, isText: name === "well" })),
-    batches: batches(),
-  };
+  return { columns: split(header).map(ownColumn), batches: batches() };
 }
 
 /** It can be larger than memory, so it is read twice: to check it, and then for its rows. */
@@ -134,7 +136,7 @@ export async function withTable<T>(
   }
   const derivation = derivationOf(subject);
   return Stage.use(vault, derivation.key, async (stage) => {
-    const path = stage.path(stagedFile("objects"));
+    const path = stage.path(STAGED_FILES.objects);
     const isQueued = (): boolean => vault.journal.jobsOfSource(path).length > 0;
     const keep = async (): Promise<string> => {
       const { catalog, dataset } = subject.labels.reader;
@@ -149,7 +151,7 @@ export async function withTable<T>(
     try {
       if (!isQueued()) {
         await stage.clear();
-        await stage.write(stagedFile("objects"), measuredTable(subject.frames, subject.labels));
+        await stage.write(STAGED_FILES.objects, measuredTable(subject.frames, subject.labels));
         await vault.pool.endIdleThreads();
       }
       // Somebody who may only read still gets the numbers.
