@@ -1,6 +1,7 @@
 // Writing into a user's folder without harming what is there.
 
 import { mkdir } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import { causeOf, codeOf, InputError, LocalError } from "../model/errors.ts";
 import { sha256 } from "./checksum.ts";
 import { type Lock, tryLock } from "./lock.ts";
@@ -45,4 +46,9 @@ export function lockPath({ home }: { home: string }, path: string): Lock | undef
   } catch {
     return { release() {} };
   }
+}
+
+/** Where a file lies until it is whole. The same `content` gets the same name, so that a later run finds it. */
+export function partialBeside(path: string, content: string): string {
+  return join(dirname(path), `.framevault-${sha256(content).slice(0, 16)}.part`);
 }

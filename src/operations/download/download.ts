@@ -25,7 +25,7 @@ import { forEachConcurrent } from "../../system/concurrency.ts";
 import { localName, lockPath, makeFolder, writing } from "../../system/destination.ts";
 import { isTemporary, syncFolder, writeWhole } from "../../system/durable.ts";
 import { count, someOf } from "../../text/words.ts";
-import { fetchFile } from "./file.ts";
+import { fetchFile, type Step } from "./file.ts";
 import { writeMetadata } from "./metadata.ts";
 
 export interface DownloadOptions extends Selection {
@@ -49,8 +49,6 @@ export interface DownloadResult {
   damaged: string[];
   error?: Failure;
 }
-
-type Step = "fetched" | "kept" | "differs";
 
 async function fetchFrame(
   reader: DatasetReader,

@@ -2,16 +2,16 @@
 
 import { createHash } from "node:crypto";
 import { rm, stat } from "node:fs/promises";
-import { dirname, join } from "node:path";
 import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
 import { BadEntryError, MISMATCH } from "../../archive/copy/dataset-copy.ts";
 import { hashFile, localFile, partsOf, type Readable } from "../../archive/large-file.ts";
 import type { DatasetReader } from "../../archive/reader.ts";
 import type { Entry } from "../../model/dataset.ts";
 import { folderOf } from "../../model/dataset.ts";
-import { sha256 } from "../../system/checksum.ts";
-import { writing } from "../../system/destination.ts";
+import { partialBeside, writing } from "../../system/destination.ts";
 import { ifAbsent, renamePatiently, writeSynced } from "../../system/durable.ts";
+
+export type Step = "fetched" | "kept" | "differs";
 
 async function sizeOf(path: string): Promise<number | undefined> {
   return (await writing(path, () => stat(path).catch(ifAbsent)))?.size;
@@ -51,7 +51,7 @@ export async function fetchFile(
   entry: Entry,
   path: string,
   overwrite: boolean,
-): Promise<"fetched" | "kept" | "differs"> {
+): Promise<Step> {
   const { archive, dataset } = reader;
   const key = `${folderOf(dataset)}/${entry.file_name}`;
   const wanted = entry.sha256 ?? entry.file_sha256;
@@ -70,10 +70,7 @@ export async function fetchFile(
     archive.warn(`${dataset.id} has no checksum in the catalog. It cannot be verified.`);
   }
 
-  const partial = join(
-    dirname(path),
-    `.framevault-${sha256(`${key} ${wanted}`).slice(0, 16)}.part`,
-  );
+  const partial = partialBeside(path, `${key} ${wanted}`);
   const fetch = async (copy: DatasetCopy, file: Readable): Promise<string> => {
     // Without a checksum nothing would show that the two halves do not belong together.
     const held = wanted === null ? 0 : ((await sizeOf(partial)) ?? 0);

@@ -16,7 +16,6 @@ import { unreadable } from "../../sources/file-tree.ts";
 import { planSource } from "../../sources/plan.ts";
 import type { PlanResult } from "../../sources/plan-result.ts";
 import { osPath } from "../../system/raw-names.ts";
-import type { UploadRequest } from "../upload/upload.ts";
 import { upload } from "../upload/upload.ts";
 import type { IngestUpload } from "./result.ts";
 import type { Batch, IngestRun } from "./run.ts";
@@ -50,10 +49,6 @@ async function dryRunOf(run: IngestRun, request: JobRequest): Promise<UploadResu
       { id: null, source, status: "failed", files: 0, error: failureOf(error), waiting_until },
     ];
   }
-}
-
-async function uploadOrPlan(run: IngestRun, wanted: UploadRequest): Promise<UploadResult[]> {
-  return run.options.dryRun ? dryRunOf(run, wanted.request) : upload(run.vault, [wanted]);
 }
 
 /** A job that its source has let down is in the way of the next attempt. The source is still there. */
@@ -103,10 +98,9 @@ async function completeEarlier(
   if (!earlier || request.source.asFile || run.options.dryRun) {
     return undefined;
   }
-  const outcomes = await uploadOrPlan(run, {
-    id: earlier.id,
-    request: { ...request, project: undefined, overwrite: false },
-  });
+  const outcomes = await upload(run.vault, [
+    { id: earlier.id, request: { ...request, project: undefined, overwrite: false } },
+  ]);
   return outcomes.some(({ error }) => error?.kind === "input") ? undefined : outcomes;
 }
 
@@ -118,7 +112,9 @@ export async function send(
   more: Partial<IngestUpload>,
 ): Promise<string | undefined> {
   const { vault, options } = run;
-  const outcomes = (await completeEarlier(run, request)) ?? (await uploadOrPlan(run, { request }));
+  const outcomes =
+    (await completeEarlier(run, request)) ??
+    (await (options.dryRun ? dryRunOf(run, request) : upload(vault, [{ request }])));
   vault.signal.throwIfAborted();
   const { id, source, error, waiting_until } = outcomes.at(-1) as UploadResult;
   if (error && waiting_until) {

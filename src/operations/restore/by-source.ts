@@ -110,19 +110,17 @@ async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
   const top = parts.at(-1)?.replace(/^([a-z]):$/i, "$1") || "root";
   const nameOf = (sourceRecord: SourceRecord, name: string): string =>
     [top, ...`${slashed(sourceRecord.base)}/${name}`.split("/").slice(parts.length)].join("/");
-  const wanted: Wanted = { host: own[0]?.host ?? "", top, files: [], folders: [], failures };
+  const files: WantedFile[] = [];
   for (const [fileKey, { sourceRecord, file }] of newest) {
     const [name, size, mtimeMs] = file;
     if (isAtOrBelow(fileKey, key)) {
-      const { dataset } = sourceRecord;
-      const stored = storedName(file);
-      wanted.files.push({
+      files.push({
         kind: "file",
         name: nameOf(sourceRecord, name),
         size,
         mtime_ms: mtimeMs ?? Number.NaN,
-        dataset,
-        stored,
+        dataset: sourceRecord.dataset,
+        stored: storedName(file),
       });
     }
   }
@@ -131,23 +129,19 @@ async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
   const folders = new Map<string, OriginalFolder>();
   for (const sourceRecord of current.toSorted((a, b) => textOrder(a.at, b.at))) {
     for (const [name, mtime_ms] of sourceRecord.folders) {
-      if (
-        isAtOrBelow(keyOfName(sourceRecord, name), key) &&
-        !isInFile(keyOfName(sourceRecord, name))
-      ) {
-        folders.set(keyOfName(sourceRecord, name), {
-          kind: "folder",
-          name: nameOf(sourceRecord, name),
-          mtime_ms,
-        });
+      const folderKey = keyOfName(sourceRecord, name);
+      if (isAtOrBelow(folderKey, key) && !isInFile(folderKey)) {
+        folders.set(folderKey, { kind: "folder", name: nameOf(sourceRecord, name), mtime_ms });
       }
     }
   }
-  const items = choose(path, [...folders.values(), ...wanted.files], query.only).sort((a, b) =>
+  const items = choose(path, [...folders.values(), ...files], query.only).sort((a, b) =>
     textOrder(a.name, b.name),
   );
   return {
-    ...wanted,
+    host: own[0]?.host ?? "",
+    top,
+    failures,
     files: items.filter((item) => item.kind === "file"),
     folders: items.filter((item) => item.kind === "folder"),
   };

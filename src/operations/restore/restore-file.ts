@@ -2,13 +2,11 @@
 
 import type { Stats } from "node:fs";
 import { lstat, rm, utimes } from "node:fs/promises";
-import { dirname, join } from "node:path";
 import type { Assembler } from "../../archive/originals/assembler.ts";
 import { FileChecksum } from "../../archive/originals/file-checksum.ts";
 import { DamageError } from "../../model/errors.ts";
 import type { OriginalItem, Recipe } from "../../model/recipe.ts";
-import { sha256 } from "../../system/checksum.ts";
-import { writing } from "../../system/destination.ts";
+import { partialBeside, writing } from "../../system/destination.ts";
 import { ifAbsent, renamePatiently, writeSynced } from "../../system/durable.ts";
 import { osPath } from "../../system/raw-names.ts";
 
@@ -78,10 +76,7 @@ export async function restoreFile(
     return "differs";
   }
 
-  const partial = join(
-    dirname(path),
-    `.framevault-${sha256(`${recipe.name} ${recipe.crc32 ?? recipe.sha256}`).slice(0, 16)}.part`,
-  );
+  const partial = partialBeside(path, `${recipe.name} ${recipe.crc32 ?? recipe.sha256}`);
   const discard = (): Promise<void> => writing(partial, () => rm(osPath(partial), { force: true }));
   const write = async (content: (from: number) => AsyncIterable<Buffer>): Promise<void> => {
     const left = await lstatIfThere(partial);

@@ -11,6 +11,7 @@ import type { Shard } from "../../model/shard.ts";
 import { inShard } from "../../model/shard.ts";
 import { isFolder } from "../../sources/file-tree.ts";
 import { compileSchema } from "../../sources/schema.ts";
+import { recoverPath } from "../../system/raw-names.ts";
 
 export interface UploadRequest {
   id?: string;
@@ -39,8 +40,8 @@ async function lacksParent(
 }
 
 /**
- * Checks everything that can be checked without reading an image, and gives this shard's share,
- * parents first.
+ * Restores the stray bytes in each source's path, checks everything that can be checked without
+ * reading an image, and gives this shard's share, parents first.
  */
 export async function admit(
   vault: Pick<Vault, "journal" | "catalogs">,
@@ -50,6 +51,7 @@ export async function admit(
   const byId = new Map<string, UploadRequest>();
   for (const wanted of all) {
     const { id, request, where } = wanted;
+    request.source.path = recoverPath(request.source.path);
     located(where, () => {
       const earlier = id === undefined ? undefined : byId.get(checkId(id));
       if (earlier) {

@@ -15,7 +15,6 @@ import { failureOf } from "../../model/failure.ts";
 import type { Shard } from "../../model/shard.ts";
 import { isS3 } from "../../model/store-location.ts";
 import { planSource } from "../../sources/plan.ts";
-import { recoverPath } from "../../system/raw-names.ts";
 import type { UploadRequest } from "./admit.ts";
 import { admit } from "./admit.ts";
 
@@ -63,9 +62,6 @@ export async function dryRun(
   shard?: Shard,
 ): Promise<DryRunResult[]> {
   const results: DryRunResult[] = [];
-  for (const { request } of all) {
-    request.source.path = recoverPath(request.source.path);
-  }
   const catalog = await tryDestination(vault);
   for (const { id: given, request } of await admit(vault, all, shard)) {
     const source = request.source.path;

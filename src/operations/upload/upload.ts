@@ -13,7 +13,6 @@ import type { Destination } from "../../model/destination.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Shard } from "../../model/shard.ts";
 import { localClockTime } from "../../model/time.ts";
-import { recoverPath } from "../../system/raw-names.ts";
 import type { UploadRequest } from "./admit.ts";
 import { admit } from "./admit.ts";
 import { isOutdated, renew } from "./renew.ts";
@@ -65,9 +64,6 @@ export async function upload(
   const destination = vault.destination();
   if (all.some(({ request }) => !request.source.asFile)) {
     vault.pool.warm();
-  }
-  for (const { request } of all) {
-    request.source.path = recoverPath(request.source.path);
   }
   const mine = await admit(vault, all, shard);
   const { journal } = vault;
