@@ -5,6 +5,7 @@ import type { Filter } from "../catalog/search.ts";
 import { InputError } from "../model/errors.ts";
 import { pick } from "../model/pick.ts";
 import type { CropSelection } from "../model/selection.ts";
+import { SELECTION_KEYS } from "../model/selection.ts";
 import type { Shard } from "../model/shard.ts";
 import { parseShard } from "../model/shard.ts";
 import type { Arguments, Option } from "./options.ts";
@@ -106,6 +107,5 @@ export function datasetsOf(
 export function selectionOf(
   args: Arguments<typeof SELECTION> & Partial<Arguments<typeof CROP>>,
 ): CropSelection {
-  const { channels, slices, times, positions, wells, columns, rows, roi } = args;
-  return { channels, slices, times, positions, wells, x: columns, y: rows, roi };
+  return { ...pick(args, SELECTION_KEYS), x: args.columns, y: args.rows, roi: args.roi };
 }

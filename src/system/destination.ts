@@ -2,7 +2,10 @@
 
 import { mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { isPlainName } from "../model/dataset.ts";
 import { causeOf, codeOf, InputError, LocalError } from "../model/errors.ts";
+import type { Failure } from "../model/failure.ts";
+import { someOf } from "../text/words.ts";
 import { sha256 } from "./checksum.ts";
 import { type Lock, tryLock } from "./lock.ts";
 import { osPath } from "./raw-names.ts";
@@ -51,4 +54,17 @@ export function lockPath({ home }: { home: string }, path: string): Lock | undef
 /** Where a file lies until it is whole. The same `content` gets the same name, so that a later run finds it. */
 export function partialBeside(path: string, content: string): string {
   return join(dirname(path), `.framevault-${sha256(content).slice(0, 16)}.part`);
+}
+
+/** For an ID that becomes a folder's name. The catalog is shared, so it can hold any. */
+export function checkPlainId(id: string): void {
+  if (!isPlainName(id)) {
+    throw new InputError(`The ID "${id}" would lead outside the destination.`);
+  }
+}
+
+/** For files that were there with other content. `folder` begins the sentence. */
+export function leftAlone(folder: string, names: readonly string[]): Failure {
+  const message = `${folder} already has ${someOf(names, 4)} with other content, which is left as it is. --overwrite replaces it.`;
+  return { kind: "input", message };
 }

@@ -1,5 +1,6 @@
 import { parseChoice } from "../../model/arguments.ts";
 import { pick } from "../../model/pick.ts";
+import { SELECTION_KEYS } from "../../model/selection.ts";
 import { defineCommand } from "../command.ts";
 import { choice, list, text } from "../options.ts";
 import { printCsv, printJson } from "../rows.ts";
@@ -41,8 +42,7 @@ export const objectsCommand = defineCommand({
       await session.vault(),
       args.dataset,
       {
-        ...pick(args, ["channels", "slices", "times", "positions", "wells"]),
-        ...pick(args, ["labels", "where", "join", "correct"]),
+        ...pick(args, [...SELECTION_KEYS, "labels", "where", "join", "correct"]),
         per,
         columns: wordsIn(args.columns),
       },

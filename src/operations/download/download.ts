@@ -3,13 +3,7 @@ import { join, resolve } from "node:path";
 import { axesIn, DatasetReader, expectationOf, frameShape } from "../../archive/reader.ts";
 import type { Vault } from "../../archive/vault.ts";
 import { openDataset } from "../../catalog/cached.ts";
-import {
-  checkEntryName,
-  type Entry,
-  eachEntry,
-  isFrame,
-  isPlainName,
-} from "../../model/dataset.ts";
+import { checkEntryName, type Entry, eachEntry, isFrame } from "../../model/dataset.ts";
 import { DamageError, InputError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import { frameBytes } from "../../model/frame.ts";
@@ -22,9 +16,16 @@ import {
 } from "../../model/selection.ts";
 import { DeniedError } from "../../stores/store.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
-import { localName, lockPath, makeFolder, writing } from "../../system/destination.ts";
+import {
+  checkPlainId,
+  leftAlone,
+  localName,
+  lockPath,
+  makeFolder,
+  writing,
+} from "../../system/destination.ts";
 import { isTemporary, syncFolder, writeWhole } from "../../system/durable.ts";
-import { count, someOf } from "../../text/words.ts";
+import { count } from "../../text/words.ts";
 import { fetchFile, type Step } from "./file.ts";
 import { writeMetadata } from "./metadata.ts";
 
@@ -125,9 +126,7 @@ export async function download(
   }
   const reader = await DatasetReader.open(vault, await openDataset(vault.catalogs, id));
   const { dataset } = reader;
-  if (!isPlainName(id)) {
-    throw new InputError(`The ID "${id}" would lead outside the destination.`);
-  }
+  checkPlainId(id);
   if (frames && dataset.frames) {
     vault.pool.warm();
   }
@@ -208,8 +207,7 @@ export async function download(
   } else if (denial) {
     result.error = failureOf(denial);
   } else if (differing.length > 0) {
-    const message = `${folder} already has ${someOf(differing, 4)} with other content, which is left as it is. --overwrite replaces it.`;
-    result.error = { kind: "input", message };
+    result.error = leftAlone(folder, differing);
   }
   return result;
 }

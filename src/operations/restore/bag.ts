@@ -12,10 +12,9 @@ import { notesOf } from "../../catalog/notes.ts";
 import { DatasetSource } from "../../catalog/source.ts";
 import { writeGeoJson } from "../../interchange/geojson.ts";
 import { writeOdml } from "../../interchange/odml.ts";
-import { isPlainName } from "../../model/dataset.ts";
 import { errorOf, InputError } from "../../model/errors.ts";
 import { pick } from "../../model/pick.ts";
-import { localName, makeFolder, writing } from "../../system/destination.ts";
+import { checkPlainId, localName, makeFolder, writing } from "../../system/destination.ts";
 import { isTemporary, syncFolder, writeWhole } from "../../system/durable.ts";
 import { percentEscaped, readFolder } from "../../system/raw-names.ts";
 import { count, someOf } from "../../text/words.ts";
@@ -142,9 +141,7 @@ export async function restoreBag(
   const all: OpenDataset[] = [];
   for (const id of ids) {
     const opened = await openDataset(vault.catalogs, id);
-    if (!isPlainName(id)) {
-      throw new InputError(`The ID "${id}" would lead outside the destination.`);
-    }
+    checkPlainId(id);
     const source = await DatasetSource.of(opened);
     await source.checkAvailable();
     const others = source.series.filter((member) => !ids.includes(member.id));

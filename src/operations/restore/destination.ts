@@ -9,7 +9,7 @@ import type { Failure } from "../../model/failure.ts";
 import type { OriginalItem, Recipe } from "../../model/recipe.ts";
 import { isRecipe } from "../../model/recipe.ts";
 import { forEachConcurrent } from "../../system/concurrency.ts";
-import { lockPath, makeFolder, writing } from "../../system/destination.ts";
+import { leftAlone, lockPath, makeFolder, writing } from "../../system/destination.ts";
 import { syncFolder } from "../../system/durable.ts";
 import { recoverPath } from "../../system/raw-names.ts";
 import { count, someOf } from "../../text/words.ts";
@@ -46,13 +46,7 @@ function failureOfRestore(
       message: `${count(damaged.length, "file")} of ${id} could not be restored: ${someOf(damaged, 4)}. ${causes.slice(0, 3).join(" ")}`,
     };
   }
-  if (differing.length === 0) {
-    return undefined;
-  }
-  return {
-    kind: "input",
-    message: `The destination already has ${someOf(differing, 4)} with other content, which is left as it is. --overwrite replaces it.`,
-  };
+  return differing.length > 0 ? leftAlone("The destination", differing) : undefined;
 }
 
 export class RestoreFolder {
