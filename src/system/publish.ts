@@ -1,10 +1,10 @@
 // Giving a file for the user its name only when it is whole.
+
 import { existsSync, statSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { InputError, VaultError } from "../model/errors.ts";
-import { sha256 } from "./checksum.ts";
-import { lockPath, makeFolder, writing } from "./destination.ts";
+import { lockPath, makeFolder, partialBeside, writing } from "./destination.ts";
 import { renamePatiently, syncFolder, writeSynced } from "./durable.ts";
 
 /** Only a file or a Zarr is ever replaced, and only on request. */
@@ -30,7 +30,7 @@ export async function publish(
   await writing(path, async () => checkTarget(path, overwrite));
   await makeFolder(dirname(path));
   // The same name each time, so that a second run clears what a killed one left.
-  const draft = join(dirname(path), `.framevault-${sha256(basename(path)).slice(0, 16)}.part`);
+  const draft = partialBeside(path, basename(path));
   const lock = lockPath({ home }, draft);
   if (!lock) {
     throw new VaultError(`Another framevault on this PC is writing ${path}.`);

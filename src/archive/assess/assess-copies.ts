@@ -5,7 +5,7 @@ import { knownDamage } from "../../catalog/checks.ts";
 import type { Copy } from "../../catalog/copies.ts";
 import { markShared } from "../../catalog/copies.ts";
 import type { CatalogedDataset, OpenDataset } from "../../catalog/datasets.ts";
-import { entriesOf } from "../../catalog/datasets.ts";
+import { entriesOf, NoDatasetError } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
 import { SOURCE_RECORDS, TOMBSTONE_NAME } from "../../catalog/records.ts";
 import { DatasetSource } from "../../catalog/source.ts";
@@ -83,29 +83,15 @@ function faultOf(flaw: Fault["flaw"], error: unknown): Fault {
 }
 
 function describe(flaw: Flaw, { dataset: { id }, location }: DatasetCopy): Fault {
-  const copy = `The copy of ${id} in ${location}`;
-  switch (flaw) {
-    case "damaged":
-      return faultOf(
-        flaw,
-        new DamageError(`${copy} is damaged or missing. Run \`framevault verify ${id} --repair\`.`),
-      );
-    case "no_originals":
-      return faultOf(
-        flaw,
-        new VaultError(`${copy} lacks the original files. \`framevault replicate\` completes it.`),
-      );
-    case "no_manifest":
-      return faultOf(
-        flaw,
-        new VaultError(`${copy} has no manifest. \`framevault verify ${id} --repair\` writes it.`),
-      );
-    case "shared":
-      return {
-        flaw,
-        message: `${copy} is the same files as another copy, so the two count as one.`,
-      };
-  }
+  const cause = {
+    damaged: `is damaged or missing. Run \`framevault verify ${id} --repair\`.`,
+    no_originals: "lacks the original files. `framevault replicate` completes it.",
+    no_manifest: `has no manifest. \`framevault verify ${id} --repair\` writes it.`,
+    shared: "is the same files as another copy, so the two count as one.",
+  }[flaw];
+  const message = `The copy of ${id} in ${location} ${cause}`;
+  const Kind = flaw === "damaged" ? DamageError : VaultError;
+  return { flaw, message, error: flaw === "shared" ? undefined : new Kind(message) };
 }
 
 /** Throws if the folder is another upload's. */
@@ -161,12 +147,8 @@ async function rebuild(
   for (const copy of uncached) {
     const dataset = source.series.find(({ id }) => id === copy.dataset.id) as CatalogedDataset;
     const listing = await copy.list({ withData: false });
-    const problems = await checkRecords(
-      { catalog: source.catalog, dataset },
-      copy,
-      "bytes",
-      listing,
-    );
+    const opened = { catalog: source.catalog, dataset };
+    const problems = await checkRecords(opened, copy, "bytes", listing);
     const where = `${dataset.id} in ${copy.location}`;
     const damage = problems.find(isDamage);
     if (damage) {
@@ -205,6 +187,14 @@ class Assessment {
     this.#demand = demand;
   }
 
+  /** Throws what is not about one copy. */
+  #faultFrom(error: unknown): Fault {
+    if (this.#archive.signal.aborted || error instanceof NoDatasetError) {
+      throw error;
+    }
+    return faultOf(error instanceof DamageError ? "damaged" : "unusable", error);
+  }
+
   /** `compareFiles` is false where there is nothing that the copy could share a file with. */
   async list({ row, location, open }: CopyLocator, compareFiles: boolean): Promise<void> {
     const result: AssessedCopy = {
@@ -228,10 +218,8 @@ class Assessment {
         const opened = { catalog, dataset: member };
         const copy = member === dataset ? own : await copyIn(this.#archive, opened, own.store);
         if (copy !== own && !copy.row) {
-          result.fault ??= {
-            flaw: "no_series",
-            message: `${own.location} has no copy of the series ${member.id}.`,
-          };
+          const message = `${own.location} has no copy of the series ${member.id}.`;
+          result.fault ??= { flaw: "no_series", message };
           break;
         }
         result.copies.push(copy);
@@ -240,8 +228,7 @@ class Assessment {
         result.fault ??= (await listedFault(opened, copy, listing, result.isShared)) ?? link;
       }
     } catch (error) {
-      this.#archive.signal.throwIfAborted();
-      result.fault = faultOf("unusable", error);
+      result.fault = this.#faultFrom(error);
     }
     this.assessed.push(result);
   }
@@ -280,26 +267,21 @@ class Assessment {
     this.assessed.sort((a, b) => rank(a) - rank(b));
     for (const result of this.assessed.filter(isSound)) {
       const sound = this.assessed.filter(isSound);
+      const rebuilt = sound.filter(({ evidence }) => evidence === "rebuilt");
       // Nothing is read for a case that is made, or that cannot be made.
-      if (
-        isEnough &&
-        (isEnough(sound.filter(({ evidence }) => evidence === "rebuilt")) || !isEnough(sound))
-      ) {
+      if (isEnough && (isEnough(rebuilt) || !isEnough(sound))) {
         return;
       }
       try {
         const differing = await rebuild(this.#archive, result, source, files);
         if (differing.length > 0) {
-          result.fault = {
-            flaw: "differs",
-            message: `${someOf(differing, 3)} is not what ${this.#opened.dataset.id} holds.`,
-          };
+          const message = `${someOf(differing, 3)} is not what ${source.named.id} holds.`;
+          result.fault = { flaw: "differs", message };
           return;
         }
         result.evidence = "rebuilt";
       } catch (error) {
-        this.#archive.signal.throwIfAborted();
-        result.fault = faultOf(error instanceof DamageError ? "damaged" : "unusable", error);
+        result.fault = this.#faultFrom(error);
       }
     }
   }

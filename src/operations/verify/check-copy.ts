@@ -249,18 +249,12 @@ async function checkUnrecordedManifest(
   hasOriginals: boolean,
 ): Promise<void> {
   const { dataset, copy, check, report } = run;
-  if (
-    !records.has(MANIFEST_NAME) &&
-    needsManifest({ isImagingDb: dataset.upload === null, hasOriginals })
-  ) {
+  const isThere = records.has(MANIFEST_NAME);
+  if (!isThere && needsManifest({ isImagingDb: dataset.upload === null, hasOriginals })) {
     const detail = "the copy does not count without it; --repair writes it";
     report.problems.push({ file: MANIFEST_NAME, kind: "unsaved", detail });
-  } else if (
-    records.has(MANIFEST_NAME) &&
-    check.record &&
-    check.level !== "quick" &&
-    !report.problems.some(isDamage)
-  ) {
+  }
+  if (isThere && check.record && check.level !== "quick" && !report.problems.some(isDamage)) {
     await recordEntries(run, copy, { hasManifest: true }, []);
   }
 }
@@ -368,10 +362,7 @@ export async function checkCopy(request: Omit<CopyRun, "copy">): Promise<void> {
   if (!check.record || copyKey === undefined) {
     return;
   }
-  const history = await recordCheck(catalog, dataset, copyKey, {
-    ...result,
-    ...found,
-  });
+  const history = await recordCheck(catalog, dataset, copyKey, { ...result, ...found });
   const damage = report.error || report.status === "paused" ? undefined : knownDamage(history);
   if (history && row && damage && LEVELS.indexOf(damage.level) <= LEVELS.indexOf(check.level)) {
     warnOfDamageElsewhere(archive, report, row, history);

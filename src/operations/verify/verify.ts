@@ -99,7 +99,7 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
 
   const copies: CopyReport[] = [];
   let isFirst = true;
-  let compared: number | undefined;
+  const compared = new Set<number>();
   for (const target of due) {
     if ((!isFirst && Date.now() > deadline) || vault.signal.aborted) {
       break;
@@ -163,8 +163,8 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
       const isSuspect =
         rows.some(({ isShared }) => isShared) ||
         new Set(rows.map(({ location }) => isS3(location))).size < rows.length;
-      if (level !== "quick" && isSuspect && compared !== dataset.key) {
-        compared = dataset.key;
+      if (level !== "quick" && isSuspect && !compared.has(dataset.key)) {
+        compared.add(dataset.key);
         await warnOfSharedCopies(vault, { catalog, dataset });
       }
     } catch (error) {

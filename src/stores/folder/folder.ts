@@ -155,7 +155,8 @@ export class FolderStore implements Store {
   }
 
   footprint(keys: readonly string[], signal: AbortSignal): Promise<Footprint> {
-    const paths = keys.map((key) => this.#pathOf(key));
+    // They come from a listing, which can have a name that we would not write.
+    const paths = keys.map((key) => join(this.location, key));
     return this.#attempt("read", keys[0] ?? OUR_FOLDER, () => footprintOf(paths, signal));
   }
 
@@ -215,7 +216,7 @@ export class FolderStore implements Store {
   }
 
   /**
-   * Folders are made only on demand and after a look at the landmark, so that nothing lands in a
+   * Folders are made only on demand and after a look at the marker, so that nothing lands in a
    * bare mount point.
    */
   async #write<T>(key: string, act: (path: string) => Promise<T>): Promise<T> {

@@ -98,7 +98,6 @@ export async function openFolder(root: string, options: FolderOptions): Promise<
     ...common,
     id: id ?? pathId(root),
     identity: identity ?? null,
-
     marker: id ? IDENTITY_KEY : dataFolder,
   });
 }
