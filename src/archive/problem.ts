@@ -24,3 +24,7 @@ export interface Problem {
 export function isDamage({ kind, repaired_from }: Problem): boolean {
   return (kind === "missing" || kind === "damaged") && repaired_from === undefined;
 }
+
+export function isRepairable(problem: Problem): boolean {
+  return isDamage(problem) || problem.kind === "unsaved";
+}

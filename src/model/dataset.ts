@@ -209,3 +209,8 @@ export async function* eachEntry<Item extends Entry>(
     yield* page;
   }
 }
+
+/** Whether a name below a dataset's folder is one of our records, and no entry. */
+export function isRecordName(name: string): boolean {
+  return name.startsWith(`${OUR_FOLDER}/`) && !isOriginalsName(name);
+}

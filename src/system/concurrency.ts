@@ -70,3 +70,12 @@ export async function* mapInOrder<T>(
 export function backOff(attempt: number, firstMs: number, longestMs: number): number {
   return Math.min(longestMs, firstMs * 2 ** attempt) * (0.5 + Math.random() / 2);
 }
+
+/** Runs `make` at the first call, and gives its result from then on. */
+export function once<T>(make: () => Promise<T>): () => Promise<T> {
+  let result: Promise<T> | undefined;
+  return () => {
+    result ??= make();
+    return result;
+  };
+}

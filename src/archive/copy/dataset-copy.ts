@@ -4,7 +4,7 @@ import { randomUUID } from "node:crypto";
 import type { GenericSchema, InferOutput } from "valibot";
 import type { Copy } from "../../catalog/copies.ts";
 import type { DatasetFolder, FileEntry } from "../../model/dataset.ts";
-import { folderOf, isOriginalsName, OUR_FOLDER } from "../../model/dataset.ts";
+import { folderOf, isRecordName, OUR_FOLDER } from "../../model/dataset.ts";
 import { DamageError } from "../../model/errors.ts";
 import type { Store } from "../../stores/store.ts";
 import { BadSectorError, readTwice } from "../../stores/store.ts";
@@ -188,7 +188,7 @@ export class DatasetCopy {
     const { store } = this;
     const stamp = `${new Date().toISOString().replace(/\D/g, "").slice(0, 14)}-${randomUUID().slice(0, 4)}`;
     const aside = this.#key(`${ASIDE_FOLDER}${stamp}-${name.split("/").at(-1)?.slice(-100)}`);
-    const isRecord = name.startsWith(`${OUR_FOLDER}/`) && !isOriginalsName(name);
+    const isRecord = isRecordName(name);
     try {
       const size = (await (isRecord ? store.stat(this.#key(name)) : this.find(name)))?.size;
       if (size === undefined) {

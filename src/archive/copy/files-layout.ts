@@ -1,5 +1,5 @@
 import type { DatasetFolder } from "../../model/dataset.ts";
-import { checkEntryName, folderOf, isOriginalsName, OUR_FOLDER } from "../../model/dataset.ts";
+import { checkEntryName, folderOf, isRecordName } from "../../model/dataset.ts";
 import type { Store } from "../../stores/store.ts";
 import type { WorkerPool } from "../../workers/pool.ts";
 import { sendFile, storedFile } from "../large-file.ts";
@@ -14,7 +14,7 @@ export function filesLayout(pool: WorkerPool, store: Store, dataset: DatasetFold
       const members = new Map<string, Member>();
       for (const object of objects) {
         const name = object.key.slice(folder.length + 1);
-        if (!name.startsWith(`${OUR_FOLDER}/`) || isOriginalsName(name)) {
+        if (!isRecordName(name)) {
           members.set(name, object);
         }
       }

@@ -1,5 +1,5 @@
 import type { Entry, EntryPages } from "../../model/dataset.ts";
-import { isFrame, isOriginalsName, OUR_FOLDER } from "../../model/dataset.ts";
+import { isFrame, isOriginalsName, isRecordName } from "../../model/dataset.ts";
 import type { StoredFile } from "../../stores/store.ts";
 import type { Member } from "./layout.ts";
 
@@ -15,10 +15,10 @@ export class Listing {
   constructor(folder: string, objects: readonly StoredFile[], members: Map<string, Member>) {
     this.objects = objects;
     this.data = members;
-    const ours = `${folder}/${OUR_FOLDER}/`;
     for (const { key } of objects) {
-      if (key.startsWith(ours) && !isOriginalsName(key.slice(folder.length + 1))) {
-        this.records.add(key.slice(folder.length + 1));
+      const name = key.slice(folder.length + 1);
+      if (isRecordName(name)) {
+        this.records.add(name);
       }
     }
     for (const [name, member] of members) {

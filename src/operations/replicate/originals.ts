@@ -22,12 +22,9 @@ export async function replicateOriginals(
   listing: Listing,
 ): Promise<{ entries: FileEntry[]; bytes: number } | undefined> {
   const { catalog, dataset } = opened;
-
   const recorded = await recordedOriginals(catalog, dataset);
-
   const isHolder = target.row !== undefined && recorded.holders.has(target.row.key);
-  const isThere = (entry: FileEntry): boolean => listing.has(entry);
-  if (isHolder && recorded.entries.every(isThere)) {
+  if (isHolder && recorded.entries.every((entry) => listing.has(entry))) {
     return undefined;
   }
 
@@ -39,10 +36,8 @@ export async function replicateOriginals(
 
   let bytes = 0;
   const send = async (entry: FileEntry): Promise<void> => {
-    if (
-      isThere(entry) &&
-      (isHolder || (await target.uncached().readFile(entry).catch(unlessDamage)))
-    ) {
+    const readBack = (): Promise<unknown> => target.uncached().readFile(entry).catch(unlessDamage);
+    if (listing.has(entry) && (isHolder || (await readBack()))) {
       return;
     }
     const content = await reader.file(entry);

@@ -10,7 +10,7 @@ import type { CopyLocator } from "../../archive/copy/locate.ts";
 import { recordEntries, rowFor } from "../../archive/copy/locate.ts";
 import { MANIFEST_NAME } from "../../archive/manifest.ts";
 import type { Problem } from "../../archive/problem.ts";
-import { isDamage } from "../../archive/problem.ts";
+import { isDamage, isRepairable } from "../../archive/problem.ts";
 import { concurrencyFor } from "../../archive/reader.ts";
 import { checkRecords } from "../../archive/records/life-cycle.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
@@ -262,7 +262,7 @@ async function checkUnrecordedManifest(
 async function examine(
   run: CopyRun,
 ): Promise<Pick<CheckResult, "findings" | "pausedAfter"> & { copyKey?: number }> {
-  const { archive, catalog, dataset, where, copy, check, report } = run;
+  const { catalog, dataset, where, copy, check, report } = run;
   const { level } = check;
   if (!copy.row) {
     await checkNoOtherClaim(copy, tokenOf(dataset));
@@ -311,13 +311,14 @@ async function examine(
   }
   report.problems.sort((a, b) => textOrder(a.file, b.file));
   const { problems } = report;
-  if (check.repair && problems.some((problem) => isDamage(problem) || problem.kind === "unsaved")) {
-    sweep.copyKey =
-      (await repairCopy(archive, run, await where.open(true), {
-        problems,
-        bad: sweep.bad,
-        sourcePath: check.sourcePath,
-      })) ?? sweep.copyKey;
+  if (check.repair && problems.some(isRepairable)) {
+    const repair = {
+      ...run,
+      copy: await where.open(true),
+      bad: sweep.bad,
+      sourcePath: check.sourcePath,
+    };
+    sweep.copyKey = (await repairCopy(repair, problems)) ?? sweep.copyKey;
   }
 
   if (

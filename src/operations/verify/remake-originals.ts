@@ -6,27 +6,24 @@ import type { OpenDataset } from "../../catalog/datasets.ts";
 import { DatasetSource } from "../../catalog/source.ts";
 import type { Entry } from "../../model/dataset.ts";
 import { ORIGINALS_FOLDER, ORIGINALS_HEAD, tokenOf } from "../../model/dataset.ts";
-import type { Source } from "../../model/source.ts";
 import { framesOfOtherSeries } from "../../sources/plan.ts";
 import { sha256 } from "../../system/checksum.ts";
 import type { Runtime } from "../../workers/runtime.ts";
 import type { Rescan } from "./rescan.ts";
-
-interface Remake extends OpenDataset {
-  source: Source;
-  copy: DatasetCopy;
-  scan: Rescan;
-  /** By name. */
-  bad: ReadonlyMap<string, Entry>;
-}
 
 /**
  * Builds the originals again, and stores each part that is bad in the store and comes out as
  * recorded. Gives their names.
  */
 export async function remakeFromSource(
-  runtime: Runtime,
-  { catalog, dataset, source: given, copy, scan, bad }: Remake,
+  {
+    archive,
+    catalog,
+    dataset,
+    copy,
+    bad,
+  }: OpenDataset & { archive: Runtime; copy: DatasetCopy; bad: ReadonlyMap<string, Entry> },
+  scan: Rescan,
 ): Promise<Set<string>> {
   const remade = new Set<string>();
   const { originals: source } = scan.plan;
@@ -41,7 +38,7 @@ export async function remakeFromSource(
     await copy.writer.put(name, bytes, { replace: true });
     remade.add(name);
   };
-  const top = basename(scan.path);
+  const top = basename(scan.source.path);
   const recordedTop = String(dataset.upload?.source.path ?? top)
     .split(/[\\/]/)
     .at(-1) as string;
@@ -51,19 +48,13 @@ export async function remakeFromSource(
       : name;
   const files = scan.sources.entries().map(([file_name, content]) => ({ ...content, file_name }));
   const ids = (await DatasetSource.of({ catalog, dataset })).series.map(({ id }) => id);
-  const otherSeries = await framesOfOtherSeries(given, ids, runtime.signal);
+  const otherSeries = await framesOfOtherSeries(scan.source, ids, archive.signal);
   const sink: OriginalsSink = {
     stored: () => undefined,
     put: ({ name }, bytes) => put(ORIGINALS_FOLDER + name, bytes),
     onPack() {},
   };
-  await put(
-    ORIGINALS_HEAD,
-    await buildOriginals(
-      runtime,
-      { id: dataset.id, token: tokenOf(dataset), source, files, otherSeries, rename },
-      sink,
-    ),
-  );
+  const input = { id: dataset.id, token: tokenOf(dataset), source, files, otherSeries, rename };
+  await put(ORIGINALS_HEAD, await buildOriginals(archive, input, sink));
   return remade;
 }

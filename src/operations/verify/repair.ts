@@ -12,34 +12,41 @@ import {
 } from "../../archive/copy/send.ts";
 import { isPageName, MANIFEST_NAME } from "../../archive/manifest.ts";
 import type { Problem } from "../../archive/problem.ts";
-import { isDamage } from "../../archive/problem.ts";
+import { isDamage, isRepairable } from "../../archive/problem.ts";
 import { concurrencyFor, DatasetReader } from "../../archive/reader.ts";
 import { checkRecords, saveRecords } from "../../archive/records/life-cycle.ts";
 import { readableSource } from "../../archive/source-content.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
-import { type Entry, isFrame, isOriginalsName, OUR_FOLDER } from "../../model/dataset.ts";
+import { type Entry, isFrame, isOriginalsName, isRecordName } from "../../model/dataset.ts";
 import { DamageError, messageOf } from "../../model/errors.ts";
-import { forEachConcurrent } from "../../system/concurrency.ts";
+import { forEachConcurrent, once } from "../../system/concurrency.ts";
 import { remakeFromSource } from "./remake-originals.ts";
 import type { Rescan } from "./rescan.ts";
 import { rescan, sourceOf } from "./rescan.ts";
 
-interface Repair {
+export interface Repair extends OpenDataset {
+  archive: ArchiveAccess;
+  /** Open for writing. */
+  copy: DatasetCopy;
+  /** The damaged and missing entries, by name. */
+  bad: ReadonlyMap<string, Entry>;
+  sourcePath?: string;
+}
+
+/** Where good bytes come from. The source is read only if it is needed, and then once. */
+interface Origins {
   reader: DatasetReader;
   copy: DatasetCopy;
   source(): Promise<Rescan>;
-  /**
-   * Makes the bad files of the originals again from the source, and hands over each that comes out
-   * the same.
-   */
+  /** The names of the originals' bad files that have been made again from the source. */
   remakeOriginals(): Promise<Set<string>>;
 }
 
 type RepairedFile = StoredChecksum & { from: string };
 
 async function fromCopy(
-  { reader, copy }: Repair,
+  { reader, copy }: Origins,
   entry: Entry,
   before: () => Promise<void>,
 ): Promise<RepairedFile> {
@@ -58,12 +65,13 @@ async function fromCopy(
 }
 
 async function fromSource(
-  { reader, copy, source, remakeOriginals }: Repair,
+  { reader, copy, source, remakeOriginals }: Origins,
   entry: Entry,
   before: () => Promise<void>,
 ): Promise<RepairedFile> {
   const { archive } = reader;
-  const { path, sources } = await source();
+  const scan = await source();
+  const { path } = scan.source;
   if (isOriginalsName(entry.file_name)) {
     if (!(await remakeOriginals()).has(entry.file_name)) {
       throw new DamageError(
@@ -72,7 +80,7 @@ async function fromSource(
     }
     return { size: entry.size as number, file_sha256: entry.sha256 as string, from: path };
   }
-  const content = sources.get(entry.file_name);
+  const content = scan.sources.get(entry.file_name);
   if (content?.kind === "file") {
     const from = {
       file: readableSource(content.ref),
@@ -98,23 +106,23 @@ function notRepaired(problem: Problem, reason: string): void {
 }
 
 async function repairFile(
-  repair: Repair,
+  origins: Origins,
   entry: Entry,
   problem: Problem,
 ): Promise<StoredChecksum | undefined> {
-  const { reader, copy } = repair;
+  const { reader, copy } = origins;
   const { archive, dataset } = reader;
-
   const reasons: string[] = [];
   const before = async (): Promise<void> => {
     problem.set_aside ??= await copy.setAside(entry.file_name);
   };
   if ((entry.sha256 ?? entry.file_sha256) === null) {
-    reasons.push("Without a checksum, no replacement can be trusted.");
+    notRepaired(problem, "Without a checksum, no replacement can be trusted.");
+    return undefined;
   }
-  for (const fetch of reasons.length > 0 ? [] : [fromCopy, fromSource]) {
+  for (const fetch of [fromCopy, fromSource]) {
     try {
-      const { from, ...sent } = await fetch(repair, entry, before);
+      const { from, ...sent } = await fetch(origins, entry, before);
       await copy.flush();
       await checkWritten(copy, dataset, { ...entry, ...sent });
       problem.repaired_from = from;
@@ -128,86 +136,56 @@ async function repairFile(
   return undefined;
 }
 
-/**
- * Marks the problems that it cures. Gives the copy's key in the catalog, if it recorded anything.
- */
-export async function repairCopy(
-  archive: ArchiveAccess,
-  opened: OpenDataset,
-  copy: DatasetCopy,
-  {
-    problems,
-    bad,
-    sourcePath,
-  }: { problems: readonly Problem[]; bad: ReadonlyMap<string, Entry>; sourcePath?: string },
-): Promise<number | undefined> {
-  const { dataset } = opened;
-  const reader = await DatasetReader.ofOthers(archive, opened, copy);
-  let scanned: Promise<Rescan> | undefined;
-  const source = async (): Promise<Rescan> => {
-    scanned ??= rescan(dataset, sourceOf(dataset, sourcePath), archive.signal);
-    return scanned;
-  };
-  let remade: Promise<Set<string>> | undefined;
-  const remakeOriginals = (): Promise<Set<string>> => {
-    remade ??= source().then((scan) =>
-      remakeFromSource(archive, {
-        ...opened,
-        source: sourceOf(dataset, sourcePath),
-        copy,
-        scan,
-        bad,
-      }),
-    );
-    return remade;
-  };
-  const repair: Repair = { reader, copy, source, remakeOriginals };
-
+/** Gives the new size and checksum of each entry that now has other bytes than are recorded. */
+async function repairEntries(
+  repair: Repair,
+  problems: readonly Problem[],
+): Promise<Map<string, StoredChecksum>> {
+  const { archive, dataset, copy, bad, sourcePath } = repair;
+  const source = once(async () => rescan(dataset, sourceOf(dataset, sourcePath), archive.signal));
+  const remakeOriginals = once(async () => remakeFromSource(repair, await source()));
+  const reader = await DatasetReader.ofOthers(archive, repair, copy);
+  const origins = { reader, copy, source, remakeOriginals };
   const changed = new Map<string, StoredChecksum>();
   const parallel = concurrencyFor(archive.pool, dataset, 4);
   await forEachConcurrent(problems.filter(isDamage), parallel, archive.signal, async (problem) => {
     const entry = bad.get(problem.file);
-    const sent = entry && (await repairFile(repair, entry, problem));
+    const sent = entry && (await repairFile(origins, entry, problem));
     if (sent && sent.file_sha256 !== entry.file_sha256) {
       changed.set(problem.file, sent);
     }
   });
+  return changed;
+}
 
-  const records = problems.filter(
-    (problem) =>
-      problem.file.startsWith(`${OUR_FOLDER}/`) &&
-      !isOriginalsName(problem.file) &&
-      (isDamage(problem) || problem.kind === "unsaved"),
-  );
+function isOfManifest({ file }: Problem): boolean {
+  return file === MANIFEST_NAME || isPageName(file);
+}
+
+/** Marks the problems that it cures. Gives the copy's key in the catalog, if it recorded anything. */
+export async function repairCopy(
+  repair: Repair,
+  problems: readonly Problem[],
+): Promise<number | undefined> {
+  const changed = await repairEntries(repair, problems);
+  // The first check of a copy may only just have recorded it.
+  const copy = await copyIn(repair.archive, repair, repair.copy.store);
+  const records = problems.filter((problem) => isRecordName(problem.file) && isRepairable(problem));
   for (const problem of records.filter(isDamage)) {
     problem.set_aside = await copy.setAside(problem.file);
   }
-  // The first check of a copy may only just have recorded it.
-  const current = await copyIn(archive, opened, copy.store);
-  const isManifest = ({ file }: Problem): boolean => file === MANIFEST_NAME || isPageName(file);
   const hasManifest =
-    records.some(isManifest) || (changed.size > 0 && (await copy.hasRecord(MANIFEST_NAME)));
+    records.some(isOfManifest) || (changed.size > 0 && (await copy.hasRecord(MANIFEST_NAME)));
   if (hasManifest) {
-    await writeManifest(opened, current, archive.signal, changed);
+    await writeManifest(repair, copy, repair.archive.signal, changed);
   }
   if (records.length > 0) {
-    await saveRecords(
-      opened,
-      current,
-      records.map(({ file }) => file),
-    );
-    const left = await checkRecords(
-      opened,
-      current.uncached(),
-      "bytes",
-      await copy.list({ withData: false }),
-    );
+    const names = records.map(({ file }) => file);
+    await saveRecords(repair, copy, names);
+    const listing = await copy.list({ withData: false });
+    const left = await checkRecords(repair, copy.uncached(), "bytes", listing);
     for (const problem of records) {
-      if (
-        left.some(
-          (other) => other.file === problem.file || (isManifest(problem) && isManifest(other)),
-        )
-      ) {
+      if (left.some(isOfManifest(problem) ? isOfManifest : ({ file }) => file === problem.file)) {
         notRepaired(problem, "It did not read back as it was written");
       } else {
         problem.repaired_from = "the catalog";
@@ -215,6 +193,6 @@ export async function repairCopy(
     }
   }
   return changed.size > 0 || hasManifest
-    ? recordEntries(opened, current, { hasManifest }, pagesOf(changed))
+    ? recordEntries(repair, copy, { hasManifest }, pagesOf(changed))
     : undefined;
 }

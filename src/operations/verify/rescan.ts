@@ -9,7 +9,7 @@ import type { PlanResult } from "../../sources/plan-result.ts";
 import { pathExists, recoverPath } from "../../system/raw-names.ts";
 
 export interface Rescan extends PlanResult {
-  path: string;
+  source: Source;
   /** By the name of the dataset's file. */
   sources: Map<string, FileSource>;
 }
@@ -54,16 +54,12 @@ export async function rescan(
     for (const file of files) {
       if (file.kind === "frame") {
         sources.set(file.file_name, { kind: "frame", ref: file.ref, shape: file.shape });
-      }
-      // A file that was renamed since is still the same file.
-      else {
+      } else {
+        // A file that was renamed since is still the same file.
         sources.set(dataset.files[0]?.file_name ?? file.file_name, file);
       }
     }
   };
-  return {
-    ...(await planSource(source, { signal, onFiles, onRestart: () => sources.clear() })),
-    path: source.path,
-    sources,
-  };
+  const planned = await planSource(source, { signal, onFiles, onRestart: () => sources.clear() });
+  return { ...planned, source, sources };
 }

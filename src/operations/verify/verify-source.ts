@@ -108,9 +108,8 @@ async function soundCopies(
   const copies: CopyReport[] = [];
   for (const { id } of source.datasets) {
     const checks = { ...options, ids: [id], level: "deep", uncached: true } as const;
-    copies.push(
-      ...(await verify(vault, { ...checks, onVerified: (copy) => passed.push(copy) })).copies,
-    );
+    const result = await verify(vault, { ...checks, onVerified: (copy) => passed.push(copy) });
+    copies.push(...result.copies);
   }
   for (const { store } of copies.filter(({ from_cache }) => from_cache)) {
     vault.warn(
@@ -119,23 +118,13 @@ async function soundCopies(
   }
   const holder = source.requireHolder();
   const among: CopyLocator[] = [];
-  for (const { store, location } of passed.filter(
-    ({ dataset }) => dataset.id === holder.dataset.id,
-  )) {
-    if (
-      source.datasets.every(({ id }) =>
-        passed.some((copy) => copy.dataset.id === id && copy.location === location),
-      )
-    ) {
-      among.push(alreadyOpen(await copyIn(vault, holder, store)));
+  for (const own of Map.groupBy(passed, ({ store }) => store.reachedAt.address).values()) {
+    if (source.datasets.every(({ id }) => own.some(({ dataset }) => dataset.id === id))) {
+      among.push(alreadyOpen(await copyIn(vault, holder, (own[0] as DatasetCopy).store)));
     }
   }
-  const assessed = await assessCopies(vault, holder, {
-    evidence: "listed",
-    source,
-    among,
-    files: paths && filePairs(paths),
-  });
+  const files = paths && filePairs(paths);
+  const assessed = await assessCopies(vault, holder, { evidence: "listed", source, among, files });
   for (const { message } of assessed.flatMap(({ fault }) => fault ?? [])) {
     vault.warn(message);
   }
@@ -191,13 +180,8 @@ export async function verifySource(
   const { copies, sound } = await soundCopies(vault, archived, scan.plan.originals, options);
 
   // Copies that pass hold the same bytes, so one of them speaks for all.
-  const files =
-    sound[0] &&
-    (await openSourceFiles(
-      vault,
-      archived,
-      sound[0].copies.map((copy) => copy.uncached()),
-    ));
+  const first = sound[0]?.copies.map((copy) => copy.uncached());
+  const files = first && (await openSourceFiles(vault, archived, first));
   const compared = files && (await compareSource(files, scan.plan.originals as SourceItems));
   const hasOriginals =
     !dataset.frames ||
