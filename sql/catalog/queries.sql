@@ -163,7 +163,7 @@ where copy_id = $1
 
 -- name: forgetAddressChecks
 update framevault_place_checks set checked_at = null, outcome = null, resume_after = null, resume_outcome = null
-where copy_id = $1 and location = coalesce($2, location)
+where copy_id = $1 and location = coalesce($2, location) and level <> 'recorded'
 
 -- name: hasFrames
 select 1 as found from frames where frames_global_id = $1 limit 1

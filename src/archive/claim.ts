@@ -4,6 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import * as v from "valibot";
 import { OUR_FOLDER } from "../model/dataset.ts";
 import { InputError, unlessDamage } from "../model/errors.ts";
+import { unlessArchived } from "../stores/store.ts";
 import type { DatasetCopy } from "./copy/dataset-copy.ts";
 import { encodeRecord } from "./records/record.ts";
 
@@ -64,7 +65,7 @@ export async function checkClaim(copy: DatasetCopy, token: string): Promise<void
 
 /** Throws if the folder is claimed for another upload than the one with this token. */
 export async function checkNoOtherClaim(copy: DatasetCopy, token: string): Promise<void> {
-  const claim = await readClaim(copy);
+  const claim = await readClaim(copy).catch(unlessArchived);
   if (claim?.token && claim.token !== token) {
     throw otherUpload(copy, claim);
   }

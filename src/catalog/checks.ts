@@ -48,11 +48,11 @@ export function lastCheck(checks: readonly Check[], level: Level = "quick"): Fin
     .sort((a, b) => textOrder(b.checked_at, a.checked_at) || isDamaged(b) - isDamaged(a))[0];
 }
 
-/** The check that found damage, unless a later one that was at least as thorough found none. */
+/** The most thorough check that found damage, unless a later one that was at least as thorough found none. */
 export function damageIn(checks: readonly Check[]): Check | undefined {
-  return checks.find(
-    (check) => check.outcome === "damaged" && lastCheck(checks, check.level) === check,
-  );
+  return checks
+    .toSorted((a, b) => LEVELS.indexOf(b.level) - LEVELS.indexOf(a.level))
+    .find((check) => check.outcome === "damaged" && lastCheck(checks, check.level) === check);
 }
 
 export function addressChecksAt(

@@ -125,17 +125,13 @@ export async function damagedCopies(catalog: Catalog): Promise<Map<number, numbe
   );
 }
 
-/** Drops what is known of a copy's checks: all of it, or what was found at one location. */
-async function forgetChecks(
+export async function forgetChecks(
   catalog: Catalog,
   copyKey: number,
-  session: Session,
-  location?: string,
+  session?: Session,
 ): Promise<void> {
-  if (location === undefined) {
-    await catalog.run("forgetChecks", [copyKey], session);
-  }
-  await catalog.run("forgetAddressChecks", [copyKey, location ?? null], session);
+  await catalog.run("forgetChecks", [copyKey], session);
+  await catalog.run("forgetAddressChecks", [copyKey, null], session);
 }
 
 /** Without an address, it takes the mark away. */
@@ -163,8 +159,8 @@ export function markShared(catalog: Catalog, copyKey: number, isShared: boolean)
 
 export interface Retirement {
   retired: readonly Copy[];
-  /** Each with its row at the store's new address. */
-  moved: readonly { copy: Copy; to: CopyRow }[];
+  /** Each with its store at the new address. */
+  moved: readonly { copy: Copy; to: { location: string; reachedAt: StoreAddress } }[];
   /** Copies that were checked in a mirror at this location. */
   mirrored: { location: string; copies: readonly Copy[] };
 }
@@ -174,16 +170,22 @@ export function retireCopies(
   { retired, moved, mirrored }: Retirement,
 ): Promise<void> {
   return catalog.transaction("retire", async (session) => {
+    for (const copy of [...retired, ...moved.map((each) => each.copy)]) {
+      // Damage follows the files, wherever they turn up again. An all-clear does not.
+      await catalog.run("forgetAddressChecks", [copy.key, null], session);
+      if (!knownDamage(copy)) {
+        await catalog.run("forgetChecks", [copy.key], session);
+      }
+    }
     for (const { key } of retired) {
       await catalog.run("retireCopy", [key], session);
-      await forgetChecks(catalog, key, session);
     }
     for (const { copy, to } of moved) {
       await catalog.run("moveCopy", [copy.key, to.location], session);
-      await setMark(catalog, copy.key, "recorded", to.recordedAt, session);
+      await setMark(catalog, copy.key, "recorded", to.reachedAt, session);
     }
     for (const { key } of mirrored.copies) {
-      await forgetChecks(catalog, key, session, mirrored.location);
+      await catalog.run("forgetAddressChecks", [key, mirrored.location], session);
     }
   });
 }

@@ -78,13 +78,13 @@ export async function cancelJob(run: JobRun, force: boolean): Promise<CancelResu
     await checkNotAdopted(job, copy);
   }
   run.transitions.cancelling();
-  const removed_files = await removeFiles(run, copy, catalog, force);
+  const removed_files = await removeFiles(run, copy, catalog);
   if (catalog && (await isCommitted(catalog, job))) {
     return committed;
   }
-  if (!force && (await readAdoption(copy, job.token))) {
+  if (removed_files === 0 && (await readAdoption(copy, job.token))) {
     run.archive.warn(
-      `Another PC has just committed ${job.id}, so its files stay. \`framevault catalog rebuild\` records it here too.`,
+      `Another PC has committed ${job.id}, so its files stay. \`framevault catalog rebuild\` records it here too.`,
     );
     return committed;
   }

@@ -24,10 +24,9 @@ export async function unseal(
   catalog: Catalog | undefined,
   job: Job,
   copy: DatasetCopy,
-  force = false,
 ): Promise<boolean> {
   const isAdopted = async (): Promise<boolean> =>
-    !force && (await readAdoption(copy, job.token)) !== undefined;
+    (await readAdoption(copy, job.token)) !== undefined;
   const remove = async (session?: Session): Promise<boolean> => {
     const dataset = await (catalog && findDataset(catalog, job.id, session));
     if (dataset?.upload?.token === job.token || (await isAdopted())) {
@@ -63,10 +62,8 @@ async function isReliedOn(
     return true;
   }
   const among = [...rows.map((row) => recorded(archive, dataset, row)), alreadyOpen(copy)];
-  return (
-    (await assessCopies(archive, { catalog, dataset }, { evidence: "listed", among })).at(-1)
-      ?.isShared === true
-  );
+  const assessed = await assessCopies(archive, { catalog, dataset }, { evidence: "listed", among });
+  return assessed.at(-1)?.sharedWith !== undefined;
 }
 
 /**
@@ -77,12 +74,11 @@ export async function removeFiles(
   { job, files, archive }: JobRun,
   copy: DatasetCopy,
   catalog: Catalog | undefined,
-  force = false,
 ): Promise<number> {
-  if ((await readClaim(copy))?.token !== job.token || !(await unseal(catalog, job, copy, force))) {
+  if ((await readClaim(copy))?.token !== job.token || !(await unseal(catalog, job, copy))) {
     return 0;
   }
-  await copy.removeRecord(ADOPTION_NAME);
+
   const listing = await copy.list();
   const done = new Map([...files.done()].map(({ file_name, adopted }) => [file_name, !adopted]));
   // In a folder that was ours from the start, a file that the journal has not heard of yet is ours
@@ -96,7 +92,7 @@ export async function removeFiles(
   const { concurrency } = copy.store;
   await forEachConcurrent(entries, concurrency, archive.signal, (name) => copy.writer.remove(name));
   await forEachConcurrent(
-    [...listing.records].filter(isPageName),
+    [...listing.records].filter((name) => isPageName(name) || name === ADOPTION_NAME),
     concurrency,
     archive.signal,
     (name) => copy.removeRecord(name),

@@ -5,7 +5,7 @@ export interface StoreAddress {
   /** The PC that has the path. Empty for S3. */
   host: string;
   /**
-   * A folder's path on its share or device, and its inode number, by which other PCs know it. Release
+   * A folder's path on the network, and its inode number, by which other PCs know it. Release
    * 0.2 recorded a time here, which a mirror can have too.
    */
   stamp: string;

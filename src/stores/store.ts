@@ -109,3 +109,10 @@ export function mayBeOneStore(a: Store, b: Store): boolean {
     identity ?? (kind === "s3" ? id.replace(/\?.*/, "") : reachedAt.stamp.replace(/.* /, ""));
   return nameOf(a) === nameOf(b) || isSameAddress(a.reachedAt, b.reachedAt);
 }
+
+/** For what merely adds to a listing, which cold storage still gives. */
+export function unlessArchived(error: unknown): undefined {
+  if (!(error instanceof ArchivedError)) {
+    throw error;
+  }
+}

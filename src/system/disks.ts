@@ -1,7 +1,8 @@
 // Where files really lie: on which disks, and under which name for every PC that mounts them.
 
-import { existsSync, readdirSync, readFileSync, realpathSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { stat } from "node:fs/promises";
+import { hostname } from "node:os";
 import { basename, dirname, join, posix } from "node:path";
 import { forEachConcurrent } from "./concurrency.ts";
 import { ifAbsent } from "./durable.ts";
@@ -93,7 +94,7 @@ function disksOfMount({ numbers, point, source, options }: MountLine, depth: num
   }
   const shown = /(?:^|,)upperdir=([^,]+)/.exec(options)?.[1] ?? source;
   if (/^\/(?!\/|dev\/)/.test(shown) && existsSync(shown) && shown !== point) {
-    return linuxDisks(shown, depth + 1);
+    return [`volume ${statSync(shown, { bigint: true }).dev}`, ...linuxDisks(shown, depth + 1)];
   }
   return [];
 }
@@ -108,29 +109,34 @@ export async function footprintOf(
   paths: Iterable<string>,
   signal: AbortSignal,
 ): Promise<Footprint> {
-  const { fileIds, disks }: Footprint = { fileIds: new Set(), disks: new Set() };
+  const fileIds = new Set<string>();
+  const disksByVolume = new Map<bigint, string[]>();
   await forEachConcurrent(paths, STATS_AT_ONCE, signal, async (path) => {
     const stats = await stat(osPath(path), { bigint: true }).catch(ifAbsent);
     if (!stats) {
       return;
     }
-    // Some shares number no file.
-    fileIds.add(stats.ino ? `${stats.dev} ${stats.ino}` : realPath(path));
-    const volume = `volume ${stats.dev}`;
-    for (const disk of disks.has(volume) ? [] : [volume, ...disksOf(path)]) {
-      disks.add(disk);
+    const disks = disksByVolume.get(stats.dev) ?? [`volume ${stats.dev}`, ...disksOf(path)];
+    disksByVolume.set(stats.dev, disks);
+    // A mount that shows another folder may pass its inode numbers on. Some shares number no file.
+    for (const volume of disks.filter((disk) => disk.startsWith("volume "))) {
+      fileIds.add(stats.ino ? `${volume} ${stats.ino}` : realPath(path));
     }
   });
-  return { fileIds, disks };
+  return { fileIds, disks: new Set([...disksByVolume.values()].flat()) };
 }
 
-/** A folder's path from its share or its device on, wherever that is mounted. */
-export function mountedPath(realFolder: string): string {
+/**
+ * A folder's path from its server's name on, wherever the share is mounted. A device's name is
+ * another disk's tomorrow, so any other folder goes by this PC's name and its path here.
+ */
+export function networkPath(realFolder: string): string {
   const mount = process.platform === "linux" ? mountOf(realFolder) : undefined;
-  if (!mount) {
-    return posix.normalize(realFolder.replaceAll("\\", "/"));
+  if (mount && /^(nfs|cifs|smb|ceph|lustre)/.test(mount.type)) {
+    // SMB mounts a snapshot under the name of the share itself.
+    const snapshot = /\bsnapshot=[^,]*/.exec(mount.options)?.[0] ?? "";
+    return posix.join(mount.source, snapshot, mount.root, realFolder.slice(mount.point.length));
   }
-  // SMB mounts a snapshot under the name of the share itself.
-  const snapshot = /\bsnapshot=[^,]*/.exec(mount.options)?.[0] ?? "";
-  return posix.join(mount.source, snapshot, mount.root, realFolder.slice(mount.point.length));
+  const host = realFolder.startsWith("\\\\") ? "" : hostname();
+  return posix.join(host, realFolder.replaceAll("\\", "/"));
 }

@@ -1,14 +1,17 @@
 // Every command has the same answer to which copies count.
 
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { cpSync, linkSync, renameSync, rmSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   copyByHand,
+  FOLDER,
   OURS,
   removeMatching,
   replaceWithLink,
   STACK,
+  showThroughFuse,
   TWO_SERIES,
   twoCopies,
 } from "../support/copies.ts";
@@ -16,7 +19,8 @@ import { FREE } from "../support/disk.ts";
 import { nameOf, noise } from "../support/images.ts";
 import { CATALOGS, flipBit, frameKey, ID, Lab } from "../support/lab.ts";
 import { preloading } from "../support/network.ts";
-import { test } from "../support/test.ts";
+import { lacksFuse } from "../support/programs.ts";
+import { defer, test } from "../support/test.ts";
 
 const FIRST = frameKey(ID, nameOf([0, 0, 0, 0]));
 
@@ -44,8 +48,14 @@ for (const catalog of CATALOGS) {
     const { lab, store } = await twoCopies({ catalog });
     assert.deepEqual(await counted(lab), each(2));
     replaceWithLink(lab.path("second/raw_frames"), `${store.location}/raw_frames`);
-    assert.match((await lab.run("verify")).stderr, /is the same files as another copy/);
-    assert.match((await lab.run("doctor")).stdout, /does not count, as it is the same files/);
+    assert.match(
+      (await lab.run("verify")).stderr,
+      /second is the same store or the same files as that in .*store/,
+    );
+    assert.match(
+      (await lab.run("doctor")).stdout,
+      /does not count, as it is the same store or files/,
+    );
     assert.deepEqual(await counted(lab), each(1));
     await lab.fails("replicate --to second", /the two count as one/, 1);
     await lab.fails(["catalog", "retire", store.location], /only copy.*same files/);
@@ -226,3 +236,92 @@ test("a repair that does not read back as it was written is not called one", asy
   assert.match(copies[0].problems[0].detail, /Not repaired: It did not read back/);
   assert.equal((await lab.json("verify --repair --store second")).copies[0].status, "repaired");
 });
+
+test("an old mirror that takes the place of a lost store is damaged in what it lacks", async () => {
+  const { lab, store } = await twoCopies();
+  renameSync(store.location, lab.path("mirror"));
+  rmSync(lab.path("mirror", FOLDER), { recursive: true });
+  lab.env.FRAMEVAULT_STORE = lab.path("mirror");
+  assert.match((await lab.run(["catalog", "retire", store.location])).stderr, /damaged or missing/);
+  assert.deepEqual((await lab.json("report", 3)).too_few_copies, [ID]);
+  await lab.run("verify --repair");
+  assert.deepEqual(await counted(lab), each(2));
+});
+
+test("a rebuild does not count a copy that lacks a frame, is a link, or was retired for its damage", async () => {
+  const { lab, store, second } = await twoCopies();
+  await flipBit(second, FIRST);
+  await lab.run("verify", 3);
+  await lab.run("catalog retire second");
+  await lab.run("catalog rebuild --store second");
+  assert.deepEqual((await lab.json("report", 3)).damaged, [ID]);
+
+  await second.remove(FIRST);
+  await lab.run("catalog rebuild --store second --catalog lacking.sqlite");
+  assert.deepEqual((await lab.json("report --catalog lacking.sqlite", 3)).damaged, [ID]);
+
+  replaceWithLink(lab.path("second/raw_frames"), `${store.location}/raw_frames`);
+  for (const name of ["store", "second"]) {
+    await lab.run(`catalog rebuild --store ${name} --catalog linked.sqlite`);
+  }
+  assert.deepEqual((await lab.json("report --catalog linked.sqlite")).too_few_copies, [ID]);
+});
+
+test("a copy that was retired for its damage is sound once it is made again", async () => {
+  const { lab, second } = await twoCopies();
+  await second.remove(FIRST);
+  await lab.run("verify", 3);
+  await lab.run("catalog retire second");
+  await lab.run("replicate --to second");
+  assert.equal((await lab.json("report")).healthy, true);
+});
+
+test("a plain repair clears the damage that a deep check found", async () => {
+  const { lab, second } = await twoCopies();
+  await flipBit(second, FIRST);
+  await lab.run("verify --deep", 3);
+  await lab.run("verify --repair");
+  assert.equal((await lab.json("report")).healthy, true);
+});
+
+test("a copy that has lost a page of its manifest does not stand in for another, until replicate has mended it", async () => {
+  const { lab } = await twoCopies();
+  removeMatching(lab.path("second", OURS), /^entries/);
+  await lab.fails("catalog retire store", /only copy.*damaged or missing/);
+  await lab.run("replicate --to second");
+  await lab.run("catalog retire store");
+});
+
+test("a hard link between two series in one store leaves two copies", async () => {
+  const { lab, ids } = await twoCopies({ name: "a.lif", content: TWO_SERIES });
+  linkSync(lab.path("store", FIRST), lab.path("store/raw_frames", ids[1], "linked.png"));
+  assert.equal((await lab.json(FREE)).files, 1);
+});
+
+test(
+  "files that a FUSE mount shows a second time are one copy",
+  async () => {
+    const { lab, store } = await twoCopies();
+    rmSync(lab.path("second", FOLDER), { recursive: true });
+    await showThroughFuse(`${store.location}/raw_frames`, lab.path("second/raw_frames"));
+    assert.deepEqual(await counted(lab), each(1));
+  },
+  lacksFuse,
+);
+
+test(
+  "two disks that follow each other under one device name are two stores",
+  async () => {
+    const { lab } = await twoCopies();
+    for (const name of ["one", "two"]) {
+      const { location } = lab.folderStore(name);
+      execFileSync("mount", ["-t", "tmpfs", "tmpfs", location]);
+      defer(() => execFileSync("umount", [location]));
+      await lab.run(`replicate --to ${name}`);
+    }
+    assert.deepEqual((await lab.json("report --copies 4")).too_few_copies, []);
+    await lab.run(`withdraw ${ID} --reason mistake`);
+    assert.equal((await lab.json(`purge ${ID} --confirm ${ID}`)).datasets[0].copies.length, 4);
+  },
+  process.getuid?.() === 0 ? undefined : "root",
+);

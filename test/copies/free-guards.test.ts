@@ -2,9 +2,7 @@
 // the guards that look at the files themselves.
 
 import assert from "node:assert/strict";
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { cpSync, existsSync, readFileSync, statSync } from "node:fs";
+import { cpSync, existsSync, readFileSync } from "node:fs";
 import { tryLock } from "../../src/system/lock.ts";
 import {
   copyByHand,
@@ -12,13 +10,13 @@ import {
   removeMatching,
   replaceWithLink,
   STACK,
+  showThroughFuse,
   TWO_SERIES,
   twoCopies,
 } from "../support/copies.ts";
 import { FREE, lacksOtherDisk, meanwhile, NOTE, otherDisk } from "../support/disk.ts";
 import { nameOf, noise } from "../support/images.ts";
 import { flipBit, frameKey, ID } from "../support/lab.ts";
-import { until } from "../support/net.ts";
 import { killAt, remoteLab } from "../support/network.ts";
 import { lacksFuse } from "../support/programs.ts";
 import { defer, test } from "../support/test.ts";
@@ -53,14 +51,18 @@ const CASES = [
   {
     name: "a damaged manifest",
     code: 3,
-    reason: /manifest\.json of .* is damaged/,
+    reason: /manifest\.json in .* does not match its checksum/,
     spoil: ({ second }) => flipBit(second, `${OURS}/manifest.json`),
   },
   {
-    name: "a lost page of a manifest",
+    name: "a damaged page of a manifest",
     code: 3,
-    reason: /entries-.* is missing/,
-    spoil: ({ lab }) => removeMatching(lab.path("second", OURS), /^entries/),
+    reason: /entries-.* is damaged/,
+    spoil: async ({ second }) =>
+      flipBit(
+        second,
+        (await second.keys()).find((key) => key.includes("/entries-")),
+      ),
   },
   {
     name: "a lost pack",
@@ -200,10 +202,7 @@ test(
       ["near", lab.folderStore("behind").location],
       ["far", otherDisk()],
     ]) {
-      const { location } = lab.folderStore(name);
-      const server = spawn("bindfs", ["-f", behind, location], { stdio: "ignore" });
-      defer(() => server.kill() && once(server, "exit"));
-      await until("it is mounted", () => statSync(location).dev !== statSync(lab.dir).dev);
+      await showThroughFuse(behind, lab.folderStore(name).location);
       await lab.run(`replicate --to ${name}`);
     }
     for (const line of ["free data --delete", "free data --delete --other-disk near"]) {

@@ -95,6 +95,9 @@ test("cancel removes nothing that another PC has committed by a rebuild", async 
   const { lab, other, hashes } = await storedUpload();
   await other.run("catalog rebuild");
   await lab.fails(`cancel ${ID}`, /has committed this upload/);
+  assert.equal((await lab.json(`cancel ${ID} --force`)).status, "committed");
+  assert.deepEqual((await lab.json("status")).jobs, []);
+  await other.run("verify");
   assert.deepEqual(await other.hashes(ID), hashes);
 });
 

@@ -119,6 +119,21 @@ test(
   lacksCeph,
 );
 
+test(
+  "a copy that has gone cold with all its records is still up to date",
+  async () => {
+    const { lab, s3, store } = await remoteLab("S3");
+    lab.acquire("a", { c: 1 });
+    await lab.run(`upload a --id ${ID} --store ${lab.folderStore("warm").location}`);
+    await lab.run(["replicate", "--to", store.location]);
+    s3.decide = ({ method, url }) =>
+      method === "GET" && url.includes(`/${ID}/`) && { status: 403, code: "InvalidObjectState" };
+    const { datasets } = await lab.json(["replicate", "--to", store.location]);
+    assert.equal(datasets[0].status, "up_to_date");
+  },
+  lacksCeph,
+);
+
 for (const recordedBy of ["this version", "a release without bucket identities"]) {
   test(
     `one bucket under three addresses is one copy, as recorded by ${recordedBy}`,

@@ -1,9 +1,13 @@
 // One small acquisition in two stores, for tests that spoil one of its copies.
 
-import { cpSync, readdirSync, rmSync, symlinkSync } from "node:fs";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { cpSync, readdirSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { archive } from "./disk.ts";
 import { page, tiffBytes } from "./images.ts";
 import { ID } from "./lab.ts";
+import { until } from "./net.ts";
+import { defer } from "./test.ts";
 import { lifBytes } from "./vendor-files.ts";
 
 export const FOLDER = `raw_frames/${ID}`;
@@ -42,4 +46,12 @@ export async function copyByHand({ lab, second }, lacking) {
   const { copies } = await lab.json(`verify ${ID} --store third`);
   await lab.run(["catalog", "retire", second.location]);
   return copies[0];
+}
+
+/** Mounts one folder on another until the test ends. */
+export async function showThroughFuse(folder, point) {
+  const { dev } = statSync(point);
+  const server = spawn("bindfs", ["-f", folder, point], { stdio: "ignore" });
+  defer(() => server.kill() && once(server, "exit"));
+  await until("it is mounted", () => statSync(point).dev !== dev);
 }

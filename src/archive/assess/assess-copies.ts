@@ -12,7 +12,7 @@ import { DatasetSource } from "../../catalog/source.ts";
 import { acquisitionOf, tokenOf } from "../../model/dataset.ts";
 import { DamageError, messageOf, unlessDamage, VaultError } from "../../model/errors.ts";
 import { isS3 } from "../../model/store-location.ts";
-import { mayBeOneStore } from "../../stores/store.ts";
+import { mayBeOneStore, unlessArchived } from "../../stores/store.ts";
 import type { Footprint } from "../../system/disks.ts";
 import { FUSE, footprintOf } from "../../system/disks.ts";
 import { someOf } from "../../text/words.ts";
@@ -21,7 +21,7 @@ import type { DatasetCopy } from "../copy/dataset-copy.ts";
 import type { Listing } from "../copy/listing.ts";
 import type { CopyLocator } from "../copy/locate.ts";
 import { copyIn, locateCopies } from "../copy/locate.ts";
-import { MANIFEST_NAME } from "../manifest.ts";
+import { MANIFEST_NAME, pageName, readManifest } from "../manifest.ts";
 import type { FilePair } from "../originals/compare.ts";
 import { differingFiles } from "../originals/compare.ts";
 import { storedOriginals } from "../originals/format.ts";
@@ -64,8 +64,8 @@ export interface AssessedCopy {
   /** The dataset's own, and then one for each other series. Empty if the store is out of reach. */
   copies: DatasetCopy[];
   evidence: Demand["evidence"];
-  /** It is the same store as an earlier copy, or has a file in common with one. */
-  isShared: boolean;
+  /** The location of an earlier copy that is in the same store, or has a file in common with this one. */
+  sharedWith?: string;
   /** No file of it lies on a disk that one of the demand's files is on. */
   isOnOtherDisk: boolean;
   /** It lies on a FUSE mount, which may hold its bytes in a cache on this PC. */
@@ -82,12 +82,16 @@ function faultOf(flaw: Fault["flaw"], error: unknown): Fault {
   return { flaw, message: messageOf(error), error };
 }
 
-function describe(flaw: Flaw, { dataset: { id }, location }: DatasetCopy): Fault {
+function describe(
+  flaw: Flaw,
+  { dataset: { id }, location }: DatasetCopy,
+  sharedWith?: string,
+): Fault {
   const cause = {
     damaged: `is damaged or missing. Run \`framevault verify ${id} --repair\`.`,
     no_originals: "lacks the original files. `framevault replicate` completes it.",
     no_manifest: `has no manifest. \`framevault verify ${id} --repair\` writes it.`,
-    shared: "is the same files as another copy, so the two count as one.",
+    shared: `is the same store or the same files as that in ${sharedWith}, so the two count as one.`,
   }[flaw];
   const message = `The copy of ${id} in ${location} ${cause}`;
   const Kind = flaw === "damaged" ? DamageError : VaultError;
@@ -99,9 +103,10 @@ async function listedFault(
   { catalog, dataset }: OpenDataset,
   copy: DatasetCopy,
   listing: Listing,
-  isShared: boolean,
+  sharedWith: string | undefined,
 ): Promise<Fault | undefined> {
   const { row } = copy;
+  // An upload of ours may have claimed a folder that imagingDB then committed.
   if (row || dataset.upload) {
     await checkNoOtherClaim(copy, tokenOf(dataset));
   }
@@ -120,15 +125,17 @@ async function listedFault(
     originals.length > 0 &&
     originals.every((entry) => listing.has(entry));
   const hasManifest = listing.records.has(MANIFEST_NAME);
+  const manifest = hasManifest ? await readManifest(copy).catch(unlessArchived) : undefined;
   const isHolder = row !== undefined && holders.has(row.key);
   const isDamaged =
     knownDamage(row) !== undefined ||
     (row?.has_manifest === true && !hasManifest) ||
+    (manifest?.pages ?? []).some((page) => !listing.records.has(pageName(page))) ||
     (isHolder && !hasOriginals) ||
     (await listing.firstLacking(entriesOf(catalog, dataset, { copy: row?.key }))) !== undefined;
   const kind = { isImagingDb: dataset.upload === null, hasOriginals: originals !== undefined };
-  const flaw = flawOf({ isDamaged, hasManifest, hasOriginals, isShared }, kind);
-  return flaw && describe(flaw, copy);
+  const flaw = flawOf({ isDamaged, hasManifest, hasOriginals, isShared: !!sharedWith }, kind);
+  return flaw && describe(flaw, copy, sharedWith);
 }
 
 /** Throws unless this one store gives back each of the files. Gives those that this PC has with other bytes. */
@@ -178,7 +185,8 @@ class Assessment {
   readonly #archive: ArchiveAccess;
   readonly #opened: OpenDataset;
   readonly #demand: Demand;
-  readonly #fileIds = new Set<string>();
+  /** Those of each series in each store so far. */
+  readonly #fileIds: [AssessedCopy, Set<string>][] = [];
   #own: Promise<Footprint> | undefined;
 
   constructor(archive: ArchiveAccess, opened: OpenDataset, demand: Demand) {
@@ -202,16 +210,16 @@ class Assessment {
       location,
       copies: [],
       evidence: "listed",
-      isShared: false,
+
       isOnOtherDisk: true,
       isOnFuse: false,
     };
     try {
       const own = await open();
       result.location = own.location;
-      result.isShared = this.assessed.some(
+      result.sharedWith = this.assessed.find(
         ({ copies: [other] }) => other && mayBeOneStore(other.store, own.store),
-      );
+      )?.location;
       const { catalog, dataset } = this.#opened;
       const others = this.#demand.source?.series.filter(({ id }) => id !== dataset.id) ?? [];
       for (const member of [dataset, ...others]) {
@@ -225,7 +233,7 @@ class Assessment {
         result.copies.push(copy);
         const listing = await copy.list();
         const link = compareFiles ? await this.#locate(result, copy, listing) : undefined;
-        result.fault ??= (await listedFault(opened, copy, listing, result.isShared)) ?? link;
+        result.fault ??= (await listedFault(opened, copy, listing, result.sharedWith)) ?? link;
       }
     } catch (error) {
       result.fault = this.#faultFrom(error);
@@ -251,10 +259,12 @@ class Assessment {
     const own = await this.#own;
     result.isOnFuse ||= footprint.disks.delete(FUSE) && !otherDisks.includes(copy.location);
     result.isOnOtherDisk &&= !result.isOnFuse && footprint.disks.isDisjointFrom(own.disks);
-    result.isShared ||= !footprint.fileIds.isDisjointFrom(this.#fileIds);
-    for (const id of footprint.fileIds) {
-      this.#fileIds.add(id);
-    }
+    const [other] =
+      this.#fileIds.find(
+        ([earlier, ids]) => earlier !== result && !footprint.fileIds.isDisjointFrom(ids),
+      ) ?? [];
+    result.sharedWith ??= other?.location;
+    this.#fileIds.push([result, footprint.fileIds]);
     const message = `A file of ${copy.dataset.id} in ${copy.location} is only a link to the source, so that copy does not count.`;
     return footprint.fileIds.isDisjointFrom(own.fileIds) ? undefined : { flaw: "linked", message };
   }
@@ -290,7 +300,8 @@ class Assessment {
 /** So that `report` knows of it. A role that may not write has the verdict all the same. */
 async function recordShared(catalog: Catalog, assessed: readonly AssessedCopy[]): Promise<void> {
   const isComplete = assessed.every(({ fault }) => fault?.flaw !== "unusable");
-  for (const { row, isShared } of assessed) {
+  for (const { row, sharedWith } of assessed) {
+    const isShared = sharedWith !== undefined;
     if (row && isShared !== row.isShared && (isShared || isComplete)) {
       await markShared(catalog, row.key, isShared).catch(() => {});
     }

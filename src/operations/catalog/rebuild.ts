@@ -1,6 +1,7 @@
 // Restoring catalog rows from what a store says about itself.
 
 import { markAdopted, readAdoption } from "../../archive/adoption.ts";
+import { assessNewCopy } from "../../archive/assess/new-copy.ts";
 import { readClaim } from "../../archive/claim.ts";
 import { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
 import type { Listing } from "../../archive/copy/listing.ts";
@@ -214,6 +215,13 @@ export async function rebuild(
       }
       if (result.status !== "no_manifest") {
         await restoreRecords(catalog, copy, listing, result);
+      }
+      if (result.status === "restored" || result.status === "copy_recorded") {
+        const opened = { catalog, dataset: await requireDataset(catalog, id) };
+        const fault = await assessNewCopy(vault, opened, store);
+        if (fault) {
+          vault.warn(fault.message);
+        }
       }
     } catch (error) {
       if (

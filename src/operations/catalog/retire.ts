@@ -2,16 +2,17 @@
 
 import type { AssessedCopy } from "../../archive/assess/assess-copies.ts";
 import { assessCopies, isSound } from "../../archive/assess/assess-copies.ts";
+import { assessNewCopy } from "../../archive/assess/new-copy.ts";
 import { isCopyIn, locateCopies, openStoreOf } from "../../archive/copy/locate.ts";
 import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { chooseDatasets } from "../../catalog/choose-datasets.ts";
-import type { Copy, CopyRow } from "../../catalog/copies.ts";
+import type { Copy } from "../../catalog/copies.ts";
 import { copiesByDataset, retireCopies } from "../../catalog/copies.ts";
-import type { CatalogedDataset } from "../../catalog/datasets.ts";
-import { findDataset } from "../../catalog/datasets.ts";
+import { requireDataset } from "../../catalog/datasets.ts";
 import { InputError } from "../../model/errors.ts";
+import type { Store } from "../../stores/store.ts";
 import { someOf } from "../../text/words.ts";
 
 export interface RetireResult {
@@ -26,12 +27,10 @@ interface Recorded {
   copy: Copy;
 }
 
-/** The row that a copy should have if its store is within reach, and no longer where it was recorded. */
-async function movedRow({ stores }: Vault, copy: Copy): Promise<CopyRow | undefined> {
+/** The copy's store, if that is within reach and no longer where it was recorded. */
+async function movedStore({ stores }: Vault, copy: Copy): Promise<Store | undefined> {
   const store = await openStoreOf(stores, copy, false).catch(() => undefined);
-  return store?.kind === "folder" && store.location !== copy.location
-    ? { ...copy, location: store.location, recordedAt: store.reachedAt }
-    : undefined;
+  return store?.kind === "folder" && store.location !== copy.location ? store : undefined;
 }
 
 /** Throws unless each dataset keeps a copy that counts without the retired ones. */
@@ -47,7 +46,7 @@ async function checkOthersRemain(
   const unsafe: string[] = [];
   const causes = new Set<string>();
   for (const id of new Set(retired.map(({ id }) => id))) {
-    const opened = { catalog, dataset: (await findDataset(catalog, id)) as CatalogedDataset };
+    const opened = { catalog, dataset: await requireDataset(catalog, id) };
     // The retired ones come first, so that a link to their files does not count.
     const among = (await locateCopies(vault, opened)).sort(
       (a, b) => Number(isRetired(b)) - Number(isRetired(a)),
@@ -109,10 +108,11 @@ export async function retire(
   const live = await vault.stores.open(location, { write: false }).catch(() => undefined);
   const gone = there.filter(({ copy }) => !live || !isCopyIn(live, copy));
   const retired: Recorded[] = [];
-  const moved: (Recorded & { to: CopyRow })[] = [];
+  const moved: (Recorded & { to: Store })[] = [];
   for (const { id, copy } of gone.length > 0 ? gone : there) {
     // A path names an address, and an ID names the store wherever it is.
-    const to = gone.length > 0 && copy.store_id !== where ? await movedRow(vault, copy) : undefined;
+    const to =
+      gone.length > 0 && copy.store_id !== where ? await movedStore(vault, copy) : undefined;
     if (to) {
       moved.push({ id, copy, to });
     } else {
@@ -128,6 +128,17 @@ export async function retire(
     moved,
     mirrored: { location, copies: rowsOf(mirrored) },
   });
+  // The store at the new path may be an old mirror.
+  for (const { id, to } of moved) {
+    const fault = await assessNewCopy(
+      vault,
+      { catalog, dataset: await requireDataset(catalog, id) },
+      to,
+    );
+    if (fault) {
+      vault.warn(fault.message);
+    }
+  }
   return {
     datasets: [...retired, ...mirrored].map(({ id }) => id),
     moved: moved.map(({ id, to }) => ({ id, store: to.location })),

@@ -37,8 +37,8 @@ const UNCOUNTED: readonly [Flaw, cause: string, fix: string][] = [
   ["no_manifest", "has no manifest", "Run `framevault verify --repair`."],
   [
     "shared",
-    "is the same files as another",
-    "Remove the link between the stores, and run `framevault replicate`.",
+    "is the same store or files as another",
+    "`framevault verify` names the two. Retire one, and replicate to a store of its own.",
   ],
 ];
 

@@ -1,21 +1,13 @@
 // Keeping a second copy.
 
 import { hostname } from "node:os";
-import type { Fault } from "../../archive/assess/assess-copies.ts";
-import { assessCopies } from "../../archive/assess/assess-copies.ts";
+import { assessNewCopy, faultOfLast } from "../../archive/assess/new-copy.ts";
 import { otherUpload, readClaim, writeClaim } from "../../archive/claim.ts";
 import { checkEntry, checkWritten } from "../../archive/copy/check-entry.ts";
 import { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
 import type { Member } from "../../archive/copy/layout.ts";
 import type { Listing } from "../../archive/copy/listing.ts";
-import type { CopyLocator } from "../../archive/copy/locate.ts";
-import {
-  alreadyOpen,
-  copyIn,
-  locateCopies,
-  recordEntries,
-  unrecorded,
-} from "../../archive/copy/locate.ts";
+import { alreadyOpen, copyIn, recordEntries, unrecorded } from "../../archive/copy/locate.ts";
 import {
   copyWholeFile,
   pagesOf,
@@ -28,7 +20,7 @@ import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { chooseDatasets, type DatasetChoice } from "../../catalog/choose-datasets.ts";
-import { type Copy, copiesOf } from "../../catalog/copies.ts";
+import { type Copy, copiesOf, forgetChecks } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount, requireDataset } from "../../catalog/datasets.ts";
 import { warnOfDerived } from "../../catalog/find-derived.ts";
@@ -38,7 +30,6 @@ import { allTombstones } from "../../catalog/tombstones.ts";
 import { type Entry, eachEntry, isFrame, tokenOf } from "../../model/dataset.ts";
 import { DamageError, VaultError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
-import { isS3 } from "../../model/store-location.ts";
 import type { Store } from "../../stores/store.ts";
 import { mayBeOneStore } from "../../stores/store.ts";
 import { md5 } from "../../system/checksum.ts";
@@ -217,37 +208,6 @@ async function copyEntries(
   return sums;
 }
 
-/** Why the last of these copies does not count beside the others. */
-async function faultOfLast(
-  archive: ArchiveAccess,
-  opened: OpenDataset,
-  among: readonly CopyLocator[],
-): Promise<Fault | undefined> {
-  return (await assessCopies(archive, opened, { evidence: "listed", among })).at(-1)?.fault;
-}
-
-/** Throws unless the copy in this store counts as a further one. */
-async function checkCounts(
-  archive: ArchiveAccess,
-  opened: OpenDataset,
-  store: Store,
-): Promise<void> {
-  const target = await copyIn(archive, opened, store);
-  const all = await locateCopies(archive, opened);
-  // Only a store of the same kind can be the same files.
-  const peers = all.filter(
-    ({ row, location }) => row?.key !== target.row?.key && isS3(location) === isS3(store.location),
-  );
-  const fault = await faultOfLast(archive, opened, [...peers, alreadyOpen(target)]);
-  if (fault?.flaw === "shared" || all.some(({ row }) => row?.isShared)) {
-    // Only an assessment of all copies is recorded for `report`.
-    await assessCopies(archive, opened, { evidence: "listed" });
-  }
-  if (fault) {
-    throw fault.error ?? new VaultError(fault.message);
-  }
-}
-
 async function replicateOne(
   archive: ArchiveAccess,
   opened: OpenDataset,
@@ -272,14 +232,18 @@ async function replicateOne(
     await writeManifest(opened, target, archive.signal, sums);
   }
   if (sums || originals) {
-    await recordEntries(opened, target, { hasManifest: true }, [
-      ...pagesOf(sums ?? new Map()),
-      originals?.entries ?? [],
-    ]);
+    const entries = [...pagesOf(sums ?? new Map()), originals?.entries ?? []];
+    const key = await recordEntries(opened, target, { hasManifest: true }, entries);
+    if (!target.row) {
+      // A retired copy keeps its damage, but every byte of this one has just been checked.
+      await forgetChecks(catalog, key);
+    }
   }
   const records = await saveRecords(opened, target);
-  if (sums || rows.some(({ isShared }) => isShared)) {
-    await checkCounts(archive, opened, store);
+  const isInDoubt = sums !== undefined || rows.some(({ isShared }) => isShared);
+  const fault = isInDoubt && (await assessNewCopy(archive, opened, store));
+  if (fault) {
+    throw fault.error ?? new VaultError(fault.message);
   }
   result.bytes += originals?.bytes ?? 0;
   result.status = sums || originals || records > 0 ? "copied" : "up_to_date";

@@ -99,7 +99,7 @@ async function findWanted(vault: Vault, query: SourceQuery): Promise<Wanted> {
     (sourceRecord) => isUnavailable(sourceRecord.key) && hasAny(sourceRecord, key),
   );
   if (withdrawn.length > 0) {
-    const message = `What is withdrawn is left out: ${someOf([...new Set(withdrawn.map(({ dataset }) => dataset))])}.`;
+    const message = `What is withdrawn, or holds a withdrawn series, is left out:  ${someOf([...new Set(withdrawn.map(({ dataset }) => dataset))])}.`;
     if (!available.some((sourceRecord) => hasAny(sourceRecord, key))) {
       throw new InputError(`${message} The archive has nothing else from ${path}.`);
     }

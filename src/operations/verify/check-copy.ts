@@ -264,7 +264,7 @@ async function examine(
 ): Promise<Pick<CheckResult, "findings" | "pausedAfter"> & { copyKey?: number }> {
   const { catalog, dataset, where, copy, check, report } = run;
   const { level } = check;
-  if (!copy.row) {
+  if (!copy.row || level !== "quick") {
     await checkNoOtherClaim(copy, tokenOf(dataset));
   }
   const listing = await copy.list();
