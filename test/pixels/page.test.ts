@@ -1,6 +1,6 @@
 // The web page, in a real Chromium.
 import assert from "node:assert/strict";
-import { existsSync } from "node:fs";
+import { statSync } from "node:fs";
 import { PNG } from "pngjs";
 import { browse, lacksChromium } from "../support/browser.ts";
 import { tiffBytes } from "../support/images.ts";
@@ -202,7 +202,9 @@ test(
 
     const saved = async (selector, name) => {
       await page.$eval(selector, (element) => element.click());
-      await until(`${name} is saved`, () => existsSync(lab.path("saved", name)), 30_000);
+      // Chromium reserves the name with an empty file, and then renames the download over it.
+      const isSaved = () => statSync(lab.path("saved", name), { throwIfNoEntry: false })?.size > 0;
+      await until(`${name} is saved`, isSaved, 30_000);
       return lab.read(`saved/${name}`);
     };
     assert.ok(PNG.sync.read(await saved("#snapshot", `${ID}.png`)).width > 300);
