@@ -87,12 +87,12 @@ export async function s3Proxy(endpoint, decide = () => {}) {
 export async function tcpProxy(target, decide = () => {}) {
   const proxy = { decide, down: false, silent: false };
   const sockets = new Set();
-  const server = createServer((client) => {
+  const server = createServer({ noDelay: true }, (client) => {
     sockets.add(client.on("error", () => {}));
     if (proxy.down) {
       return client.resetAndDestroy();
     }
-    const upstream = connect(target, "127.0.0.1");
+    const upstream = connect({ port: target, host: "127.0.0.1", noDelay: true });
     sockets.add(upstream);
     const cut = () => [client, upstream].map((socket) => socket.destroy());
     let mute = false;

@@ -48,6 +48,10 @@ function cephSettings(folder, cluster, monitorPort, port) {
       ),
       osd_crush_chooseleaf_type: 0,
       mon_allow_pool_size_one: true,
+      // By default each daemon formats a detailed log of every request, to keep it in memory.
+      ...Object.fromEntries(
+        ["ms", "osd", "rgw", "objclass", "optracker"].map((part) => [`debug_${part}`, "0/0"]),
+      ),
     },
     mon: {
       public_addr: monitor,
@@ -62,7 +66,8 @@ function cephSettings(folder, cluster, monitorPort, port) {
     },
     client: {
       rgw_data: `${folder}/rgw`,
-      rgw_frontends: `beast endpoint=127.0.0.1:${port}`,
+      // Otherwise the body of each small reply waits 40 ms for the acknowledgement of its headers.
+      rgw_frontends: `beast endpoint=127.0.0.1:${port} tcp_nodelay=1`,
       rgw_enable_apis: "s3",
       rgw_run_sync_thread: false,
       rgw_thread_pool_size: 64,
