@@ -49,14 +49,14 @@ function wordsOf(args) {
 
 /** Node and the AWS SDK read some variables only once, so only framevault's own may differ. */
 function needsProcess(lab, { spawn, env } = {}) {
+  const wanted = { ...lab.env, ...env };
   const isChanged = (name) =>
-    !/^(FRAMEVAULT_.*|AWS_ENDPOINT_URL)$/.test(name) && lab.env[name] !== lab.initialEnv[name];
+    !/^(FRAMEVAULT_.*|AWS_ENDPOINT_URL)$/.test(name) && wanted[name] !== lab.initialEnv[name];
   return (
     spawn ||
-    env ||
     lab.spawn ||
     lab.command !== COMMAND ||
-    Object.keys({ ...lab.initialEnv, ...lab.env }).some(isChanged)
+    Object.keys({ ...lab.initialEnv, ...wanted }).some(isChanged)
   );
 }
 
@@ -169,7 +169,7 @@ export class Lab {
       return inOwnProcess();
     }
     return runInProcessOr(inOwnProcess, wordsOf(args).map(String), {
-      env: { ...this.env },
+      env: { ...this.env, ...options?.env },
       cwd: options?.cwd ?? this.dir,
     });
   }
