@@ -12,14 +12,18 @@ import { KEYS, startS3 } from "./support/s3-server.ts";
 const LONGEST_FILE_MS = Number(process.env.TEST_TIMEOUT_MS ?? 8 * 60_000);
 const words = process.argv.slice(2).filter((word) => word !== "--wine");
 const ending = process.argv.includes("--wine") ? ".wine.ts" : ".test.ts";
-// Files that mostly wait for timeouts go first, so that the others run beside them.
-const waits = (name) => Number(/faults|crash|install|mounts/.test(name));
+// The longest files go first, so that the others run beside them and none is left to run alone.
+const isLong = (name) => Number(/faults|crash|install|mounts|derive.run/.test(name));
+// Every file spends part of its time waiting for a disk, a server or a timeout.
+const FILES_AT_ONCE = Math.min(8, availableParallelism() + 2);
+// Each command that runs in a test's process leaves a whole copy of the program as garbage.
+const NODE_FLAGS = ["--no-warnings", "--min-semi-space-size=32", "--max-semi-space-size=64"];
 const files = readdirSync(import.meta.dirname, { recursive: true })
   .filter(
     (name) =>
       name.endsWith(ending) && (words.length === 0 || words.some((word) => name.includes(word))),
   )
-  .sort((a, b) => waits(b) - waits(a) || a.localeCompare(b));
+  .sort((a, b) => isLong(b) - isLong(a) || a.localeCompare(b));
 
 currentBundle();
 // The ports are chosen now, so that tests can name a server before it runs.
@@ -68,7 +72,7 @@ async function runFile(name) {
   const loader = new URL("support/loader.ts", import.meta.url).href;
   const child = spawn(
     process.execPath,
-    ["--no-warnings", "--import", loader, join(import.meta.dirname, name)],
+    [...NODE_FLAGS, "--import", loader, join(import.meta.dirname, name)],
     {
       env,
       timeout: LONGEST_FILE_MS,
@@ -102,7 +106,7 @@ async function runFile(name) {
 
 const queue = files.values();
 await Promise.all(
-  Array.from({ length: Math.min(8, availableParallelism() + 1) }, async () => {
+  Array.from({ length: FILES_AT_ONCE }, async () => {
     for (const name of queue) {
       if (!finishing) {
         await runFile(name);
