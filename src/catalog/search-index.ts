@@ -6,26 +6,14 @@ import { sha256 } from "../system/checksum.ts";
 import { textOrder } from "../text/words.ts";
 import type { Catalog } from "./catalog.ts";
 import { readColumns } from "./columns.ts";
+import type { DatasetRow } from "./search.ts";
 import { uploadsWithoutRecord } from "./source-records.ts";
 import type { Versions } from "./versions.ts";
 import { firstSeriesKeys, readVersions } from "./versions.ts";
 
 // What the page's search box looks through, held in memory so that it answers as one types.
 
-export interface Listed {
-  id: string;
-  date_time: string | null;
-  microscope: string | null;
-  description: string | null;
-  nbr_frames: number | null;
-  im_width: number | null;
-  im_height: number | null;
-  nbr_channels: number | null;
-  nbr_slices: number | null;
-  nbr_timepoints: number | null;
-  nbr_positions: number | null;
-  file_name: string | null;
-}
+export type Listed = Pick<DatasetRow, (typeof COLUMNS)[number]>;
 
 export interface Indexed {
   key: number;

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
+import type { DatasetRow, Query } from "../api.d.ts";
 import { type Condition, literalPattern, matches, parseCondition } from "../model/condition.ts";
-import type { FrameSummary } from "../model/dataset.ts";
 import { InputError } from "../model/errors.ts";
 import { propertyTest } from "../model/note-conditions.ts";
 import type { Property } from "../model/property.ts";
@@ -14,40 +14,12 @@ import { keysBySource } from "./source-records.ts";
 import { halfPurgedKeys, withdrawnKeys } from "./status.ts";
 import { firstSeriesKeys } from "./versions.ts";
 
-/** Every filter that is given must hold. Text is matched as a literal substring. */
-export interface Filter {
-  project?: string;
-  microscope?: string;
-  description?: string;
-  /** YYYY-MM-DD. Both days count whole. */
-  startDate?: string;
-  endDate?: string;
-  /** The parent's whole ID. */
-  parent?: string;
-  /** A channel's whole name. */
-  channel?: string;
-  /** Conditions such as `protein_name=TOPOR` or `frame.MicroManagerMetadata.Exposure-ms > 20`. */
-  where?: readonly string[];
-  /** Text in the path of one of the source's files. */
-  source?: string;
-  /** The withdrawn datasets, in place of the others. */
-  withdrawn?: boolean;
-  ignoreCase?: boolean;
-}
-
-/** The frame columns are null for a file dataset, and `file_name` for the others. */
-export type DatasetRow = {
-  id: string;
-  date_time: string | null;
-  microscope: string | null;
-  description: string | null;
-  parent: string | null;
-  file_name: string | null;
-  /** The wells that met the conditions on wells' properties, where there were any. */
-  wells?: string[];
-  /** The ID of its newer version, if it has one. */
-  superseded_by?: string;
-} & { [Column in keyof FrameSummary]: FrameSummary[Column] | null };
+/**
+ * Every filter that is given must hold. Text is matched as a literal substring, but a parent's ID and
+ * a channel's name are matched whole. The first and the last day both count whole.
+ */
+export type Filter = Query;
+export type { DatasetRow };
 
 const SHAPE_COLUMNS =
   /^(nbr_(frames|slices|channels|timepoints|positions)|im_(width|height|colors)|bit_depth)$/;

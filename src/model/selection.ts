@@ -1,3 +1,4 @@
+import type { Crop, Selection } from "../api.d.ts";
 import { someOf } from "../text/words.ts";
 import type { FrameEntry } from "./dataset.ts";
 import { type Acquisition, coordinateOf, type EntryPages } from "./dataset.ts";
@@ -8,27 +9,7 @@ import { normalWell, parseWell } from "./well.ts";
 
 type Terms = readonly (string | number)[];
 
-/**
- * Which frames to take. Each term is an index, a range such as `0-9`, a name, or a span such as
- * `2um..8um`.
- */
-export interface Selection {
-  channels?: Terms;
-  slices?: Terms;
-  times?: Terms;
-  positions?: Terms;
-  /** Wells such as `B03`, or blocks such as `C1-D12`. */
-  wells?: readonly string[];
-}
-
-/** A selection that also crops each frame. */
-export interface CropSelection extends Selection {
-  /** The first and last column, as `100-355` or `10um..40um`. */
-  x?: string;
-  y?: string;
-  /** A region's name. It selects the region's frames and crops to its bounds. */
-  roi?: string;
-}
+export type { Crop as CropSelection, Selection };
 
 /** The indices along each axis, in order, and the names of those that have one. */
 export type Axes = Record<Axis, Map<number, string | null>>;
@@ -61,13 +42,7 @@ export async function axesOf(
 }
 
 export function isSelective(selection: Selection): boolean {
-  return [
-    selection.channels,
-    selection.slices,
-    selection.times,
-    selection.positions,
-    selection.wells,
-  ].some(Boolean);
+  return SELECTION_KEYS.some((key) => selection[key]);
 }
 
 export function includes(axes: Axes, entry: FrameEntry): boolean {
