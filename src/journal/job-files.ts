@@ -1,13 +1,16 @@
+import * as v from "valibot";
 import type { Entry } from "../model/dataset.ts";
 import { isFrame, shapeOf } from "../model/dataset.ts";
+import { PIXEL_REF } from "../model/pixel-ref.ts";
 import type { PendingFile, Plan, PlannedFile, ReadFile } from "../model/plan.ts";
-import { validateJson } from "../model/validate.ts";
+import { FILE_REF } from "../model/plan.ts";
+import { COUNT, validateJson } from "../model/validate.ts";
 import { numbered } from "../system/sqlite.ts";
 import type { JournalFile } from "./file.ts";
 import type { StoredPack, StoredResult } from "./job.ts";
-import { CRCS, FILE_REF, PIXEL_REF } from "./rows.ts";
 
 const PAGE = { entries: 2000, bytes: 2 * 2 ** 20 };
+const CRCS = v.array(v.nullable(COUNT));
 
 interface FileRow {
   key: number;

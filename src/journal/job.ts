@@ -1,45 +1,86 @@
+import * as v from "valibot";
 import { storageDir } from "../model/dataset.ts";
 import type { Destination } from "../model/destination.ts";
-import type { Change } from "../model/notes.ts";
-import type { Source } from "../model/source.ts";
+import { FRAMES_FORMATS, NAME_PARSERS, type Source } from "../model/source.ts";
+import {
+  CHANGE,
+  COUNT,
+  DERIVATION,
+  JSON_OBJECT,
+  NULLABLE_TEXT,
+  OPTIONAL_FLAG,
+  OPTIONAL_TEXT,
+} from "../model/validate.ts";
 
 /**
  * new: the source is not read yet. planned: its frames are listed. claimed: the ID is ours in the
  * store. stored: the frames and the manifest are durable. committing: the catalog may have the
  * rows. cancelling: files are being removed.
  */
-export type JobState = "new" | "planned" | "claimed" | "stored" | "committing" | "cancelling";
+export const JOB_STATE = v.picklist([
+  "new",
+  "planned",
+  "claimed",
+  "stored",
+  "committing",
+  "cancelling",
+]);
+export type JobState = v.InferOutput<typeof JOB_STATE>;
 
-export interface JobRequest {
-  source: Source;
+export const JOB_REQUEST = v.object({
+  source: v.object({
+    path: v.string(),
+    givenPath: v.string(),
+    asFile: OPTIONAL_FLAG,
+    format: v.optional(v.picklist(FRAMES_FORMATS)),
+    nameParser: v.optional(v.picklist(NAME_PARSERS)),
+    schema: v.optional(JSON_OBJECT),
+    positions: v.optional(v.array(COUNT)),
+    axes: OPTIONAL_TEXT,
+    pattern: OPTIONAL_TEXT,
+    salvage: OPTIONAL_FLAG,
+    noOriginals: OPTIONAL_FLAG,
+    members: v.optional(v.array(v.string())),
+    derived: v.optional(DERIVATION),
+  }),
   /** Set where the ID is ours to make. */
-  project?: string;
-  description: string | null;
-  microscope: string | null;
-  parent: string | null;
-  overwrite: boolean;
+  project: OPTIONAL_TEXT,
+  description: NULLABLE_TEXT,
+  microscope: NULLABLE_TEXT,
+  parent: NULLABLE_TEXT,
+  overwrite: v.boolean(),
   /** Made once the dataset is committed. */
-  notes?: Change[];
+  notes: v.optional(v.array(CHANGE)),
   /** How long the source has to have been left alone. */
-  settleMs?: number;
+  settleMs: v.optional(v.number()),
   /** The user says that no more time points will come. */
-  stopped?: boolean;
+  stopped: OPTIONAL_FLAG,
   /** Set where `ingest` found the source. */
-  ingest?: {
-    /** It is one acquisition, and no group of loose files. */
-    whole: boolean;
-    /** The dataset that has the same files cannot be relied on. */
-    storeAnew?: boolean;
-  };
+  ingest: v.optional(
+    v.object({
+      /** It is one acquisition, and no group of loose files. */
+      whole: v.boolean(),
+      /** The dataset that has the same files cannot be relied on. */
+      storeAnew: OPTIONAL_FLAG,
+    }),
+  ),
   /** Set once the job has gone on from its source's first series. */
-  series?: SeriesProgress;
-}
-
-export interface SeriesProgress {
-  /** Of the source, which has to stay the same through all its series. */
-  fingerprint: string;
-  done: { id: string; status: "uploaded" | "already_uploaded"; files: number }[];
-}
+  series: v.optional(
+    v.object({
+      /** Of the source, which has to stay the same through all its series. */
+      fingerprint: v.string(),
+      done: v.array(
+        v.object({
+          id: v.string(),
+          status: v.picklist(["uploaded", "already_uploaded"]),
+          files: COUNT,
+        }),
+      ),
+    }),
+  ),
+});
+export type JobRequest = v.InferOutput<typeof JOB_REQUEST>;
+export type SeriesProgress = NonNullable<JobRequest["series"]>;
 
 export interface Job {
   readonly key: number;

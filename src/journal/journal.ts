@@ -1,13 +1,12 @@
 import { randomUUID } from "node:crypto";
-import type { Destination } from "../model/destination.ts";
-import type { Plan } from "../model/plan.ts";
+import { DESTINATION, type Destination } from "../model/destination.ts";
+import { PLAN, type Plan } from "../model/plan.ts";
 import { validate, validateJson } from "../model/validate.ts";
 import { tryLock } from "../system/lock.ts";
 import type { Value } from "../system/sqlite.ts";
 import { JournalFile } from "./file.ts";
-import type { Job, JobRequest } from "./job.ts";
+import { JOB_REQUEST, JOB_STATE, type Job, type JobRequest } from "./job.ts";
 import { JobFiles } from "./job-files.ts";
-import { DESTINATION, JOB_REQUEST, JOB_STATE, PLAN } from "./rows.ts";
 
 interface JobRow {
   key: number;

@@ -1,20 +1,12 @@
 // Datasets as the catalog, the manifest and --json all spell them: with imagingDB's column names.
+import type { InferOutput } from "valibot";
 import type { Derivation } from "./derivation.ts";
 import { DamageError } from "./errors.ts";
 import type { Axis, Coordinate, SampleType, Shape } from "./frame.ts";
 import { isObject, type JsonObject } from "./json.ts";
+import type { FRAME_SUMMARY } from "./validate.ts";
 
-export interface FrameSummary {
-  nbr_frames: number;
-  im_width: number;
-  im_height: number;
-  nbr_slices: number;
-  nbr_channels: number;
-  im_colors: number;
-  nbr_timepoints: number;
-  nbr_positions: number;
-  bit_depth: string;
-}
+export type FrameSummary = InferOutput<typeof FRAME_SUMMARY>;
 
 /** Who uploaded a dataset. imagingDB's datasets have no such record. */
 export interface Upload {

@@ -1,5 +1,7 @@
 // How a derived dataset was made.
+import type { InferOutput } from "valibot";
 import { InputError } from "./errors.ts";
+import type { DERIVATION } from "./validate.ts";
 
 export const DERIVATION_KINDS = [
   "labels",
@@ -10,31 +12,7 @@ export const DERIVATION_KINDS = [
 ] as const;
 export type DerivationKind = (typeof DERIVATION_KINDS)[number];
 
-export interface Derivation {
-  kind: DerivationKind;
-  /** With the kind, it tells the dataset from its parent's other children. */
-  name: string;
-  /** Equal for two derivations that do the same work. */
-  key: string;
-  /** The datasets that were read, by the part that each played. */
-  inputs: { frames: string; labels?: string; illumination?: string; reference?: string };
-  /** The indices of the frames that were read, and the part of each. */
-  selection: {
-    channels?: number[];
-    slices?: number[];
-    times?: number[];
-    positions?: number[];
-    crop?: { x: number; y: number; width: number; height: number };
-  };
-  /** A record for people. Nothing ever runs it. */
-  command: string[];
-  /** framevault's, and the SHA-256 of each file that a program's command line names. */
-  versions: Record<string, string>;
-  /** In words, such as how masks were matched to frames. */
-  method?: string;
-  /** The earlier dataset of this kind and name. */
-  replaces?: string;
-}
+export type Derivation = InferOutput<typeof DERIVATION>;
 
 /** The reference's pixel (x, y) lies at (x + dx, y + dy). */
 export interface Shift {

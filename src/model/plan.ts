@@ -1,42 +1,44 @@
 // What a source is going to become.
 
+import * as v from "valibot";
 import type { Acquisition, FrameEntry, FrameSummary } from "./dataset.ts";
-import type { JsonObject } from "./json.ts";
 import type { SourceFrame } from "./pixel-ref.ts";
-import type { OriginalItem } from "./recipe.ts";
-import type { Probe } from "./source-record.ts";
-
-export interface Plan {
-  fingerprint: string;
-  /** The files that were read. */
-  files: string[];
-  bytes: number;
-  frames: FrameSummary | null;
-  metadata: JsonObject;
-  /** When it was acquired, or else when its oldest file was written. */
-  time: string;
-  /** Undefined where only the frames are stored. */
-  originals?: SourceItems;
-  /** When each of those items was last changed in any way. */
-  ctimes?: (number | null)[];
-  probes?: Probe[];
-  /** Set where the source plans more time points than it has: the pause before the next. */
-  pauseMs?: number;
-}
+import { COUNT, FRAME_SUMMARY, JSON_OBJECT, ORIGINAL_FILE, ORIGINAL_FOLDER } from "./validate.ts";
 
 /** Files and folders of a source. */
-export interface SourceItems {
+const SOURCE_ITEMS = v.object({
   /** The folder that their names start from. */
-  base: string;
-  items: OriginalItem[];
-}
+  base: v.string(),
+  items: v.array(v.variant("kind", [ORIGINAL_FOLDER, ORIGINAL_FILE])),
+});
+export type SourceItems = v.InferOutput<typeof SOURCE_ITEMS>;
 
-export interface FileRef {
-  path: string;
-  size: number;
+export const PLAN = v.object({
+  fingerprint: v.string(),
+  /** The files that were read. */
+  files: v.array(v.string()),
+  bytes: COUNT,
+  frames: v.nullable<v.GenericSchema<FrameSummary>>(v.looseObject(FRAME_SUMMARY.entries)),
+  metadata: JSON_OBJECT,
+  /** When it was acquired, or else when its oldest file was written. */
+  time: v.string(),
+  /** Undefined where only the frames are stored. */
+  originals: v.optional(SOURCE_ITEMS),
+  /** When each of those items was last changed in any way. */
+  ctimes: v.optional(v.array(v.nullable(v.number()))),
+  probes: v.optional(v.array(v.tuple([v.string(), v.string()]))),
+  /** Set where the source plans more time points than it has: the pause before the next. */
+  pauseMs: v.optional(v.number()),
+});
+export type Plan = v.InferOutput<typeof PLAN>;
+
+export const FILE_REF = v.object({
+  path: v.string(),
+  size: COUNT,
   /** Set where the path is a folder, which is stored as a tar archive of these. */
-  folder?: SourceItems;
-}
+  folder: v.optional(SOURCE_ITEMS),
+});
+export type FileRef = v.InferOutput<typeof FILE_REF>;
 
 /** Where the content of one of a dataset's files comes from. */
 export type FileSource = ({ kind: "frame" } & SourceFrame) | { kind: "file"; ref: FileRef };

@@ -1,7 +1,9 @@
 // How an original file is put together from frames and from bytes that are kept in packs.
 
+import type { InferOutput } from "valibot";
 import type { Shape } from "./frame.ts";
 import { pixelBytes, SAMPLE_BYTES } from "./frame.ts";
+import type { ORIGINAL_FILE, ORIGINAL_FOLDER } from "./validate.ts";
 
 /** A rectangle of pixels as it lies, uncompressed, in a file. */
 export interface PixelLayout {
@@ -33,20 +35,8 @@ export interface RecipeRange extends PixelLayout {
   samples: [frame: string, sample: number][];
 }
 
-export interface OriginalFolder {
-  kind: "folder";
-  /** Its path, with `/`, beginning with the source's own name. */
-  name: string;
-  mtime_ms: number;
-}
-
-export interface OriginalFile {
-  kind: "file";
-  name: string;
-  mtime_ms: number;
-  size: number;
-}
-
+export type OriginalFolder = InferOutput<typeof ORIGINAL_FOLDER>;
+export type OriginalFile = InferOutput<typeof ORIGINAL_FILE>;
 export type OriginalItem = OriginalFolder | OriginalFile;
 
 export interface Recipe extends OriginalFile {

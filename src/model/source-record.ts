@@ -17,34 +17,20 @@ export type RecordedFile = [
 /** A hash of sizes and samples that finds likely duplicates, and the one original that it is of, or "". */
 export type Probe = [probe: string, stored: string];
 
-export interface SourceRecord {
-  id: string;
-  host: string;
-  /** The source's own file or folder. */
-  path: string;
-  /** The folder that the names start from. */
-  base: string;
-  /** Orders the source records of one PC. */
-  at: string;
-  /** The files are one acquisition, and no mere neighbours. */
-  whole: boolean;
-  /** The source records of which this one is a newer version. */
-  replaces: string[];
-  /** `free` deleted these files. What lies at their paths later is no new version of them. */
-  freed?: true;
-  files: RecordedFile[];
-  folders: [name: string, mtimeMs: number][];
-  probes: Probe[];
-}
-
 export const SOURCE_RECORD = v.object({
   id: v.string(),
   host: v.string(),
+  /** The source's own file or folder. */
   path: v.string(),
+  /** The folder that the names start from. */
   base: v.string(),
+  /** Orders the source records of one PC. */
   at: v.string(),
+  /** The files are one acquisition, and no mere neighbours. */
   whole: v.boolean(),
+  /** The source records of which this one is a newer version. */
   replaces: v.array(v.string()),
+  /** `free` deleted these files. What lies at their paths later is no new version of them. */
   freed: v.optional(v.literal(true)),
   files: v.array(
     v.pipe(
@@ -56,12 +42,16 @@ export const SOURCE_RECORD = v.object({
         v.nullish(v.string()),
       ]),
       // JSON would turn an absent last member into null, which release 0.2 wrote and cannot read.
-      v.transform((file) => (typeof file[4] === "string" ? file : file.slice(0, 4))),
+      v.transform(
+        (file) => (typeof file[4] === "string" ? file : file.slice(0, 4)) as RecordedFile,
+      ),
     ),
   ),
+  /** Each one's name and mtimeMs. */
   folders: v.array(v.tuple([v.string(), v.number()])),
   probes: v.array(v.tuple([v.string(), v.string()])),
 });
+export type SourceRecord = v.InferOutput<typeof SOURCE_RECORD>;
 
 export function isWindowsPath(path: string): boolean {
   if (path[0] === "/") {

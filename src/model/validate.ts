@@ -38,6 +38,8 @@ export function validateJson<Schema extends v.GenericSchema>(
 
 export const COUNT = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 export const NULLABLE_TEXT = v.nullable(v.string());
+export const OPTIONAL_TEXT = v.optional(v.string());
+export const OPTIONAL_FLAG = v.optional(v.boolean());
 export const JSON_OBJECT = v.custom<JsonObject>(isObject);
 
 export const SHAPE = v.object({
@@ -47,7 +49,7 @@ export const SHAPE = v.object({
   type: v.picklist(Object.keys(SAMPLE_BYTES) as SampleType[]),
 });
 
-export const FRAME_SUMMARY = v.looseObject({
+export const FRAME_SUMMARY = v.object({
   nbr_frames: COUNT,
   im_width: COUNT,
   im_height: COUNT,
@@ -64,6 +66,7 @@ export const CHANGE = v.custom<Change>((change) =>
   v.is(v.object({ kind: NOTE_KIND, name: v.string(), value: v.unknown() }), change),
 );
 
+/** The name is a path, with `/`, beginning with the source's own name. */
 const ITEM = { name: v.string(), mtime_ms: v.number() };
 export const ORIGINAL_FOLDER = v.object({ kind: v.literal("folder"), ...ITEM });
 export const ORIGINAL_FILE = v.object({ kind: v.literal("file"), ...ITEM, size: COUNT });
@@ -72,14 +75,18 @@ const INDICES = v.optional(v.array(COUNT));
 
 export const DERIVATION = v.object({
   kind: v.picklist(DERIVATION_KINDS),
+  /** With the kind, it tells the dataset from its parent's other children. */
   name: v.pipe(v.string(), v.check(isDerivedName)),
+  /** Equal for two derivations that do the same work. */
   key: v.string(),
+  /** The datasets that were read, by the part that each played. */
   inputs: v.object({
     frames: v.string(),
-    labels: v.optional(v.string()),
-    illumination: v.optional(v.string()),
-    reference: v.optional(v.string()),
+    labels: OPTIONAL_TEXT,
+    illumination: OPTIONAL_TEXT,
+    reference: OPTIONAL_TEXT,
   }),
+  /** The indices of the frames that were read, and the part of each. */
   selection: v.object({
     channels: INDICES,
     slices: INDICES,
@@ -87,10 +94,14 @@ export const DERIVATION = v.object({
     positions: INDICES,
     crop: v.optional(v.object({ x: COUNT, y: COUNT, width: COUNT, height: COUNT })),
   }),
+  /** A record for people. Nothing ever runs it. */
   command: v.array(v.string()),
+  /** framevault's, and the SHA-256 of each file that a program's command line names. */
   versions: v.record(v.string(), v.string()),
-  method: v.optional(v.string()),
-  replaces: v.optional(v.string()),
+  /** In words, such as how masks were matched to frames. */
+  method: OPTIONAL_TEXT,
+  /** The earlier dataset of this kind and name. */
+  replaces: OPTIONAL_TEXT,
 });
 
 /** For a record that is about to be written. What could not be read back is refused now. */
