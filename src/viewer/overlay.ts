@@ -1,8 +1,7 @@
 // What is drawn over the frame: regions, the ruler and the scale bar.
 import { scaleBar } from "../model/display.ts";
 import { boundsOf, type Region } from "../model/region.ts";
-
-export type ToScreen = (x: number, y: number) => [number, number];
+import { toScreen } from "./camera.ts";
 
 const MARK = "#ffd54a";
 const MOST_LABELS = 60;
@@ -25,13 +24,7 @@ export function appliesTo(
   );
 }
 
-function trace(
-  pen: CanvasRenderingContext2D,
-  region: Region,
-  toScreen: ToScreen,
-  zoom: number,
-  time: number,
-): void {
+function trace(pen: CanvasRenderingContext2D, region: Region, zoom: number, time: number): void {
   const { shape, size: [width, height] = [0, 0], angle = 0 } = region;
   // A track is drawn up to where its object is now.
   const points = region.points
@@ -91,14 +84,13 @@ function label(
 export function drawRegions(
   pen: CanvasRenderingContext2D,
   regions: readonly [string, Region][],
-  toScreen: ToScreen,
   zoom: number,
   time: number,
 ): void {
   pen.textAlign = "left";
   for (const [name, region] of regions) {
     pen.beginPath();
-    trace(pen, region, toScreen, zoom, time);
+    trace(pen, region, zoom, time);
     Object.assign(pen, { lineWidth: 4, strokeStyle: "#0009" }).stroke();
     Object.assign(pen, { lineWidth: 2, strokeStyle: MARK }).stroke();
     const [left, top] = boundsOf(region);
@@ -113,7 +105,6 @@ export function drawRuler(
   pen: CanvasRenderingContext2D,
   [x0 = 0, y0 = 0, x1 = 0, y1 = 0]: readonly number[],
   length: string,
-  toScreen: ToScreen,
 ): void {
   const [from, to] = [toScreen(x0, y0), toScreen(x1, y1)];
   const [fromX, fromY] = from;

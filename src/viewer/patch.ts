@@ -1,19 +1,11 @@
 import { addLight, SAMPLE_COLOURS } from "../model/display.ts";
 import type { Shape } from "../model/frame.ts";
-import type { ImageLayout } from "../model/outline.ts";
 import { toScreen } from "./camera.ts";
 import { make } from "./dom.ts";
 import type { Plane } from "./planes.ts";
+import type { Scene } from "./scene.ts";
 
 // A part of the frame at one level of detail, with a plane for each channel that is shown.
-
-import type { Window } from "../model/display.ts";
-
-export interface Look {
-  outline: ImageLayout;
-  window(channel: number): Window;
-  colour(channel: number): string;
-}
 
 export class Patch {
   readonly planes: ReadonlyMap<number, Plane>;
@@ -36,7 +28,7 @@ export class Patch {
     return first?.shape ?? { width: 1, height: 1, colors: 1 };
   }
 
-  #compose(scene: Look): void {
+  #compose(scene: Scene): void {
     const looks = [...this.planes.keys()].map((channel) => ({
       channel,
       window: scene.window(channel),
@@ -61,7 +53,7 @@ export class Patch {
     Object.assign(this.#canvas, { width, height }).getContext("2d")?.putImageData(image, 0, 0);
   }
 
-  draw(pen: CanvasRenderingContext2D, scene: Look): void {
+  draw(pen: CanvasRenderingContext2D, scene: Scene): void {
     this.#compose(scene);
     const step = 2 ** this.level;
     const { shape } = scene.outline;

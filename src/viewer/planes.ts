@@ -2,6 +2,7 @@
 import { sortedSample } from "../model/display.ts";
 import type { Coordinate, Shape } from "../model/frame.ts";
 import type { ImageLayout } from "../model/outline.ts";
+import { samplesOf } from "../model/pixels.ts";
 import { ask } from "./dom.ts";
 
 export interface Plane {
@@ -10,16 +11,6 @@ export interface Plane {
   sorted: Float64Array;
 }
 
-const ARRAYS = {
-  uint8: Uint8Array,
-  uint16: Uint16Array,
-  uint32: Uint32Array,
-  int8: Int8Array,
-  int16: Int16Array,
-  int32: Int32Array,
-  float32: Float32Array,
-  float64: Float64Array,
-};
 const LONGEST_SIDE = 4096;
 const KEPT_BYTES = 256 * 2 ** 20;
 const kept = new Map<string, Plane>();
@@ -60,7 +51,11 @@ export async function fetchPlane(
       throw new Error("The server sent a frame without its shape.");
     }
     const shape: Shape = JSON.parse(header);
-    const values = new ARRAYS[shape.type as keyof typeof ARRAYS](await response.arrayBuffer());
+    // The server sends as float64 the types that are no plain numbers.
+    const values = samplesOf(
+      new Uint8Array(await response.arrayBuffer()),
+      shape.type,
+    ) as Plane["values"];
     plane = { shape, values, sorted: sortedSample(tile ? [] : [values]) };
   }
   kept.delete(key);

@@ -76,12 +76,12 @@ function paint(pen: CanvasRenderingContext2D, shown: Scene): void {
         appliesTo(region, at, shown.shown),
       )
     : [];
-  drawRegions(pen, regions, toScreen, zoom, coordinate.time);
+  drawRegions(pen, regions, zoom, coordinate.time);
   const { ruler } = current.state;
   const length = ruler ? lengthOf(ruler, outline) : "";
   fill("#length", length);
   if (ruler) {
-    drawRuler(pen, ruler, length, toScreen);
+    drawRuler(pen, ruler, length);
   }
   drawScaleBar(
     pen,

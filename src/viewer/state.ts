@@ -1,5 +1,6 @@
 // What the page shows. All of it is in the address, so a link shows a colleague the same thing.
 import type { Window } from "../model/display.ts";
+import { pick } from "../model/pick.ts";
 
 /** What is looked for, and how the results are shown. It stays from one dataset to the next. */
 export interface Browsing {
@@ -56,17 +57,9 @@ const NO_SEARCH: Browsing = {
 // Browsers limit how often the address may change.
 const SAVE_AFTER_MS = 350;
 
-export function stateFor(
-  id: string,
-  { q, project, microscope, month, sort, table }: Browsing = NO_SEARCH,
-): State {
+export function stateFor(id: string, browsing = NO_SEARCH): State {
   return {
-    q,
-    project,
-    microscope,
-    month,
-    sort,
-    table,
+    ...pick(browsing, Object.keys(NO_SEARCH) as (keyof Browsing)[]),
     id,
     overview: false,
     max: false,

@@ -1,27 +1,19 @@
 import { TILE_SIDE } from "../model/display.ts";
-import type { ImageLayout } from "../model/outline.ts";
 import { camera, visibleBox } from "./camera.ts";
 import { Patch } from "./patch.ts";
-import type { Plane, Tile } from "./planes.ts";
+import type { Tile } from "./planes.ts";
 import { levelOf } from "./planes.ts";
+import type { Scene } from "./scene.ts";
 import { current } from "./state.ts";
 
 // The finer levels of a large frame, fetched for the part that is in view.
 
-interface TileSource {
-  outline: ImageLayout;
-  loaded: string;
-  wanted: string;
-  troubles: string[];
-  fetchPlanes(tile: Tile): Promise<{ planes: Map<number, Plane>; troubles: string[] }>;
-}
-
 export class Tiles {
-  readonly #scene: TileSource;
+  readonly #scene: Scene;
   /** Undefined while one is on its way, and null if it has failed. */
   #patches = new Map<string, Patch | null | undefined>();
 
-  constructor(scene: TileSource) {
+  constructor(scene: Scene) {
     this.#scene = scene;
   }
 

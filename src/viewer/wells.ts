@@ -1,13 +1,11 @@
 import { formatProperty, splitPath, WELLS } from "../model/property.ts";
-import { parseWell } from "../model/well.ts";
+import { type Well as Cell, parseWell } from "../model/well.ts";
 import type { Scene } from "./scene.ts";
 
 // What the two drawings of a plate share.
 
-export interface Well {
+export interface Well extends Cell {
   name: string;
-  row: number;
-  column: number;
   /** The indices of its positions. */
   sites: number[];
   facts: [string, string][];
