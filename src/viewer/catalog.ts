@@ -1,15 +1,12 @@
 import { count } from "../text/words.ts";
-import { fill, find, make } from "./dom.ts";
+import { afterTyping, fill, find, make } from "./dom.ts";
 import { cardOf, found } from "./results.ts";
 import { current, leadTo, stateFor } from "./state.ts";
 
 // The search box, and the list of results beside a dataset.
 
-const TYPING_MS = 250;
-
 const box = find<HTMLInputElement>("#search");
 let links = new Map<string, HTMLAnchorElement>();
-let typing: ReturnType<typeof setTimeout> | undefined;
 
 function markCurrent(): void {
   for (const [id, link] of links) {
@@ -52,19 +49,16 @@ found.addEventListener("change", () => {
   current.change({});
 });
 
-box.oninput = () => {
-  clearTimeout(typing);
-  typing = setTimeout(() => {
-    // Where there is no room for the list, the results take the dataset's place.
-    const isListed =
-      current.state.id === "" ? !current.state.overview : find("#results").checkVisibility();
-    if (isListed) {
-      current.change({ q: box.value });
-    } else {
-      current.go({ ...stateFor("", current.state), q: box.value });
-    }
-  }, TYPING_MS);
-};
+afterTyping(box, () => {
+  // Where there is no room for the list, the results take the dataset's place.
+  const isListed =
+    current.state.id === "" ? !current.state.overview : find("#results").checkVisibility();
+  if (isListed) {
+    current.change({ q: box.value });
+  } else {
+    current.go({ ...stateFor("", current.state), q: box.value });
+  }
+});
 
 leadTo(find("#to-browse"), () => stateFor("", current.state));
 leadTo(find("#to-overview"), () => ({ ...stateFor("", current.state), overview: true }));

@@ -42,18 +42,11 @@ export function buildAxes(scene: Scene): Update {
       slider.oninput = () => current.change({ [axis]: indices[slider.valueAsNumber] });
       return { axis, slider, text: make("output") };
     });
-  const play = Object.assign(
-    button("", () => togglePlaying(scene), "Space"),
-    { id: "play" },
-  );
-  const project = Object.assign(
-    button(
-      "Max",
-      () => current.change({ max: !current.state.max }),
-      "The brightest of all slices (m)",
-    ),
-    { id: "max" },
-  );
+  const play = button("", () => togglePlaying(scene), { id: "play", title: "Space" });
+  const project = button("Max", () => current.change({ max: !current.state.max }), {
+    id: "max",
+    title: "The brightest of all slices (m)",
+  });
   fill(
     "#axes",
     ...rows.map(({ axis, slider, text }) =>
@@ -188,15 +181,9 @@ export function buildChannels(scene: Scene): Update {
   const channels = scene.outline.channels.map(({ index, name }) =>
     buildChannel(scene, index, name ?? `Channel ${index}`),
   );
-  const auto = make(
-    "button",
-    {
-      type: "button",
-      title: "Set the contrast from this frame (a)",
-      onclick: () => scene.stretch(),
-    },
-    "Auto",
-  );
+  const auto = button("Auto", () => scene.stretch(), {
+    title: "Set the contrast from this frame (a)",
+  });
   fill("#channels", make("h3", {}, "Channels", auto), ...channels.map(({ row }) => row));
   return () => {
     for (const { update } of channels) {

@@ -10,7 +10,7 @@ import { acquisitionFacts } from "../presentation/facts.ts";
 import type { Detail } from "../server/detail.ts";
 import { timeSpan } from "../text/words.ts";
 import type { Update } from "./controls.ts";
-import { definitions, fill, make, section } from "./dom.ts";
+import { button, definitions, fill, make, section } from "./dom.ts";
 import { linkToDataset } from "./results.ts";
 import type { Scene } from "./scene.ts";
 import { current } from "./state.ts";
@@ -182,15 +182,9 @@ export function buildRegions(scene: Scene): Update {
     onchange: () => current.change({ regions: !current.state.regions }),
   });
   const chips = regions.slice(0, MOST_LISTED).map(([name, region]) =>
-    make(
-      "button",
-      {
-        type: "button",
-        title: [region.type, region.shape, region.text].filter(Boolean).join(", "),
-        onclick: () => goTo(scene, region),
-      },
-      name,
-    ),
+    button(name, () => goTo(scene, region), {
+      title: [region.type, region.shape, region.text].filter(Boolean).join(", "),
+    }),
   );
   fill(
     "#regions",

@@ -1,6 +1,8 @@
 // Building the page. Text only ever goes in as text nodes, so nothing from the catalog can become
 // markup.
 
+const TYPING_MS = 250;
+
 type Child = Node | string | null | undefined | false;
 
 function present(children: readonly Child[]): (Node | string)[] {
@@ -53,8 +55,21 @@ export function section(title: string, ...content: Child[]): HTMLElement {
   return make("section", {}, make("h3", {}, title), ...content);
 }
 
-export function button(text: string, onclick: () => void, title = ""): HTMLButtonElement {
-  return make("button", { type: "button", onclick, title }, text);
+export function button(
+  text: string,
+  onclick: () => void,
+  properties: Partial<HTMLButtonElement> = {},
+): HTMLButtonElement {
+  return make("button", { type: "button", onclick, ...properties }, text);
+}
+
+/** Calls `act` when the typing in a field pauses. */
+export function afterTyping(field: HTMLInputElement, act: () => void): void {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  field.oninput = () => {
+    clearTimeout(timer);
+    timer = setTimeout(act, TYPING_MS);
+  };
 }
 
 export async function ask(path: string, parameters: Query = {}): Promise<Response> {

@@ -7,14 +7,13 @@ import { byteSize } from "../text/words.ts";
 import { visibleBox } from "./camera.ts";
 import type { Update } from "./controls.ts";
 import type { Query } from "./dom.ts";
-import { addressTo, ask, button, fill, make } from "./dom.ts";
+import { addressTo, afterTyping, ask, button, fill, make } from "./dom.ts";
 import type { Scene } from "./scene.ts";
 import { snapshot } from "./stage.ts";
 import { current } from "./state.ts";
 
 // Taking data away: the original files, an OME-TIFF of a selection, and a snapshot.
 
-const TYPING_MS = 250;
 const FILES_WITHOUT_FILTER = 12;
 
 function downloadLink(text: string, path: string, query: Query): HTMLAnchorElement {
@@ -40,19 +39,14 @@ export async function showOriginals({ id, frames, originals }: Detail): Promise<
     );
     return listing;
   };
-  let typing: ReturnType<typeof setTimeout> | undefined;
   const filter = make("input", {
     type: "search",
     placeholder: "Find a file",
     ariaLabel: "Find a file",
   });
-  filter.oninput = () => {
-    clearTimeout(typing);
-    typing = setTimeout(
-      () => load(filter.value).catch((error: unknown) => list.replaceChildren(messageOf(error))),
-      TYPING_MS,
-    );
-  };
+  afterTyping(filter, () =>
+    load(filter.value).catch((error: unknown) => list.replaceChildren(messageOf(error))),
+  );
   const content = await load("").then(
     ({ files, bytes }) => [
       files > FILES_WITHOUT_FILTER && filter,
@@ -102,10 +96,10 @@ export function buildDownloads(scene: Scene): Update {
     id: "ome-tiff",
     className: "button",
   });
-  const picture = Object.assign(
-    button("Snapshot", () => saveSnapshot(name), "What is in view, as a PNG"),
-    { id: "snapshot" },
-  );
+  const picture = button("Snapshot", () => saveSnapshot(name), {
+    id: "snapshot",
+    title: "What is in view, as a PNG",
+  });
   fill(
     "#downloads",
     make("h3", {}, "Download"),

@@ -2,7 +2,7 @@
 
 import { rowName, wellName } from "../model/well.ts";
 import type { Update } from "./controls.ts";
-import { definitions, fill, make } from "./dom.ts";
+import { button, definitions, fill, make } from "./dom.ts";
 import { heatColours } from "./heat.ts";
 import type { Scene } from "./scene.ts";
 import { current } from "./state.ts";
@@ -51,17 +51,11 @@ export function buildPlate(scene: Scene, hits: () => readonly string[]): Update 
       // Another click moves on to the well's next site.
       const onclick = (): void =>
         current.change({ p: own[(own.indexOf(current.state.p ?? -1) + 1) % own.length] });
-      const button = make("button", {
-        type: "button",
-        ariaLabel: name,
-        title,
-        disabled: own.length === 0,
-        onclick,
-      });
+      const cell = button("", onclick, { ariaLabel: name, title, disabled: own.length === 0 });
       if (own.length > 0) {
-        buttons.set(name, button);
+        buttons.set(name, cell);
       }
-      grid.append(button);
+      grid.append(cell);
     }
   }
   const facts = make("div");
@@ -69,9 +63,9 @@ export function buildPlate(scene: Scene, hits: () => readonly string[]): Update 
   return () => {
     const well = scene.showsPlate ? undefined : scene.outline.positions[scene.rank("p")]?.well;
     const colours = heatColours(scene.labels.wellValues);
-    for (const [name, button] of buttons) {
-      button.style.background = colours.get(name) ?? "";
-      Object.assign(button, {
+    for (const [name, cell] of buttons) {
+      cell.style.background = colours.get(name) ?? "";
+      Object.assign(cell, {
         ariaPressed: String(name === well),
         className: hits().includes(name) ? "hit" : "",
       });
