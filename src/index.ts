@@ -14,7 +14,7 @@ import { restore } from "./operations/restore/restore.ts";
 import { upload } from "./operations/upload/upload.ts";
 import { verify } from "./operations/verify/verify.ts";
 import { type Flags, loadSettings, pathOf, type Settings } from "./settings/layers.ts";
-import { requestDefaults, vaultOptions } from "./settings/resolve.ts";
+import { requestDefaults, uploadFlags, vaultOptions } from "./settings/resolve.ts";
 import { homeFolder } from "./system/user-folders.ts";
 
 export { VaultError };
@@ -92,25 +92,8 @@ export async function openVault(given: Api.VaultOptions = {}): Promise<Api.Vault
     query: (filter = {}) => using(filter, (vault) => query(vault, filter)),
     upload: (path, call = {}) =>
       using(call, (vault) => {
-        const { project, microscope, axes, pattern, asFile } = call;
-        return uploadOne(
-          vault,
-          loadSettings(
-            home,
-            {
-              ...flags,
-              originals: call.originals?.toString(),
-              project,
-              microscope,
-              axes,
-              pattern,
-              upload_type: asFile ? "file" : undefined,
-            },
-            vault.warn,
-          ),
-          path,
-          call,
-        );
+        const settings = loadSettings(home, { ...flags, ...uploadFlags(call) }, vault.warn);
+        return uploadOne(vault, settings, path, call);
       }),
     download: (id, destination, call = {}) =>
       using(call, async (vault) => {

@@ -14,6 +14,7 @@ import {
   UnreachableError,
   VaultError,
 } from "../model/errors.ts";
+import { pick } from "../model/pick.ts";
 import { namedQueries } from "../system/sqlite.ts";
 import { labelOf, type PostgresAddress } from "./address.ts";
 
@@ -145,13 +146,8 @@ function pool(
   name: string,
 ): { database: Database; cut(): void } {
   const sockets = new Set<Socket>();
-  const { host, port, database, user, password } = address;
   const options = {
-    host,
-    port,
-    database,
-    user,
-    password,
+    ...pick(address, ["host", "port", "database", "user", "password"]),
     ssl,
     application_name: name,
     max: 4,

@@ -2,6 +2,7 @@
 // Subject/Weight.
 
 import { InputError } from "./errors.ts";
+import type { Notes } from "./notes.ts";
 import { isKnownUnit } from "./units.ts";
 
 export type Value = string | number | boolean;
@@ -30,11 +31,7 @@ export interface Section {
 }
 
 /** What a file of metadata can say about a dataset. */
-export interface Description {
-  property: Map<string, Property>;
-  section: Map<string, Section>;
-  tag: Map<string, true>;
-}
+export type Description = Omit<Notes, "region">;
 
 /** Properties of a plate's wells lie in sections such as Wells/B03. */
 export const WELLS = "Wells";

@@ -78,16 +78,14 @@ export interface Segment<Range> {
   keptAt: number;
 }
 
+type Ranged<Range> = { size: number; ranges: readonly Range[] };
+
 /** The ranges and the gaps between them, which cover the file exactly. */
 export function* segmentsOf<Range extends Spanned>({
   size,
   ranges,
   kept_at,
-}: {
-  size: number;
-  ranges: readonly Range[];
-  kept_at: number;
-}): Generator<Segment<Range>> {
+}: Ranged<Range> & { kept_at: number }): Generator<Segment<Range>> {
   let offset = 0;
   let keptAt = kept_at;
   for (const range of ranges) {
@@ -104,13 +102,7 @@ export function* segmentsOf<Range extends Spanned>({
   }
 }
 
-export function keptBytesOf({
-  size,
-  ranges,
-}: {
-  size: number;
-  ranges: readonly Spanned[];
-}): number {
+export function keptBytesOf({ size, ranges }: Ranged<Spanned>): number {
   return ranges.reduce((rest, range) => rest - range.height * rowBytesOf(range), size);
 }
 

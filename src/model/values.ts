@@ -2,6 +2,7 @@
 // guessed.
 import { suggest } from "../text/words.ts";
 import { InputError } from "./errors.ts";
+import { numberFrom } from "./json.ts";
 import type { Property, Value } from "./property.ts";
 import { calendarFault, MONTHS } from "./time.ts";
 import { isKnownUnit } from "./units.ts";
@@ -61,9 +62,7 @@ export function readNumber(spelled: string): number | undefined {
   } else if (/^[-+]?[1-9]\d{0,2}(\.\d{3})+,\d+$/.test(text)) {
     text = text.replaceAll(".", "");
   }
-  text = text.replace(",", ".");
-  const number = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i.test(text) ? Number(text) : Number.NaN;
-  return Number.isFinite(number) ? number : undefined;
+  return numberFrom(text.replace(",", "."));
 }
 
 function pad(value: number | string, width = 2): string {

@@ -1,11 +1,13 @@
 // From settings to what operations take.
 
+import type { UploadOptions } from "../api.d.ts";
 import type { VaultOptions } from "../archive/vault.ts";
 import { readJsonObject } from "../formats/json.ts";
 import { InputError } from "../model/errors.ts";
+import { pick } from "../model/pick.ts";
 import type { SourceOptions } from "../model/source.ts";
 import { isS3 } from "../model/store-location.ts";
-import { pathOf, RANK, type Settings } from "./layers.ts";
+import { type Flags, pathOf, RANK, type Settings } from "./layers.ts";
 
 function storeOf(settings: Settings, stores: Readonly<Record<string, string>>): string | undefined {
   const storage = settings.get("storage");
@@ -64,6 +66,15 @@ function sourceOptions(settings: Settings, warn: (message: string) => void): Sou
     axes: value("axes") === "auto" ? undefined : value("axes"),
     pattern: value("pattern"),
     noOriginals: value("originals") === "false" || undefined,
+  };
+}
+
+/** The settings that an upload's own flags or options give. */
+export function uploadFlags(given: UploadOptions): Flags {
+  return {
+    ...pick(given, ["project", "microscope", "axes", "pattern"]),
+    originals: given.originals?.toString(),
+    upload_type: given.asFile ? "file" : undefined,
   };
 }
 

@@ -2,6 +2,7 @@ import { worstOf } from "../../model/failure.ts";
 import { pick } from "../../model/pick.ts";
 import type { LabelResult } from "../../operations/derive/labels/labels.ts";
 import type { RunResult } from "../../operations/derive/run/run.ts";
+import { describeDerived } from "../../presentation/derivation.ts";
 import { count, someOf } from "../../text/words.ts";
 import { defineCommand } from "../command.ts";
 import { flag, integer, list, requiredText, text } from "../options.ts";
@@ -27,7 +28,7 @@ function printResult(
   out: Output,
   { id, kind, name, status }: Pick<LabelResult | RunResult, "id" | "kind" | "name" | "status">,
 ): void {
-  const what = kind === name ? kind : `${kind} ${name}`;
+  const what = describeDerived({ kind, name });
   if (id !== null) {
     out.done(`${id} ${status === "derived" ? "derived" : "was derived before"}: ${what}`);
   }

@@ -13,7 +13,7 @@ import {
   known,
 } from "../../presentation/facts.ts";
 import { pathOf, type Settings } from "../../settings/layers.ts";
-import { requestDefaults } from "../../settings/resolve.ts";
+import { requestDefaults, uploadFlags } from "../../settings/resolve.ts";
 import { byteSize, count } from "../../text/words.ts";
 import { defineCommand, type Result } from "../command.ts";
 import type { Arguments } from "../options.ts";
@@ -215,15 +215,7 @@ export const upload = defineCommand({
   ],
   async run(args, session) {
     const { out } = session;
-    const { project, microscope, axes, pattern } = args;
-    const settings = session.settings({
-      project,
-      microscope,
-      axes,
-      pattern,
-      originals: args.originals?.toString(),
-      upload_type: args["as-file"] ? "file" : undefined,
-    });
+    const settings = session.settings(uploadFlags({ ...args, asFile: args["as-file"] }));
     const wanted = await requestsOf(args, session, settings);
     const vault = await session.vault({ settings });
     if (args["dry-run"]) {

@@ -27,6 +27,7 @@ export function partSizeFor(size: number): number {
 async function listUploads(
   connection: S3Connection,
   prefix: string,
+  chosen: (key: string) => boolean,
 ): Promise<{ key: string; UploadId: string | undefined }[]> {
   const uploads = [];
   for (let more = true, markers = {}; more; ) {
@@ -42,7 +43,7 @@ async function listUploads(
     }
     markers = { KeyMarker: page.NextKeyMarker, UploadIdMarker: page.NextUploadIdMarker };
   }
-  return uploads;
+  return uploads.filter(({ key }) => chosen(key));
 }
 
 async function listParts(
@@ -100,9 +101,7 @@ export async function beginUpload(
   // A create whose reply was lost leaves an empty twin, so the upload with the most parts is the
   // one to go on with.
   let best: { UploadId: string | undefined; etags: string[] } | undefined;
-  for (const { UploadId } of (await listUploads(connection, key)).filter(
-    (upload) => upload.key === key,
-  )) {
+  for (const { UploadId } of await listUploads(connection, key, (other) => other === key)) {
     const etags = await listParts(connection, key, UploadId);
     if (!best || etags.length > best.etags.length) {
       best = { UploadId, etags };
@@ -176,9 +175,7 @@ export async function abortUploads(
   prefix: string,
   chosen: (key: string) => boolean,
 ): Promise<void> {
-  for (const { key, UploadId } of (await listUploads(connection, prefix)).filter((upload) =>
-    chosen(upload.key),
-  )) {
+  for (const { key, UploadId } of await listUploads(connection, prefix, chosen)) {
     await connection.request(key, (client, where) =>
       client
         .send(new AbortMultipartUploadCommand({ ...where, UploadId }))
