@@ -1,6 +1,7 @@
 import { messageOf } from "../model/errors.ts";
 import { REPORT_DEFAULTS } from "../model/health.ts";
 import type { Group } from "../operations/report/report.ts";
+import { describeConcerns } from "../presentation/health.ts";
 import type { Overview } from "../server/page-routes.ts";
 import { byteSize, count, timeSpan } from "../text/words.ts";
 import { ask, fill, make, section } from "./dom.ts";
@@ -12,12 +13,6 @@ import { leadTo, stateFor } from "./state.ts";
 
 const GROUPS_SHOWN = 8;
 const PLOT = { height: 200, left: 68, right: 24, top: 12, bottom: 26 };
-const CONCERN_TITLES: Readonly<Record<keyof Overview["concerns"], [string, string]>> = {
-  damaged: ["Damaged", "verify --repair"],
-  too_few_copies: [`Fewer than ${REPORT_DEFAULTS.copies} copies`, "replicate"],
-  without_originals: ["Without originals", "upload"],
-  overdue: [`Not checked in ${timeSpan(REPORT_DEFAULTS.olderThanMs)}`, "verify"],
-};
 
 function shape(
   tag: string,
@@ -126,8 +121,8 @@ function groupSection(
 }
 
 function healthSection({ healthy, concerns, queue, ingests }: Overview): HTMLElement {
-  const items = Object.entries(CONCERN_TITLES).map(([name, [title, command]]) => {
-    const { count: datasets, ids } = concerns[name as keyof typeof concerns];
+  const items = describeConcerns(REPORT_DEFAULTS).map(([name, title, command]) => {
+    const { count: datasets, ids } = concerns[name];
     const summary = `${title}: ${datasets}`;
     return datasets === 0
       ? make("p", {}, summary)

@@ -3,6 +3,7 @@ import type { Failure } from "../../model/failure.ts";
 import { REPORT_DEFAULTS } from "../../model/health.ts";
 import { parseDuration } from "../../model/time.ts";
 import type { ArchiveReport, Group, Total } from "../../operations/report/report.ts";
+import { describeConcerns } from "../../presentation/health.ts";
 import { byteSize, count, someOf, timeSpan } from "../../text/words.ts";
 import { defineCommand, EXIT_CODES } from "../command.ts";
 import { choice, integer, parsed, text } from "../options.ts";
@@ -63,17 +64,11 @@ function printSizes(out: Output, report: ArchiveReport): void {
   out.line();
 }
 
-function printHealth(
-  out: Output,
-  report: ArchiveReport,
-  copies: number,
-  olderThanMs: number,
-): void {
+function printHealth(out: Output, report: ArchiveReport, demands: typeof REPORT_DEFAULTS): void {
   const concerns = [
-    ["Damaged", report.damaged, "verify --repair"],
-    [`Fewer than ${count(copies, "copy", "copies")}`, report.too_few_copies, "replicate"],
-    ["Without originals", report.without_originals, "upload"],
-    [`Not checked in ${timeSpan(olderThanMs)}`, report.overdue, "verify"],
+    ...describeConcerns(demands).map(
+      ([name, title, command]) => [title, report[name], command] as const,
+    ),
     ["Queued on this PC", report.queue.map(({ id }) => id), "resume"],
   ] as const;
   const rows = concerns
@@ -187,7 +182,7 @@ export const reportCommand = defineCommand({
       if (!out.quiet) {
         printSizes(out, report);
       }
-      printHealth(out, report, copies, olderThanMs);
+      printHealth(out, report, { copies, olderThanMs });
     }
     const error: Failure | undefined =
       report.damaged.length > 0
