@@ -137,6 +137,11 @@ export function isLabels(dataset: Dataset): boolean {
   return acquisitionOf(dataset).derivation?.kind === "labels";
 }
 
+/** The originals need the frames of every series, so they go with the last. */
+export function isLastSeries(series: Acquisition["series"]): boolean {
+  return !series || series.index === series.count - 1;
+}
+
 export function shapeOf(frames: FrameSummary): Shape {
   return {
     width: frames.im_width,

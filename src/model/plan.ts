@@ -1,9 +1,11 @@
 // What a source is going to become.
 
 import * as v from "valibot";
-import type { Acquisition, FrameEntry, FrameSummary } from "./dataset.ts";
+import { type Acquisition, type FrameEntry, type FrameSummary, isLastSeries } from "./dataset.ts";
 import type { SourceFrame } from "./pixel-ref.ts";
 import { COUNT, FRAME_SUMMARY, JSON_OBJECT, ORIGINAL_FILE, ORIGINAL_FOLDER } from "./validate.ts";
+
+export { isLastSeries };
 
 /** Files and folders of a source. */
 const SOURCE_ITEMS = v.object({
@@ -52,11 +54,6 @@ export type PlannedFile = PlannedFrame | Extract<PendingFile, { kind: "file" }>;
 
 export function seriesOfPlan({ metadata }: Plan): Acquisition["series"] {
   return (metadata.framevault as Acquisition).series;
-}
-
-/** The originals need the frames of every series, so they go with the last. */
-export function isLastSeries(series: Acquisition["series"]): boolean {
-  return !series || series.index === series.count - 1;
 }
 
 /** Those that this plan's own dataset is to hold. */

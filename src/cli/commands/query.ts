@@ -1,4 +1,4 @@
-import { isLastSeries } from "../../model/plan.ts";
+import { isLastSeries } from "../../model/dataset.ts";
 import { formatProperty } from "../../model/property.ts";
 import type { CopyState, SizedRow } from "../../operations/query/query.ts";
 import { derivationFacts, describeDerived, describeStep } from "../../presentation/derivation.ts";

@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
 import type { UploadResult } from "../../jobs/queue.ts";
+import { isLastSeries } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import { worstOf } from "../../model/failure.ts";
-import { isLastSeries } from "../../model/plan.ts";
 import { parseDuration } from "../../model/time.ts";
 import type { UploadRequest } from "../../operations/upload/admit.ts";
 import type { DryRunResult } from "../../operations/upload/dry-run.ts";
