@@ -29,10 +29,7 @@ export interface OmeImage {
   order: [Axis, number][];
   channelNames: (string | undefined)[];
   channelColours: (string | undefined)[];
-  pixelWidthUm?: number;
-  pixelHeightUm?: number;
-  zStepUm?: number;
-  timeIntervalS?: number;
+  calibration: Acquisition;
   tiffData: TiffData[];
 }
 
@@ -193,10 +190,12 @@ function readImage(image: Element, samplesInFile: number): OmeImage {
       const rgba = numberFrom(attributes.Color);
       return rgba === undefined ? undefined : colourFrom(rgba >> 24, rgba >> 16, rgba >> 8);
     }),
-    pixelWidthUm: measure("PhysicalSizeX", "um"),
-    pixelHeightUm: measure("PhysicalSizeY", "um"),
-    zStepUm: measure("PhysicalSizeZ", "um"),
-    timeIntervalS: measure("TimeIncrement", "s"),
+    calibration: {
+      pixel_size_um: measure("PhysicalSizeX", "um"),
+      pixel_height_um: measure("PhysicalSizeY", "um"),
+      z_step_um: measure("PhysicalSizeZ", "um"),
+      time_interval_s: measure("TimeIncrement", "s"),
+    },
     tiffData,
   };
 }

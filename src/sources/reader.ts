@@ -23,7 +23,7 @@ export interface Series {
   name?: string;
   facts: Acquisition;
   labels?: Map<number, PositionLabel>;
-  colours?: Map<number, string>;
+  colours?: readonly (string | undefined)[];
   metadata?: JsonObject;
 }
 

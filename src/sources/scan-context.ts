@@ -12,6 +12,7 @@ import type { JsonObject } from "../model/json.ts";
 import type { Source } from "../model/source.ts";
 import { normalWell } from "../model/well.ts";
 import type { Order } from "./axes.ts";
+import { CALIBRATIONS } from "./calibration.ts";
 import { type FileTree, unreadable } from "./file-tree.ts";
 import { AS_FILE_HINT, foreignKind } from "./foreign.ts";
 import type { PositionLabel } from "./reader.ts";
@@ -19,13 +20,6 @@ import type { Stamp } from "./stamp.ts";
 import { stampOf } from "./stamp.ts";
 
 const MOST_MESSAGES = 20;
-
-export const CALIBRATIONS = [
-  "pixel_size_um",
-  "pixel_height_um",
-  "z_step_um",
-  "time_interval_s",
-] as const;
 
 /**
  * One pass over a source: what its reader learns besides the frames, and how it deals with faults.
@@ -84,6 +78,13 @@ export class ScanContext {
   colour(channel: number, colour: string | undefined): void {
     if (colour && !this.colours.has(channel)) {
       this.colours.set(channel, colour);
+    }
+  }
+
+  /** By channel. */
+  learnColours(colours: readonly (string | undefined)[] = []): void {
+    for (const [channel, colour] of colours.entries()) {
+      this.colour(channel, colour);
     }
   }
 

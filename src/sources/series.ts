@@ -1,14 +1,16 @@
 // Sorting a source's frames into datasets.
 
+import type { OmeImage } from "../formats/ome-xml.ts";
 import type { Acquisition } from "../model/dataset.ts";
 import { InputError } from "../model/errors.ts";
 import type { Axis, Shape } from "../model/frame.ts";
 import { AXES, describeShape, sameShape } from "../model/frame.ts";
 import { sortedDistinct } from "../model/numbers.ts";
 import { someOf } from "../text/words.ts";
+import { CALIBRATIONS } from "./calibration.ts";
 import { AS_FILE_HINT } from "./foreign.ts";
 import type { ScannedFrame, Series } from "./reader.ts";
-import { CALIBRATIONS, type ScanContext } from "./scan-context.ts";
+import type { ScanContext } from "./scan-context.ts";
 
 const MOST_SERIES = 9000;
 
@@ -111,30 +113,46 @@ export function narrowContext(
   }
   const narrow = <Value>(
     target: Map<number, Value>,
-    own: Map<number, Value> | undefined,
     axis: Axis,
+    own: Iterable<[number, Value | undefined]> = target,
   ): void => {
-    const entries = [...(own ?? target)].filter(([at]) => group.axes[axis].has(at));
+    const entries = [...own];
     target.clear();
     for (const [at, value] of entries) {
-      target.set(sorter.indexIn(group, axis, at), value);
+      if (value && group.axes[axis].has(at)) {
+        target.set(sorter.indexIn(group, axis, at), value);
+      }
     }
   };
-  narrow(labels, series?.labels, "position");
-  narrow(colours, series?.colours, "channel");
+  narrow(labels, "position", series?.labels);
+  narrow(colours, "channel", series?.colours?.entries());
 }
 
-/** The value on which the images agree. An image without a step may have one slice or time point, but each has pixels. */
+/** An image of OME-TIFF or OME-Zarr. */
+export type PositionImage = Omit<OmeImage, "width" | "height" | "tiffData">;
+
+/** The calibration on which the images agree. `recordedIn` names where the rest can be found. */
 export function sharedCalibration(
-  key: (typeof CALIBRATIONS)[number],
-  values: readonly (number | undefined)[],
-): number | undefined {
-  const [first, ...rest] = key.startsWith("pixel")
-    ? values
-    : values.filter((value) => value !== undefined);
-  return rest.every((value) => Math.abs((value ?? 0) / (first ?? 0) - 1) < 0.001)
-    ? first
-    : undefined;
+  context: ScanContext,
+  images: readonly PositionImage[],
+  recordedIn: string,
+): Acquisition {
+  const shared: Acquisition = {};
+  for (const key of CALIBRATIONS) {
+    const values = images.map(({ calibration }) => calibration[key]);
+    const stated = values.filter((value) => value !== undefined);
+    // An image without a step may have one slice or time point, but each has pixels.
+    const [first, ...rest] = key.startsWith("pixel") ? values : stated;
+    if (first && rest.every((value) => Math.abs((value ?? 0) / first - 1) < 0.001)) {
+      shared[key] = first;
+    } else if (stated.length > 0) {
+      shared[key] = undefined;
+      context.warn(
+        `The series differ in their calibration, so what differs is recorded only in ${recordedIn}. --positions takes them apart.`,
+      );
+    }
+  }
+  return shared;
 }
 
 /**
@@ -143,39 +161,27 @@ export function sharedCalibration(
  */
 export class SeriesByShape {
   readonly #context: ScanContext;
-  readonly #groups = new Map<string, { series: Series; names: string[]; facts: Acquisition[] }>();
+  readonly #groups = new Map<string, { series: Series; images: PositionImage[] }>();
 
   constructor(context: ScanContext) {
     this.#context = context;
   }
 
-  add(shape: Shape, name: string | undefined, facts: Acquisition): Series {
+  add(shape: Shape, image: PositionImage): Series {
     const group = this.#groups.get(describeShape(shape)) ?? {
-      series: { facts: {} },
-      names: [],
-      facts: [],
+      series: { facts: {}, colours: image.channelColours },
+      images: [],
     };
     this.#groups.set(describeShape(shape), group);
-    group.facts.push(facts);
-    group.names.push(...(name ? [name] : []));
+    group.images.push(image);
     return group.series;
   }
 
   finish(): void {
-    for (const { series, names, facts } of this.#groups.values()) {
+    for (const { series, images } of this.#groups.values()) {
+      const names = images.flatMap(({ name }) => name || []);
       series.name = this.#groups.size > 1 ? someOf(names, 3) || undefined : undefined;
-      for (const key of CALIBRATIONS) {
-        const values = facts.map((own) => own[key]);
-        if (values.every((value) => value === undefined)) {
-          continue;
-        }
-        series.facts[key] = sharedCalibration(key, values);
-        if (!series.facts[key]) {
-          this.#context.warn(
-            "The series differ in their calibration, so what differs is recorded only in the source's own metadata. --positions takes them apart.",
-          );
-        }
-      }
+      series.facts = sharedCalibration(this.#context, images, "the source's own metadata");
     }
   }
 }

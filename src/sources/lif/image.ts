@@ -9,9 +9,9 @@ import { checkSampleType, checkShape, SAMPLE_BYTES, ZERO_COORDINATE } from "../.
 import type { JsonObject } from "../../model/json.ts";
 import { numberFrom, textFrom } from "../../model/json.ts";
 import { clockTime } from "../../model/time.ts";
-import { calibration } from "../../model/units.ts";
 import type { Block } from "../block/decoder.ts";
 import { samplesAt } from "../block/decoder.ts";
+import { calibrationOf } from "../calibration.ts";
 import type { Series } from "../reader.ts";
 
 const DIMENSION = { x: 1, y: 2, z: 3, time: 4, emission: 5, excitation: 9, tile: 10 };
@@ -172,40 +172,25 @@ export function describeImage(image: Element, name: string): LifImage {
     rows,
   );
   const outer = rest.map((dimension) => ({ ...dimension, axis: axisOf(dimension) }));
-  const spacing = (own: Dimension | undefined, unit: "um" | "s"): number | undefined =>
-    calibration(own?.spacing, own?.unit, unit);
+  const along = (axis: Axis): Dimension | undefined => outer.find((own) => own.axis === axis);
   const planes = outer.reduce((product, { size }) => product * size, 1);
   const facts = {
-    pixel_size_um: spacing(columns, "um"),
-    pixel_height_um: spacing(rows, "um"),
-    z_step_um: spacing(
-      outer.find(({ axis }) => axis === "slice"),
-      "um",
-    ),
-    time_interval_s: spacing(
-      outer.find(({ axis }) => axis === "time"),
-      "s",
-    ),
+    ...calibrationOf([columns, rows, along("slice"), along("time")]),
     acquired_at: acquiredAt(image),
   };
-  const tiles = outer.some(({ axis }) => axis === "position")
-    ? elementsAt(image, "Attachment/Tile")
-    : [];
+  const tiles = along("position") ? elementsAt(image, "Attachment/Tile") : [];
   const labels = new Map(
     tiles.map(({ attributes }, at) => [
       at,
       { label: `tile ${attributes.FieldX}, ${attributes.FieldY}` },
     ]),
   );
-  const colours = new Map(
-    channels.flatMap(({ colour }, at) => (colour ? [[at, colour] as const] : [])),
-  );
   return {
     series: {
       name,
       facts,
       labels,
-      colours: outer.some(({ axis }) => axis === "channel") ? new Map() : colours,
+      colours: along("channel") ? [] : channels.map(({ colour }) => colour),
       metadata: { LIF: elementJson(image) },
     },
     *frames() {

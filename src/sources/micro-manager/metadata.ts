@@ -99,13 +99,12 @@ export function learnSummary(
   const sizes = isObject(intended)
     ? Object.values(intended)
     : [Channels, Slices, Frames, Positions];
-  for (const [channel, colour] of listIn(summary, "ChColors").entries()) {
-    const argb = numberFrom(colour);
-    context.colour(
-      channel,
+  const colours = listIn(summary, "ChColors").map(numberFrom);
+  context.learnColours(
+    colours.map((argb) =>
       argb === undefined ? undefined : colourFrom(argb >> 16, argb >> 8, argb),
-    );
-  }
+    ),
+  );
   const pauses = listIn(summary, "CustomIntervals_ms").map((pause) => numberFrom(pause) ?? 0);
   const isEven = pauses.length === 0;
   context.planTimePoints([["time", numberFrom(isObject(intended) ? intended.time : Frames) ?? 0]]);

@@ -262,22 +262,6 @@ export function* readOme(
   const taken = images.filter(
     (_image, index) => context.source.positions?.includes(firstPosition + index) ?? true,
   );
-  const shared = (
-    key: "pixelWidthUm" | "pixelHeightUm" | "zStepUm" | "timeIntervalS",
-  ): number | undefined => {
-    const values = taken.map((image) => image[key]);
-    const agreed = sharedCalibration(
-      key.startsWith("pixel") ? "pixel_size_um" : "z_step_um",
-      values,
-    );
-    if (agreed || values.every((value) => value === undefined)) {
-      return agreed;
-    }
-    context.warn(
-      "The series differ in their calibration, so what differs is recorded only in the OME-XML. --positions takes them apart.",
-    );
-    return undefined;
-  };
   context.learn({
     layout: "OME-TIFF",
     acquired_at: taken[0]?.acquiredAt,
@@ -290,32 +274,14 @@ export function* readOme(
   }
   const isOneShape = new Set(taken.map(({ width, height }) => `${width} ${height}`)).size <= 1;
   if (isOneShape) {
-    context.learn({
-      pixel_size_um: shared("pixelWidthUm"),
-      pixel_height_um: shared("pixelHeightUm"),
-      z_step_um: shared("zStepUm"),
-      time_interval_s: shared("timeIntervalS"),
-    });
-    for (const [channel, colour] of taken[0]?.channelColours.entries() ?? []) {
-      context.colour(channel, colour);
-    }
+    context.learn(sharedCalibration(context, taken, "the OME-XML"));
+    context.learnColours(taken[0]?.channelColours);
   }
   const byShape = new SeriesByShape(context);
   const known = new Map<OmeImage, Series>();
   const seriesOf = (image: OmeImage, shape: Shape): Series | undefined => {
     if (!isOneShape && !known.has(image)) {
-      const series = byShape.add(shape, image.name, {
-        pixel_size_um: image.pixelWidthUm,
-        pixel_height_um: image.pixelHeightUm,
-        z_step_um: image.zStepUm,
-        time_interval_s: image.timeIntervalS,
-      });
-      series.colours ??= new Map(
-        image.channelColours.flatMap((colour, channel) =>
-          colour ? [[channel, colour] as const] : [],
-        ),
-      );
-      known.set(image, series);
+      known.set(image, byShape.add(shape, image));
     }
     return known.get(image);
   };

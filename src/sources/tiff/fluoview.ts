@@ -4,9 +4,9 @@ import { paddedText, readRange } from "../../formats/bytes.ts";
 import type { Ifd } from "../../formats/tiff/file.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
 import type { Axis } from "../../model/frame.ts";
-import { calibration } from "../../model/units.ts";
 import type { Order } from "../axes.ts";
 import { sizeOf } from "../axes.ts";
+import { calibrationOf } from "../calibration.ts";
 import type { ScanContext } from "../scan-context.ts";
 
 const DIMENSIONS_AT = 284;
@@ -38,7 +38,7 @@ export function readFluoView(context: ScanContext, ifd: Ifd, planes: number): Or
       name,
       axis: AXIS_NAMES.find(([pattern]) => pattern.test(name))?.[1],
       size: header.readInt32LE(at + 16),
-      step: Math.abs(header.readDoubleLE(at + 28)),
+      spacing: Math.abs(header.readDoubleLE(at + 28)),
       unit: paddedText(header, at + 36, 64),
     };
   });
@@ -48,14 +48,9 @@ export function readFluoView(context: ScanContext, ifd: Ifd, planes: number): Or
   }
   const used = rest.filter(({ size }) => size > 1);
   const along = (axis: Axis): typeof x => used.find((dimension) => dimension.axis === axis);
-  const step = (dimension: typeof x, unit: "um" | "s"): number | undefined =>
-    calibration(dimension?.step, dimension?.unit, unit);
   context.learn({
     layout: "FluoView/Andor TIFF",
-    pixel_size_um: step(x, "um"),
-    pixel_height_um: step(y, "um"),
-    z_step_um: step(along("slice"), "um"),
-    time_interval_s: step(along("time"), "s"),
+    ...calibrationOf([x, y, along("slice"), along("time")]),
   });
   const order = used.flatMap(({ axis, size }): Order => (axis ? [[axis, size]] : []));
   return sizeOf(order) === planes && new Map(order).size === used.length ? order : undefined;

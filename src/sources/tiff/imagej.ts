@@ -7,6 +7,7 @@ import { FormatError } from "../../model/errors.ts";
 import { type Json, numberFrom } from "../../model/json.ts";
 import { calibration } from "../../model/units.ts";
 import { type Order, sizeOf } from "../axes.ts";
+import { calibrationOf } from "../calibration.ts";
 import type { ScanContext } from "../scan-context.ts";
 
 /** The Info property, as JSON where it is that, and the slices' labels. */
@@ -18,11 +19,9 @@ export function imageJProperties(
   const {
     info,
     labels = [],
-    colours = [],
+    colours,
   } = context.optional(file, "its ImageJ metadata", () => readImageJMetadata(ifd)) ?? {};
-  for (const [channel, colour] of colours.entries()) {
-    context.colour(channel, colour);
-  }
+  context.learnColours(colours);
   try {
     return { info: info && /\}\s*$/.test(info) ? parseDeviceJson(info) : info, labels };
   } catch (error) {
@@ -47,16 +46,12 @@ function sizeIn(header: Header, key: string): number {
 
 /** SCIFIO's resolution tags are not in the header's unit, and `scales` has every axis. */
 function scifioCalibration({ axes = "", scales = "", units = "" }: Header): Acquisition {
-  const step = (axis: string, unit: "um" | "s"): number | undefined => {
-    const at = axes.split(",").indexOf(axis);
-    return calibration(numberFrom(scales.split(",")[at]), units.split(",")[at], unit);
-  };
-  return {
-    pixel_size_um: step("X", "um"),
-    pixel_height_um: step("Y", "um"),
-    z_step_um: step("Z", "um"),
-    time_interval_s: step("Time", "s"),
-  };
+  return calibrationOf(
+    ["X", "Y", "Z", "Time"].map((axis) => {
+      const at = axes.split(",").indexOf(axis);
+      return { spacing: numberFrom(scales.split(",")[at]), unit: units.split(",")[at] };
+    }),
+  );
 }
 
 function imageJCalibration(
@@ -135,11 +130,8 @@ export function readImageJHeader(
   });
   learnValueScale(context, header);
   const channels = sizeIn(header, "channels");
-  for (const [channel, colour] of COMPOSITE_COLOURS.slice(
-    0,
-    header.mode === "composite" && channels > 1 ? channels : 0,
-  ).entries()) {
-    context.colour(channel, colour);
+  if (header.mode === "composite" && channels > 1) {
+    context.learnColours(COMPOSITE_COLOURS.slice(0, channels));
   }
   const order = orderIn(header);
   if (sizeOf(order) === planes) {

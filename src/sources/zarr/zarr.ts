@@ -7,24 +7,22 @@ import { parseDeviceJson } from "../../formats/json.ts";
 import { decodeText } from "../../formats/text.ts";
 import type { ZarrArray } from "../../formats/zarr/array.ts";
 import { objectAt, objectsIn, parseZarrArray } from "../../formats/zarr/array.ts";
-import type { Acquisition } from "../../model/dataset.ts";
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
 import type { Axis } from "../../model/frame.ts";
 import { AXIS_BY_LETTER, checkShape, unravel } from "../../model/frame.ts";
 import type { Json, JsonObject } from "../../model/json.ts";
 import { isObject, numberFrom, textFrom } from "../../model/json.ts";
-import { calibration } from "../../model/units.ts";
 import { normalWell } from "../../model/well.ts";
 import { pathExists, readFolder, statIfThere } from "../../system/raw-names.ts";
 import { naturalOrder } from "../../text/words.ts";
-import type { Order } from "../axes.ts";
 import { sizeOf } from "../axes.ts";
+import { calibrationOf, type Spacing } from "../calibration.ts";
 import { isInside } from "../file-tree.ts";
 import { RangeWatcher } from "../range-watcher.ts";
 import type { ScannedFrames, SourceReader } from "../reader.ts";
 import { inOwnFolders, pixelRef } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
-import { SeriesByShape } from "../series.ts";
+import { type PositionImage, SeriesByShape } from "../series.ts";
 import { tiffsIn } from "../tiff/names.ts";
 import { countChunks, zarrDecoder } from "./decoder.ts";
 
@@ -107,14 +105,7 @@ function scaleOf(holder: JsonObject | undefined, axis: number): number {
   return (Array.isArray(scale) ? numberFrom(scale[axis]) : undefined) ?? 1;
 }
 
-function describeGroup(folder: string): {
-  name?: string;
-  array: ZarrArray;
-  arrayFolder: string;
-  order: Order;
-  facts: Acquisition;
-  channels: JsonObject[];
-} {
+function describeGroup(folder: string): PositionImage & { array: ZarrArray; arrayFolder: string } {
   const attributes = attributesOf(folder);
   const [multiscale] = objectsIn(attributes.multiscales);
   const [level] = objectsIn(multiscale?.datasets);
@@ -142,16 +133,11 @@ function describeGroup(folder: string): {
       `its axes are ${letters.join(", ")}, and only t, c and z before y and x are read`,
     );
   }
-  const step = (letter: string, unit: "um" | "s"): number | undefined => {
+  const along = (letter: string): Spacing | undefined => {
     const axis = letters.indexOf(letter);
     const isUsed = axis >= letters.length - 2 || (array.shape[axis] ?? 0) > 1;
-    return isUsed
-      ? calibration(
-          scaleOf(level, axis) * scaleOf(multiscale, axis),
-          textFrom(axes[axis]?.unit),
-          unit,
-        )
-      : undefined;
+    const spacing = scaleOf(level, axis) * scaleOf(multiscale, axis);
+    return isUsed ? { spacing, unit: textFrom(axes[axis]?.unit) } : undefined;
   };
   const order = letters
     .slice(0, -2)
@@ -163,19 +149,17 @@ function describeGroup(folder: string): {
   if (sizeOf(order) > MOST_PLANES) {
     throw new UnsupportedError(`it has more than the limit of ${MOST_PLANES} frames`);
   }
-  const facts = {
-    pixel_size_um: step("x", "um"),
-    pixel_height_um: step("y", "um"),
-    z_step_um: step("z", "um"),
-    time_interval_s: step("t", "s"),
-  };
+  const channels = objectsIn(objectAt(attributes, "omero").channels);
   return {
     name: textFrom(multiscale.name),
     array,
     arrayFolder,
     order,
-    facts,
-    channels: objectsIn(objectAt(attributes, "omero").channels),
+    calibration: calibrationOf([..."xyzt"].map(along)),
+    channelNames: channels.map(({ label }) => textFrom(label)),
+    channelColours: channels.map(
+      ({ color }) => /^#?([\dA-F]{6})$/.exec(String(color).toUpperCase())?.[1],
+    ),
   };
 }
 
@@ -200,20 +184,14 @@ function* readImages(context: ScanContext, root: string): ScannedFrames {
       if (!image) {
         continue;
       }
-      const { array, arrayFolder, order, channels } = image;
+      const { array, arrayFolder, order, channelNames } = image;
       const [height, width] = array.shape.slice(-2) as [number, number];
       const shape = checkShape({ width, height, colors: 1, type: array.type });
-      const series = byShape.add(shape, image.name, image.facts);
+      const series = byShape.add(shape, image);
       context.label(
         position,
         group.label ?? (groups.length > 1 ? image.name : undefined),
         group.well,
-      );
-      series.colours ??= new Map(
-        channels.flatMap(({ color }, channel) => {
-          const colour = /^#?([\dA-F]{6})$/.exec(String(color).toUpperCase())?.[1];
-          return colour ? [[channel, colour] as const] : [];
-        }),
       );
       for (let plane = 0; plane < sizeOf(order); plane++) {
         const coordinate = { ...unravel(plane, order), position };
@@ -227,7 +205,7 @@ function* readImages(context: ScanContext, root: string): ScannedFrames {
           shape,
           ref: pixelRef(zarrDecoder, arrayFolder, { array, index }),
           coordinate,
-          channelName: textFrom(channels[coordinate.channel]?.label) ?? null,
+          channelName: channelNames[coordinate.channel] ?? null,
           metadata: {},
           series,
         };
