@@ -108,6 +108,6 @@ export function uint64(buffer: Buffer, at: number): number {
 }
 
 /** Text up to its first NUL. */
-export function paddedText(buffer: Buffer, at: number, length: number): string {
+export function paddedText(buffer: Buffer, at = 0, length = buffer.length): string {
   return decodeNarrow(buffer.subarray(at, at + length)).replace(/\0.*/s, "");
 }

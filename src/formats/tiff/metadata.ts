@@ -36,14 +36,14 @@ function jsonOf(ifd: Ifd, field: Field): Json | undefined {
 /** The tags that `keep` accepts, by name. One that cannot be read is reported and left out. */
 export function tagsByName(
   ifd: Ifd,
-  keep: (field: Field) => boolean,
+  keep: (code: number) => boolean,
   warn: (message: string) => void,
 ): JsonObject {
   const tags: JsonObject = {};
   let room = LARGEST_FRAME_JSON;
   for (const field of ifd.fields) {
     const name = tagName(field.code);
-    if (OPAQUE.includes(field.code) || name in tags || !keep(field)) {
+    if (OPAQUE.includes(field.code) || name in tags || !keep(field.code)) {
       continue;
     }
     try {

@@ -1,3 +1,4 @@
+import * as v from "valibot";
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
 import {
   checkShape,
@@ -6,39 +7,42 @@ import {
   type SampleType,
   type Shape,
 } from "../../model/frame.ts";
+import { COUNT, SHAPE } from "../../model/validate.ts";
 import { cutShort } from "../bytes.ts";
 import type { Ifd } from "./file.ts";
 import { TAG } from "./tags.ts";
 
-export type Compression = "lzw" | "deflate" | "zstd" | "packbits";
+const BLOCKS = v.object({
+  lengths: v.array(v.number()),
+  width: COUNT,
+  height: COUNT,
+  bits: COUNT,
+  /** Tiles keep their full size at the edges, where the last strip is shorter. */
+  tiled: v.boolean(),
+  planar: v.boolean(),
+  compression: v.optional(v.picklist(["lzw", "deflate", "zstd", "packbits"])),
+  predictor: COUNT,
+  /** The bits of each byte are in reverse order. */
+  reversed: v.optional(v.boolean()),
+});
 
 /**
  * Where one image's pixels lie in its file, and how they are coded. Journals store this as JSON.
  */
-export interface Page {
-  shape: Shape;
+export const PAGE = v.object({
+  shape: SHAPE,
   /**
    * Start of each strip or tile. Without `blocks`, the one offset where all pixels lie,
    * uncompressed.
    */
-  offsets: number[];
-  bigEndian?: boolean;
-  blocks?: Blocks;
-}
+  offsets: v.array(v.number()),
+  bigEndian: v.optional(v.boolean()),
+  blocks: v.optional(BLOCKS),
+});
 
-export interface Blocks {
-  lengths: number[];
-  width: number;
-  height: number;
-  bits: number;
-  /** Tiles keep their full size at the edges, where the last strip is shorter. */
-  tiled: boolean;
-  planar: boolean;
-  compression?: Compression;
-  predictor: number;
-  /** The bits of each byte are in reverse order. */
-  reversed?: boolean;
-}
+export type Page = v.InferOutput<typeof PAGE>;
+type Blocks = v.InferOutput<typeof BLOCKS>;
+export type Compression = NonNullable<Blocks["compression"]>;
 
 const COMPRESSIONS: Readonly<Record<number, Compression>> = {
   5: "lzw",
@@ -72,6 +76,10 @@ const YCBCR = 6;
 /** A thumbnail, a pyramid level or a transparency mask. */
 export function isReduced(ifd: Ifd): boolean {
   return ((ifd.number(TAG.NewSubfileType) ?? 0) & 0b101) !== 0 || ifd.number(TAG.SubfileType) === 2;
+}
+
+export function sizeOfImage(ifd: Ifd): Pick<Shape, "width" | "height"> {
+  return { width: ifd.number(TAG.ImageWidth) ?? 0, height: ifd.number(TAG.ImageLength) ?? 0 };
 }
 
 function sampleType(ifd: Ifd): { type: SampleType; bits: number } {
@@ -136,8 +144,7 @@ export function describePage(ifd: Ifd): Page {
   const { type, bits } = sampleType(ifd);
   const size = (tag: number): number => ifd.number(tag) ?? 0;
   const shape = checkShape({
-    width: size(TAG.ImageWidth),
-    height: size(TAG.ImageLength),
+    ...sizeOfImage(ifd),
     colors: ifd.number(TAG.SamplesPerPixel) ?? 1,
     type,
   });

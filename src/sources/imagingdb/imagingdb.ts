@@ -3,8 +3,8 @@ import { basename, dirname, join } from "node:path";
 import { withBytes } from "../../formats/bytes.ts";
 import { parseDeviceJson } from "../../formats/json.ts";
 import { decodeText } from "../../formats/text.ts";
-import type { Ifd, Tiff } from "../../formats/tiff/file.ts";
-import { parseImageJDescription, tagsByName } from "../../formats/tiff/metadata.ts";
+import type { Tiff } from "../../formats/tiff/file.ts";
+import { parseImageJDescription } from "../../formats/tiff/metadata.ts";
 import type { Page } from "../../formats/tiff/page.ts";
 import { readPixels } from "../../formats/tiff/pixels.ts";
 import { FormatError, InputError } from "../../model/errors.ts";
@@ -16,9 +16,9 @@ import { learnSummary } from "../micro-manager/metadata.ts";
 import type { ScannedFrames, SourceReader } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
-import { imageJProperties, readImageJHeader } from "../tiff/imagej.ts";
+import { imageJProperties, readImageJHeader, sizeIn } from "../tiff/imagej.ts";
 import { tiffsIn } from "../tiff/names.ts";
-import { inTiff } from "../tiff/open.ts";
+import { inTiff, tagsOf } from "../tiff/open.ts";
 import { descriptionsOf, imageJHeader, planesOf } from "../tiff/planes.ts";
 
 const LARGEST_NOTES = 128 * 2 ** 20;
@@ -67,14 +67,6 @@ export function parseMlName(file: string): JsonObject {
     );
   }
   return { plate_id, stack_nbr: Number(stack), protein_name };
-}
-
-function allTags(context: ScanContext, file: string, ifd: Ifd): JsonObject {
-  return tagsByName(
-    ifd,
-    () => true,
-    (message) => context.warn(`${file}: ${message}.`),
-  );
 }
 
 function readFolderNotes(context: ScanContext): void {
@@ -126,7 +118,7 @@ function* readTifFolder(context: ScanContext): ScannedFrames {
       }
       for (const { page, ifd = tiff.first() } of planes.each()) {
         const metadata = {
-          ...allTags(context, file, ifd),
+          ...tagsOf(context, file, ifd),
           IJMetadata: imageJProperties(context, file, ifd).info,
         };
         yield { ...named, ...tiffFrame(file, page), metadata };
@@ -144,7 +136,7 @@ function fitsUint16(file: string, page: Page): boolean {
 function* readDescribedStack(context: ScanContext, file: string, tiff: Tiff): ScannedFrames {
   const descriptions = descriptionsOf(context, file, tiff);
   const sizes = parseImageJDescription(descriptions.join("\n"));
-  const size = (key: string): number => Math.max(1, Math.trunc(numberFrom(sizes[key]) ?? 1));
+  const size = (key: string): number => sizeIn(sizes, key);
   const order: Order = [
     ["channel", size("channels")],
     ["slice", size("slices")],
@@ -173,7 +165,7 @@ function* readDescribedStack(context: ScanContext, file: string, tiff: Tiff): Sc
     yield undefined;
   }
   for (const { index, page, ifd } of planes.each()) {
-    const metadata = ifd ? allTags(context, file, ifd) : {};
+    const metadata = ifd ? tagsOf(context, file, ifd) : {};
     yield {
       coordinate: unravel(index, order),
       ...tiffFrame(file, page, toUint16 || undefined),

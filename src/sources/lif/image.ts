@@ -8,10 +8,9 @@ import type { Axis, Coordinate, SampleType, Shape } from "../../model/frame.ts";
 import { checkSampleType, checkShape, SAMPLE_BYTES, ZERO_COORDINATE } from "../../model/frame.ts";
 import type { JsonObject } from "../../model/json.ts";
 import { numberFrom, textFrom } from "../../model/json.ts";
-import { clockTime } from "../../model/time.ts";
 import type { Block } from "../block/decoder.ts";
 import { samplesAt } from "../block/decoder.ts";
-import { calibrationOf } from "../calibration.ts";
+import { calibrationOf, clockTimeAt } from "../calibration.ts";
 import type { Series } from "../reader.ts";
 
 const DIMENSION = { x: 1, y: 2, z: 3, time: 4, emission: 5, excitation: 9, tile: 10 };
@@ -141,8 +140,7 @@ function acquiredAt(image: Element): string | undefined {
   const ticks = HighInteger
     ? Number(HighInteger) * 2 ** 32 + Number(LowInteger)
     : Number.parseInt(list?.text.trim() ?? "", 16);
-  const ms = (ticks - FILETIME_OF_1970) / 10_000;
-  return ms > 0 && ms < 2 ** 43 ? clockTime(new Date(ms).toISOString()) : undefined;
+  return clockTimeAt((ticks - FILETIME_OF_1970) / 10_000);
 }
 
 export function describeImage(image: Element, name: string): LifImage {

@@ -5,7 +5,7 @@ import type { Bytes } from "../../formats/bytes.ts";
 import { bytesIn, cutShort, paddedText, readMetadata, readRange } from "../../formats/bytes.ts";
 import type { Field, Ifd, Tiff } from "../../formats/tiff/file.ts";
 import type { Page } from "../../formats/tiff/page.ts";
-import { isReduced } from "../../formats/tiff/page.ts";
+import { isReduced, sizeOfImage } from "../../formats/tiff/page.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
 import { colourFrom } from "../../model/display.ts";
 import { UnsupportedError } from "../../model/errors.ts";
@@ -43,7 +43,7 @@ function readChannelNames(context: ScanContext, bytes: Bytes, at: number): strin
   const names: string[] = [];
   for (let next = block.readUInt32LE(16); names.length < block.readUInt32LE(8); ) {
     const length = readRange(own, next, 4).readUInt32LE();
-    names.push(paddedText(readRange(own, next + 4, length), 0, length));
+    names.push(paddedText(readRange(own, next + 4, length)));
     next += 4 + length;
   }
   return names;
@@ -110,12 +110,7 @@ function channelPage(ifd: Ifd, channel: number, offset: number): Page {
       `it is an LSM with ${bits} bits and compression ${compression}, which is not read`,
     );
   }
-  const shape = checkShape({
-    width: ifd.number(TAG.ImageWidth) ?? 0,
-    height: ifd.number(TAG.ImageLength) ?? 0,
-    colors: 1,
-    type,
-  });
+  const shape = checkShape({ ...sizeOfImage(ifd), colors: 1, type });
   const { size } = ifd.tiff.bytes;
   if (offset + (compression === LZW ? 1 : frameBytes(shape)) > size) {
     throw cutShort(size, offset + frameBytes(shape));

@@ -3,7 +3,6 @@
 import { basename, dirname } from "node:path";
 import { looksLikeOme } from "../../formats/ome-xml.ts";
 import type { Tiff } from "../../formats/tiff/file.ts";
-import { tagsByName } from "../../formats/tiff/metadata.ts";
 import { isReduced } from "../../formats/tiff/page.ts";
 import { TAG, tagName } from "../../formats/tiff/tags.ts";
 import { escapeXml } from "../../formats/xml.ts";
@@ -16,7 +15,7 @@ import type { ScanContext } from "../scan-context.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
 import { imageJProperties } from "../tiff/imagej.ts";
 import { isTiffName, tiffsIn } from "../tiff/names.ts";
-import { anyTiff, inTiff, pageOf, peekTiff } from "../tiff/open.ts";
+import { anyTiff, inTiff, pageOf, peekTiff, tagsOf } from "../tiff/open.ts";
 import {
   channelNameIn,
   frameJson,
@@ -170,11 +169,7 @@ function* readFile(
       coordinate.position,
       labelIn(json) ?? fileLabel ?? plannedLabel(summary, coordinate.position),
     );
-    const tags = tagsByName(
-      ifd,
-      ({ code }) => wanted.includes(tagName(code)),
-      (message) => context.warn(`${file}: ${message}.`),
-    );
+    const tags = tagsOf(context, file, ifd, (code) => wanted.includes(tagName(code)));
     const channelName = channelNameIn(json, summary, coordinate.channel);
     yield {
       coordinate,

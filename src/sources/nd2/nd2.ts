@@ -7,13 +7,13 @@ import { FormatError, UnsupportedError } from "../../model/errors.ts";
 import type { SampleType, Shape } from "../../model/frame.ts";
 import { checkSampleType, checkShape, unravel } from "../../model/frame.ts";
 import { numberFrom, textFrom } from "../../model/json.ts";
-import { clockTime } from "../../model/time.ts";
 import { calibration } from "../../model/units.ts";
 import { normalWell } from "../../model/well.ts";
 import { count } from "../../text/words.ts";
 import { sizeOf } from "../axes.ts";
 import type { Block } from "../block/decoder.ts";
 import { blockDecoder, blockFrame, samplesAt } from "../block/decoder.ts";
+import { clockTimeAt } from "../calibration.ts";
 import type { ScannedFrame, ScannedFrames } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { singleFileReader } from "../single-file.ts";
@@ -95,7 +95,7 @@ function learnPicture(
   context.learn({
     ...facts,
     pixel_size_um: size,
-    acquired_at: ms > 0 && ms < 2 ** 43 ? clockTime(new Date(ms).toISOString()) : undefined,
+    acquired_at: clockTimeAt(ms),
     planned_frames: channels * sizeOf(order),
   });
   context.planTimePoints(order);
@@ -113,7 +113,7 @@ function frameNumbers(chunkOffsets: ReadonlyMap<string, number>): number[] {
 }
 
 function* readNd2(context: ScanContext, file: string, bytes: Bytes): ScannedFrames {
-  const version = paddedText(readRange(bytes, 48, 6), 0, 6);
+  const version = paddedText(readRange(bytes, 48, 6));
   if (/^Ver[12]\./.test(version)) {
     throw new UnsupportedError(`it is an ND2 file of the old kind ${version}, which is not read`);
   }

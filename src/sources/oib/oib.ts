@@ -13,7 +13,7 @@ import {
 } from "../../formats/compound-file.ts";
 import { decodeText } from "../../formats/text.ts";
 import { Tiff } from "../../formats/tiff/file.ts";
-import { describePage } from "../../formats/tiff/page.ts";
+import { describePage, PAGE } from "../../formats/tiff/page.ts";
 import { readPixels } from "../../formats/tiff/pixels.ts";
 import { rangesOfPage } from "../../formats/tiff/ranges.ts";
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
@@ -29,7 +29,6 @@ import type { PixelDecoder, ScannedFrame, ScannedFrames } from "../reader.ts";
 import { pixelRef } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { singleFileReader } from "../single-file.ts";
-import { PAGE } from "../tiff/decoder.ts";
 
 const LOCATOR = v.object({ extents: v.array(v.tuple([COUNT, COUNT])), page: PAGE });
 const FRAME_NAME = /(?:^|[\\/])s_((?:[A-Z]\d+)+)\.tif$/i;

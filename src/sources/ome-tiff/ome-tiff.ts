@@ -9,7 +9,7 @@ import {
 } from "../../formats/ome-xml.ts";
 import { decodeText } from "../../formats/text.ts";
 import type { Ifd, Tiff } from "../../formats/tiff/file.ts";
-import { isReduced } from "../../formats/tiff/page.ts";
+import { isReduced, sizeOfImage } from "../../formats/tiff/page.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
 import { InputError, UnsupportedError } from "../../model/errors.ts";
 import type { Shape } from "../../model/frame.ts";
@@ -88,8 +88,7 @@ export function spansFiles({ images, uuid }: Ome): boolean {
 }
 
 function isFrameOf(ifd: Ifd, images: readonly OmeImage[]): boolean {
-  const width = ifd.number(TAG.ImageWidth);
-  const height = ifd.number(TAG.ImageLength);
+  const { width, height } = sizeOfImage(ifd);
   return (
     !isReduced(ifd) && images.some((image) => image.width === width && image.height === height)
   );

@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { bytesIn } from "../../formats/bytes.ts";
 import { extractRange } from "../../formats/pixel-range.ts";
-import type { Page } from "../../formats/tiff/page.ts";
+import { PAGE, type Page } from "../../formats/tiff/page.ts";
 import { readPixels } from "../../formats/tiff/pixels.ts";
 import { rangesOfPage } from "../../formats/tiff/ranges.ts";
 import type { Shape } from "../../model/frame.ts";
@@ -9,29 +9,10 @@ import { frameBytes } from "../../model/frame.ts";
 import type { SourceFrame } from "../../model/pixel-ref.ts";
 import type { FrameRange } from "../../model/recipe.ts";
 import { wholeFrameRange } from "../../model/recipe.ts";
-import { COUNT, SHAPE } from "../../model/validate.ts";
+import { COUNT } from "../../model/validate.ts";
 import { samplesAt } from "../block/decoder.ts";
 import type { PixelDecoder } from "../reader.ts";
 import { pixelRef } from "../reader.ts";
-
-export const PAGE = v.object({
-  shape: SHAPE,
-  offsets: v.array(v.number()),
-  bigEndian: v.optional(v.boolean()),
-  blocks: v.optional(
-    v.object({
-      lengths: v.array(v.number()),
-      width: COUNT,
-      height: COUNT,
-      bits: COUNT,
-      tiled: v.boolean(),
-      planar: v.boolean(),
-      compression: v.optional(v.picklist(["lzw", "deflate", "zstd", "packbits"])),
-      predictor: COUNT,
-      reversed: v.optional(v.boolean()),
-    }),
-  ),
-});
 
 const LOCATOR = v.object({
   page: PAGE,

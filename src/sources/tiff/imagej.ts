@@ -40,7 +40,7 @@ const SCIFIO_AXES: Readonly<Record<string, string>> = { Channel: "c", Z: "z", Ti
 // tifffile writes this version, and leaves the spacing out when it knows none.
 const IMITATED_VERSION = "1.11a";
 
-function sizeIn(header: Header, key: string): number {
+export function sizeIn(header: Header, key: string): number {
   return Math.max(1, Math.trunc(numberFrom(header[key]) ?? 1));
 }
 

@@ -1,21 +1,21 @@
 // MetaMorph's two ways to describe an image: the UIC tags of an STK, and MetaSeries XML.
-import { readRange } from "../../formats/bytes.ts";
-import { decodeNarrow } from "../../formats/text.ts";
-import type { Ifd } from "../../formats/tiff/file.ts";
+import { paddedText, readRange } from "../../formats/bytes.ts";
+import type { Field, Ifd } from "../../formats/tiff/file.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
 import type { Acquisition } from "../../model/dataset.ts";
-import type { Axis } from "../../model/frame.ts";
 import { numberFrom } from "../../model/json.ts";
 import { clockTime } from "../../model/time.ts";
 import { calibration } from "../../model/units.ts";
+import type { Order } from "../axes.ts";
+import { clockTimeAt } from "../calibration.ts";
+import type { ScanContext } from "../scan-context.ts";
 
 const UIC1 = { calibrated: 3, pixelWidth: 4, pixelHeight: 5, unit: 6 };
-const PLANE_RECORD = 24;
 const JULIAN_DAY_OF_1970 = 2440587;
 const DAY_MS = 86_400_000;
 
 /** The calibration in UIC1, a list of ID and value pairs whose larger values are offsets. */
-export function readUic1(ifd: Ifd): Acquisition & { unit?: string } {
+function readUic1(ifd: Ifd): Acquisition & { unit?: string } {
   const { tiff } = ifd;
   const field = ifd.field(TAG.UIC1tag);
   if (!field || field.count > 1024) {
@@ -30,10 +30,7 @@ export function readUic1(ifd: Ifd): Acquisition & { unit?: string } {
   if (!values.get(UIC1.calibrated) || !unitAt) {
     return {};
   }
-  const unit = decodeNarrow(readRange(tiff.bytes, unitAt + 4, Math.min(long(unitAt), 32))).replace(
-    /\0.*/s,
-    "",
-  );
+  const unit = paddedText(readRange(tiff.bytes, unitAt + 4, Math.min(long(unitAt), 32)));
   const length = (at: number | undefined): number | undefined =>
     at ? calibration(long(at) / long(at + 4), unit, "um") : undefined;
   return {
@@ -47,35 +44,31 @@ export function readUic1(ifd: Ifd): Acquisition & { unit?: string } {
  * UIC2 has a record per plane: the z distance as a fraction, then the day and the millisecond it
  * was taken.
  */
-export function readUic2(ifd: Ifd, unit = "um"): { facts: Acquisition; axis?: Axis } {
-  const { tiff } = ifd;
-  const field = ifd.field(TAG.UIC2tag);
-  if (!field || field.count < 1) {
-    return { facts: {} };
-  }
-  const record = (plane: number): { distance: number; ms: number } => {
-    const bytes = readRange(tiff.bytes, tiff.offsetOf(field) + plane * PLANE_RECORD, 16);
-    const [numerator = 0, denominator = 1, day = 0, ms = 0] = [0, 4, 8, 12].map(
-      (at) => tiff.integer(bytes, at, 4) | 0,
-    );
-    return {
-      distance: Math.abs(numerator / denominator) || 0,
-      ms: (day - JULIAN_DAY_OF_1970) * DAY_MS + ms,
-    };
+function firstPlane({ tiff }: Ifd, uic2: Field): { distance: number; ms: number } {
+  const bytes = readRange(tiff.bytes, tiff.offsetOf(uic2), 16);
+  const [numerator = 0, denominator = 1, day = 0, ms = 0] = [0, 4, 8, 12].map(
+    (at) => tiff.integer(bytes, at, 4) | 0,
+  );
+  return {
+    distance: Math.abs(numerator / denominator) || 0,
+    ms: (day - JULIAN_DAY_OF_1970) * DAY_MS + ms,
   };
-  const first = record(0);
-  const acquired_at =
-    first.ms > 0 && first.ms < 2 ** 43 ? clockTime(new Date(first.ms).toISOString()) : undefined;
-  if (field.count === 1) {
-    return { facts: { acquired_at } };
-  }
-  if (first.distance > 0) {
-    return {
-      axis: "slice",
-      facts: { acquired_at, z_step_um: calibration(first.distance, unit, "um") },
-    };
-  }
-  return { facts: { acquired_at } };
+}
+
+/** Learns what the UIC tags say, and gives the order of the planes if they are slices. */
+export function readStk(context: ScanContext, ifd: Ifd, planes: number): Order | undefined {
+  const { unit = "um", ...calibrated } = readUic1(ifd);
+  const uic2 = ifd.field(TAG.UIC2tag);
+  const { distance, ms } = uic2?.count ? firstPlane(ifd, uic2) : { distance: 0, ms: 0 };
+  const isStack = (uic2?.count ?? 0) > 1;
+  const hasSlices = isStack && distance > 0;
+  context.learn({
+    ...calibrated,
+    acquired_at: clockTimeAt(ms),
+    z_step_um: hasSlices ? calibration(distance, unit, "um") : undefined,
+    layout: isStack ? "MetaMorph STK" : undefined,
+  });
+  return hasSlices ? [["slice", planes]] : undefined;
 }
 
 export function isMetaSeries(description: string): boolean {

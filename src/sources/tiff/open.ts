@@ -2,8 +2,10 @@
 
 import { windowed } from "../../formats/bytes.ts";
 import { type Ifd, Tiff } from "../../formats/tiff/file.ts";
+import { tagsByName } from "../../formats/tiff/metadata.ts";
 import type { Page } from "../../formats/tiff/page.ts";
 import { describePage } from "../../formats/tiff/page.ts";
+import type { JsonObject } from "../../model/json.ts";
 import type { FileTree } from "../file-tree.ts";
 import { peekFile, type ScanContext } from "../scan-context.ts";
 import { tiffsIn } from "./names.ts";
@@ -12,6 +14,16 @@ const SAMPLED = 16;
 
 export function pageOf(context: ScanContext, file: string, ifd: Ifd): Page | undefined {
   return context.attempt(file, () => describePage(ifd));
+}
+
+/** The tags that `keep` accepts. One that cannot be read is left out, with a warning. */
+export function tagsOf(
+  context: ScanContext,
+  file: string,
+  ifd: Ifd,
+  keep: (code: number) => boolean = () => true,
+): JsonObject {
+  return tagsByName(ifd, keep, (message) => context.warn(`${file}: ${message}.`));
 }
 
 export function inTiff<T>(

@@ -2,13 +2,13 @@
 
 import { looksLikeOme } from "../../formats/ome-xml.ts";
 import type { Ifd, Tiff } from "../../formats/tiff/file.ts";
-import { parseImageJDescription, tagsByName } from "../../formats/tiff/metadata.ts";
+import { parseImageJDescription } from "../../formats/tiff/metadata.ts";
 import { describePage, type Page, planeBehind } from "../../formats/tiff/page.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
 import { frameBytes } from "../../model/frame.ts";
 import type { JsonObject } from "../../model/json.ts";
 import type { ScanContext } from "../scan-context.ts";
-import { pageOf } from "./open.ts";
+import { pageOf, tagsOf } from "./open.ts";
 import { readShaped } from "./shaped.ts";
 import { SideImages } from "./side-images.ts";
 
@@ -39,11 +39,7 @@ const LAYOUT_TAGS: readonly number[] = [
  */
 export function descriptionsOf(context: ScanContext, file: string, tiff: Tiff): string[] {
   const first = tiff.first();
-  try {
-    return first.texts(TAG.ImageDescription);
-  } catch (error) {
-    return context.fault(file, error) ?? [];
-  }
+  return context.attempt(file, () => first.texts(TAG.ImageDescription)) ?? [];
 }
 
 export function imageJHeader(
@@ -61,11 +57,7 @@ export function frameTags(context: ScanContext, file: string, ifd: Ifd | undefin
   if (!ifd) {
     return {};
   }
-  const tags = tagsByName(
-    ifd,
-    ({ code }) => !LAYOUT_TAGS.includes(code),
-    (message) => context.warn(`${file}: ${message}.`),
-  );
+  const tags = tagsOf(context, file, ifd, (code) => !LAYOUT_TAGS.includes(code));
   const text = tags.ImageDescription;
   if (typeof text === "string" && looksLikeOme(text) && text === context.metadata.ome_xml) {
     tags.ImageDescription = undefined;

@@ -6,10 +6,9 @@ import { parseXml, textAt } from "../../formats/xml.ts";
 import { colourFrom } from "../../model/display.ts";
 
 function property(ifd: Ifd, name: string): string | undefined {
-  const [xml = ""] = ifd.texts(TAG.ImageDescription);
-  return xml.includes("<PerkinElmer-QPI-ImageDescription")
-    ? textAt(parseXml(xml, ["ScanProfile"]), name)
-    : undefined;
+  const descriptions = ifd.texts(TAG.ImageDescription);
+  const [xml = ""] = descriptions;
+  return isQptiff(descriptions) ? textAt(parseXml(xml, ["ScanProfile"]), name) : undefined;
 }
 
 export function isQptiff(descriptions: readonly string[]): boolean {

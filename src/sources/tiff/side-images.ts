@@ -1,7 +1,7 @@
 // The parts of a TIFF that are no frames.
 
 import type { Ifd } from "../../formats/tiff/file.ts";
-import { isReduced } from "../../formats/tiff/page.ts";
+import { isReduced, sizeOfImage } from "../../formats/tiff/page.ts";
 import { TAG, TYPE_BYTES } from "../../formats/tiff/tags.ts";
 import { FormatError } from "../../model/errors.ts";
 import { byteSize, count } from "../../text/words.ts";
@@ -10,10 +10,7 @@ import { isQptiff, isQptiffSideImage } from "./qptiff.ts";
 
 const LEAST_SURPLUS = 64 * 1024;
 
-interface Size {
-  width: number;
-  height: number;
-}
+type Size = ReturnType<typeof sizeOfImage>;
 
 function isLevelOf(level: Size, above: Size): boolean {
   return [2, 3, 4].some(
@@ -47,10 +44,7 @@ export class SideImages {
       this.indices.add(index);
       return;
     }
-    const size = {
-      width: ifd.number(TAG.ImageWidth) ?? 0,
-      height: ifd.number(TAG.ImageLength) ?? 0,
-    };
+    const size = sizeOfImage(ifd);
     this.#shrinking =
       this.#above && isLevelOf(size, this.#above) ? [...this.#shrinking, index] : [];
     this.#above = size;

@@ -14,7 +14,7 @@ import type { ScanContext } from "../scan-context.ts";
 import { tiffFrame, tiffSampleFrame } from "./decoder.ts";
 import { readFluoView } from "./fluoview.ts";
 import { imageJProperties, readImageJHeader } from "./imagej.ts";
-import { readMetaSeries, readUic1, readUic2 } from "./metamorph.ts";
+import { readMetaSeries, readStk } from "./metamorph.ts";
 import { inTiff, pageOf } from "./open.ts";
 import { descriptionsOf, frameTags, imageJHeader, planesOf } from "./planes.ts";
 import { isQptiff, qptiffChannel } from "./qptiff.ts";
@@ -49,14 +49,6 @@ function readPlainTags(context: ScanContext, ifd: Ifd): void {
       pixel_height_um: pixel(TAG.YResolution),
     });
   }
-}
-
-function readStk(context: ScanContext, ifd: Ifd, planes: number): Order | undefined {
-  const { unit, ...calibrated } = readUic1(ifd);
-  const { facts, axis } = readUic2(ifd, unit);
-  const isStack = (ifd.field(TAG.UIC2tag)?.count ?? 0) > 1;
-  context.learn({ ...calibrated, ...facts, layout: isStack ? "MetaMorph STK" : undefined });
-  return axis && [[axis, planes]];
 }
 
 function* readPages(
