@@ -17,6 +17,18 @@ export function cutShort(size: number, needed: number): FormatError {
   );
 }
 
+/** Undefined where the bytes break their format. */
+export function unlessMalformed<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof FormatError) {
+      return undefined;
+    }
+    throw error;
+  }
+}
+
 export function openBytes(path: string): Bytes {
   const fd = openSync(osPath(path), "r");
   return {
@@ -95,7 +107,8 @@ export function readRange(bytes: Bytes, position: number, length: number): Buffe
 
 const LARGEST_METADATA = 128 * 2 ** 20;
 
-export function readMetadata(bytes: Bytes, position: number, length: number): Buffer {
+/** All of the bytes, unless a range is given. */
+export function readMetadata(bytes: Bytes, position = 0, length = bytes.size): Buffer {
   if (length > LARGEST_METADATA && position + length <= bytes.size) {
     throw new UnsupportedError("its metadata is past the limit of 128 MiB");
   }

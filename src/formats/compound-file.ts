@@ -101,10 +101,7 @@ export function listStreams(bytes: Bytes): Map<string, () => Extents> {
   }
   const table = readSectorTable(bytes, header, sectorSize);
   const chain = (first: number): Extents => chainOf(table, first, sectorSize, sectorSize);
-  const readChain = (first: number): Buffer => {
-    const stream = streamBytes(bytes, chain(first));
-    return readMetadata(stream, 0, stream.size);
-  };
+  const readChain = (first: number): Buffer => readMetadata(streamBytes(bytes, chain(first)));
   const directory = readChain(header.readUInt32LE(48));
   const miniTable = readChain(header.readUInt32LE(60));
   const streams = new Map<string, () => Extents>();

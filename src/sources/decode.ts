@@ -5,7 +5,7 @@ import type { PixelRef, SourceFrame } from "../model/pixel-ref.ts";
 import type { FrameRange } from "../model/recipe.ts";
 import { validate } from "../model/validate.ts";
 import { unreadable } from "./file-tree.ts";
-import { AS_FILE_HINT } from "./foreign.ts";
+import { cannotSplit } from "./foreign.ts";
 import { RangeWatcher } from "./range-watcher.ts";
 import type { PixelDecoder } from "./reader.ts";
 import { READERS } from "./readers.ts";
@@ -72,7 +72,7 @@ export function isCompressed(ref: PixelRef): boolean {
 /** Names the source's file in an error from reading it. */
 export function blameSource(file: string, error: unknown): unknown {
   if (error instanceof UnsupportedError) {
-    return new InputError(`Cannot split ${file}: ${error.message}. ${AS_FILE_HINT}.`);
+    return cannotSplit(file, error.message);
   }
   if (error instanceof FormatError) {
     return new InputError(

@@ -32,6 +32,15 @@ export function unreadable(path: string, cause: unknown): InputError {
   return new InputError(`Cannot read ${path}: ${causeOf(cause)}.`, { cause });
 }
 
+/** Names the path in whatever goes wrong, unless the error has named something below it. */
+export function reading<T>(path: string, read: () => T): T {
+  try {
+    return read();
+  } catch (cause) {
+    throw cause instanceof InputError ? cause : unreadable(path, cause);
+  }
+}
+
 /** A file's path below the source's folder, with `/` on every platform. */
 export function nameIn({ root }: Pick<FileTree, "root">, file: string): string {
   const name =
@@ -47,15 +56,11 @@ export function childOf(folder: string, name: string): string {
 }
 
 export function isFolder(path: string): boolean {
-  try {
-    const stats = statPath(path);
-    if (!stats.isDirectory() && !stats.isFile()) {
-      throw new Error("it is neither a file nor a folder");
-    }
-    return stats.isDirectory();
-  } catch (cause) {
-    throw unreadable(path, cause);
+  const stats = reading(path, () => statPath(path));
+  if (!stats.isDirectory() && !stats.isFile()) {
+    throw unreadable(path, new Error("it is neither a file nor a folder"));
   }
+  return stats.isDirectory();
 }
 
 export function listFiles({ path, members }: Pick<Source, "path" | "members">): FileTree {
@@ -72,35 +77,31 @@ export function listFiles({ path, members }: Pick<Source, "path" | "members">): 
   const found: FileTree = { root: path, isFolder: true, files: [], special: new Set() };
   const visited = new Set<string>();
   const visit = (folder: string): void => {
-    try {
-      // Links can lead in a circle.
-      if (visited.size === visited.add(realPath(folder)).size) {
-        return;
+    // Links can lead in a circle.
+    if (visited.size === visited.add(realPath(folder)).size) {
+      return;
+    }
+    for (const entry of readFolder(folder)) {
+      if (isJunk(entry.name)) {
+        continue;
       }
-      for (const entry of readFolder(folder)) {
-        if (isJunk(entry.name)) {
-          continue;
-        }
-        const file = childOf(folder, entry.name);
-        const kind = entry.type.isSymbolicLink() ? statIfThere(file) : entry.type;
-        if (kind?.isDirectory()) {
-          visit(file);
-          continue;
-        }
-        // A dangling link counts as a file, so that reading it says what is wrong.
-        found.files.push(file);
-        if (kind && !kind.isFile()) {
-          found.special.add(file);
-        }
+      const file = childOf(folder, entry.name);
+      const kind = entry.type.isSymbolicLink() ? statIfThere(file) : entry.type;
+      if (kind?.isDirectory()) {
+        reading(file, () => visit(file));
+        continue;
       }
-    } catch (cause) {
-      throw cause instanceof InputError ? cause : unreadable(folder, cause);
+      // A dangling link counts as a file, so that reading it says what is wrong.
+      found.files.push(file);
+      if (kind && !kind.isFile()) {
+        found.special.add(file);
+      }
     }
     if (found.files.length > MOST_FILES) {
       throw new InputError(`${path} holds more than the limit of ${MOST_FILES} files.`);
     }
   };
-  visit(path);
+  reading(path, () => visit(path));
   found.files.sort(naturalOrder);
   return found;
 }

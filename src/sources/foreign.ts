@@ -1,5 +1,6 @@
 // Naming files that we do not split into frames.
 import { readRange, withBytes } from "../formats/bytes.ts";
+import { InputError } from "../model/errors.ts";
 
 const BY_CONTENT: readonly (readonly [RegExp, string])[] = [
   [/^0000000c6a50/, "a JPEG 2000 or old Nikon ND2 file"],
@@ -22,6 +23,10 @@ const BY_NAME: Readonly<Record<string, string>> = {
 };
 
 export const AS_FILE_HINT = "--as-file stores it as it is";
+
+export function cannotSplit(file: string, why: string, options?: ErrorOptions): InputError {
+  return new InputError(`Cannot split ${file}: ${why}. ${AS_FILE_HINT}.`, options);
+}
 
 export function kindByName(path: string): string | undefined {
   const extension = /\.(\w+)$/.exec(path)?.[1]?.toLowerCase() ?? "";

@@ -3,11 +3,11 @@
 
 import type { Hash } from "node:crypto";
 import { createHash } from "node:crypto";
-import { readRange, withBytes } from "../formats/bytes.ts";
+import { type Bytes, readRange, withBytes } from "../formats/bytes.ts";
 import type { SourceItems } from "../model/plan.ts";
 import type { Probe } from "../model/source-record.ts";
 import { textOrder } from "../text/words.ts";
-import { unreadable } from "./file-tree.ts";
+import { reading } from "./file-tree.ts";
 import { pathOfItem } from "./originals/items.ts";
 
 const SAMPLES = 16;
@@ -17,20 +17,14 @@ const SAMPLED_FILES = 4;
 /** Below this, a record that a loose file is a duplicate saves too little to be worth a search. */
 export const LEAST_PROBED_BYTES = SAMPLES * SAMPLE_BYTES;
 
-function sample(hash: Hash, path: string): void {
-  try {
-    withBytes(path, (bytes) => {
-      if (bytes.size <= LEAST_PROBED_BYTES) {
-        hash.update(readRange(bytes, 0, bytes.size));
-        return;
-      }
-      for (let index = 0; index < SAMPLES; index++) {
-        const offset = Math.floor((index * (bytes.size - SAMPLE_BYTES)) / (SAMPLES - 1));
-        hash.update(readRange(bytes, offset, SAMPLE_BYTES));
-      }
-    });
-  } catch (cause) {
-    throw unreadable(path, cause);
+function sample(hash: Hash, bytes: Bytes): void {
+  if (bytes.size <= LEAST_PROBED_BYTES) {
+    hash.update(readRange(bytes, 0, bytes.size));
+    return;
+  }
+  for (let index = 0; index < SAMPLES; index++) {
+    const offset = Math.floor((index * (bytes.size - SAMPLE_BYTES)) / (SAMPLES - 1));
+    hash.update(readRange(bytes, offset, SAMPLE_BYTES));
   }
 }
 
@@ -46,7 +40,8 @@ export function probeOf({ base, items }: SourceItems): Probe {
   for (const [index, file] of files.entries()) {
     hash.update(`${only ? "" : file.name.slice(top)}\0${file.size}\0`);
     if (index % step === 0) {
-      sample(hash, pathOfItem({ base }, file));
+      const path = pathOfItem({ base }, file);
+      reading(path, () => withBytes(path, (bytes) => sample(hash, bytes)));
     }
   }
   return [hash.digest("hex").slice(0, 32), only?.name ?? ""];

@@ -14,7 +14,7 @@ import { normalWell } from "../model/well.ts";
 import type { Order } from "./axes.ts";
 import { CALIBRATIONS } from "./calibration.ts";
 import { type FileTree, unreadable } from "./file-tree.ts";
-import { AS_FILE_HINT, foreignKind } from "./foreign.ts";
+import { cannotSplit, foreignKind } from "./foreign.ts";
 import type { PositionLabel } from "./reader.ts";
 import type { Stamp } from "./stamp.ts";
 import { stampOf } from "./stamp.ts";
@@ -158,18 +158,14 @@ export class ScanContext {
   /** Sorts an error from reading a file's structure or pixels. It returns only when salvaging. */
   fault(file: string, error: unknown): undefined {
     if (error instanceof UnsupportedError) {
-      throw new InputError(`Cannot split ${file}: ${error.message}. ${AS_FILE_HINT}.`, {
-        cause: error,
-      });
+      throw cannotSplit(file, error.message, { cause: error });
     }
     if (!(error instanceof FormatError)) {
       throw codeOf(error).startsWith("E") ? unreadable(file, error) : error;
     }
     if (!this.tree.isFolder && file === this.source.path && error instanceof SignatureError) {
       const kind = foreignKind(file);
-      throw new InputError(
-        `Cannot split ${file}: ${kind ? `it is ${kind}, of a kind that is not read` : error.message}. ${AS_FILE_HINT}.`,
-      );
+      throw cannotSplit(file, kind ? `it is ${kind}, of a kind that is not read` : error.message);
     }
     this.damaged(`${file} is damaged: ${error.message}`);
     return undefined;

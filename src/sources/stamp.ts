@@ -1,5 +1,5 @@
 import { statPath } from "../system/raw-names.ts";
-import { unreadable } from "./file-tree.ts";
+import { reading } from "./file-tree.ts";
 
 export interface Stamp {
   size: number;
@@ -12,12 +12,8 @@ export interface Stamp {
 const CLOCK_SKEW_MS = 60_000;
 
 export function stampOf(path: string): Stamp {
-  try {
-    const { size, mtimeMs, ctimeMs } = statPath(path);
-    return { size, mtimeMs, ctimeMs };
-  } catch (cause) {
-    throw unreadable(path, cause);
-  }
+  const { size, mtimeMs, ctimeMs } = reading(path, () => statPath(path));
+  return { size, mtimeMs, ctimeMs };
 }
 
 export function isSameStamp(a: Stamp, b: Stamp): boolean {

@@ -1,7 +1,13 @@
 // A CZI file is a row of segments. A directory lists those that hold pixels.
 
 import type { Bytes } from "../../formats/bytes.ts";
-import { paddedText, readMetadata, readRange, uint64 } from "../../formats/bytes.ts";
+import {
+  paddedText,
+  readMetadata,
+  readRange,
+  uint64,
+  unlessMalformed,
+} from "../../formats/bytes.ts";
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
 
 const HEADER_BYTES = 32;
@@ -104,14 +110,10 @@ export function* walkSegments(bytes: Bytes): Generator<undefined, CziIndex> {
     const id = paddedText(header, 0, 16);
     const isWhole =
       /^(ZISRAW|DELETED)/.test(id) && at + HEADER_BYTES + uint64(header, 24) <= bytes.size;
-    try {
-      if (isWhole && id === "ZISRAWSUBBLOCK") {
-        index.subblocks.push({ ...readEntry(bytes, at + 48).subblock, offset: at });
-      }
-    } catch (error) {
-      if (!(error instanceof FormatError)) {
-        throw error;
-      }
+    const entry =
+      isWhole && id === "ZISRAWSUBBLOCK" && unlessMalformed(() => readEntry(bytes, at + 48));
+    if (entry) {
+      index.subblocks.push({ ...entry.subblock, offset: at });
     }
     if (isWhole && id === "ZISRAWMETADATA") {
       index.metadataAt = at;

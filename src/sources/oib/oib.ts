@@ -115,10 +115,8 @@ function* readOib(context: ScanContext, file: string, bytes: Bytes): ScannedFram
     }
     return find();
   };
-  const readIni = (name: string): ReturnType<typeof parseIni> => {
-    const stream = streamBytes(bytes, extentsOf(name));
-    return parseIni(decodeText(readMetadata(stream, 0, stream.size)).text);
-  };
+  const readIni = (name: string): ReturnType<typeof parseIni> =>
+    parseIni(decodeText(readMetadata(streamBytes(bytes, extentsOf(name)))).text);
   if (!streams.has("OibInfo.txt")) {
     throw new UnsupportedError(
       `it is ${kindByName(file) ?? "a compound file"} without Olympus' index, which is not read`,

@@ -6,7 +6,7 @@ import type { SourceItems } from "../../model/plan.ts";
 import type { Source } from "../../model/source.ts";
 import { readFolder, realPath, statIfThere } from "../../system/raw-names.ts";
 import { textOrder } from "../../text/words.ts";
-import { childOf, isFolder, isInside, MOST_FILES, nameIn, unreadable } from "../file-tree.ts";
+import { childOf, isFolder, isInside, MOST_FILES, nameIn, reading } from "../file-tree.ts";
 import type { Stamp } from "../stamp.ts";
 
 // Narrower than what is passed over in the search for frames: here a file that is left out is lost.
@@ -102,14 +102,8 @@ export function listItems(
       .map((entry) => entry.name);
     const line = [...above, real];
     for (const inner of names.sort(textOrder)) {
-      tryVisit(childOf(current, inner), line);
-    }
-  };
-  const tryVisit = (current: string, above: readonly string[]): void => {
-    try {
-      visit(current, above);
-    } catch (cause) {
-      throw cause instanceof InputError ? cause : unreadable(current, cause);
+      const child = childOf(current, inner);
+      reading(child, () => visit(child, line));
     }
   };
   if (listed.base === path) {
@@ -118,7 +112,7 @@ export function listItems(
     );
   }
   for (const top of isFolder(path) ? [path] : new Set([path, ...files])) {
-    tryVisit(top, []);
+    reading(top, () => visit(top, []));
   }
   return listed;
 }

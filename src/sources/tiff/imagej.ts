@@ -1,9 +1,9 @@
+import { unlessMalformed } from "../../formats/bytes.ts";
 import { parseDeviceJson } from "../../formats/json.ts";
 import type { Ifd } from "../../formats/tiff/file.ts";
 import { readImageJMetadata, resolution } from "../../formats/tiff/metadata.ts";
 import { TAG } from "../../formats/tiff/tags.ts";
 import type { Acquisition } from "../../model/dataset.ts";
-import { FormatError } from "../../model/errors.ts";
 import { type Json, numberFrom } from "../../model/json.ts";
 import { calibration } from "../../model/units.ts";
 import { type Order, sizeOf } from "../axes.ts";
@@ -22,14 +22,9 @@ export function imageJProperties(
     colours,
   } = context.optional(file, "its ImageJ metadata", () => readImageJMetadata(ifd)) ?? {};
   context.learnColours(colours);
-  try {
-    return { info: info && /\}\s*$/.test(info) ? parseDeviceJson(info) : info, labels };
-  } catch (error) {
-    if (!(error instanceof FormatError)) {
-      throw error;
-    }
-    return { info, labels };
-  }
+  const json =
+    info && /\}\s*$/.test(info) ? unlessMalformed(() => parseDeviceJson(info)) : undefined;
+  return { info: json ?? info, labels };
 }
 
 type Header = Record<string, string | undefined>;

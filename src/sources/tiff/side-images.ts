@@ -1,9 +1,9 @@
 // The parts of a TIFF that are no frames.
 
+import { unlessMalformed } from "../../formats/bytes.ts";
 import type { Ifd } from "../../formats/tiff/file.ts";
 import { isReduced, sizeOfImage } from "../../formats/tiff/page.ts";
 import { TAG, TYPE_BYTES } from "../../formats/tiff/tags.ts";
-import { FormatError } from "../../model/errors.ts";
 import { byteSize, count } from "../../text/words.ts";
 import type { ScanContext } from "../scan-context.ts";
 import { isQptiff, isQptiffSideImage } from "./qptiff.ts";
@@ -55,17 +55,11 @@ export class SideImages {
   }
 
   #measure(ifd: Ifd, isTiled: boolean): void {
-    let pixels = 0;
-    try {
-      pixels = ifd
-        .numbers(isTiled ? TAG.TileByteCounts : TAG.StripByteCounts)
-        .reduce((sum, length) => sum + length, 0);
-    } catch (error) {
-      // The same fault is reported when the page is read.
-      if (!(error instanceof FormatError)) {
-        throw error;
-      }
-    }
+    // The same fault is reported when the page is read.
+    const lengths = unlessMalformed(() =>
+      ifd.numbers(isTiled ? TAG.TileByteCounts : TAG.StripByteCounts),
+    );
+    const pixels = lengths?.reduce((sum, length) => sum + length, 0) ?? 0;
     this.#hasSubIfds ||= ifd.field(TAG.SubIFDs) !== undefined;
     this.#largest = Math.max(this.#largest, pixels);
     this.#explained += ifd.fields.reduce(

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { LRUCache } from "lru-cache";
 import * as v from "valibot";
 import type { Bytes } from "../../formats/bytes.ts";
-import { bytesIn, readRange } from "../../formats/bytes.ts";
+import { bytesIn, readRange, unlessMalformed } from "../../formats/bytes.ts";
 import { extractRange } from "../../formats/pixel-range.ts";
 import type { ZarrArray } from "../../formats/zarr/array.ts";
 import { ZARR_ARRAY } from "../../formats/zarr/array.ts";
@@ -156,17 +156,13 @@ export const zarrDecoder: PixelDecoder<v.InferOutput<typeof LOCATOR>> = {
   readAsync: readPlane,
   ranges({ file: folder, locator: { array, index } }) {
     const files = new RangeWatcher(folder, []);
-    try {
-      const parts = isPlain(array) ? [...storedParts(folder, array, index, files.open)] : [];
-      return parts
+    const stored = (): FrameRange[] =>
+      [...storedParts(folder, array, index, files.open)]
         .filter(({ part }) => isInRows(part))
         .map(({ part, file, extent }) => ({ ...rangeOfPart(array, part, extent.start), file }));
-    } catch (error) {
+    try {
       // Its damage is reported when the frame is read.
-      if (error instanceof FormatError) {
-        return [];
-      }
-      throw error;
+      return isPlain(array) ? (unlessMalformed(stored) ?? []) : [];
     } finally {
       files.close();
     }

@@ -38,9 +38,7 @@ interface ImageGroup {
 }
 
 function readJson(path: string): JsonObject | undefined {
-  return pathExists(path)
-    ? parseDeviceJson(withBytes(path, (bytes) => readMetadata(bytes, 0, bytes.size)).toString())
-    : undefined;
+  return pathExists(path) ? parseDeviceJson(withBytes(path, readMetadata).toString()) : undefined;
 }
 
 function attributesOf(folder: string): JsonObject {
@@ -169,11 +167,7 @@ function* readImages(context: ScanContext, root: string): ScannedFrames {
   const xml = join(root, "OME", "METADATA.ome.xml");
   context.metadata.OME_Zarr = attributes;
   context.metadata.ome_xml = pathExists(xml)
-    ? context.optional(
-        xml,
-        "its OME-XML",
-        () => decodeText(withBytes(xml, (bytes) => readMetadata(bytes, 0, bytes.size))).text,
-      )
+    ? context.optional(xml, "its OME-XML", () => decodeText(withBytes(xml, readMetadata)).text)
     : undefined;
   const byShape = new SeriesByShape(context);
   const chunks = { all: 0, absent: 0 };
