@@ -49,9 +49,7 @@ export function looksLikeOme(text: string): boolean {
 export function parseOme(xml: string, samples = 1): Ome {
   const root = parseXml(xml, ["StructuredAnnotations", "Instrument", "ROI", "Plane", "BinData"]);
   const wells = new Map<string | undefined, string>();
-  for (const well of childrenNamed(root, "Plate").flatMap((plate) =>
-    childrenNamed(plate, "Well"),
-  )) {
+  for (const well of elementsAt(root, "Plate/Well")) {
     const row = numberFrom(well.attributes.Row);
     const column = numberFrom(well.attributes.Column);
     if (row === undefined || column === undefined || row < 0 || row > 47 || column < 0) {

@@ -1,4 +1,5 @@
 import type { Acquisition, FrameSummary } from "../model/dataset.ts";
+import { sortedDistinct } from "../model/numbers.ts";
 import { count, someOf } from "../text/words.ts";
 import type { FrameStats } from "./frame-stats.ts";
 import type { ScanContext } from "./scan-context.ts";
@@ -28,7 +29,7 @@ export function completeFacts(context: ScanContext, stats: FrameStats, frames: F
     }
   }
   for (const axis of ["slice", "time"] as const) {
-    const sorted = [...stats.axes[axis]].sort((a, b) => a - b);
+    const sorted = sortedDistinct(stats.axes[axis]);
     const steps = sorted.slice(1).map((index, at) => index - (sorted[at] ?? 0));
     const usual = steps.reduce((least, step) => Math.min(least, step), Number.POSITIVE_INFINITY);
     const gap = steps.findIndex((step) => step > usual);

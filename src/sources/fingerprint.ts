@@ -16,6 +16,7 @@ export function fingerprint(
   source: Source,
   tree: FileTree,
   stamps: Iterable<readonly [string, Stamp]>,
+  originals: ListedItems | undefined,
 ): string {
   const { path, asFile, format, nameParser, schema, positions, axes, pattern, salvage } = source;
   const options = [path, !!asFile, format, nameParser, schema, positions, axes, pattern, !!salvage];
@@ -26,11 +27,11 @@ export function fingerprint(
   for (const [file, { size, mtimeMs, ctimeMs }] of stamps) {
     hash.update(`${file}\0${size} ${mtimeMs} ${ctimeMs}\0`);
   }
-  return hash.digest("hex");
+  return originals ? withOriginals(hash.digest("hex"), originals) : hash.digest("hex");
 }
 
 /** Adds the names of all that is kept of a source, and the state of each such file. */
-export function withOriginals(ofFrames: string, { items, stamps }: ListedItems): string {
+function withOriginals(ofFrames: string, { items, stamps }: ListedItems): string {
   const hash = createHash("sha256").update(ofFrames);
   for (const { name } of items) {
     hash.update(`${name}\0`);
@@ -53,10 +54,9 @@ export function currentState(
     file,
     listed?.stamps.get(file) ?? statIfThere(file) ?? gone,
   ]);
-  const ofFrames = fingerprint(source, tree, stamps);
   const all = listed?.stamps.values() ?? stamps.values().map(([, stamp]) => stamp);
   return {
-    fingerprint: listed ? withOriginals(ofFrames, listed) : ofFrames,
+    fingerprint: fingerprint(source, tree, stamps, listed),
     newestMs: all.reduce((newest, stamp) => Math.max(newest, writtenAt(stamp)), 0),
   };
 }

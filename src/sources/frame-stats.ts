@@ -11,16 +11,16 @@ import {
 } from "../model/frame.ts";
 import type { ScannedFrame } from "./reader.ts";
 
-const MOST_FRAMES = 2 ** 23;
+export const MOST_FRAMES = 2 ** 23;
+
+/** For the indices that occur along each axis. */
+export function indexSets(): Record<Axis, Set<number>> {
+  return { channel: new Set(), slice: new Set(), time: new Set(), position: new Set() };
+}
 
 /** Counts a source's frames, and refuses those that cannot share a dataset. */
 export class FrameStats {
-  readonly axes: Record<Axis, Set<number>> = {
-    channel: new Set(),
-    slice: new Set(),
-    time: new Set(),
-    position: new Set(),
-  };
+  readonly axes = indexSets();
   readonly channelNames = new Map<number, Set<string>>();
   /** The file of each frame, by its coordinate. */
   readonly #files = new Map<string, string>();

@@ -8,7 +8,7 @@ import { isLastSeries } from "../model/plan.ts";
 import { localClockTime } from "../model/time.ts";
 import { someOf } from "../text/words.ts";
 import { nameIn } from "./file-tree.ts";
-import { fingerprint, withOriginals } from "./fingerprint.ts";
+import { fingerprint } from "./fingerprint.ts";
 import { parseMlName } from "./imagingdb/imagingdb.ts";
 import { chooseOriginals, originalsSummary } from "./originals/choose.ts";
 import { RecipeDrafter } from "./originals/drafts.ts";
@@ -100,10 +100,9 @@ export function completePlan(
       .map((file) => nameIn(tree, file));
   const leftOut = [...omissions, ...unread([...new Set([...tiffsIn(tree), ...tree.files])])];
   const notFrames = source.positions ? omissions : [...omissions, ...unread(tiffsIn(tree))];
-  const ofFrames = fingerprint(source, tree, stamps);
   const plan: Plan = {
     ...content,
-    fingerprint: listed ? withOriginals(ofFrames, listed) : ofFrames,
+    fingerprint: fingerprint(source, tree, stamps, listed),
     files: [...stamps.keys()],
     metadata: JSON.parse(storableJson(metadata)),
     time: facts.acquired_at ?? localClockTime(oldestMs),

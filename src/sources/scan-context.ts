@@ -141,6 +141,15 @@ export class ScanContext {
     }
   }
 
+  /** `recorder` is a format that says where each frame belongs. */
+  warnOfUnusedAxes(recorder: string): void {
+    if (this.source.axes !== undefined) {
+      this.warn(
+        `${recorder} records where each frame belongs, so the axes that are given are not used.`,
+      );
+    }
+  }
+
   omit(message: string): void {
     this.omissions.push(message);
   }

@@ -9,6 +9,7 @@ import { sortedDistinct } from "../model/numbers.ts";
 import { someOf } from "../text/words.ts";
 import { CALIBRATIONS } from "./calibration.ts";
 import { AS_FILE_HINT } from "./foreign.ts";
+import { indexSets } from "./frame-stats.ts";
 import type { ScannedFrame, Series } from "./reader.ts";
 import type { ScanContext } from "./scan-context.ts";
 
@@ -33,13 +34,7 @@ export class SeriesSorter {
       group !== undefined && group.series === series && sameShape(group.shape, shape);
     let group = fits(this.#last) ? this.#last : this.groups.find(fits);
     if (!group) {
-      const axes = {
-        channel: new Set<number>(),
-        slice: new Set<number>(),
-        time: new Set<number>(),
-        position: new Set<number>(),
-      };
-      group = { index: this.groups.length, series, shape, axes, counted };
+      group = { index: this.groups.length, series, shape, axes: indexSets(), counted };
       if (this.groups.push(group) > MOST_SERIES) {
         throw new InputError(
           `The source has more than the limit of ${MOST_SERIES} series. ${AS_FILE_HINT}.`,

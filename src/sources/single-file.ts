@@ -53,11 +53,7 @@ export function singleFileReader({
       if (file === undefined) {
         return undefined;
       }
-      if (context.source.axes !== undefined) {
-        context.warn(
-          `A ${layout} file records where each frame belongs, so the axes that are given are not used.`,
-        );
-      }
+      context.warnOfUnusedAxes(`A ${layout} file`);
       context.learn({ layout });
       return context.inFile(file, (bytes) => read(context, file, bytes));
     },

@@ -7,6 +7,7 @@ import { FormatError, UnsupportedError } from "../../model/errors.ts";
 import type { Axis, SampleType } from "../../model/frame.ts";
 import { checkShape, frameBytes, pixelBytes, unravel } from "../../model/frame.ts";
 import { calibration } from "../../model/units.ts";
+import type { Order } from "../axes.ts";
 import { blockDecoder, blockFrame } from "../block/decoder.ts";
 import type { ScannedFrames } from "../reader.ts";
 import type { ScanContext } from "../scan-context.ts";
@@ -83,11 +84,9 @@ function* readDeltaVision(context: ScanContext, file: string, bytes: Bytes): Sca
     samples: [0],
     big_endian: isBig || undefined,
   };
+  const order: Order = axes.map((axis) => [axis, sizes[axis]]);
   for (let index = 0; index < total; index++) {
-    const coordinate = unravel(
-      index,
-      axes.map((axis) => [axis, sizes[axis]]),
-    );
+    const coordinate = unravel(index, order);
     const offset = HEADER_BYTES + integer(92) + index * frameBytes(shape);
     const wavelength = wavelengths[coordinate.channel];
     yield {

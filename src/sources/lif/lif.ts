@@ -6,6 +6,7 @@ import { cutShort, readMetadata, readRange, uint64 } from "../../formats/bytes.t
 import type { Element } from "../../formats/xml.ts";
 import { childNamed, childrenNamed, elementsAt, parseXml } from "../../formats/xml.ts";
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
+import type { ByteRange } from "../../system/local-file.ts";
 import { byteSize } from "../../text/words.ts";
 import { blockDecoder, blockFrame } from "../block/decoder.ts";
 import type { ScannedFrames } from "../reader.ts";
@@ -16,11 +17,6 @@ import { describeImage } from "./image.ts";
 const MARK = 0x70;
 const STAR = 0x2a;
 
-interface Memory {
-  offset: number;
-  length: number;
-}
-
 function isLif(start: Buffer): boolean {
   return start.length >= 13 && start.readUInt32LE() === MARK && start[8] === STAR;
 }
@@ -30,7 +26,7 @@ function findBlocks(
   bytes: Bytes,
   from: number,
   sizeBytes: number,
-  blocks: Map<string, Memory>,
+  blocks: Map<string, ByteRange>,
 ): void {
   for (let at = from; at < bytes.size; ) {
     const header = readRange(bytes, at, 14 + sizeBytes);
@@ -42,13 +38,13 @@ function findBlocks(
       throw new FormatError(`it has no block at byte ${at}`);
     }
     const idLength = 2 * header.readUInt32LE(10 + sizeBytes);
-    const offset = at + header.length + idLength;
+    const start = at + header.length + idLength;
     const length = sizeBytes === 8 ? uint64(header, 9) : header.readUInt32LE(9);
     blocks.set(readMetadata(bytes, at + header.length, idLength).toString("utf16le"), {
-      offset,
+      start,
       length,
     });
-    at = offset + length;
+    at = start + length;
     if (at > bytes.size) {
       throw cutShort(bytes.size, at);
     }
@@ -71,7 +67,7 @@ function* readLif(context: ScanContext, file: string, bytes: Bytes): ScannedFram
   if (root.name !== "LMSDataContainerHeader") {
     throw new UnsupportedError("it is a relative of LIF with another layout, which is not read");
   }
-  const blocks = new Map<string, Memory>();
+  const blocks = new Map<string, ByteRange>();
   context.attempt(file, () =>
     findBlocks(bytes, 13 + xmlLength, root.attributes.Version === "1" ? 4 : 8, blocks),
   );
@@ -95,7 +91,7 @@ function* readLif(context: ScanContext, file: string, bytes: Bytes): ScannedFram
     if (!described) {
       continue;
     }
-    const end = Math.min(bytes.size, memory.offset + memory.length);
+    const end = Math.min(bytes.size, memory.start + memory.length);
     // Garbled sizes can describe billions of frames that lie nowhere.
     let misses = 0;
     let reached = 0;
@@ -103,7 +99,7 @@ function* readLif(context: ScanContext, file: string, bytes: Bytes): ScannedFram
       reached = Math.max(reached, block.offset + shape.height * block.stride);
       try {
         yield {
-          ...blockFrame(file, end, shape, { ...block, offset: memory.offset + block.offset }),
+          ...blockFrame(file, end, shape, { ...block, offset: memory.start + block.offset }),
           coordinate,
           channelName: null,
           metadata: {},

@@ -22,7 +22,6 @@ import {
   learnFrame,
   learnSummary,
   plannedLabel,
-  warnOfUnusedAxes,
 } from "./metadata.ts";
 
 const NAME_2_0 = /^img_channel(?<c>\d+)_position(?<p>\d+)_time(?<t>\d+)_z(?<z>\d+)\.tiff?$/i;
@@ -106,7 +105,7 @@ function* readMicroManagerFolder(context: ScanContext): ScannedFrames {
   const { isFolder } = context.tree;
   const tiffs = tiffsIn(context.tree);
   const others = context.tree.files.filter((file) => !isTiffName(file));
-  warnOfUnusedAxes(context);
+  context.warnOfUnusedAxes("Micro-Manager");
   context.learn({ layout: "Micro-Manager folder" });
   const channels = new Map<string, number>();
   const positions = new Map<string, number>();

@@ -133,11 +133,3 @@ export function learnFrame(context: ScanContext, json: JsonObject): void {
     facts.pixel_size_um ??= pixel;
   }
 }
-
-export function warnOfUnusedAxes(context: ScanContext): void {
-  if (context.source.axes !== undefined) {
-    context.warn(
-      "Micro-Manager records where each frame belongs, so the axes that are given are not used.",
-    );
-  }
-}

@@ -15,14 +15,7 @@ import type { ScanContext } from "../scan-context.ts";
 import { tiffFrame } from "../tiff/decoder.ts";
 import { isTiffName, tiffsIn } from "../tiff/names.ts";
 import { anyTiff, inTiff, pageOf, peekTiff } from "../tiff/open.ts";
-import {
-  frameJson,
-  headerSummary,
-  labelIn,
-  learnFrame,
-  learnSummary,
-  warnOfUnusedAxes,
-} from "./metadata.ts";
+import { frameJson, headerSummary, labelIn, learnFrame, learnSummary } from "./metadata.ts";
 
 const MARK = 483729;
 const NAME = /(NDTiff|Magellan)Stack(_\d+)?\.tiff?$/i;
@@ -80,17 +73,16 @@ function valuesOf({ channel, z, time, position, ...rest }: JsonObject): string[]
 function* readNdTiff(context: ScanContext): ScannedFrames {
   const { isFolder } = context.tree;
   const tiffs = tiffsIn(context.tree);
-  warnOfUnusedAxes(context);
+  context.warnOfUnusedAxes("Micro-Manager");
   context.learn({ layout: "NDTiff" });
   const files = tiffs.filter((file) => !/^Downsampled_x\d+$/.test(basename(dirname(file))));
   const folder = dirname(files[0] ?? context.source.path);
   const indexPath = join(folder, "NDTiff.index");
+  let index: ReturnType<typeof readIndex> | undefined;
   if (pathExists(indexPath)) {
     context.use(indexPath);
+    index = context.optional(indexPath, "the index", () => readIndex(indexPath));
   }
-  const index = pathExists(indexPath)
-    ? context.optional(indexPath, "the index", () => readIndex(indexPath))
-    : undefined;
   const names = files.map((file) => basename(file));
   const absent = [...(index?.keys() ?? [])].filter((name) => !names.includes(name));
   // If none of the names fits, the files were renamed.

@@ -26,7 +26,6 @@ import {
   learnSummary,
   plannedLabel,
   readIndexMap,
-  warnOfUnusedAxes,
 } from "./metadata.ts";
 
 function isMicroManagerStack(tiff: Tiff): boolean {
@@ -146,8 +145,8 @@ function* readFile(
         `${file}: a frame's metadata is left out, all but its indices: ${error.message}.`,
       );
     }
-    const { channel, slice, time, position } = indicesIn(json ?? {});
-    if (!json || (channel ?? slice ?? time ?? position) === undefined) {
+    const stated = indicesIn(json ?? {});
+    if (!json || Object.values(stated).every((index) => index === undefined)) {
       if (number === 1 && !json) {
         throw new InputError(
           `${file} has no Micro-Manager metadata (tag 51123) to place its frames by.`,
@@ -158,23 +157,14 @@ function* readFile(
       );
       continue;
     }
-    const coordinate = {
-      channel: channel ?? 0,
-      slice: slice ?? 0,
-      time: time ?? 0,
-      position: position ?? 0,
-    };
+    const { channel = 0, slice = 0, time = 0, position = 0 } = stated;
     learnFrame(context, json);
-    context.label(
-      coordinate.position,
-      labelIn(json) ?? fileLabel ?? plannedLabel(summary, coordinate.position),
-    );
+    context.label(position, labelIn(json) ?? fileLabel ?? plannedLabel(summary, position));
     const tags = tagsOf(context, file, ifd, (code) => wanted.includes(tagName(code)));
-    const channelName = channelNameIn(json, summary, coordinate.channel);
     yield {
-      coordinate,
+      coordinate: { channel, slice, time, position },
       ...tiffFrame(file, page),
-      channelName,
+      channelName: channelNameIn(json, summary, channel),
       metadata: { ...tags, MicroManagerMetadata: json },
     };
   }
@@ -196,7 +186,7 @@ function rescueIndices(text: string): JsonObject | undefined {
 }
 
 function* readMicroManagerStack(context: ScanContext, all: readonly string[]): ScannedFrames {
-  warnOfUnusedAxes(context);
+  context.warnOfUnusedAxes("Micro-Manager");
   const { positions, path } = context.source;
   context.learn({ layout: "Micro-Manager stack" });
   const files = all.filter((file) => {

@@ -99,12 +99,12 @@ export function parseTree(data: Buffer): Item {
   return new TreeParser(data).item(0);
 }
 
-export function itemAt(item: Item | undefined, ...path: string[]): Item | undefined {
-  return path.reduce((found, name) => found?.children?.find((child) => child.name === name), item);
+export function itemAt(item: Item | undefined, name: string): Item | undefined {
+  return item?.children?.find((child) => child.name === name);
 }
 
-export function numberAt(item: Item | undefined, ...path: string[]): number | undefined {
-  return numberFrom(itemAt(item, ...path)?.value);
+export function numberAt(item: Item | undefined, name: string): number | undefined {
+  return numberFrom(itemAt(item, name)?.value);
 }
 
 /** Without its runs of bytes, which are lookup tables and the like. */

@@ -18,6 +18,7 @@ import { naturalOrder } from "../../text/words.ts";
 import { sizeOf } from "../axes.ts";
 import { calibrationOf, type Spacing } from "../calibration.ts";
 import { isInside } from "../file-tree.ts";
+import { MOST_FRAMES } from "../frame-stats.ts";
 import { RangeWatcher } from "../range-watcher.ts";
 import type { ScannedFrames, SourceReader } from "../reader.ts";
 import { inOwnFolders, pixelRef } from "../reader.ts";
@@ -29,7 +30,6 @@ import { countChunks, zarrDecoder } from "./decoder.ts";
 const DEFAULT_AXES = ["t", "c", "z", "y", "x"];
 const AXIS_BY_TYPE: Readonly<Record<string, string>> = { time: "t", channel: "c" };
 const METADATA_FILES = [".zattrs", "zarr.json"];
-const MOST_PLANES = 2 ** 23;
 
 interface ImageGroup {
   folder: string;
@@ -144,8 +144,8 @@ function describeGroup(folder: string): PositionImage & { array: ZarrArray; arra
       array.shape[axis] as number,
     ])
     .reverse();
-  if (sizeOf(order) > MOST_PLANES) {
-    throw new UnsupportedError(`it has more than the limit of ${MOST_PLANES} frames`);
+  if (sizeOf(order) > MOST_FRAMES) {
+    throw new UnsupportedError(`it has more than the limit of ${MOST_FRAMES} frames`);
   }
   const channels = objectsIn(objectAt(attributes, "omero").channels);
   return {
@@ -218,16 +218,13 @@ function* readImages(context: ScanContext, root: string): ScannedFrames {
 
 function* readZarr(context: ScanContext, root: string): ScannedFrames {
   context.learn({ layout: "OME-Zarr" });
-  for (const file of context.tree.files) {
-    if (isInside(file, root) && statIfThere(file)?.isFile()) {
+  const files = context.tree.files.filter((file) => isInside(file, root));
+  for (const file of files) {
+    if (statIfThere(file)?.isFile()) {
       context.use(file);
     }
   }
-  if (
-    context.tree.files.some(
-      (file) => isInside(file, root) && /[\\/]labels[\\/]/.test(file.slice(root.length)),
-    )
-  ) {
+  if (files.some((file) => /[\\/]labels[\\/]/.test(file.slice(root.length)))) {
     context.omit(`the labels in ${root}`);
   }
   try {
