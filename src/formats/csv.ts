@@ -70,10 +70,7 @@ export function parseTable(
         ({ number, cells }) =>
           number > top + 1 && cells.some(Boolean) && cells.join() !== header.join(),
       );
-    const width = header.findLastIndex(Boolean) + 1;
-    const overlong = rows.find(({ cells }) =>
-      cells.slice(Math.max(width, header.length)).some(Boolean),
-    );
+    const overlong = rows.find(({ cells }) => cells.slice(header.length).some(Boolean));
     if (overlong) {
       throw new InputError(
         `${path}, row ${overlong.number} has more cells than the header. Put quotes around text that holds a ${JSON.stringify(delimiter)}.`,

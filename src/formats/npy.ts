@@ -5,6 +5,7 @@ import { product } from "../model/numbers.ts";
 import { blank } from "../model/pixels.ts";
 import type { Bytes } from "./bytes.ts";
 import { cutShort, readMetadata, readRange } from "./bytes.ts";
+import { swapSamples } from "./pixel-range.ts";
 
 /** NumPy's code for a little-endian type, which Zarr 2 uses too. */
 export function numpyType(type: SampleType): string {
@@ -95,8 +96,8 @@ export function readNpy(file: Bytes): NpyPlanes {
       } else {
         bytes.readInto(pixels, end + plane * pixels.length);
       }
-      if (order === ">" && sampleBytes > 1) {
-        pixels[`swap${(8 * sampleBytes) as 16 | 32 | 64}`]();
+      if (order === ">") {
+        swapSamples(pixels, sampleBytes);
       }
       return { shape, pixels };
     },

@@ -76,13 +76,9 @@ function image(outline: ImageLayout, index: number, inTiff: boolean): string {
     PhysicalSizeY: outline.pixelHeightUm,
     PhysicalSizeZ: outline.zStepUm,
     TimeIncrement: outline.timeStepS,
-    ...Object.fromEntries(
-      [
-        ["X", outline.pixelWidthUm],
-        ["Y", outline.pixelHeightUm],
-        ["Z", outline.zStepUm],
-      ].map(([axis, step]) => [`PhysicalSize${axis}Unit`, step && "µm"]),
-    ),
+    PhysicalSizeXUnit: outline.pixelWidthUm && "µm",
+    PhysicalSizeYUnit: outline.pixelHeightUm && "µm",
+    PhysicalSizeZUnit: outline.zStepUm && "µm",
     TimeIncrementUnit: outline.timeStepS && "s",
   };
   const channelElements = channels.map(({ name, colour }, channel) => {

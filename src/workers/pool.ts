@@ -49,7 +49,7 @@ const ERROR_CLASSES = {
 
 /**
  * Threads that start when there is work for them. Callers bound the work under way, with
- * `lanesFor`.
+ * `concurrencyFor`.
  */
 export class WorkerPool {
   readonly size: number;

@@ -12,7 +12,7 @@ import { COUNT, SHAPE, validate } from "../../model/validate.ts";
 const SIZES = v.array(v.pipe(COUNT, v.minValue(1)));
 
 /** How one chunk's bytes are coded. */
-export const CHUNK_FORMAT = v.object({
+const CHUNK_FORMAT = v.object({
   shape: SIZES,
   /** The array's axes as they are stored, slowest first. */
   order: v.array(COUNT),
@@ -35,7 +35,7 @@ export const ZARR_ARRAY = v.object({
   ),
 });
 
-export type ChunkFormat = v.InferOutput<typeof CHUNK_FORMAT>;
+type ChunkFormat = v.InferOutput<typeof CHUNK_FORMAT>;
 export type ZarrArray = v.InferOutput<typeof ZARR_ARRAY>;
 
 const LARGEST_CHUNK = 2 ** 30;
@@ -161,6 +161,10 @@ function fromVersion3(json: JsonObject): unknown {
   return { ...common, chunk: chunkFormat(inner.chunk_shape, objectsIn(inner.codecs)), shard };
 }
 
+export function chunkBytes({ chunk, type }: ZarrArray): number {
+  return product(chunk.shape) * SAMPLE_BYTES[type];
+}
+
 export function parseZarrArray(json: JsonObject): ZarrArray {
   const fail = (fault: string): Error => new FormatError(`in its array's metadata, ${fault}`);
   const array = validate(
@@ -179,7 +183,7 @@ export function parseZarrArray(json: JsonObject): ZarrArray {
   ) {
     throw fail("the shapes do not agree");
   }
-  if (product(chunk.shape) * SAMPLE_BYTES[array.type] > LARGEST_CHUNK) {
+  if (chunkBytes(array) > LARGEST_CHUNK) {
     throw new UnsupportedError("its chunks are past the limit of 1 GiB");
   }
   return array;

@@ -2,14 +2,13 @@
 // last two axes.
 
 import { FormatError } from "../../model/errors.ts";
-import { SAMPLE_BYTES } from "../../model/frame.ts";
 import { product } from "../../model/numbers.ts";
 import type { Box } from "../../model/pixels.ts";
 import type { ByteRange } from "../../system/local-file.ts";
 import type { Bytes } from "../bytes.ts";
 import { readMetadata, uint64 } from "../bytes.ts";
 import { decodeBlosc, decompressExactly } from "../codecs.ts";
-import type { ZarrArray } from "./array.ts";
+import { chunkBytes, type ZarrArray } from "./array.ts";
 
 const INDEX_ENTRY_BYTES = 16;
 const CASTAGNOLI = 0x82f63b78;
@@ -110,10 +109,6 @@ export function readChunkIndex(
       ? undefined
       : { start: uint64(index, at), length: uint64(index, at + 8) };
   };
-}
-
-export function chunkBytes({ chunk, type }: ZarrArray): number {
-  return product(chunk.shape) * SAMPLE_BYTES[type];
 }
 
 export async function decodeChunk(array: ZarrArray, stored: Buffer): Promise<Buffer> {

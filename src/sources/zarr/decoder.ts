@@ -5,14 +5,9 @@ import type { Bytes } from "../../formats/bytes.ts";
 import { bytesIn, readRange, unlessMalformed } from "../../formats/bytes.ts";
 import { extractRange } from "../../formats/pixel-range.ts";
 import type { ZarrArray } from "../../formats/zarr/array.ts";
-import { ZARR_ARRAY } from "../../formats/zarr/array.ts";
+import { chunkBytes, ZARR_ARRAY } from "../../formats/zarr/array.ts";
 import type { PlanePart } from "../../formats/zarr/chunks.ts";
-import {
-  chunkBytes,
-  decodeChunk,
-  partsOfPlane,
-  readChunkIndex,
-} from "../../formats/zarr/chunks.ts";
+import { decodeChunk, partsOfPlane, readChunkIndex } from "../../formats/zarr/chunks.ts";
 import { FormatError, UnsupportedError } from "../../model/errors.ts";
 import type { Image } from "../../model/frame.ts";
 import { frameBytes, SAMPLE_BYTES } from "../../model/frame.ts";
