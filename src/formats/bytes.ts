@@ -8,8 +8,9 @@ export interface Bytes {
   readonly size: number;
   /** Fills `into` completely, or throws. */
   readInto(into: Buffer, position: number): void;
-  close(): void;
 }
+
+export type OpenFile = Bytes & { close(): void };
 
 export function cutShort(size: number, needed: number): FormatError {
   return new FormatError(
@@ -29,7 +30,7 @@ export function unlessMalformed<T>(read: () => T): T | undefined {
   }
 }
 
-export function openBytes(path: string): Bytes {
+export function openBytes(path: string): OpenFile {
   const fd = openSync(osPath(path), "r");
   return {
     size: fstatSync(fd).size,
@@ -54,7 +55,6 @@ export function windowed(bytes: Bytes): Bytes {
   let window = Buffer.alloc(0);
   return {
     size: bytes.size,
-    close: () => bytes.close(),
     readInto(into, position) {
       if (into.length > WINDOW_BYTES / 2 || position + into.length > bytes.size) {
         return bytes.readInto(into, position);
@@ -88,7 +88,6 @@ export function bytesIn(buffer: Buffer): Bytes {
       }
       buffer.copy(into, 0, position, position + into.length);
     },
-    close() {},
   };
 }
 

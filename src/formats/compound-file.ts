@@ -46,7 +46,6 @@ export function streamBytes(file: Bytes, extents: Extents): Bytes {
         done += length;
       }
     },
-    close() {},
   };
 }
 

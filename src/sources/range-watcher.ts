@@ -1,4 +1,4 @@
-import type { Bytes } from "../formats/bytes.ts";
+import type { Bytes, OpenFile } from "../formats/bytes.ts";
 import { openBytes } from "../formats/bytes.ts";
 import { extendCrc } from "../formats/crc.ts";
 import type { FrameRange } from "../model/recipe.ts";
@@ -16,7 +16,7 @@ export class RangeWatcher {
   readonly #progress: (Progress | undefined)[];
   /** By file, and then by the next byte. */
   readonly #waiting = new Map<string, Map<number, Progress>>();
-  #current: { file: string; bytes: Bytes } | undefined;
+  #current: { file: string; bytes: OpenFile } | undefined;
 
   constructor(file: string, ranges: readonly FrameRange[]) {
     this.#progress = ranges.map((range) => {
@@ -55,7 +55,6 @@ export class RangeWatcher {
           waiting?.set(position + into.length, progress);
         }
       },
-      close() {},
     };
   };
 
