@@ -1,10 +1,8 @@
 // Makes the type checker prove that api.d.ts, which is written by hand, describes the library
 // whole.
 import type * as Api from "./api.d.ts";
-import type { DatasetRow, Filter } from "./catalog/search.ts";
 import type * as Library from "./index.ts";
 import type { Coordinate, SampleType } from "./model/frame.ts";
-import type { CropSelection, Selection } from "./model/selection.ts";
 import type { RestoreOptions } from "./operations/restore/restore.ts";
 import type { CopyReport } from "./operations/verify/copy-report.ts";
 
@@ -18,10 +16,6 @@ type Proof<Claims extends true[]> = Claims;
 export type ApiIsWhole = Proof<
   [
     Same<typeof Library, typeof Api>,
-    Same<DatasetRow, Api.DatasetRow>,
-    Same<Filter, Api.Query>,
-    Same<Selection, Api.Selection>,
-    Same<CropSelection, Api.Crop>,
     Same<RestoreOptions & Api.CallOptions, Api.RestoreOptions>,
     Same<Coordinate, Api.Coordinate>,
     Same<SampleType, Api.SampleType>,

@@ -8,20 +8,14 @@ import { unlessArchived } from "../stores/store.ts";
 import type { DatasetCopy } from "./copy/dataset-copy.ts";
 import { encodeRecord } from "./records/record.ts";
 
-export interface Claim {
-  token: string;
-  host: string;
-  /** With the fingerprint, this lets a PC that lost its journal know its own work. */
-  owner: string;
-  fingerprint: string;
-}
-
 const CLAIM = v.object({
   token: v.string(),
   host: v.string(),
+  /** With the fingerprint, this lets a PC that lost its journal know its own work. */
   owner: v.string(),
   fingerprint: v.string(),
 });
+export type Claim = v.InferOutput<typeof CLAIM>;
 
 const UNREADABLE: Claim = { token: "", host: "an unknown PC", owner: "", fingerprint: "" };
 

@@ -15,7 +15,7 @@ import {
 } from "../model/dataset.ts";
 import { DamageError, UnreachableError } from "../model/errors.ts";
 import { isObject } from "../model/json.ts";
-import { COUNT, JSON_OBJECT, NULLABLE_TEXT, validateJson } from "../model/validate.ts";
+import { COUNT, JSON_OBJECT, NULLABLE_TEXT, validateLines } from "../model/validate.ts";
 import { sha256 } from "../system/checksum.ts";
 import { forEachConcurrent } from "../system/concurrency.ts";
 import type { Claim } from "./claim.ts";
@@ -163,9 +163,6 @@ export async function* manifestEntries(
       new DamageError(
         `${page.name} of ${manifest.dataset.id} in ${copy.location} is damaged: ${fault}.`,
       );
-    yield text
-      .split("\n")
-      .filter(Boolean)
-      .map((line) => validateJson(schema, line, fail));
+    yield validateLines(schema, text, fail);
   }
 }

@@ -86,6 +86,15 @@ export class StoreRegistry {
     });
   }
 
+  /** For reading. Undefined if the store cannot be opened, for whatever reason. */
+  tryOpen(location: string): Promise<Store | undefined> {
+    return this.open(location, { write: false }).catch(() => undefined);
+  }
+
+  get namedLocations(): string[] {
+    return Object.keys(this.settings.stores ?? {}).map((name) => this.locationOf(name));
+  }
+
   /** Makes the next use of each store look at it again. */
   forgetAll(): void {
     this.#connections.forget("all");

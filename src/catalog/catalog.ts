@@ -68,6 +68,11 @@ export class Catalog {
     return this.all<Row>(this.sql(name), values, session);
   }
 
+  /** The values of a named query that has one column. */
+  async column<Item>(name: string, ...values: Value[]): Promise<Item[]> {
+    return (await this.run<object>(name, values)).map((row) => Object.values(row)[0]);
+  }
+
   /** Transactions that name the same lock run one after another, across PCs too. */
   transaction<T>(lock: string, work: (session: Session) => Promise<T>): Promise<T> {
     return this.driver.transaction(lock, async (session) => {

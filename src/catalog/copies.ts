@@ -6,6 +6,7 @@ import { isS3 } from "../model/store-location.ts";
 import type { Catalog } from "./catalog.ts";
 import type { AddressCheck, Check, CheckHistory, Level } from "./checks.ts";
 import { knownDamage } from "./checks.ts";
+import type { Keyed } from "./datasets.ts";
 import type { BulkInsert, Session } from "./driver.ts";
 import { measureCopy } from "./sizes.ts";
 import { checkNotPurged } from "./tombstones.ts";
@@ -113,11 +114,7 @@ export async function copiesOf(
 
 /** The keys of the copies in which damage is known, each with its dataset's key. */
 export async function damagedCopies(catalog: Catalog): Promise<Map<number, number>> {
-  const suspects = await catalog.run<{ key: number }>("damagedCopies");
-  const copies = await copiesByDataset(
-    catalog,
-    suspects.map(({ key }) => key),
-  );
+  const copies = await copiesByDataset(catalog, await catalog.column("damagedCopies"));
   return new Map(
     [...copies].flatMap(([dataset, own]) =>
       own.filter(knownDamage).map(({ key }) => [key, dataset]),
@@ -158,45 +155,41 @@ export function markShared(catalog: Catalog, copyKey: number, isShared: boolean)
 }
 
 export interface Retirement {
-  retired: readonly Copy[];
+  retired: readonly { copy: Copy }[];
   /** Each with its store at the new address. */
   moved: readonly { copy: Copy; to: { location: string; reachedAt: StoreAddress } }[];
-  /** Copies that were checked in a mirror at this location. */
-  mirrored: { location: string; copies: readonly Copy[] };
+  /** Copies that were checked in a mirror at `location`. */
+  mirrored: readonly { copy: Copy }[];
+  location: string;
 }
 
 export function retireCopies(
   catalog: Catalog,
-  { retired, moved, mirrored }: Retirement,
+  { retired, moved, mirrored, location }: Retirement,
 ): Promise<void> {
   return catalog.transaction("retire", async (session) => {
-    for (const copy of [...retired, ...moved.map((each) => each.copy)]) {
+    for (const { copy } of [...retired, ...moved]) {
       // Damage follows the files, wherever they turn up again. An all-clear does not.
       await catalog.run("forgetAddressChecks", [copy.key, null], session);
       if (!knownDamage(copy)) {
         await catalog.run("forgetChecks", [copy.key], session);
       }
     }
-    for (const { key } of retired) {
-      await catalog.run("retireCopy", [key], session);
+    for (const { copy } of retired) {
+      await catalog.run("retireCopy", [copy.key], session);
     }
     for (const { copy, to } of moved) {
       await catalog.run("moveCopy", [copy.key, to.location], session);
       await setMark(catalog, copy.key, "recorded", to.reachedAt, session);
     }
-    for (const { key } of mirrored.copies) {
-      await catalog.run("forgetAddressChecks", [key, mirrored.location], session);
+    for (const { copy } of mirrored) {
+      await catalog.run("forgetAddressChecks", [copy.key, location], session);
     }
   });
 }
 
-export async function retiredLocations(
-  catalog: Catalog,
-  { key }: { key: number },
-): Promise<string[]> {
-  return (await catalog.run<{ location: string }>("retiredCopies", [key])).map(
-    ({ location }) => location,
-  );
+export function retiredLocations(catalog: Catalog, { key }: Keyed): Promise<string[]> {
+  return catalog.column("retiredCopies", key);
 }
 
 export async function hasCopyAt(catalog: Catalog, location: string): Promise<boolean> {

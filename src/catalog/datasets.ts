@@ -113,12 +113,12 @@ export async function requireDataset(catalog: Catalog, id: string): Promise<Cata
   return dataset;
 }
 
-export async function idsAt(catalog: Catalog, dateTime: string): Promise<string[]> {
-  return (await catalog.run<{ id: string }>("idsAt", [dateTime])).map(({ id }) => id);
+export function idsAt(catalog: Catalog, dateTime: string): Promise<string[]> {
+  return catalog.column("idsAt", dateTime);
 }
 
-export async function childIds({ catalog, dataset }: OpenDataset): Promise<string[]> {
-  return (await catalog.run<{ id: string }>("children", [dataset.id])).map(({ id }) => id);
+export function childIds({ catalog, dataset }: OpenDataset): Promise<string[]> {
+  return catalog.column("children", dataset.id);
 }
 
 /** A cache may hold a dataset without its frame rows. */

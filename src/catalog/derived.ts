@@ -90,8 +90,7 @@ export async function alignmentsTo({ catalog, dataset }: OpenDataset): Promise<D
 }
 
 export async function derivedKeys(catalog: Catalog): Promise<Set<number>> {
-  const rows = await catalog.run<{ key: number }>("derivedKeys");
-  return new Set(rows.map(({ key }) => key));
+  return new Set(await catalog.column("derivedKeys"));
 }
 
 /** The datasets that this one was derived from, step by step, beginning with the one that was acquired. */

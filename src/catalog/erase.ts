@@ -46,10 +46,6 @@ export function eraseRows(catalog: Catalog, id: string): Promise<void> {
 }
 
 /** The other datasets whose rows name this folder. */
-export async function folderSharers(
-  catalog: Catalog,
-  id: string,
-  folder: string,
-): Promise<string[]> {
-  return (await catalog.run<{ id: string }>("folderSharers", [id, folder])).map((row) => row.id);
+export function folderSharers(catalog: Catalog, id: string, folder: string): Promise<string[]> {
+  return catalog.column("folderSharers", id, folder);
 }

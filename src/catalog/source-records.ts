@@ -32,9 +32,8 @@ function pathColumn(path: string): string {
   return `${inAscii(pathKey(path))}/`;
 }
 
-export async function sourceRecordIds(catalog: Catalog, { key }: Keyed): Promise<string[]> {
-  const rows = await catalog.run<{ id: string }>("sourceRecordIds", [key]);
-  return rows.map(({ id }) => id);
+export function sourceRecordIds(catalog: Catalog, { key }: Keyed): Promise<string[]> {
+  return catalog.column("sourceRecordIds", key);
 }
 
 export async function readSourceRecord(

@@ -1,8 +1,7 @@
 // The datasets that one source became, and whether its original files may go out.
 
-import { acquisitionOf } from "../model/dataset.ts";
+import { acquisitionOf, isLastSeries } from "../model/dataset.ts";
 import { VaultError } from "../model/errors.ts";
-import { isLastSeries } from "../model/plan.ts";
 import type { Catalog } from "./catalog.ts";
 import type { CatalogedDataset, OpenDataset } from "./datasets.ts";
 import { childIds, findDataset, NoDatasetError, requireDataset } from "./datasets.ts";

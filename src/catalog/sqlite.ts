@@ -27,9 +27,7 @@ function explained(error: unknown, file: string): unknown {
   if (/^SQLITE_(CORRUPT|NOTADB)/.test(code)) {
     return new VaultError(
       `The catalog ${file} is corrupt. Move it aside and run \`framevault catalog rebuild\`.`,
-      {
-        cause: error,
-      },
+      { cause: error },
     );
   }
   if (code.startsWith("SQLITE_BUSY")) {

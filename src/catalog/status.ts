@@ -50,18 +50,13 @@ export async function mergeStatus(
   });
 }
 
-async function keysFrom(catalog: Catalog, query: string): Promise<Set<number>> {
-  const rows = await catalog.run<{ key: number }>(query);
-  return new Set(rows.map(({ key }) => key));
-}
-
-export function withdrawnKeys(catalog: Catalog): Promise<Set<number>> {
-  return keysFrom(catalog, "withdrawn");
+export async function withdrawnKeys(catalog: Catalog): Promise<Set<number>> {
+  return new Set(await catalog.column("withdrawn"));
 }
 
 /** The datasets whose purge has begun, and whose rows are still there. */
-export function halfPurgedKeys(catalog: Catalog): Promise<Set<number>> {
-  return keysFrom(catalog, "halfPurged");
+export async function halfPurgedKeys(catalog: Catalog): Promise<Set<number>> {
+  return new Set(await catalog.column("halfPurged"));
 }
 
 export async function hiddenKeys(catalog: Catalog): Promise<Set<number>> {
@@ -70,8 +65,7 @@ export async function hiddenKeys(catalog: Catalog): Promise<Set<number>> {
 
 /** Of the datasets that are withdrawn or purged. */
 export async function hiddenIds(catalog: Catalog): Promise<Set<string>> {
-  const rows = await catalog.run<{ id: string }>("hiddenIds");
-  return new Set(rows.map(({ id }) => id));
+  return new Set(await catalog.column("hiddenIds"));
 }
 
 export class WithdrawnError extends NoDatasetError {}

@@ -29,8 +29,7 @@ export async function checkNotPurged(
 }
 
 export async function allTombstones(catalog: Catalog): Promise<Tombstone[]> {
-  const rows = await catalog.run<{ record: string }>("tombstones");
-  return rows.map(({ record }) => JSON.parse(record));
+  return (await catalog.column<string>("tombstones")).map((record) => JSON.parse(record));
 }
 
 export async function addTombstone(

@@ -44,7 +44,7 @@ export async function readVersions(catalog: Catalog): Promise<Versions> {
     }
   }
   const idOf = async (key: number): Promise<string> =>
-    (await catalog.run<{ id: string }>("serialOf", [key]))[0]?.id ?? "";
+    (await catalog.column<string>("serialOf", key))[0] ?? "";
   return {
     async supersededBy(key) {
       const next = successors.get(firstOf(key));
@@ -56,11 +56,11 @@ export async function readVersions(catalog: Catalog): Promise<Versions> {
 
 /** The same as `supersedes` for one dataset that holds originals, without reading all versions. */
 export async function predecessorsOf(catalog: Catalog, id: string): Promise<string[]> {
-  const rows = await catalog.run<{ replaces: string }>("replacedBy", [id]);
+  const lists = await catalog.column<string>("replacedBy", id);
   const ids = new Set<string>();
-  for (const sourceRecord of rows.flatMap(({ replaces }) => JSON.parse(replaces) as string[])) {
-    for (const owner of await catalog.run<{ id: string }>("sourceRecordOwner", [sourceRecord])) {
-      ids.add(owner.id);
+  for (const sourceRecord of lists.flatMap((list) => JSON.parse(list) as string[])) {
+    for (const owner of await catalog.column<string>("sourceRecordOwner", sourceRecord)) {
+      ids.add(owner);
     }
   }
   return [...ids];

@@ -21,10 +21,7 @@ function geometryOf({
   holes = [],
   size: [width, height] = [0, 0],
   angle = 0,
-}: Region): {
-  type: string;
-  coordinates: unknown;
-} {
+}: Region): { type: string; coordinates: unknown } {
   const flat = points.map((point) => point.slice(0, 2));
   const [x = 0, y = 0] = flat[0] ?? [];
   if (shape === "point" || (shape === "track" && flat.length === 1)) {

@@ -48,13 +48,10 @@ export async function preflight(
   run: JobRun,
   plan: Plan,
 ): Promise<{ catalog?: Catalog; existing?: OpenDataset }> {
-  const {
-    id,
-    request: { parent },
-  } = run.job;
+  const { id } = run.job;
+  const { parent } = run.job.request;
   try {
     const catalog = await run.catalog();
-
     checkNoTombstone(await findTombstone(catalog, id));
     const dataset = await findDataset(catalog, id);
     if (dataset) {

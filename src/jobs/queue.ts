@@ -52,7 +52,6 @@ async function endedElsewhere(
   job: Job,
 ): Promise<UploadResult["status"]> {
   const catalog = await catalogs.open({ address: job.destination.catalog, create: true });
-
   if (await findDataset(catalog, job.id)) {
     return "already_uploaded";
   }

@@ -5,8 +5,6 @@ import { type Acquisition, type FrameEntry, type FrameSummary, isLastSeries } fr
 import type { SourceFrame } from "./pixel-ref.ts";
 import { COUNT, FRAME_SUMMARY, JSON_OBJECT, ORIGINAL_FILE, ORIGINAL_FOLDER } from "./validate.ts";
 
-export { isLastSeries };
-
 /** Files and folders of a source. */
 const SOURCE_ITEMS = v.object({
   /** The folder that their names start from. */

@@ -3,22 +3,11 @@
 import type { InferOutput } from "valibot";
 import type { Shape } from "./frame.ts";
 import { pixelBytes, SAMPLE_BYTES } from "./frame.ts";
-import type { ORIGINAL_FILE, ORIGINAL_FOLDER } from "./validate.ts";
+import type { ORIGINAL_FILE, ORIGINAL_FOLDER, RECIPE, RECIPE_RANGE } from "./validate.ts";
 
-/** A rectangle of pixels as it lies, uncompressed, in a file. */
-export interface PixelLayout {
-  offset: number;
-  x: number;
-  y: number;
-  width: number;
-  height: number;
-  /** Bytes from the start of one row to the next. What is no pixel in between is kept. */
-  stride: number;
-  sample_bytes: number;
-  big_endian?: boolean;
-  /** The file has the rectangle's last row first. */
-  bottom_up?: boolean;
-}
+export type Recipe = InferOutput<typeof RECIPE>;
+export type RecipeRange = InferOutput<typeof RECIPE_RANGE>;
+export type PixelLayout = Omit<RecipeRange, "samples">;
 
 /** What a decoder says of one frame. */
 export interface FrameRange extends PixelLayout {
@@ -30,29 +19,9 @@ export interface FrameRange extends PixelLayout {
   samples: (number | null)[];
 }
 
-export interface RecipeRange extends PixelLayout {
-  /** For each sample of a pixel in the file: the name of a frame, and which of its samples. */
-  samples: [frame: string, sample: number][];
-}
-
 export type OriginalFolder = InferOutput<typeof ORIGINAL_FOLDER>;
 export type OriginalFile = InferOutput<typeof ORIGINAL_FILE>;
 export type OriginalItem = OriginalFolder | OriginalFile;
-
-export interface Recipe extends OriginalFile {
-  /**
-   * Of the source's bytes as they were read. A file that is stored as it is has its SHA-256
-   * instead.
-   */
-  crc32?: number;
-  sha256?: string;
-  /** In the order of the file, and never overlapping. */
-  ranges: RecipeRange[];
-  /** Where its other bytes begin among those of all the packs. */
-  kept_at: number;
-  /** In place of ranges and packs: it lies whole in this file of the dataset. */
-  within?: { file: string; offset: number };
-}
 
 type Spanned = PixelLayout & { samples: readonly unknown[] };
 

@@ -36,6 +36,15 @@ export function validateJson<Schema extends v.GenericSchema>(
   return validate(schema, value, fail);
 }
 
+/** For text with one value of JSON on each line. */
+export function validateLines<Schema extends v.GenericSchema>(
+  schema: Schema,
+  text: string,
+  fail: (fault: string) => Error,
+): v.InferOutput<Schema>[] {
+  return text.split("\n").flatMap((line) => (line ? [validateJson(schema, line, fail)] : []));
+}
+
 export const COUNT = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 export const NULLABLE_TEXT = v.nullable(v.string());
 export const OPTIONAL_TEXT = v.optional(v.string());
@@ -113,3 +122,33 @@ export function checkReadable<Value>(schema: v.GenericSchema, record: Value): Va
   );
   return record;
 }
+
+/** A rectangle of pixels as it lies, uncompressed, in a file. */
+export const RECIPE_RANGE = v.object({
+  offset: COUNT,
+  x: COUNT,
+  y: COUNT,
+  width: v.pipe(COUNT, v.minValue(1)),
+  height: v.pipe(COUNT, v.minValue(1)),
+  /** Bytes from the start of one row to the next. What is no pixel in between is kept. */
+  stride: COUNT,
+  sample_bytes: v.pipe(v.number(), v.values([1, 2, 4, 8])),
+  big_endian: OPTIONAL_FLAG,
+  /** The file has the rectangle's last row first. */
+  bottom_up: OPTIONAL_FLAG,
+  /** For each sample of a pixel in the file: the name of a frame, and which of its samples. */
+  samples: v.pipe(v.array(v.tuple([v.string(), COUNT])), v.nonEmpty()),
+});
+
+export const RECIPE = v.object({
+  ...ORIGINAL_FILE.entries,
+  /** Of the source's bytes as they were read. A file that is stored as it is has its SHA-256 instead. */
+  crc32: v.optional(COUNT),
+  sha256: OPTIONAL_TEXT,
+  /** In the order of the file, and never overlapping. */
+  ranges: v.array(RECIPE_RANGE),
+  /** Where its other bytes begin among those of all the packs. */
+  kept_at: COUNT,
+  /** In place of ranges and packs: it lies whole in this file of the dataset. */
+  within: v.optional(v.object({ file: v.string(), offset: COUNT })),
+});

@@ -1,10 +1,10 @@
 // What a finished scan amounts to.
 
 import type { FrameSummary } from "../model/dataset.ts";
+import { isLastSeries } from "../model/dataset.ts";
 import type { JsonObject } from "../model/json.ts";
 import { storableJson } from "../model/json.ts";
 import type { Plan } from "../model/plan.ts";
-import { isLastSeries } from "../model/plan.ts";
 import { localClockTime } from "../model/time.ts";
 import { someOf } from "../text/words.ts";
 import { nameIn } from "./file-tree.ts";

@@ -85,9 +85,7 @@ export function showFacts(detail: Detail): void {
   raw.addEventListener(
     "toggle",
     () => raw.append(make("pre", {}, JSON.stringify(detail.metadata_json, null, 1))),
-    {
-      once: true,
-    },
+    { once: true },
   );
   const about = definitions([
     ["Date", detail.date_time],

@@ -37,12 +37,8 @@ export function rowFor(
 ): CopyRow {
   const recordedAt = row ? undefined : store.reachedAt;
   if (store.kind === "folder") {
-    return {
-      store_id: store.id,
-      location: row?.location ?? store.location,
-      has_manifest,
-      recordedAt,
-    };
+    const location = row?.location ?? store.location;
+    return { store_id: store.id, location, has_manifest, recordedAt };
   }
   // Earlier releases find a bucket by its address, so that stays its ID. A second server's includes
   // the endpoint.
@@ -96,9 +92,7 @@ export async function findCopyIn(
       store.kind === "s3"
         ? copy.bucket === undefined && isSamePrefix(store.location, copy.location)
         : copy.store_id === pathId(copy.location);
-    const other = isCandidate
-      ? await stores.open(copy.location, { write: false }).catch(() => undefined)
-      : undefined;
+    const other = isCandidate ? await stores.tryOpen(copy.location) : undefined;
     if (other?.identity === store.identity && (store.kind === "s3" || other.id === store.id)) {
       return copy;
     }
@@ -123,13 +117,8 @@ export async function openStoreOf(
   copy: Copy,
   write: boolean,
 ): Promise<Store> {
-  const named = Object.keys(stores.settings.stores ?? {}).map((name) => stores.locationOf(name));
-  const known = [
-    stores.locationOf(),
-    copy.location,
-    ...named,
-    ...stores.memory.locationsOf(copy.store_id),
-  ];
+  const remembered = stores.memory.locationsOf(copy.store_id);
+  const known = [stores.locationOf(), copy.location, ...stores.namedLocations, ...remembered];
   const plausible = known.filter((location) => mayLeadTo(location, copy));
   let failure: unknown;
   for (const location of new Set(plausible)) {
@@ -200,14 +189,11 @@ export async function copiesToRead(
   const { stores } = archive;
   const location = stores.locationOf();
   const { storeGiven } = stores.settings;
-  const store = storeGiven
-    ? await stores.open(location, { write: false }).catch(() => undefined)
-    : undefined;
+  const store = storeGiven ? await stores.tryOpen(location) : undefined;
   const id = isS3(location) ? s3Id(parseS3(location)) : stores.memory.idAt(location);
   const isHere = ({ row }: CopyLocator): boolean =>
     !row || (store ? isCopyIn(store, row) : row.store_id === id || row.location === location);
-  const rank = (locator: CopyLocator): number =>
-    isHere(locator) ? -1 : Number(isS3(locator.location));
+  const rank = (copy: CopyLocator): number => (isHere(copy) ? -1 : Number(isS3(copy.location)));
   const all = (await locateCopies(archive, opened)).sort((a, b) => rank(a) - rank(b));
   return storeGiven && !all.some(isHere) ? [unrecorded(archive, opened.dataset), ...all] : all;
 }

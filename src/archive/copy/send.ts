@@ -34,13 +34,8 @@ export async function sendChecked(
     }
     await before?.();
   };
-  const file_sha256 = await to.writer.send(name, from.file, {
-    signal,
-    writer: "copy",
-    onBytes,
-    approve,
-  });
-  return { size: from.file.size, file_sha256 };
+  const options = { signal, writer: "copy", onBytes, approve };
+  return { size: from.file.size, file_sha256: await to.writer.send(name, from.file, options) };
 }
 
 /** Copies a plain file from whichever copy is whole. */

@@ -8,13 +8,7 @@ import { DamageError, VaultError } from "../../model/errors.ts";
 import { isObject } from "../../model/json.ts";
 import type { OriginalFolder, Recipe } from "../../model/recipe.ts";
 import { isRecipe, rowBytesOf, spanOf } from "../../model/recipe.ts";
-import {
-  COUNT,
-  ORIGINAL_FILE,
-  ORIGINAL_FOLDER,
-  validate,
-  validateJson,
-} from "../../model/validate.ts";
+import { COUNT, ORIGINAL_FOLDER, RECIPE, validate, validateLines } from "../../model/validate.ts";
 import { sha256 } from "../../system/checksum.ts";
 import type { DatasetCopy } from "../copy/dataset-copy.ts";
 import { decodeRecord } from "../records/record.ts";
@@ -35,28 +29,6 @@ export const HEAD = v.object({
   pack_bytes: v.pipe(COUNT, v.minValue(1)),
   recipes: v.array(PART),
   packs: v.array(PART),
-});
-
-const RANGE = v.object({
-  offset: COUNT,
-  x: COUNT,
-  y: COUNT,
-  width: v.pipe(COUNT, v.minValue(1)),
-  height: v.pipe(COUNT, v.minValue(1)),
-  stride: COUNT,
-  sample_bytes: v.picklist([1, 2, 4, 8]),
-  big_endian: v.optional(v.boolean()),
-  bottom_up: v.optional(v.boolean()),
-  samples: v.pipe(v.array(v.tuple([v.string(), COUNT])), v.nonEmpty()),
-});
-
-const RECIPE = v.object({
-  ...ORIGINAL_FILE.entries,
-  crc32: v.optional(COUNT),
-  sha256: v.optional(v.string()),
-  ranges: v.array(RANGE),
-  kept_at: COUNT,
-  within: v.optional(v.object({ file: v.string(), offset: COUNT })),
 });
 
 const LINE = v.variant("kind", [ORIGINAL_FOLDER, RECIPE]);
@@ -103,19 +75,13 @@ function isOrdered({ ranges, size }: Recipe): boolean {
 
 export function parseRecipes(text: string, where: string): Original[] {
   const fail = (fault: string): Error => new DamageError(`${where} is damaged: ${fault}.`);
-  return text
-    .split("\n")
-    .filter(Boolean)
-    .map((line) => {
-      const original = validateJson(LINE, line, fail);
-      if (
-        isRecipe(original) &&
-        !(isOrdered(original) && (original.crc32 ?? original.sha256) !== undefined)
-      ) {
-        throw fail(`the recipe of ${original.name} is impossible`);
-      }
-      return original;
-    });
+  const originals = validateLines(LINE, text, fail);
+  for (const recipe of originals.filter(isRecipe)) {
+    if (!isOrdered(recipe) || (recipe.crc32 ?? recipe.sha256) === undefined) {
+      throw fail(`the recipe of ${recipe.name} is impossible`);
+    }
+  }
+  return originals;
 }
 
 /** The entries of the originals that a copy itself has for a dataset, whatever the catalog knows. */

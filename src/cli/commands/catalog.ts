@@ -98,10 +98,7 @@ const copy = defineCommand({
 const rebuild = defineCommand({
   usage: "catalog rebuild",
   summary: "Restore missing catalog rows from a store's manifests",
-  options: {
-    orphans: flag("Restore a dataset even if its parent is lost"),
-    ...ADDRESSES,
-  },
+  options: { orphans: flag("Restore a dataset even if its parent is lost"), ...ADDRESSES },
   examples: [["catalog rebuild --store Z:\\imaging", "After the database is lost"]],
   async run(args, session) {
     const { out } = session;

@@ -10,9 +10,7 @@ import { flag } from "../options.ts";
 import type { Session } from "../session.ts";
 import { ADDRESSES, TRANSFER } from "../shared-options.ts";
 
-const WHICH_FILE = {
-  machine: flag("Change the file that all of this PC's users share"),
-};
+const WHICH_FILE = { machine: flag("Change the file that all of this PC's users share") };
 const ALL_KEYS = [
   ...Object.entries(KEYS),
   ["stores.NAME", { about: "Gives a store a name" }] as const,

@@ -15,9 +15,7 @@ import { ADDRESSES, NEW_STORE, setting, TRANSFER } from "../shared-options.ts";
 
 const SETTLE = "30m";
 
-export const TREE = {
-  exclude: list("Globs of files and folders to leave alone"),
-};
+export const TREE = { exclude: list("Globs of files and folders to leave alone") };
 
 /** A setting holds its globs with semicolons between them. */
 export function treeOptionsOf(

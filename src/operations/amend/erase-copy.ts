@@ -68,7 +68,7 @@ export async function copiesToErase(
   }
   const retired = dataset ? await retiredLocations(catalog, dataset) : [];
   // A replica that was never finished is in no row, and a mirror may have answered for a recorded store.
-  const named = Object.keys(stores.settings.stores ?? {}).map((name) => stores.locationOf(name));
+  const named = stores.namedLocations;
   const recordedHere = rows
     .map(({ location }) => location)
     .filter((location) => !isS3(location) && existsSync(location));

@@ -137,10 +137,7 @@ export async function purge(
     const result: PurgeResult = { id: purged.id, copies: [] };
     // A copy may have been recorded up to the moment of the tombstone.
     for (const copy of known ? copies : await copiesToErase(vault, catalog, purged, dataset)) {
-      result.copies.push({
-        store: copy.location,
-        removed_files: await eraseCopy(catalog, copy),
-      });
+      result.copies.push({ store: copy.location, removed_files: await eraseCopy(catalog, copy) });
     }
     await forgetHere(vault, tombstone);
     await eraseRows(catalog, purged.id);

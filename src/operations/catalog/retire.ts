@@ -1,6 +1,6 @@
 // Giving up the copies in a store that is lost or taken out of service. No file is touched.
 
-import type { AssessedCopy } from "../../archive/assess/assess-copies.ts";
+import type { AssessedCopy, Demand } from "../../archive/assess/assess-copies.ts";
 import { assessCopies, isSound } from "../../archive/assess/assess-copies.ts";
 import { assessNewCopy } from "../../archive/assess/new-copy.ts";
 import { isCopyIn, locateCopies, openStoreOf } from "../../archive/copy/locate.ts";
@@ -51,11 +51,8 @@ async function checkOthersRemain(
     const among = (await locateCopies(vault, opened)).sort(
       (a, b) => Number(isRetired(b)) - Number(isRetired(a)),
     );
-    const assessed = await assessCopies(vault, opened, {
-      evidence: "listed",
-      among,
-      isEnough: hasOther,
-    });
+    const demand: Demand = { evidence: "listed", among, isEnough: hasOther };
+    const assessed = await assessCopies(vault, opened, demand);
     if (!hasOther(assessed.filter(isSound))) {
       unsafe.push(id);
       for (const { fault } of assessed.filter((copy) => !isRetired(copy))) {
@@ -92,12 +89,9 @@ export async function retire(
   );
   // A mirror that was checked once and is gone now would otherwise leave its damage on the original
   // for ever.
-  const mirrored =
-    there.length > 0
-      ? []
-      : all.filter(({ copy }) =>
-          copy.addressChecks.some((check) => check.location === location && check.checked_at),
-        );
+  const wasCheckedThere = ({ copy }: Recorded): boolean =>
+    copy.addressChecks.some((check) => check.location === location && check.checked_at);
+  const mirrored = there.length > 0 ? [] : all.filter(wasCheckedThere);
   if (there.length + mirrored.length === 0) {
     throw new InputError(
       `No copy is recorded in ${where}. \`framevault show ID\` lists a dataset's copies.`,
@@ -105,7 +99,7 @@ export async function retire(
   }
   // After a disk is replaced, the old store and the new have one location. It is the old one that
   // is meant.
-  const live = await vault.stores.open(location, { write: false }).catch(() => undefined);
+  const live = await vault.stores.tryOpen(location);
   const gone = there.filter(({ copy }) => !live || !isCopyIn(live, copy));
   const retired: Recorded[] = [];
   const moved: (Recorded & { to: Store })[] = [];
@@ -122,19 +116,11 @@ export async function retire(
   if (!force) {
     await checkOthersRemain(vault, catalog, where, retired);
   }
-  const rowsOf = (list: readonly Recorded[]): Copy[] => list.map(({ copy }) => copy);
-  await retireCopies(catalog, {
-    retired: rowsOf(retired),
-    moved,
-    mirrored: { location, copies: rowsOf(mirrored) },
-  });
+  await retireCopies(catalog, { retired, moved, mirrored, location });
   // The store at the new path may be an old mirror.
   for (const { id, to } of moved) {
-    const fault = await assessNewCopy(
-      vault,
-      { catalog, dataset: await requireDataset(catalog, id) },
-      to,
-    );
+    const opened = { catalog, dataset: await requireDataset(catalog, id) };
+    const fault = await assessNewCopy(vault, opened, to);
     if (fault) {
       vault.warn(fault.message);
     }

@@ -117,10 +117,7 @@ export function findCandidates(
     }
   }
   const kept: Kept[] = [...Map.groupBy(unknown, ({ path }) => dirname(path))].map(
-    ([folder, files]) => ({
-      ...amountOf(folder, null, files),
-      reason: NOT_ARCHIVED,
-    }),
+    ([folder, files]) => ({ ...amountOf(folder, null, files), reason: NOT_ARCHIVED }),
   );
   const unarchivedFiles = unarchivedByFolder(
     [...unknown, ...tree.unreadable].map(({ path }) => path),

@@ -176,10 +176,7 @@ export async function syncNotes(vault: Vault, choice: DatasetChoice): Promise<Sa
   for (const { id } of await chooseDatasets(catalog, choice)) {
     vault.signal.throwIfAborted();
     saved.push(
-      ...(await saveToCopies(vault, {
-        catalog,
-        dataset: await requireDataset(catalog, id),
-      })),
+      ...(await saveToCopies(vault, { catalog, dataset: await requireDataset(catalog, id) })),
     );
   }
   return saved;

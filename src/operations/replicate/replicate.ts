@@ -7,7 +7,7 @@ import { checkEntry, checkWritten } from "../../archive/copy/check-entry.ts";
 import { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
 import type { Member } from "../../archive/copy/layout.ts";
 import type { Listing } from "../../archive/copy/listing.ts";
-import { alreadyOpen, copyIn, recordEntries, unrecorded } from "../../archive/copy/locate.ts";
+import { alreadyOpen, copyIn, recordEntries } from "../../archive/copy/locate.ts";
 import {
   copyWholeFile,
   pagesOf,
@@ -104,10 +104,8 @@ async function copyEntry(
     }
     sent = { size, file_sha256: fileSha256 };
   } else {
-    const { size, file_sha256 } = await copyWholeFile(reader, entry, target, {
-      onBytes: onSent,
-      signal: archive.signal,
-    });
+    const steps = { onBytes: onSent, signal: archive.signal };
+    const { size, file_sha256 } = await copyWholeFile(reader, entry, target, steps);
     sent = { size, file_sha256 };
   }
   // S3 has checked a digest of what it got. A folder checks nothing, so the file is read back.
@@ -127,9 +125,8 @@ async function settled(
   listing: Listing,
 ): Promise<Set<string>> {
   const names = new Set<string>();
-  for await (const entry of eachEntry(
-    copy ? entriesOf(catalog, dataset, { copy: copy.key }) : [],
-  )) {
+  const pages = copy ? entriesOf(catalog, dataset, { copy: copy.key }) : [];
+  for await (const entry of eachEntry(pages)) {
     if (entry.size !== null && listing.has(entry)) {
       names.add(entry.file_name);
     }
@@ -146,10 +143,9 @@ async function recordFirstCopy(
   opened: OpenDataset,
   target: Store,
 ): Promise<void> {
-  const first = await unrecorded(archive, opened.dataset)
-    .open()
-    .catch(() => undefined);
-  if (first && !mayBeOneStore(first.store, target) && (await first.list()).data.size > 0) {
+  const store = await archive.stores.tryOpen(archive.stores.locationOf());
+  const first = store && !mayBeOneStore(store, target) && (await copyIn(archive, opened, store));
+  if (first && (await first.list()).data.size > 0) {
     await recordEntries(opened, first, { hasManifest: false }, []);
   }
 }
@@ -167,17 +163,13 @@ async function copyEntries(
   const present = listing.data;
   const done = await settled(opened, target.row, listing);
   const reader = await DatasetReader.ofOthers(archive, opened, target);
-  const concurrency = present.size >= total ? 8 : await reader.connect();
+  const reads = present.size >= total ? 8 : await reader.connect();
   await claimFor(opened, target);
   await target.sweep({ keepParts: true });
   const sums = new Map<string, StoredChecksum>();
   const damage: string[] = [];
   const meter = archive.meter("replicate", dataset.id, { files: total, done: done.size });
-  const parallel = concurrencyFor(
-    archive.pool,
-    dataset,
-    Math.max(concurrency, target.store.concurrency),
-  );
+  const parallel = concurrencyFor(archive.pool, dataset, Math.max(reads, target.store.concurrency));
   const step = async (entry: Entry): Promise<void> => {
     if (done.has(entry.file_name)) {
       return;
@@ -296,9 +288,8 @@ export async function replicate(
     };
     try {
       const opened = { catalog, dataset: await requireDataset(catalog, id) };
-      for (const member of options.shard || families.has(id)
-        ? []
-        : (await DatasetSource.of(opened)).datasets) {
+      const isCovered = options.shard || families.has(id);
+      for (const member of isCovered ? [] : (await DatasetSource.of(opened)).datasets) {
         ids.add(member.id);
         families.add(member.id);
       }

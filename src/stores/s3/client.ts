@@ -35,12 +35,7 @@ function connect({ endpoint, region, profile }: S3Defaults, socketTimeout: numbe
     requestChecksumCalculation: "WHEN_REQUIRED",
     responseChecksumValidation: "WHEN_REQUIRED",
     expectContinueHeader: false,
-    requestHandler: {
-      connectionTimeout: 5000,
-      socketTimeout,
-      httpAgent: agent,
-      httpsAgent: agent,
-    },
+    requestHandler: { connectionTimeout: 5000, socketTimeout, httpAgent: agent, httpsAgent: agent },
   });
   return client;
 }

@@ -54,9 +54,7 @@ export function explainS3(error: unknown, location: string, key: string): unknow
   if (name === "InvalidObjectState") {
     return new ArchivedError(
       `${key} in ${location} is archived in cold storage. Restore it there to read it.`,
-      {
-        cause: error,
-      },
+      { cause: error },
     );
   }
   let final = FINAL[name];
