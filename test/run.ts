@@ -16,7 +16,7 @@ const ending = process.argv.includes("--wine") ? ".wine.ts" : ".test.ts";
 const isLong = (name) => Number(/faults|crash|install|mounts|derive.run/.test(name));
 // Every file spends part of its time waiting for a disk, a server or a timeout.
 const FILES_AT_ONCE = Math.min(8, availableParallelism() + 2);
-// Each command that runs in a test's process leaves a whole copy of the program as garbage.
+// A larger young generation saves collections where a test runs hundreds of commands.
 const NODE_FLAGS = ["--no-warnings", "--min-semi-space-size=32", "--max-semi-space-size=64"];
 const files = readdirSync(import.meta.dirname, { recursive: true })
   .filter(

@@ -16,17 +16,15 @@ import { Session } from "./session.ts";
 // idle.
 process.env.UV_THREADPOOL_SIZE ??= "16";
 
-const argv = process.argv.slice(2);
-const out = new Output();
-out.json = argv.includes("--json");
-let reported = false;
+/** An interrupt can bring a second result, and only the first is printed. */
+const reported = new WeakSet<Output>();
 
-function report({ json, error, told }: Result): number {
+function report(out: Output, { json, error, told }: Result): number {
   const code = error ? EXIT_CODES[error.kind] : 0;
-  if (reported) {
+  if (reported.has(out)) {
     return code;
   }
-  reported = true;
+  reported.add(out);
   if (error && !told) {
     out.error(error.message);
   }
@@ -36,7 +34,7 @@ function report({ json, error, told }: Result): number {
   return code;
 }
 
-function unexpected(cause: unknown): Result {
+function unexpected(out: Output, cause: unknown): Result {
   const error = failureOf(cause);
   if (process.env.FRAMEVAULT_DEBUG && cause instanceof Error) {
     out.error(cause.stack ?? "");
@@ -46,7 +44,7 @@ function unexpected(cause: unknown): Result {
   return { json: {}, error };
 }
 
-async function run(signal: AbortSignal): Promise<Result> {
+async function run(argv: string[], out: Output, signal: AbortSignal): Promise<Result> {
   const invocation = await parseCommandLine(COMMANDS, argv);
   if (!("command" in invocation)) {
     const help = "help" in invocation ? invocation.help : undefined;
@@ -64,12 +62,18 @@ async function run(signal: AbortSignal): Promise<Result> {
   }
 }
 
-async function main(): Promise<void> {
+/** Exported so that a test can run one command after another in its own process. */
+export async function main(): Promise<void> {
   restartIfLimited();
-  const signal = listenForInterrupts(() => report(unexpected(signal.reason)));
-  process.on("uncaughtException", (error) => process.exit(report(unexpected(error))));
-  const code = report(
-    await run(signal).catch((error: unknown) => unexpected(signal.aborted ? signal.reason : error)),
+  const argv = process.argv.slice(2);
+  const out = new Output();
+  out.json = argv.includes("--json");
+  const fail = (error: unknown): number => report(out, unexpected(out, error));
+  const signal: AbortSignal = listenForInterrupts(() => fail(signal.reason));
+  process.on("uncaughtException", (error) => process.exit(fail(error)));
+  const code = await run(argv, out, signal).then(
+    (result) => report(out, result),
+    (error: unknown) => fail(signal.aborted ? signal.reason : error),
   );
   await out.drain();
   if (hasStuckCalls()) {

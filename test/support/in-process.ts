@@ -1,5 +1,5 @@
 // Runs the bundled command line inside the test's own process, which saves starting Node and the
-// worker threads. Each command evaluates the bundle anew, so that its modules start without state.
+// worker threads, and compiling the program.
 import { EventEmitter } from "node:events";
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
@@ -52,19 +52,16 @@ class ReusableWorker extends EventEmitter {
   }
 }
 
-const addons = new Map();
+/** What the program sees as `process`. Signals, uncaught errors and the channel to run.ts belong to the test. */
+const ownProcess = Object.create(process);
+override({ on: () => {}, channel: undefined, send: undefined, execve: undefined });
 
-/** An addon cannot be unloaded, so each further load would keep its command's memory for ever. */
-function dlopenOnce(module, path) {
-  if (!addons.has(path)) {
-    process.dlopen(module, path);
-    addons.set(path, module.exports);
-  }
-  module.exports = addons.get(path);
+function override(members) {
+  Object.defineProperties(ownProcess, Object.getOwnPropertyDescriptors(members));
 }
 
-/** Gives a function that runs the bundle with another object as its `process`. */
-function compileProgram() {
+/** Loading the bundle runs the first command. Gives the function that runs a further one. */
+function loadProgram() {
   const folder = currentBundle();
   const filename = join(folder, "cli.cjs");
   const load = createRequire(filename);
@@ -72,16 +69,17 @@ function compileProgram() {
     name === "node:worker_threads" ? { ...workerThreads, Worker: ReusableWorker } : load(name);
   const evaluate = compileFunction(
     readFileSync(filename, "utf8"),
-    ["require", "__filename", "__dirname", "process"],
+    ["require", "module", "__filename", "__dirname", "process"],
     { filename },
   );
-  return (ownProcess) => evaluate(require, filename, folder, ownProcess);
+  const module = {};
+  evaluate(require, module, filename, folder, ownProcess);
+  return module.exports.main;
 }
 
-let program = null;
+let main = null;
 
 function runProgram(words) {
-  program ??= compileProgram();
   const output = { stdout: "", stderr: "" };
   const capture = (name) =>
     new Writable({
@@ -91,19 +89,17 @@ function runProgram(words) {
       },
     });
   return new Promise((resolve) => {
-    const overrides = {
+    override({
       argv: [process.execPath, "framevault", ...words],
       stdout: capture("stdout"),
       stderr: capture("stderr"),
       exit: (code) => resolve({ ...output, code, signal: null }),
-      dlopen: dlopenOnce,
-      // Signals, uncaught errors and the channel to run.ts belong to the test.
-      on: () => {},
-      channel: undefined,
-      send: undefined,
-      execve: undefined,
-    };
-    program(Object.create(process, Object.getOwnPropertyDescriptors(overrides)));
+    });
+    if (main) {
+      void main();
+    } else {
+      main = loadProgram();
+    }
   });
 }
 
