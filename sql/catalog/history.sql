@@ -1,4 +1,4 @@
--- More queries that both dialects run: placements, standings, tombstones and sizes.
+-- More queries that both dialects run: source records, statuses, tombstones and sizes.
 
 -- name: addSourceRecord
 insert into framevault_placements (dataset_id, id, host, path, replaces, record)
@@ -122,7 +122,7 @@ set files = excluded.files, bytes = excluded.bytes, has_originals = excluded.has
 
 -- name: sizedCopies
 -- Where no sum is recorded, the files are added up.
-select c.id, c.dataset_id, c.has_manifest,
+select c.id, c.dataset_id,
        coalesce(s.files, (select count(*) from framevault_files f where f.copy_id = c.id)) as files,
        coalesce(s.bytes, (select cast(sum(f.size) as bigint) from framevault_files f where f.copy_id = c.id)) as bytes,
        coalesce(s.has_originals, exists (
@@ -138,34 +138,23 @@ where c.dataset_id between $1 and $2 and c.files >= coalesce(g.nbr_frames, 1)
 group by c.dataset_id
 
 -- name: checkedCopies
--- The copies that were read since $1, for each pair of where they were read and where they are recorded. A quick
--- check reads no byte, and an all-clear that is dated in the future came from a wrong clock.
-select k.address, k.host, k.stamp, k.location, c.store_id, c.location as copy_location,
-       r.address as own_address, r.host as own_host, r.stamp as own_stamp, {gather}(c.id) as ids
-from framevault_place_checks k
-join framevault_copies c on c.id = k.copy_id
-left join framevault_place_checks r on r.copy_id = k.copy_id and r.level = 'recorded' and r.outcome is not null
-where k.level in ('bytes', 'deep') and k.checked_at > $1 and k.checked_at <= (select {now})
-group by 1, 2, 3, 4, 5, 6, 7, 8, 9
+-- A quick check reads no byte, and an all-clear that is dated in the future came from a wrong clock.
+select copy_id as id from framevault_checks
+where level <> 'quick' and checked_at > $1 and checked_at <= (select {now})
 
--- name: checkedAnywhere
--- The same for checks that were recorded without an address.
-select k.copy_id as id from framevault_checks k
-where k.level <> 'quick' and k.checked_at > $1 and k.checked_at <= (select {now}) and not exists (
-  select 1 from framevault_place_checks p where p.copy_id = k.copy_id and p.level = k.level and p.checked_at >= k.checked_at
-)
-
--- name: sharedCopies
-select copy_id as id from framevault_place_checks where level = 'shared' and outcome is not null
+-- name: copiesWithoutManifest
+select c.id, u.dataset_id is null as is_imagingdb
+from framevault_copies c left join framevault_uploads u on u.dataset_id = c.dataset_id
+where not c.has_manifest
 
 -- name: recentUploads
 select dataset_id as id from framevault_uploads where uploaded_at > $1
 
 -- name: healthDatasets
 select d.id as key, d.dataset_serial as id, d.microscope, d.date_time as month, g.bit_depth,
-       g.nbr_frames as frames, u.dataset_id is null as is_imagingdb,
+       g.nbr_frames as frames,
        cast(g.nbr_frames as bigint) * g.im_width * g.im_height * g.im_colors as samples
-from data_set d left join frames_global g on g.dataset_id = d.id left join framevault_uploads u on u.dataset_id = d.id
+from data_set d left join frames_global g on g.dataset_id = d.id
 where d.dataset_serial is not null
 
 -- name: userNotes

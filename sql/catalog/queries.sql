@@ -119,12 +119,12 @@ where c.dataset_id between $1 and $2
 insert into framevault_copy_buckets (copy_id, identity) values ($1, $2)
 on conflict (copy_id) do update set identity = excluded.identity
 
--- name: damagedCopies
-select distinct c.dataset_id as key from framevault_copies c
-where not c.retired and c.id in (
+-- name: suspectCopies
+-- The datasets with a copy that may be damaged or shared. Most have none, so this starts from the checks.
+select distinct (select dataset_id from framevault_copies c where c.id = k.copy_id) as key from (
   select copy_id from framevault_checks where outcome = 'damaged'
-  union select copy_id from framevault_place_checks where outcome = 'damaged'
-)
+  union all select copy_id from framevault_place_checks where outcome = 'damaged' or (level = 'shared' and outcome = 'ok')
+) k
 
 -- name: copyAt
 select 1 as found from framevault_copies where location = $1 and not retired limit 1

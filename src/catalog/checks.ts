@@ -9,6 +9,10 @@ import type { Session } from "./driver.ts";
 /** Each level covers the ones before it. */
 export const LEVELS = ["quick", "bytes", "deep"] as const;
 export type Level = (typeof LEVELS)[number];
+export function covers(level: Level, other: Level): boolean {
+  return LEVELS.indexOf(level) >= LEVELS.indexOf(other);
+}
+
 export type Outcome = "ok" | "unverifiable" | "damaged";
 /** "incomplete" is a check that could not read every file. It is never a verdict. */
 export type Findings = Outcome | "incomplete";
@@ -28,7 +32,10 @@ export interface AddressCheck extends Check, StoreAddress {
 }
 
 export interface CheckHistory {
-  /** One per level, whatever the address. Every release reads and writes these. */
+  /**
+   * One per level: damage from any address, or else the verdict from the address at which the copy is
+   * recorded. Every release reads and writes these.
+   */
   checks: Check[];
   addressChecks: AddressCheck[];
 }
@@ -41,10 +48,7 @@ type Finished = Check & { checked_at: string };
 export function lastCheck(checks: readonly Check[], level: Level = "quick"): Finished | undefined {
   const isDamaged = ({ outcome }: Check): number => Number(outcome === "damaged");
   return checks
-    .filter(
-      (check): check is Finished =>
-        check.checked_at !== null && LEVELS.indexOf(check.level) >= LEVELS.indexOf(level),
-    )
+    .filter((check): check is Finished => check.checked_at !== null && covers(check.level, level))
     .sort((a, b) => textOrder(b.checked_at, a.checked_at) || isDamaged(b) - isDamaged(a))[0];
 }
 
@@ -76,16 +80,13 @@ export function knownDamage(history: CheckHistory | undefined): Check | undefine
 }
 
 /** The checks that speak for an address: those that were made there, and those that were recorded without any. */
-export function checksAt(
-  history: CheckHistory,
-  isThere: (check: AddressCheck) => boolean,
-): Check[] {
+export function checksAt(history: CheckHistory, reachedAt: StoreAddress): Check[] {
   const hasAddress = ({ level, checked_at }: Check): boolean =>
     history.addressChecks.some(
       (check) => check.level === level && (check.checked_at ?? "") >= (checked_at ?? ""),
     );
   return [
-    ...history.addressChecks.filter(isThere),
+    ...addressChecksAt(history, reachedAt),
     ...history.checks.filter((check) => !hasAddress(check)),
   ];
 }

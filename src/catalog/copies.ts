@@ -112,14 +112,9 @@ export async function copiesOf(
   return (await copiesByDataset(catalog, [key], session)).get(key) ?? [];
 }
 
-/** The keys of the copies in which damage is known, each with its dataset's key. */
-export async function damagedCopies(catalog: Catalog): Promise<Map<number, number>> {
-  const copies = await copiesByDataset(catalog, await catalog.column("damagedCopies"));
-  return new Map(
-    [...copies].flatMap(([dataset, own]) =>
-      own.filter(knownDamage).map(({ key }) => [key, dataset]),
-    ),
-  );
+/** The copies of every dataset that has a damaged or a shared one, and perhaps of others. */
+export async function suspectCopies(catalog: Catalog): Promise<Map<number, Copy[]>> {
+  return copiesByDataset(catalog, await catalog.column("suspectCopies"));
 }
 
 export async function forgetChecks(

@@ -1,9 +1,8 @@
 import type { Property } from "../model/property.ts";
-import type { StoreAddress } from "../model/store-address.ts";
 import type { Catalog } from "./catalog.ts";
-import { isWhereRecorded } from "./checks.ts";
+import { knownDamage } from "./checks.ts";
 import { readColumns } from "./columns.ts";
-import { damagedCopies } from "./copies.ts";
+import { suspectCopies } from "./copies.ts";
 
 // One row for each dataset, with its size and what is recorded of its copies.
 
@@ -23,9 +22,17 @@ export interface HealthRow {
   bytes: number | null;
   /** Of all copies together. */
   allBytes: number;
+  hasOriginals: boolean;
+  copies: number;
+  /** It has no recorded copy, or one whose bytes were not read recently where it is recorded. */
+  isOverdue: boolean;
+}
+
+export interface DatasetKind {
   /** It has no record of an upload. */
   isImagingDb: boolean;
-  copies: RecordedState[];
+  /** Its original files are stored with it, in some copy at least. */
+  hasOriginals: boolean;
 }
 
 export interface CopyState {
@@ -36,13 +43,7 @@ export interface CopyState {
   isShared: boolean;
 }
 
-export interface RecordedState extends CopyState {
-  /** Its bytes were read where it is recorded, or uploaded, since the given moment. */
-  isRecent: boolean;
-}
-
 interface SizedCopy {
-  has_manifest: boolean | number;
   id: number;
   dataset_id: number;
   files: number;
@@ -51,9 +52,9 @@ interface SizedCopy {
 }
 
 async function datasetRows(catalog: Catalog): Promise<Map<number, HealthRow>> {
-  const all = await readColumns<HealthRow & { is_imagingdb: boolean | number }>(
+  const all = await readColumns<HealthRow>(
     catalog,
-    ["key", "id", "microscope", "frames", "samples", "bit_depth", "month", "is_imagingdb"],
+    ["key", "id", "microscope", "frames", "samples", "bit_depth", "month"],
     catalog.sql("healthDatasets"),
   );
   const rows = new Map<number, HealthRow>();
@@ -69,55 +70,54 @@ async function datasetRows(catalog: Catalog): Promise<Map<number, HealthRow>> {
       bit_depth: all.bit_depth[at] ?? null,
       bytes: null,
       allBytes: 0,
-      isImagingDb: Boolean(all.is_imagingdb[at]),
-      copies: [],
+      hasOriginals: false,
+      copies: 0,
+      isOverdue: true,
     });
   }
   return rows;
 }
 
-async function checkedCopies(catalog: Catalog, since: string): Promise<number[]> {
-  type Group = StoreAddress &
-    Record<"location" | "store_id" | "copy_location" | "ids" | "own_host" | "own_stamp", string> & {
-      own_address: string | null;
-    };
-  const query = catalog.sql("checkedCopies").replace("{gather}", catalog.sql("gather"));
-  return (await catalog.all<Group>(query, [since])).flatMap((group) => {
-    const {
-      store_id,
-      copy_location: location,
-      own_address: address,
-      own_host: host,
-      own_stamp: stamp,
-    } = group;
-    const recordedAt = address === null ? undefined : { address, host, stamp };
-    return isWhereRecorded({ store_id, location, recordedAt }, group) ? JSON.parse(group.ids) : [];
-  });
+/** By their keys, each with whether its dataset is imagingDB's. */
+async function copiesWithoutManifest(catalog: Catalog): Promise<Map<number, boolean>> {
+  const rows = await catalog.run<{ id: number; is_imagingdb: unknown }>("copiesWithoutManifest");
+  return new Map(rows.map(({ id, is_imagingdb }) => [id, Boolean(is_imagingdb)]));
 }
 
-/** A copy counts as checked for as long as its upload is recent, since that wrote what it hashed. */
-export async function healthRows(catalog: Catalog, checkedSince: string): Promise<HealthRow[]> {
-  const keysOf = async (query: string, ...values: string[]): Promise<Set<number>> =>
-    new Set((await readColumns<{ id: number }>(catalog, ["id"], catalog.sql(query), values)).id);
-  const [rows, copies, checked, checkedAnywhere, recent, shared, damaged, users] =
-    await Promise.all([
-      datasetRows(catalog),
-      readColumns<SizedCopy>(
-        catalog,
-        ["id", "dataset_id", "files", "bytes", "has_manifest", "has_originals"],
-        catalog.sql("sizedCopies"),
-      ),
-      checkedCopies(catalog, checkedSince).then((keys) => new Set(keys)),
-      keysOf("checkedAnywhere", checkedSince),
-      keysOf("recentUploads", checkedSince),
-      keysOf("sharedCopies"),
-      damagedCopies(catalog),
-      readColumns<{ dataset_id: number; value: string }>(
-        catalog,
-        ["dataset_id", "value"],
-        catalog.sql("userNotes"),
-      ),
-    ]);
+/**
+ * Calls `onCopy` for each copy. A copy counts as checked for as long as its upload is recent, since that
+ * wrote what it hashed.
+ */
+export async function healthRows(
+  catalog: Catalog,
+  since: string,
+  onCopy: (row: HealthRow, copy: CopyState, kind: DatasetKind) => void,
+): Promise<HealthRow[]> {
+  const keysOf = async (query: string): Promise<Set<number>> =>
+    new Set((await readColumns<{ id: number }>(catalog, ["id"], catalog.sql(query), [since])).id);
+  const [rows, copies, checked, bare, recent, suspects, users] = await Promise.all([
+    datasetRows(catalog),
+    readColumns<SizedCopy>(
+      catalog,
+      ["id", "dataset_id", "files", "bytes", "has_originals"],
+      catalog.sql("sizedCopies"),
+    ),
+    keysOf("checkedCopies"),
+    copiesWithoutManifest(catalog),
+    keysOf("recentUploads"),
+    suspectCopies(catalog),
+    readColumns<{ dataset_id: number; value: string }>(
+      catalog,
+      ["dataset_id", "value"],
+      catalog.sql("userNotes"),
+    ),
+  ]);
+  for (const [at, key] of copies.dataset_id.entries()) {
+    const row = copies.has_originals[at] && rows.get(key);
+    if (row) {
+      row.hasOriginals = true;
+    }
+  }
   for (const [at, key] of copies.dataset_id.entries()) {
     const row = rows.get(key);
     if (!row) {
@@ -129,13 +129,16 @@ export async function healthRows(catalog: Catalog, checkedSince: string): Promis
     }
     row.allBytes += bytes;
     const id = copies.id[at] as number;
-    row.copies.push({
-      isDamaged: damaged.has(id),
-      hasManifest: Boolean(copies.has_manifest[at]),
+    const suspect = suspects.get(key)?.find((copy) => copy.key === id);
+    const state = {
+      isDamaged: knownDamage(suspect) !== undefined,
+      hasManifest: !bare.has(id),
       hasOriginals: Boolean(copies.has_originals[at]),
-      isShared: shared.has(id),
-      isRecent: recent.has(key) || checked.has(id) || checkedAnywhere.has(id),
-    });
+      isShared: suspect?.isShared === true,
+    };
+    onCopy(row, state, { isImagingDb: bare.get(id) === true, hasOriginals: row.hasOriginals });
+    row.isOverdue = (row.copies > 0 && row.isOverdue) || !(checked.has(id) || recent.has(key));
+    row.copies++;
   }
   const names = new Map(
     [...new Set(users.value)].map((text) => [

@@ -4,7 +4,14 @@ import type { StoreAddress } from "../model/store-address.ts";
 import { isSameAddress } from "../model/store-address.ts";
 import type { Catalog } from "./catalog.ts";
 import type { AddressCheck, Check, CheckHistory, Findings, Level } from "./checks.ts";
-import { damagedAddresses, damageIn, isWhereRecorded, lastCheck, saveCheck } from "./checks.ts";
+import {
+  covers,
+  damagedAddresses,
+  damageIn,
+  isWhereRecorded,
+  lastCheck,
+  saveCheck,
+} from "./checks.ts";
 import type { Copy } from "./copies.ts";
 import { copiesOf } from "./copies.ts";
 
@@ -57,16 +64,41 @@ function verdictOf(
     : { checked_at: startedAt, outcome: findings };
 }
 
-/** Whether an all-clear at this address also ends the damage that the copy is known for. */
-function clearsCopy(copy: Copy, { store }: CheckResult): boolean {
-  if (damagedAddresses(copy).some((damage) => !isSameAddress(damage, store.reachedAt))) {
-    return false;
+/**
+ * The copy's own checks after a verdict. An all-clear from a mirror ends the damage that was found
+ * there, and says nothing about the copy where it is recorded.
+ */
+function checksAfter(
+  copy: Copy,
+  { store, level }: CheckResult,
+  verdict: Partial<Check>,
+  hasAddresses: boolean,
+): Check[] {
+  const damaged = damagedAddresses(copy);
+  const isHome = isWhereRecorded(copy, { ...store.reachedAt, location: store.fullLocation });
+  const isClear = verdict.outcome && damaged.every((at) => isSameAddress(at, store.reachedAt));
+  const isOnlyWord = !hasAddresses && !damageIn(copy.checks);
+  if (verdict.outcome === "damaged" || (isClear && (isHome || isOnlyWord))) {
+    return [
+      ...copy.checks.filter((check) => check.level !== level),
+      { ...NO_CHECK, level, ...verdict },
+    ];
   }
-  return (
-    !damageIn(copy.checks) ||
-    damagedAddresses(copy).length > 0 ||
-    isWhereRecorded(copy, { ...store.reachedAt, location: store.fullLocation })
-  );
+  return copy.checks.map((check) => {
+    if (
+      !isClear ||
+      damaged.length === 0 ||
+      check.outcome !== "damaged" ||
+      !covers(level, check.level)
+    ) {
+      return check;
+    }
+    const atHome = copy.addressChecks.filter(
+      (own) => own.level === check.level && isWhereRecorded(copy, own),
+    );
+    const { checked_at = null, outcome = null } = lastCheck(atHome) ?? {};
+    return { ...check, checked_at, outcome };
+  });
 }
 
 function applyResult(
@@ -90,15 +122,14 @@ function applyResult(
     resume_outcome: resumes ? findings : null,
   };
 
-  const counts = findings === "damaged" || clearsCopy(copy, result);
-  const summary = copy.checks.find((check) => check.level === level);
+  const after = checksAfter(copy, result, verdict, hasAddresses);
+  const summary = after.find((check) => check.level === level);
   const checks = [
-    ...copy.checks.filter((check) => check !== summary),
+    ...after.filter((check) => check !== summary),
     {
       ...NO_CHECK,
       ...summary,
       level,
-      ...(counts && verdict),
       ...(hasAddresses ? { resume_after: null, resume_outcome: null } : cursor),
     },
   ];

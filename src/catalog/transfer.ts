@@ -60,7 +60,7 @@ async function isSame(
 }
 
 function latest(copy: Copy | undefined): string {
-  return lastCheck(copy?.checks ?? [])?.checked_at ?? "";
+  return lastCheck([...(copy?.checks ?? []), ...(copy?.addressChecks ?? [])])?.checked_at ?? "";
 }
 
 async function copyCopyRecords(

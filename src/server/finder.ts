@@ -2,7 +2,8 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Catalog } from "../catalog/catalog.ts";
-import { damagedCopies } from "../catalog/copies.ts";
+import { knownDamage } from "../catalog/checks.ts";
+import { suspectCopies } from "../catalog/copies.ts";
 import { search } from "../catalog/search.ts";
 import type { Indexed, Listed, SearchIndex } from "../catalog/search-index.ts";
 import { folded, IndexBuilder, indexStamp, LONGEST_HELD_RECORD } from "../catalog/search-index.ts";
@@ -157,13 +158,13 @@ export class Finder {
     const chosen = found.filter((dataset) =>
       FACETS.every((facet) => fits(dataset, facet, wanted[facet])),
     );
-    const damaged = new Set(isGuest ? [] : (await damagedCopies(catalog)).values());
+    const suspects = isGuest ? undefined : await suspectCopies(catalog);
     const hits = sorted(chosen, wanted)
       .slice(wanted.offset, wanted.offset + PAGE)
       .map(async ({ key, listed }) => ({
         ...listed,
         wells: met?.get(key)?.wells,
-        damaged: damaged.has(key),
+        damaged: suspects?.get(key)?.some(knownDamage) === true,
         superseded: !isGuest && Boolean(await versions.supersededBy(key)),
       }));
     return {

@@ -211,3 +211,17 @@ test(
   },
   lacksCeph,
 );
+
+test("a mirror whose damage is mended gives the original its own last check back", async () => {
+  const { lab, node } = await mirrored("SQLite");
+  await lab.run("verify");
+  const lastCheck = async () => (await lab.json(`show ${ID}`)).dataset.copies[0].last_check;
+  const own = await lastCheck();
+  rmSync(node.path("mirror", FIRST));
+  await node.run("verify --quick", 3);
+  await node.run("verify", 3);
+  assert.equal((await lastCheck()).outcome, "damaged");
+  cpSync(lab.path("store", FIRST), node.path("mirror", FIRST));
+  await node.run("verify");
+  assert.deepEqual(await lastCheck(), own);
+});

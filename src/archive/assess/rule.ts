@@ -1,16 +1,10 @@
 // When a copy counts. The catalog's record of a copy and a look at its store are held to one rule.
 
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { CopyState, HealthRow } from "../../catalog/health.ts";
+import type { CopyState, DatasetKind, HealthRow } from "../../catalog/health.ts";
 import { healthRows } from "../../catalog/health.ts";
 
 export type Flaw = "damaged" | "no_originals" | "no_manifest" | "shared";
-
-export interface DatasetKind {
-  isImagingDb: boolean;
-  /** Its original files are stored with it, in some copy at least. */
-  hasOriginals: boolean;
-}
 
 /** Without its manifest, a copy is of no use once the catalog is lost. imagingDB wrote none. */
 export function needsManifest({ isImagingDb, hasOriginals }: DatasetKind): boolean {
@@ -30,29 +24,20 @@ export function flawOf(copy: CopyState, dataset: DatasetKind): Flaw | undefined 
   return copy.isShared ? "shared" : undefined;
 }
 
-export interface AssessedDataset extends HealthRow, DatasetKind {
-  /** One for each copy that does not count. */
-  flaws: Flaw[];
-  soundCopies: number;
-  /** It has no recorded copy, or one whose bytes were not read recently. */
-  isOverdue: boolean;
-}
-
-/** Every dataset, on the evidence that the catalog has recorded. Checks since `recentSince` are recent. */
+/**
+ * Every dataset, on the evidence that the catalog has recorded. Checks since `recentSince` are recent.
+ * `flaws` has one for each copy that does not count.
+ */
 export async function assessArchive(
   catalog: Catalog,
   recentSince: string,
-): Promise<AssessedDataset[]> {
-  return (await healthRows(catalog, recentSince)).map((row) => {
-    const { copies, isImagingDb } = row;
-    const hasOriginals = copies.some((copy) => copy.hasOriginals);
-    const flaws = copies.flatMap((copy) => flawOf(copy, { isImagingDb, hasOriginals }) ?? []);
-    const isOverdue = copies.length === 0 || copies.some(({ isRecent }) => !isRecent);
-    return Object.assign(row, {
-      hasOriginals,
-      flaws,
-      soundCopies: copies.length - flaws.length,
-      isOverdue,
-    });
+): Promise<{ datasets: HealthRow[]; flaws: Map<HealthRow, Flaw[]> }> {
+  const flaws = new Map<HealthRow, Flaw[]>();
+  const datasets = await healthRows(catalog, recentSince, (row, copy, kind) => {
+    const flaw = flawOf(copy, kind);
+    if (flaw) {
+      flaws.set(row, [...(flaws.get(row) ?? []), flaw]);
+    }
   });
+  return { datasets, flaws };
 }

@@ -131,12 +131,9 @@ async function* checkServer(catalogs: CatalogRegistry, catalog: Catalog): AsyncG
 }
 
 async function* checkCopies(catalog: Catalog): AsyncGenerator<Finding> {
-  const datasets = await assessArchive(catalog, await catalog.now());
+  const { flaws } = await assessArchive(catalog, await catalog.now());
   const having = (flaw: Flaw): string[] =>
-    datasets
-      .filter(({ flaws }) => flaws.includes(flaw))
-      .map(({ id }) => id)
-      .sort();
+    [...flaws].flatMap(([{ id }, own]) => (own.includes(flaw) ? id : [])).sort();
   const damaged = having("damaged");
   if (damaged.length > 0) {
     const error = new DamageError(`the last check found damage in ${someOf(damaged, 4)}`);

@@ -5,7 +5,7 @@ import type { Vault } from "../../archive/vault.ts";
 import { askCatalog, openRecord } from "../../catalog/cached.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level, Outcome } from "../../catalog/checks.ts";
-import { checksAt, isWhereRecorded, knownDamage, lastCheck } from "../../catalog/checks.ts";
+import { knownDamage, lastCheck } from "../../catalog/checks.ts";
 import { type Copy, copiesOf } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { childIds, lacksFrameRows } from "../../catalog/datasets.ts";
@@ -100,7 +100,7 @@ function stateOf(copy: Copy, has_originals: boolean): CopyState {
     checked_at: at,
     level = "quick",
     outcome,
-  } = knownDamage(copy) ?? lastCheck(checksAt(copy, (check) => isWhereRecorded(copy, check))) ?? {};
+  } = knownDamage(copy) ?? lastCheck(copy.checks) ?? {};
   return {
     location: copy.location,
     store_id: copy.store_id,

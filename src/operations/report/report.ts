@@ -1,10 +1,10 @@
 // The archive's size and health, from the catalog alone.
 
-import type { AssessedDataset } from "../../archive/assess/rule.ts";
 import { assessArchive } from "../../archive/assess/rule.ts";
 import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { derivedKeys } from "../../catalog/derived.ts";
+import type { HealthRow } from "../../catalog/health.ts";
 import type { Filter } from "../../catalog/search.ts";
 import { search } from "../../catalog/search.ts";
 import { hiddenKeys, withdrawnKeys } from "../../catalog/status.ts";
@@ -64,9 +64,9 @@ function addTo(groups: Map<string | null, Group>, name: string | null, bytes: nu
 
 async function visibleRows(
   catalog: Catalog,
-  all: AssessedDataset[],
+  all: HealthRow[],
   filter: Filter,
-): Promise<AssessedDataset[]> {
+): Promise<HealthRow[]> {
   if (Object.values(filter).some(Boolean)) {
     const keys = new Set((await search(catalog, filter)).map(({ key }) => key));
     return all.filter(({ key }) => keys.has(key));
@@ -82,7 +82,7 @@ async function summarize(
   const since = new Date(
     Math.max(0, Date.parse(await catalog.now()) - options.olderThanMs),
   ).toISOString();
-  const all = await assessArchive(catalog, since);
+  const { datasets: all, flaws } = await assessArchive(catalog, since);
   const rows = await visibleRows(catalog, all, options.filter);
   const firstOf = await firstSeriesKeys(catalog);
   const heldFamilies = new Set(
@@ -101,7 +101,7 @@ async function summarize(
     overdue: [],
   };
   for (const row of rows) {
-    const { key, id } = row;
+    const { key, id, hasOriginals, isOverdue } = row;
     const bytes =
       row.bytes ?? (row.samples ?? 0) * (SAMPLE_BYTES[row.bit_depth as SampleType] ?? 0);
     totals.bytes += bytes;
@@ -111,21 +111,21 @@ async function summarize(
     addTo(groups.microscope, row.microscope || null, bytes);
     addTo(groups.user, row.user, bytes);
     addTo(groups.month, row.month, bytes);
-    if (row.soundCopies < options.copies) {
+    if (row.copies - (flaws.get(row)?.length ?? 0) < options.copies) {
       concerns.too_few_copies.push(id);
     }
     if (
       row.samples !== null &&
-      !row.hasOriginals &&
+      !hasOriginals &&
       !derived.has(key) &&
       !heldFamilies.has(firstOf(key))
     ) {
       concerns.without_originals.push(id);
     }
-    if (row.isOverdue) {
+    if (isOverdue) {
       concerns.overdue.push(id);
     }
-    if (row.flaws.includes("damaged")) {
+    if (flaws.get(row)?.includes("damaged")) {
       concerns.damaged.push(id);
     }
   }

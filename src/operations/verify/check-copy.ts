@@ -15,7 +15,7 @@ import { concurrencyFor } from "../../archive/reader.ts";
 import { checkRecords } from "../../archive/records/life-cycle.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import type { Check, CheckHistory, Findings, Level } from "../../catalog/checks.ts";
-import { addressChecksAt, damagedAddresses, knownDamage, LEVELS } from "../../catalog/checks.ts";
+import { addressChecksAt, covers, damagedAddresses, knownDamage } from "../../catalog/checks.ts";
 import type { Copy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount } from "../../catalog/datasets.ts";
@@ -365,7 +365,7 @@ export async function checkCopy(request: Omit<CopyRun, "copy">): Promise<void> {
   }
   const history = await recordCheck(catalog, dataset, copyKey, { ...result, ...found });
   const damage = report.error || report.status === "paused" ? undefined : knownDamage(history);
-  if (history && row && damage && LEVELS.indexOf(damage.level) <= LEVELS.indexOf(check.level)) {
+  if (history && row && damage && covers(check.level, damage.level)) {
     warnOfDamageElsewhere(archive, report, row, history);
   }
 }

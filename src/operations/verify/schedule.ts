@@ -10,7 +10,6 @@ import { chooseDatasets } from "../../catalog/choose-datasets.ts";
 import type { Copy } from "../../catalog/copies.ts";
 import { copiesByDataset } from "../../catalog/copies.ts";
 import type { StoreAddress } from "../../model/store-address.ts";
-import { isSameAddress } from "../../model/store-address.ts";
 import { textOrder } from "../../text/words.ts";
 import { pausedCheck } from "./check-copy.ts";
 
@@ -76,13 +75,7 @@ export async function targetsOf(
 }
 
 export function checkedAt({ copy, reachedAt }: Target, level: Level): string | undefined {
-  return (
-    copy &&
-    lastCheck(
-      reachedAt ? checksAt(copy, (check) => isSameAddress(check, reachedAt)) : copy.checks,
-      level,
-    )?.checked_at
-  );
+  return copy && lastCheck(reachedAt ? checksAt(copy, reachedAt) : copy.checks, level)?.checked_at;
 }
 
 export function isDue(target: Target, { level, freshSince }: Schedule): boolean {

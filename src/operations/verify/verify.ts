@@ -6,7 +6,7 @@ import { recorded, unrecorded } from "../../archive/copy/locate.ts";
 import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Level } from "../../catalog/checks.ts";
-import { knownDamage, LEVELS } from "../../catalog/checks.ts";
+import { covers, knownDamage } from "../../catalog/checks.ts";
 import type { DatasetChoice } from "../../catalog/choose-datasets.ts";
 import { copiesOf } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
@@ -140,7 +140,7 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
       const row = current ?? target.copy;
       // Damage is cleared only by a check that is as thorough as the one that found it.
       const needed = repair ? knownDamage(row)?.level : undefined;
-      report.level = LEVELS.findLast((each) => each === level || each === needed) ?? level;
+      report.level = needed && covers(needed, level) ? needed : level;
       const where = row ? recorded(vault, dataset, row) : unrecorded(vault, dataset);
       await checkCopy({
         archive: vault,
