@@ -147,10 +147,9 @@ export class DatasetReader {
         if (this.#failed.has(locator)) {
           throw this.#failed.get(locator);
         }
-        if (!this.#copies.has(locator)) {
-          this.#copies.set(locator, locator.open());
-        }
-        const result = await read(await (this.#copies.get(locator) as Promise<DatasetCopy>));
+        const copy = this.#copies.get(locator) ?? locator.open();
+        this.#copies.set(locator, copy);
+        const result = await read(await copy);
         for (const failure of failures) {
           this.archive.warn(
             `${messageOf(failure)} The copy in ${locator.location} is used ${kindOf(failure) === "damaged" ? `for ${what}` : "instead"}.`,
@@ -158,11 +157,8 @@ export class DatasetReader {
         }
         return result;
       } catch (error) {
-        if (
-          this.archive.signal.aborted ||
-          error instanceof InputError ||
-          error instanceof LocalError
-        ) {
+        const isNotOfCopy = error instanceof InputError || error instanceof LocalError;
+        if (this.archive.signal.aborted || isNotOfCopy) {
           throw error;
         }
         if (error instanceof UnreachableError && !(error instanceof ArchivedError)) {

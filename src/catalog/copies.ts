@@ -5,7 +5,7 @@ import type { StoreAddress } from "../model/store-address.ts";
 import { isS3 } from "../model/store-location.ts";
 import type { Catalog } from "./catalog.ts";
 import type { AddressCheck, Check, CheckHistory, Level } from "./checks.ts";
-import { knownDamage } from "./checks.ts";
+import { damagedAddresses, damageIn, knownDamage, saveCheck } from "./checks.ts";
 import type { Keyed } from "./datasets.ts";
 import type { BulkInsert, Session } from "./driver.ts";
 import { measureCopy } from "./sizes.ts";
@@ -163,17 +163,21 @@ export function retireCopies(
   { retired, moved, mirrored, location }: Retirement,
 ): Promise<void> {
   return catalog.transaction("retire", async (session) => {
-    for (const { copy } of [...retired, ...moved]) {
-      // Damage follows the files, wherever they turn up again. An all-clear does not.
-      await catalog.run("forgetAddressChecks", [copy.key, null], session);
-      if (!knownDamage(copy)) {
-        await catalog.run("forgetChecks", [copy.key], session);
+    // Damage follows the files, wherever they turn up again. An all-clear does not.
+    const keepDamage = async (copy: Copy, addressChecks: Check[]): Promise<void> => {
+      await forgetChecks(catalog, copy.key, session);
+      for (const check of [damageIn(copy.checks) ?? [], addressChecks].flat()) {
+        await saveCheck(catalog, copy.key, check, session);
       }
-    }
+    };
     for (const { copy } of retired) {
+      await keepDamage(copy, damagedAddresses(copy));
       await catalog.run("retireCopy", [copy.key], session);
     }
     for (const { copy, to } of moved) {
+      const damage = knownDamage(copy);
+      const there = { ...to.reachedAt, location: to.location, tried_at: null };
+      await keepDamage(copy, damage ? [{ ...damage, ...there }] : []);
       await catalog.run("moveCopy", [copy.key, to.location], session);
       await setMark(catalog, copy.key, "recorded", to.reachedAt, session);
     }

@@ -18,6 +18,11 @@ export interface CatalogSettings {
   catalog?: string;
 }
 
+interface OpenOptions {
+  address?: CatalogAddress;
+  create?: boolean;
+}
+
 export class CatalogRegistry {
   readonly warn: (message: string) => void;
   readonly #settings: CatalogSettings;
@@ -61,13 +66,7 @@ export class CatalogRegistry {
     });
   }
 
-  async open({
-    address = this.address(),
-    create = false,
-  }: {
-    address?: CatalogAddress;
-    create?: boolean;
-  } = {}): Promise<Catalog> {
+  async open({ address = this.address(), create = false }: OpenOptions = {}): Promise<Catalog> {
     let isNew = false;
     const catalog = await this.#once(JSON.stringify(address), async () => {
       isNew = true;
@@ -90,13 +89,7 @@ export class CatalogRegistry {
   }
 
   /** Undefined where there is nothing cached, as for an embedded catalog. */
-  async cache({
-    address,
-    create,
-  }: {
-    address?: CatalogAddress;
-    create: boolean;
-  }): Promise<Catalog | undefined> {
+  async cache({ address, create = false }: OpenOptions): Promise<Catalog | undefined> {
     const server = this.postgresAddress(address);
     const file = server && cacheFile(this.#settings.home, server);
     if (!file || (!create && !existsSync(file))) {

@@ -91,12 +91,8 @@ export async function removeFiles(
   const entries = reliedOn ? [] : [...data, ...listing.originals.keys()];
   const { concurrency } = copy.store;
   await forEachConcurrent(entries, concurrency, archive.signal, (name) => copy.writer.remove(name));
-  await forEachConcurrent(
-    [...listing.records].filter((name) => isPageName(name) || name === ADOPTION_NAME),
-    concurrency,
-    archive.signal,
-    (name) => copy.removeRecord(name),
-  );
+  const records = [...listing.records].filter((name) => isPageName(name) || name === ADOPTION_NAME);
+  await forEachConcurrent(records, concurrency, archive.signal, (name) => copy.removeRecord(name));
   await copy.sweep({ keepParts: false });
   await copy.removeRecord(CLAIM_NAME);
   await copy.sweep({ keepParts: true });

@@ -11,8 +11,13 @@ export interface StoreAddress {
   stamp: string;
 }
 
+export function inodeOf({ stamp }: StoreAddress): string {
+  return stamp.slice(stamp.lastIndexOf(" ") + 1);
+}
+
 export function isSameAddress(a: StoreAddress, b: StoreAddress): boolean {
-  return (
-    (a.address === b.address && a.host === b.host) || (a.stamp === b.stamp && a.stamp.includes("/"))
-  );
+  const hasStamps = a.stamp.includes("/") && b.stamp.includes("/");
+  // A PC that is renamed still has the same folder at the same path.
+  const isSameHost = a.host === b.host || (hasStamps && inodeOf(a) === inodeOf(b));
+  return (a.address === b.address && isSameHost) || (hasStamps && a.stamp === b.stamp);
 }

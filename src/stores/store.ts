@@ -1,6 +1,6 @@
 import { DamageError, UnreachableError, VaultError } from "../model/errors.ts";
 import type { StoreAddress } from "../model/store-address.ts";
-import { isSameAddress } from "../model/store-address.ts";
+import { inodeOf, isSameAddress } from "../model/store-address.ts";
 import type { Footprint } from "../system/disks.ts";
 import type { BatchTarget } from "../system/file-batch.ts";
 import type { ByteRange } from "../system/local-file.ts";
@@ -104,9 +104,9 @@ export function readTwice<T>(read: () => Promise<T>): Promise<T> {
 
 /** Whether two addresses may lead to one store. A mirror cannot always be told from its original. */
 export function mayBeOneStore(a: Store, b: Store): boolean {
-  // Without an identity, a bucket has only its name, and a folder the inode number in its stamp.
+  // Without an identity, a bucket has only its name, and a folder its inode number.
   const nameOf = ({ identity, kind, id, reachedAt }: Store): string =>
-    identity ?? (kind === "s3" ? id.replace(/\?.*/, "") : reachedAt.stamp.replace(/.* /, ""));
+    identity ?? (kind === "s3" ? id.replace(/\?.*/, "") : inodeOf(reachedAt));
   return nameOf(a) === nameOf(b) || isSameAddress(a.reachedAt, b.reachedAt);
 }
 

@@ -270,10 +270,15 @@ test("a rebuild does not count a copy that lacks a frame, is a link, or was reti
 test("a copy that was retired for its damage is sound once it is made again", async () => {
   const { lab, second } = await twoCopies();
   await second.remove(FIRST);
+  await flipBit(
+    second,
+    (await second.keys()).find((key) => key.includes("/sources/")),
+  );
   await lab.run("verify", 3);
   await lab.run("catalog retire second");
   await lab.run("replicate --to second");
   assert.equal((await lab.json("report")).healthy, true);
+  await lab.run("verify");
 });
 
 test("a plain repair clears the damage that a deep check found", async () => {
@@ -325,3 +330,37 @@ test(
   },
   process.getuid?.() === 0 ? undefined : "root",
 );
+
+test("damage that followed a store to its new path is not cleared by the repair of a mirror", async () => {
+  const { lab, second } = await twoCopies();
+  await lab.run("verify");
+  await flipBit(second, FIRST);
+  await lab.run("verify --deep", 3);
+  const other = new Lab();
+  other.env.FRAMEVAULT_CATALOG = lab.path("home/catalog.sqlite");
+  cpSync(second.location, other.path("mirror"), { recursive: true });
+  renameSync(second.location, lab.path("new"));
+  assert.match((await lab.run("verify --quick --store new")).stderr, /If the store has moved/);
+  await lab.run("catalog retire second");
+  await other.run("verify --deep --store mirror", 3);
+  await other.run("verify --repair --store mirror");
+  assert.deepEqual((await lab.json("report", 3)).damaged, [ID]);
+  await lab.run("verify --repair");
+  assert.equal((await lab.json("report")).healthy, true);
+});
+
+test("the checks of a PC that has been renamed still count", async () => {
+  const { lab } = await twoCopies();
+  const renamed = preloading(lab, 'require("node:os").hostname = () => "another-name";');
+  assert.equal((await lab.run("verify", 0, renamed)).stderr, "");
+  assert.equal((await lab.json(`show ${ID}`)).dataset.copies[0].last_check.outcome, "ok");
+});
+
+test("a purge names the recorded store that was away while its mirror answered", async () => {
+  const { lab, second } = await twoCopies();
+  cpSync(second.location, lab.path("mirror"), { recursive: true });
+  renameSync(second.location, lab.path("unplugged"));
+  await lab.run(`withdraw ${ID} --reason mistake --store mirror`);
+  const { stderr } = await lab.run(`purge ${ID} --confirm ${ID} --store mirror`);
+  assert.match(stderr, /second is not looked at, and may keep files/);
+});

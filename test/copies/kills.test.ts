@@ -92,7 +92,10 @@ test("a cancel that is killed at each step leaves nothing that can be committed,
 });
 
 test("cancel removes nothing that another PC has committed by a rebuild", async () => {
-  const { lab, other, hashes } = await storedUpload();
+  const { lab, store, other, hashes } = await storedUpload();
+  await other.run("catalog rebuild");
+  // An earlier release left no mark, and a second rebuild makes up for that.
+  await store.remove(`${OURS}/adopted.json`);
   await other.run("catalog rebuild");
   await lab.fails(`cancel ${ID}`, /has committed this upload/);
   assert.equal((await lab.json(`cancel ${ID} --force`)).status, "committed");

@@ -8,7 +8,7 @@ import { requireDataset } from "../../catalog/datasets.ts";
 import { revise } from "../../catalog/notes.ts";
 import type { Job } from "../../journal/job.ts";
 import type { CatalogAddress } from "../../model/destination.ts";
-import { messageOf, UnreachableError } from "../../model/errors.ts";
+import { UnreachableError } from "../../model/errors.ts";
 import { type Failure, failureOf } from "../../model/failure.ts";
 import type { Change, Notes } from "../../model/notes.ts";
 import type { Store } from "../../stores/store.ts";
@@ -88,15 +88,15 @@ export async function syncRecords(
   opened: OpenDataset,
   { address, atHand }: JobDestination = {},
 ): Promise<void> {
-  const later = "`framevault meta sync` saves it there later.";
-  try {
-    for (const { store, error } of await saveToCopies(vault, opened, { atHand })) {
-      if (error) {
-        vault.warn(`The change is in the catalog, but not in ${store}: ${error.message} ${later}`);
-      }
+  const saved = await saveToCopies(vault, opened, { atHand }).catch((error: unknown) => [
+    { store: "the store", error: failureOf(error) },
+  ]);
+  for (const { store, error } of saved) {
+    if (error) {
+      vault.warn(
+        `The change is in the catalog, but not in ${store}: ${error.message} \`framevault meta sync\` saves it there later.`,
+      );
     }
-  } catch (error) {
-    vault.warn(`The change is in the catalog, but not in the store: ${messageOf(error)} ${later}`);
   }
   await updateCache(vault.catalogs, opened.catalog, opened.dataset.id, { frames: false, address });
 }

@@ -1,6 +1,5 @@
 // Finding the folders that a purge has to empty, and emptying them.
 
-import { existsSync } from "node:fs";
 import { assessCopies } from "../../archive/assess/assess-copies.ts";
 import { CLAIM_NAME, readClaim } from "../../archive/claim.ts";
 import type { DatasetCopy } from "../../archive/copy/dataset-copy.ts";
@@ -9,6 +8,8 @@ import { MANIFEST_NAME } from "../../archive/manifest.ts";
 import { saveKinds } from "../../archive/records/life-cycle.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
+import { isWhereRecorded } from "../../catalog/checks.ts";
+import type { Copy } from "../../catalog/copies.ts";
 import { copiesOf, retiredLocations } from "../../catalog/copies.ts";
 import type { CatalogedDataset } from "../../catalog/datasets.ts";
 import { folderSharers } from "../../catalog/erase.ts";
@@ -18,7 +19,6 @@ import { folderOf, OUR_FOLDER } from "../../model/dataset.ts";
 import { InputError, messageOf, VaultError } from "../../model/errors.ts";
 import type { Tombstone } from "../../model/status.ts";
 import { isSameAddress } from "../../model/store-address.ts";
-import { isS3 } from "../../model/store-location.ts";
 
 export type PurgedDataset = Pick<Tombstone, "id" | "storage_dir" | "token">;
 
@@ -69,10 +69,12 @@ export async function copiesToErase(
   const retired = dataset ? await retiredLocations(catalog, dataset) : [];
   // A replica that was never finished is in no row, and a mirror may have answered for a recorded store.
   const named = stores.namedLocations;
-  const recordedHere = rows
-    .map(({ location }) => location)
-    .filter((location) => !isS3(location) && existsSync(location));
-  for (const location of new Set([stores.locationOf(), ...named, ...retired, ...recordedHere])) {
+  const isReached = (row: Copy): boolean =>
+    found.some(({ store }) =>
+      isWhereRecorded(row, { ...store.reachedAt, location: store.fullLocation }),
+    );
+  const passedOver = rows.filter((row) => !isReached(row)).map(({ location }) => location);
+  for (const location of new Set([stores.locationOf(), ...named, ...retired, ...passedOver])) {
     try {
       const copy = await unrecorded(archive, purged, location).open();
       if (isNew(copy) && (await holds(copy, purged))) {

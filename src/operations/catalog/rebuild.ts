@@ -101,8 +101,8 @@ async function restoreRows(
   const opened = { catalog, dataset: existing };
   const known = await copyIn(vault, opened, copy.store);
   const { row } = known;
+  await adopt(vault, catalog, copy, manifest);
   if (!row) {
-    await adopt(vault, catalog, copy, manifest);
     await recordEntries(opened, known, { hasManifest: true }, manifestEntries(copy, manifest));
   }
   if (originals && !(row && (await recordedOriginals(catalog, existing)).holders.has(row.key))) {

@@ -45,17 +45,14 @@ export async function prove(
   { files }: Candidate,
   rules: ProofRules,
 ): Promise<Proof> {
-  const assessed = await assessCopies(
-    vault,
-    { catalog: source.catalog, dataset: source.named },
-    {
-      evidence: "rebuilt",
-      source,
-      files,
-      otherDisks: rules.otherDisks?.map((store) => vault.stores.locationOf(store)),
-      isEnough: (sound) => !shortfall(sound, rules),
-    },
-  );
+  const opened = { catalog: source.catalog, dataset: source.named };
+  const assessed = await assessCopies(vault, opened, {
+    evidence: "rebuilt",
+    source,
+    files,
+    otherDisks: rules.otherDisks?.map((store) => vault.stores.locationOf(store)),
+    isEnough: (sound) => !shortfall(sound, rules),
+  });
   const faults = assessed.flatMap(({ fault }) => fault ?? []);
   const differs = faults.find(({ flaw }) => flaw === "differs");
   if (differs) {

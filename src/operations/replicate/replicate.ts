@@ -14,8 +14,14 @@ import {
   type StoredChecksum,
   writeManifest,
 } from "../../archive/copy/send.ts";
+import { isDamage } from "../../archive/problem.ts";
 import { concurrencyFor, DatasetReader } from "../../archive/reader.ts";
-import { purgedFrom, saveKinds, saveRecords } from "../../archive/records/life-cycle.ts";
+import {
+  checkRecords,
+  purgedFrom,
+  saveKinds,
+  saveRecords,
+} from "../../archive/records/life-cycle.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import type { Vault } from "../../archive/vault.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
@@ -223,15 +229,18 @@ async function replicateOne(
   if (sums) {
     await writeManifest(opened, target, archive.signal, sums);
   }
+  let key: number | undefined;
   if (sums || originals) {
     const entries = [...pagesOf(sums ?? new Map()), originals?.entries ?? []];
-    const key = await recordEntries(opened, target, { hasManifest: true }, entries);
-    if (!target.row) {
-      // A retired copy keeps its damage, but every byte of this one has just been checked.
-      await forgetChecks(catalog, key);
-    }
+    key = await recordEntries(opened, target, { hasManifest: true }, entries);
   }
-  const records = await saveRecords(opened, target);
+  const problems = target.row ? [] : await checkRecords(opened, target, "bytes", listing);
+  const damaged = problems.filter(isDamage).map(({ file }) => file);
+  const records = await saveRecords(opened, target, damaged);
+  if (key && !target.row) {
+    // A retired copy keeps its damage, but every byte of this one has just been checked.
+    await forgetChecks(catalog, key);
+  }
   const isInDoubt = sums !== undefined || rows.some(({ isShared }) => isShared);
   const fault = isInDoubt && (await assessNewCopy(archive, opened, store));
   if (fault) {

@@ -15,7 +15,13 @@ import { concurrencyFor } from "../../archive/reader.ts";
 import { checkRecords } from "../../archive/records/life-cycle.ts";
 import type { ArchiveAccess } from "../../archive/store-registry.ts";
 import type { Check, CheckHistory, Findings, Level } from "../../catalog/checks.ts";
-import { addressChecksAt, covers, damagedAddresses, knownDamage } from "../../catalog/checks.ts";
+import {
+  addressChecksAt,
+  covers,
+  damagedAddresses,
+  isWhereRecorded,
+  knownDamage,
+} from "../../catalog/checks.ts";
 import type { Copy } from "../../catalog/copies.ts";
 import type { OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount } from "../../catalog/datasets.ts";
@@ -364,6 +370,15 @@ export async function checkCopy(request: Omit<CopyRun, "copy">): Promise<void> {
     return;
   }
   const history = await recordCheck(catalog, dataset, copyKey, { ...result, ...found });
+  if (row && !isWhereRecorded(row, { ...store.reachedAt, location: store.fullLocation })) {
+    const remedy =
+      row.location === store.location
+        ? ""
+        : " If the store has moved, run `framevault catalog retire` on its old path.";
+    archive.warn(
+      `\`report\` does not count checks in ${store.location} from this PC, as its copies were recorded at another address, ${row.location}.${remedy}`,
+    );
+  }
   const damage = report.error || report.status === "paused" ? undefined : knownDamage(history);
   if (history && row && damage && covers(check.level, damage.level)) {
     warnOfDamageElsewhere(archive, report, row, history);

@@ -1,6 +1,6 @@
 // Checking the files that hold a copy's originals, and that their recipes give back what was read.
 
-import { checkEntry } from "../../archive/copy/check-entry.ts";
+import { checkEntry, problemOf } from "../../archive/copy/check-entry.ts";
 import type { Member } from "../../archive/copy/layout.ts";
 import type { Listing } from "../../archive/copy/listing.ts";
 import { Assembler, framesOfRange } from "../../archive/originals/assembler.ts";
@@ -65,11 +65,7 @@ export class OriginalsCheck {
       if (!(error instanceof DamageError)) {
         throw error;
       }
-      report.problems.push({
-        file: ORIGINALS_HEAD,
-        kind: "damaged",
-        detail: "it does not match its checksum",
-      });
+      report.problems.push(problemOf(ORIGINALS_HEAD, error));
       return;
     }
     if (this.isUnrecorded || (recorded.entries.length === 0 && !acquisitionOf(dataset).originals)) {
@@ -204,11 +200,8 @@ export class OriginalsCheck {
     );
     for (const recipe of this.#originals.items.filter(isRecipe)) {
       if (!(await this.#rebuilds(assembler, recipe))) {
-        report.problems.push({
-          file: recipe.name,
-          kind: "damaged",
-          detail: "its recipe does not give back the file that was read",
-        });
+        const detail = "its recipe does not give back the file that was read";
+        report.problems.push({ file: recipe.name, kind: "damaged", detail });
       }
     }
   }

@@ -97,11 +97,8 @@ export function inTurn(targets: readonly Target[], level: Level): Target[] {
     if (paused && paused.resume_outcome !== "incomplete") {
       return "";
     }
-    const tried =
-      copy &&
-      reachedAt &&
-      addressChecksAt(copy, reachedAt).find((check) => check.level === level && check.tried_at)
-        ?.tried_at;
+    const here = copy && reachedAt ? addressChecksAt(copy, reachedAt) : [];
+    const tried = here.find((check) => check.level === level && check.tried_at)?.tried_at;
     return [checkedAt(target, level) ?? "0", tried ?? "0"].sort()[1] as string;
   };
   const turns = new Map(targets.map((target) => [target, turnOf(target)]));

@@ -14,7 +14,7 @@ import type { CatalogedDataset, OpenDataset } from "../../catalog/datasets.ts";
 import { entriesOf, fileCount } from "../../catalog/datasets.ts";
 import { recordedOriginals } from "../../catalog/originals.ts";
 import { DatasetSource } from "../../catalog/source.ts";
-import type { Acquisition } from "../../model/dataset.ts";
+import type { Acquisition, Entry } from "../../model/dataset.ts";
 import { acquisitionOf, eachEntry } from "../../model/dataset.ts";
 import { InputError } from "../../model/errors.ts";
 import type { Failure } from "../../model/failure.ts";
@@ -74,23 +74,18 @@ async function unmatchedFrames(
 ): Promise<string[]> {
   const unmatched = new Set(sources.keys());
   const meter = runtime.meter("read source", dataset.id, { files: sources.size });
-  await meter.during(() =>
-    forEachConcurrent(
-      eachEntry(entriesOf(catalog, dataset)),
-      HASH_CONCURRENCY,
-      runtime.signal,
-      async ({ file_name, sha256 }) => {
-        const content = sources.get(file_name);
-        if (!content) {
-          return;
-        }
-        if (sha256 === (await sourceChecksum(runtime, content))) {
-          unmatched.delete(file_name);
-        }
-        meter.add(1, plan.bytes / sources.size);
-      },
-    ),
-  );
+  const compare = async ({ file_name, sha256 }: Entry): Promise<void> => {
+    const content = sources.get(file_name);
+    if (!content) {
+      return;
+    }
+    if (sha256 === (await sourceChecksum(runtime, content))) {
+      unmatched.delete(file_name);
+    }
+    meter.add(1, plan.bytes / sources.size);
+  };
+  const entries = eachEntry(entriesOf(catalog, dataset));
+  await meter.during(() => forEachConcurrent(entries, HASH_CONCURRENCY, runtime.signal, compare));
   return [...unmatched].sort();
 }
 

@@ -97,6 +97,7 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
     isDue(target, schedule),
   );
 
+  const common = { record, repair, resume, deadline, uncached, sourcePath: options.sourcePath };
   const copies: CopyReport[] = [];
   let isFirst = true;
   const compared = new Set<number>();
@@ -106,12 +107,8 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
     }
     // Overlapping runs from cron share the work. A person who asks for everything gets everything.
     const shares = olderThanMs !== undefined || repair;
-    const lock = shares
-      ? tryLock(
-          vault.home,
-          `verify-${sha256(`${catalog.label} ${target.id} ${target.copy?.key}`).slice(0, 16)}`,
-        )
-      : undefined;
+    const name = sha256(`${catalog.label} ${target.id} ${target.copy?.key}`).slice(0, 16);
+    const lock = shares ? tryLock(vault.home, `verify-${name}`) : undefined;
     if (olderThanMs !== undefined && !lock) {
       continue;
     }
@@ -142,23 +139,8 @@ export async function verify(vault: Vault, options: VerifyOptions = {}): Promise
       const needed = repair ? knownDamage(row)?.level : undefined;
       report.level = needed && covers(needed, level) ? needed : level;
       const where = row ? recorded(vault, dataset, row) : unrecorded(vault, dataset);
-      await checkCopy({
-        archive: vault,
-        catalog,
-        dataset,
-        where,
-        report,
-        check: {
-          level: report.level,
-          record,
-          repair,
-          resume,
-          deadline,
-          isFirst,
-          uncached,
-          sourcePath: options.sourcePath,
-        },
-      });
+      const check = { ...common, level: report.level, isFirst };
+      await checkCopy({ archive: vault, catalog, dataset, where, report, check });
       if (report.status === "ok" || report.status === "repaired") {
         options.onVerified?.(await where.open());
       }

@@ -1,5 +1,14 @@
 // Deflate with Huffman codes and no matches. Camera noise leaves nothing to match, so this is as
 // small as zlib.
+import {
+  addTo,
+  assignCodes,
+  COUNTS,
+  chooseLengths,
+  countBytes,
+  END_OF_BLOCK,
+  HEADER_ORDER,
+} from "./huffman";
 
 // Two codes and their length fit an entry of PAIRS. Four, and seven waiting bits, fit one 64-bit
 // store.

@@ -1,6 +1,9 @@
 // PNG's five row filters. They work byte by byte, so they commute with the swap between our
 // little-endian samples and PNG's big-endian ones: pixels are filtered as they are, and the
 // residuals are swapped.
+import { COUNTS, countBytes } from "./huffman";
+
+import { unfilterWave, WAVE_ROWS } from "./wavefront";
 
 const NONE = 0;
 const SUB = 1;

@@ -1,6 +1,7 @@
 // Decodes what deflateLiterals writes, four bands at a time: one band's table look-ups wait for
 // each other, and the others fill those gaps. Anything else in the input makes a lane fail, and
 // the caller turns to zlib.
+import { assignCodes, END_OF_BLOCK, HEADER_ORDER } from "./huffman";
 
 const TABLE_BITS: u32 = 12;
 const TABLE_SIZE: u32 = 1 << TABLE_BITS;
