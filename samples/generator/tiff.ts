@@ -6,7 +6,7 @@ const COMPRESSIONS = { none: 1, lzw: 5, deflate: 8, packbits: 32773 };
 
 function packBits(row) {
   const out = [];
-  for (let at = 0; at < row.length; ) {
+  for (let at = 0; at < row.length;) {
     let run = 1;
     while (run < 128 && row[at + run] === row[at]) {
       run++;

@@ -96,7 +96,7 @@ function trial(reference: Picture, moved: Picture, { dx, dy }: Shift): Trial {
 /** Where a picture is smooth or noisy, the peak of its phase correlation can be a pixel or two off. */
 function refined(reference: Picture, moved: Picture, start: Trial): Trial {
   let best = start;
-  for (let from: Trial | undefined; from !== best; ) {
+  for (let from: Trial | undefined; from !== best;) {
     from = best;
     for (const [right, down] of [
       [1, 0],

@@ -39,7 +39,7 @@ function runsOf(labels: LabelArray, width: number): Uint32Array {
 
 function indexIn(sorted: Uint32Array, value: number): number {
   let low = 0;
-  for (let high = sorted.length - 1; low < high; ) {
+  for (let high = sorted.length - 1; low < high;) {
     const middle = (low + high) >> 1;
     if ((sorted[middle] as number) < value) {
       low = middle + 1;

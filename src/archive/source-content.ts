@@ -71,7 +71,7 @@ export async function sourceCrcs(
   const batches: (Piece & { index: number })[][] = [];
   let room = 0;
   for (const [index, piece] of pieces.entries()) {
-    for (let done = 0; done < piece.length; ) {
+    for (let done = 0; done < piece.length;) {
       if (room === 0 || batches.at(-1)?.length === CRC_BATCH.pieces) {
         batches.push([]);
         room = CRC_BATCH.bytes;

@@ -168,7 +168,7 @@ export async function* frameEntriesOf(
     return;
   }
   let total = 0;
-  for (let cursor = [after, after ? LAST_KEY : 0], limit = metadata ? 64 : PAGE.entries; ; ) {
+  for (let cursor = [after, after ? LAST_KEY : 0], limit = metadata ? 64 : PAGE.entries; ;) {
     const rows = await catalog.run<FrameEntry & { key?: number }>("frames", [
       dataset.frames_key,
       ...cursor,

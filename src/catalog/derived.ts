@@ -96,7 +96,7 @@ export async function derivedKeys(catalog: Catalog): Promise<Set<number>> {
 /** The datasets that this one was derived from, step by step, beginning with the one that was acquired. */
 export async function ancestorsOf({ catalog, dataset }: OpenDataset): Promise<CatalogedDataset[]> {
   const line: CatalogedDataset[] = [];
-  for (let child = dataset; acquisitionOf(child).derivation && child.parent; ) {
+  for (let child = dataset; acquisitionOf(child).derivation && child.parent;) {
     const parent = await findDataset(catalog, child.parent);
     if (!parent || line.some(({ id }) => id === parent.id)) {
       break;

@@ -155,7 +155,7 @@ export async function walk(root: string, { exclude, guarded, signal }: WalkOptio
     }
   }
 
-  for (let breathAt = 0; pending.length > 0; ) {
+  for (let breathAt = 0; pending.length > 0;) {
     const folder = pending.pop() as string;
     try {
       visit(folder);

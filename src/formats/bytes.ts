@@ -35,7 +35,7 @@ export function openBytes(path: string): OpenFile {
   return {
     size: fstatSync(fd).size,
     readInto(into, position) {
-      for (let done = 0; done < into.length; ) {
+      for (let done = 0; done < into.length;) {
         const got = readSync(fd, into, done, into.length - done, position + done);
         if (got === 0) {
           throw cutShort(position + done, position + into.length);

@@ -78,7 +78,7 @@ function readSectorTable(bytes: Bytes, header: Buffer, sectorSize: number): Buff
     throw cutShort(bytes.size, wanted * sectorSize);
   }
   const parts: Buffer[] = [];
-  for (let list = header.subarray(76), next = header.readUInt32LE(68); ; ) {
+  for (let list = header.subarray(76), next = header.readUInt32LE(68); ;) {
     for (let at = 0; at < list.length && parts.length < wanted; at += 4) {
       parts.push(sector(list.readUInt32LE(at)));
     }

@@ -24,7 +24,7 @@ function decodeBits(data: Buffer): Image {
   const { pixels } = image;
   let earlier = data.readUInt8(BACKGROUND_AT);
   pixels.fill(earlier);
-  for (let at = BACKGROUND_AT + 1; at < data.length; ) {
+  for (let at = BACKGROUND_AT + 1; at < data.length;) {
     if (at + SECTION_HEAD > data.length || data.toString("latin1", at, at + 4) !== "VALS") {
       throw new FormatError("it is cut short");
     }

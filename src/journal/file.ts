@@ -130,7 +130,7 @@ export class JournalFile {
 
   /** The rows of a query that takes a job's key and the last value of `column` that it gave. */
   *paged<Row>(name: string, key: number, column: keyof Row, first: Value): Generator<Row> {
-    for (let rows = this.all<Row>(name, key, first); rows.length > 0; ) {
+    for (let rows = this.all<Row>(name, key, first); rows.length > 0;) {
       yield* rows;
       rows = this.all<Row>(name, key, (rows.at(-1) as Row)[column] as Value);
     }

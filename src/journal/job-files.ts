@@ -165,7 +165,7 @@ export class JobFiles {
 
   /** The finished entries, in pages that are bounded in number and in size. */
   *entries(): Generator<Entry[]> {
-    for (let after: string | undefined = ""; after !== undefined; ) {
+    for (let after: string | undefined = ""; after !== undefined;) {
       const page: Entry[] = [];
       const values = numbered([this.#key, after]);
       this.#file.guarded(() => {

@@ -112,7 +112,7 @@ export function isInside(path: string, top: string): boolean {
 
 /** The nearest first, up to and including `root`. */
 export function* foldersAbove(path: string, root: string): Generator<string> {
-  for (let folder = path; folder !== root && isInside(folder, root); ) {
+  for (let folder = path; folder !== root && isInside(folder, root);) {
     folder = dirname(folder);
     yield folder;
   }

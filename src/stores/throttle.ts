@@ -17,7 +17,7 @@ export function rateLimiter(timetable: Timetable, signal: AbortSignal): RateLimi
     paidUntil = Math.max(paidUntil, performance.now() - 100);
     // Paid a second at a time, so that a change in the timetable takes hold at once.
     // After a Ctrl-C the few files under way go at full speed, so that they finish in time.
-    for (let owed = bytes; owed > 0 && !signal.aborted; ) {
+    for (let owed = bytes; owed > 0 && !signal.aborted;) {
       const rate = rateAt(timetable, new Date());
       const share = Math.min(owed, rate);
       owed -= share;

@@ -49,7 +49,7 @@ export async function* mapInOrder<T>(
 ): AsyncGenerator<T> {
   const pending: Promise<T>[] = [];
   try {
-    for (let next = 0; next < count || pending.length > 0; ) {
+    for (let next = 0; next < count || pending.length > 0;) {
       while (next < count && pending.length < ahead) {
         const started = fetch(next++);
         // Its failure is thrown when its turn comes, and must not count as unhandled before.

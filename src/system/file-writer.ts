@@ -16,7 +16,7 @@ const closeFd = promisify(close);
 const SYNC_EVERY_BYTES = 32 * 2 ** 20;
 
 async function writeAll(fd: number, bytes: Buffer, position: number): Promise<void> {
-  for (let done = 0; done < bytes.length; ) {
+  for (let done = 0; done < bytes.length;) {
     done += (await writeFd(fd, bytes, done, bytes.length - done, position + done)).bytesWritten;
   }
 }

@@ -26,7 +26,7 @@ export function nameBytes(name: string): Buffer {
 
 export function decodeName(bytes: Buffer): string {
   let name = "";
-  for (let at = 0; at < bytes.length; ) {
+  for (let at = 0; at < bytes.length;) {
     const length = [1, 2, 3, 4].find((count) => isUtf8(bytes.subarray(at, at + count)));
     name += length
       ? bytes.toString("utf8", at, at + length)

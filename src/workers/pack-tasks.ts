@@ -40,7 +40,7 @@ function readPiece({ offset, every }: Piece, bytes: Bytes, into: Buffer): void {
   const positionOf = (index: number): number => Math.floor(index / run) * stride + (index % run);
   const start = positionOf(skip);
   const span = readRange(bytes, offset + start, positionOf(skip + into.length - 1) + 1 - start);
-  for (let done = 0; done < into.length; ) {
+  for (let done = 0; done < into.length;) {
     const from = positionOf(skip + done) - start;
     done += span.copy(into, done, from, from + run - ((skip + done) % run));
   }

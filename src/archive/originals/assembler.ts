@@ -112,7 +112,7 @@ export class Assembler {
 
   async #kept(start: number, length: number): Promise<Buffer> {
     const parts: Buffer[] = [];
-    for (let at = start; at < start + length; ) {
+    for (let at = start; at < start + length;) {
       const pack = await this.#pack(Math.floor(at / this.#packBytes));
       const part = pack.subarray(at % this.#packBytes).subarray(0, start + length - at);
       if (part.length === 0) {
@@ -154,7 +154,7 @@ export class Assembler {
   /** Gaps are cut at the packs' ends, so that no step is larger than a pack or a frame. */
   *#steps(recipe: Recipe): Generator<Step> {
     for (const segment of segmentsOf(recipe)) {
-      for (let done = 0; done < segment.length; ) {
+      for (let done = 0; done < segment.length;) {
         const keptAt = segment.keptAt + done;
         const length = segment.range
           ? segment.length

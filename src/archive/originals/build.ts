@@ -120,7 +120,7 @@ function* recipesOf(drafts: readonly DraftFile[], packs: readonly StoredPack[]):
   for (const { path: _path, ranges, ...file } of drafts) {
     let crc32 = 0;
     for (const { range, length } of segmentsOf({ ...file, ranges })) {
-      for (let rest = length; rest > 0; ) {
+      for (let rest = length; rest > 0;) {
         const [crc, covered] = range ? [range.crc as number, length] : gaps.next().value;
         crc32 = joinCrcs(crc32, crc, covered);
         rest -= covered;

@@ -28,7 +28,7 @@ export function* readChunks(file: Buffer): Generator<{ type: string; data: Buffe
   if (!SIGNATURE.equals(file.subarray(0, 8))) {
     throw new FormatError("it is not a PNG");
   }
-  for (let at = 8; at + 12 <= file.length; ) {
+  for (let at = 8; at + 12 <= file.length;) {
     const end = at + 8 + file.readUInt32BE(at);
     if (end + 4 > file.length) {
       break;

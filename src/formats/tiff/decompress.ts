@@ -23,7 +23,7 @@ function lzw(input: Buffer, output: Buffer): number {
 
 function packBits(input: Buffer, output: Buffer): number {
   let written = 0;
-  for (let read = 0; read < input.length - 1 && written < output.length; ) {
+  for (let read = 0; read < input.length - 1 && written < output.length;) {
     const header = input.readInt8(read++);
     if (header >= 0) {
       written += input.copy(output, written, read, read + header + 1);

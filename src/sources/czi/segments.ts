@@ -105,7 +105,7 @@ export function readDirectory(bytes: Bytes): CziIndex {
 /** Finds the whole subblocks without the directory, each by its own copy of its entry. */
 export function* walkSegments(bytes: Bytes): Generator<undefined, CziIndex> {
   const index: CziIndex = { subblocks: [], metadataAt: 0 };
-  for (let at = 0; at + HEADER_BYTES <= bytes.size; ) {
+  for (let at = 0; at + HEADER_BYTES <= bytes.size;) {
     const header = readRange(bytes, at, HEADER_BYTES);
     const id = paddedText(header, 0, 16);
     const isWhole =

@@ -79,7 +79,7 @@ function readChannels(
   rows: Dimension,
 ): Channel[] {
   const channels: Channel[] = [];
-  for (let at = 0; at < elements.length; ) {
+  for (let at = 0; at < elements.length;) {
     const element = elements[at] as Element;
     const type = typeOfChannel(element);
     const size = SAMPLE_BYTES[type];

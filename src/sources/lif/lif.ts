@@ -28,7 +28,7 @@ function findBlocks(
   sizeBytes: number,
   blocks: Map<string, ByteRange>,
 ): void {
-  for (let at = from; at < bytes.size; ) {
+  for (let at = from; at < bytes.size;) {
     const header = readRange(bytes, at, 14 + sizeBytes);
     // A file can end in zeros.
     if (header.every((byte) => byte === 0)) {

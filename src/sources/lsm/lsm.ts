@@ -41,7 +41,7 @@ function readChannelNames(context: ScanContext, bytes: Bytes, at: number): strin
     context.colour(channel, colourFrom(red, green, blue));
   }
   const names: string[] = [];
-  for (let next = block.readUInt32LE(16); names.length < block.readUInt32LE(8); ) {
+  for (let next = block.readUInt32LE(16); names.length < block.readUInt32LE(8);) {
     const length = readRange(own, next, 4).readUInt32LE();
     names.push(paddedText(readRange(own, next + 4, length)));
     next += 4 + length;

@@ -44,7 +44,7 @@ export function readChunkMap(bytes: Bytes): Map<string, number> | undefined {
   }
   const data = readMetadata(bytes, chunk.offset, chunk.length);
   const offsets = new Map<string, number>();
-  for (let at = 0; ; ) {
+  for (let at = 0; ;) {
     const end = data.indexOf("!", at) + 1;
     const name = data.toString("latin1", at, end);
     if (name === MAP_SIGNATURE) {
@@ -63,7 +63,7 @@ export function* walkChunks(
   bytes: Bytes,
   offsets: Map<string, number>,
 ): Generator<undefined, void> {
-  for (let at = 0; at + 16 <= bytes.size; ) {
+  for (let at = 0; at + 16 <= bytes.size;) {
     const chunk = chunkAt(bytes, at);
     const end = chunk ? chunk.offset + chunk.length : at + 1;
     if (chunk && end <= bytes.size) {

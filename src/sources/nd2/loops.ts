@@ -73,7 +73,7 @@ function readLoop(loop: Item, loops: Loops): [Axis, number] | undefined {
 
 export function readLoops(root: Item | undefined): Loops {
   const loops: Loops = { order: [], facts: {}, positions: [] };
-  for (let loop = root; loop; ) {
+  for (let loop = root; loop;) {
     const [axis, size = 0] = readLoop(loop, loops) ?? [];
     if (axis && loops.order.some(([known]) => known === axis)) {
       throw new UnsupportedError(`it has two loops along ${AXIS_WORDS[axis]}, which is not read`);

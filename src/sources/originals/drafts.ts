@@ -144,7 +144,7 @@ export function* packContents(drafts: readonly DraftFile[]): Generator<Piece[]> 
   let pack: Piece[] = [];
   let room = PACK_BYTES;
   for (const piece of keptPieces(drafts)) {
-    for (let done = 0; done < piece.length; ) {
+    for (let done = 0; done < piece.length;) {
       const length = Math.min(room, piece.length - done);
       pack.push(
         piece.every

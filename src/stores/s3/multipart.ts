@@ -30,7 +30,7 @@ async function listUploads(
   chosen: (key: string) => boolean,
 ): Promise<{ key: string; UploadId: string | undefined }[]> {
   const uploads = [];
-  for (let more = true, markers = {}; more; ) {
+  for (let more = true, markers = {}; more;) {
     const page = await connection.request(prefix, (client, { Bucket, Key }) =>
       client.send(new ListMultipartUploadsCommand({ Bucket, Prefix: Key, ...markers })),
     );
@@ -52,7 +52,7 @@ async function listParts(
   UploadId: string | undefined,
 ): Promise<string[]> {
   const etags: string[] = [];
-  for (let more = true, PartNumberMarker: string | undefined; more; ) {
+  for (let more = true, PartNumberMarker: string | undefined; more;) {
     const page = await connection.request(key, (client, where) =>
       client.send(new ListPartsCommand({ ...where, UploadId, PartNumberMarker })),
     );

@@ -89,7 +89,7 @@ export function chooseLengths(lengths: usize, symbols: usize, limit: u32): void 
   memory.fill(PER_LENGTH, 0, 64);
   set(WEIGHTS, root, 0);
   let space: u32 = 0;
-  for (let node = root; node-- > 0; ) {
+  for (let node = root; node-- > 0;) {
     const depth = min(get(WEIGHTS, get(PARENTS, node)) + 1, limit);
     set(WEIGHTS, node, depth);
     if (node >= leaves) {

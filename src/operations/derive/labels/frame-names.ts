@@ -138,7 +138,7 @@ export class FrameNames {
     let planeKeys: string[] | undefined;
     let isFile = false;
     let isLocated = false;
-    for (let start = 0; start < words.length; ) {
+    for (let start = 0; start < words.length;) {
       // A name of digits alone, as in 001.tif, counts only at the start of a mask's own.
       const run = words
         .slice(start)
