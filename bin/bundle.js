@@ -32,7 +32,10 @@ export function bundle(folder, platform) {
     format: "cjs",
     // jsonc-parser's other build finds its parts at run time, which a bundle cannot follow.
     mainFields: ["module", "main"],
+    // The oldest Node that library.js allows.
     target: "node22",
+    // The executable's loader and a worker that is started from text have only `require`.
+    supported: { "dynamic-import": false },
     minifyWhitespace: true,
     minifySyntax: true,
     legalComments: "eof",
@@ -59,7 +62,6 @@ export function bundle(folder, platform) {
       "string-width": "./bin/lazy/string-width.cjs",
     },
     external: [...APART, "framevault-layout"],
-    supported: { "dynamic-import": false },
   });
   buildSync({
     ...forNode,

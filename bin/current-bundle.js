@@ -93,7 +93,13 @@ export function currentBundle() {
   );
 }
 
-export function isNodeNewEnough() {
-  const [major, minor] = process.versions.node.split(".").map(Number);
-  return major > 22 || (major === 22 && minor >= 2);
+/** Throws on an older Node than this. On Node 20 the SQLite addon would crash without a message. */
+export function requireNode(what, major, minor = 0) {
+  const [foundMajor, foundMinor] = process.versions.node.split(".").map(Number);
+  if (foundMajor < major || (foundMajor === major && foundMinor < minor)) {
+    const needed = minor ? `${major}.${minor}` : major;
+    throw new Error(
+      `${what} needs Node ${needed} or later, and this is Node ${process.versions.node}.`,
+    );
+  }
 }

@@ -1,14 +1,10 @@
-// The package's main export: the bundled library, on a Node that can run it.
+// The package's main export: the bundled library.
 import { createRequire } from "node:module";
 import { join } from "node:path";
-import { currentBundle, isNodeNewEnough } from "./current-bundle.js";
+import { currentBundle, requireNode } from "./current-bundle.js";
 
-// On an older Node the SQLite addon would crash the whole process.
-if (!isNodeNewEnough()) {
-  throw new Error(
-    `The framevault library needs Node 22.2 or later, and this is Node ${process.versions.node}. The framevault command works on Node 20.`,
-  );
-}
+// Programs that were written against release 0.1 or 0.2 may run on Node 22.
+requireNode("The framevault library", 22, 2);
 
 export const { openVault, VaultError } = createRequire(import.meta.url)(
   join(currentBundle(), "library.cjs"),

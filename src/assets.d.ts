@@ -13,8 +13,10 @@ declare module "*.wasm" {
 declare module "framevault:build" {
   export function limitedEnvironment(): NodeJS.ProcessEnv | undefined;
   export const version: string;
-  /** The folder that holds the worker's bundle and the SQLite addon. */
+  /** The bundle's folder. The single executable has none. */
   export const assetFolder: string;
+  /** A file of the bundle, which must not be changed: the executable gives its own memory. */
+  export function readAsset(name: string): Buffer;
 }
 
 // These packages have no types that the checker finds.

@@ -1,6 +1,7 @@
 // Starting and ending the process where the system makes that hard.
 import { limitedEnvironment } from "framevault:build";
 import { existsSync } from "node:fs";
+import { isSea } from "node:sea";
 
 /** Does not return if the process has to start anew to fit into a limited address space. */
 export function restartIfLimited(): void {
@@ -8,8 +9,7 @@ export function restartIfLimited(): void {
   if (!env || !process.execve) {
     return;
   }
-  const args =
-    "pkg" in process ? process.argv.slice(2) : [...process.execArgv, ...process.argv.slice(1)];
+  const args = isSea() ? process.argv.slice(2) : [...process.execArgv, ...process.argv.slice(1)];
   process.removeAllListeners("warning");
   process.execve(process.execPath, [process.execPath, ...args], env);
 }
@@ -19,11 +19,6 @@ export function restartIfLimited(): void {
  * back.
  */
 export function exitWithoutWaiting(code: number): void {
-  if (process.send) {
-    // The launcher ends with that code, and kills this process.
-    process.send(code);
-    return;
-  }
   if (process.platform !== "win32" && existsSync("/bin/sh")) {
     process.removeAllListeners("warning");
     process.execve?.("/bin/sh", ["sh", "-c", `exit ${code}`], {});

@@ -1,8 +1,6 @@
 // The web page, and what it asks for.
 
-import { assetFolder } from "framevault:build";
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
+import { readAsset } from "framevault:build";
 import { askCatalog } from "../catalog/cached.ts";
 import { status } from "../jobs/status.ts";
 import { TILE_SIDE } from "../model/display.ts";
@@ -27,7 +25,7 @@ const MOST_NAMED = 12;
 function asset(name: string, type: string): Route {
   return async () => ({
     type: `${type}; charset=utf-8`,
-    body: readFileSync(join(assetFolder, name)),
+    body: readAsset(name),
   });
 }
 

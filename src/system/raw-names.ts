@@ -46,24 +46,12 @@ export function percentEscaped(name: string): string {
     .toWellFormed();
 }
 
-// On Windows, paths stay strings for the sake of long ones.
-const PREFERS_BYTES = "pkg" in process && process.platform !== "win32";
-const encoder = new TextEncoder();
-
-/**
- * The executable looks for each string or Buffer among its own packed files, which takes longer
- * than the stat itself. It leaves plain bytes to Node.
- */
-function pathForStat(path: string): fs.PathLike {
-  return PREFERS_BYTES && path.isWellFormed() ? (encoder.encode(path) as Buffer) : osPath(path);
-}
-
 export function statPath(path: string): fs.Stats {
-  return fs.statSync(pathForStat(path));
+  return fs.statSync(osPath(path));
 }
 
 export function lstatIfThere(path: string): fs.Stats | undefined {
-  return fs.lstatSync(pathForStat(path), { throwIfNoEntry: false });
+  return fs.lstatSync(osPath(path), { throwIfNoEntry: false });
 }
 
 export function statIfThere(path: string): fs.Stats | undefined {

@@ -1,8 +1,9 @@
 // What the journal, the locks and the embedded catalog share of SQLite.
 
-import { assetFolder } from "framevault:build";
+import { assetFolder, readAsset } from "framevault:build";
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join, toNamespacedPath } from "node:path";
+import { isSea } from "node:sea";
 import Database from "better-sqlite3";
 import { sha256 } from "./checksum.ts";
 import { cacheFolder } from "./user-folders.ts";
@@ -15,11 +16,10 @@ let addon: object | undefined;
  * The single executable holds the addon in itself, and a system can only load one from a real file.
  */
 function addonPath(): string {
-  const packed = join(assetFolder, "sqlite.node");
-  if (!("pkg" in process)) {
-    return packed;
+  if (!isSea()) {
+    return join(assetFolder, "sqlite.node");
   }
-  const bytes = readFileSync(packed);
+  const bytes = readAsset("sqlite.node");
   const path = join(cacheFolder(), `sqlite-${sha256(bytes).slice(0, 16)}.node`);
   if (existsSync(path) && bytes.equals(readFileSync(path))) {
     return path;

@@ -1,7 +1,5 @@
 // A worker cannot load a file that lies inside the single executable. It is given the codecs as
 // text, and compiles one only when a source needs it.
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { compileFunction } from "node:vm";
 
 const NAMES = ["jpegxr", "numcodecs/blosc"];
@@ -10,10 +8,8 @@ export type CodecModules = Map<string, Uint8Array>;
 
 let texts: CodecModules | undefined;
 
-export function readCodecModules(assetFolder: string): CodecModules {
-  texts ??= new Map(
-    NAMES.map((name) => [name, readFileSync(join(assetFolder, "node_modules", name, "index.js"))]),
-  );
+export function readCodecModules(readAsset: (name: string) => Buffer): CodecModules {
+  texts ??= new Map(NAMES.map((name) => [name, readAsset(`node_modules/${name}/index.js`)]));
   return texts;
 }
 

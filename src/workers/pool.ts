@@ -1,7 +1,5 @@
-import { assetFolder } from "framevault:build";
-import { readFileSync } from "node:fs";
+import { readAsset } from "framevault:build";
 import { availableParallelism } from "node:os";
-import { join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { FormatError, messageOf, UnsupportedError, VaultError } from "../model/errors.ts";
 import { hasStuckCalls } from "../system/watchdog.ts";
@@ -86,9 +84,9 @@ export class WorkerPool {
 
   #start(): Thread {
     // From text, because a worker cannot load a file that lies inside the single executable.
-    const worker = new Worker(readFileSync(join(assetFolder, "worker.cjs"), "utf8"), {
+    const worker = new Worker(readAsset("worker.cjs").toString(), {
       eval: true,
-      workerData: readCodecModules(assetFolder),
+      workerData: readCodecModules(readAsset),
       execArgv: [],
       resourceLimits: { maxYoungGenerationSizeMb: 4, codeRangeSizeMb: 64 },
     });

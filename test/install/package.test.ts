@@ -9,7 +9,7 @@ import { ID, Lab, ROOT } from "../support/lab.ts";
 import { lacksProgram } from "../support/programs.ts";
 import { test } from "../support/test.ts";
 
-// A user's PATH has neither this project's Node nor its tools.
+// A user's PATH has none of this project's tools.
 const PATH = process.env.PATH.split(delimiter)
   .filter((folder) => !folder.includes("node_modules"))
   .join(delimiter);
@@ -106,16 +106,21 @@ const oldNode = PATH.split(delimiter)
   .map((folder) => join(folder, "node"))
   .find((node) => existsSync(node) && /^v(18|20)/.test(spawnSync(node, ["--version"]).stdout));
 
-test("on a Node that is too old, importing the library says so", () => {
-  // Where no old Node is installed, this one is made to look like one.
-  const disguise = oldNode
-    ? ""
-    : 'Object.defineProperty(process.versions, "node", { value: "20.1.0" });';
-  const { status, stderr } = spawnSync(
-    oldNode ?? process.execPath,
-    ["--input-type=module", "-e", `${disguise}await import("framevault")`],
-    { cwd: ROOT, encoding: "utf8" },
-  );
-  assert.equal(status, 1);
-  assert.match(stderr, /needs Node 22.2 or later, and this is Node (18|20)/);
-});
+for (const [what, entry, needed] of [
+  ["the library", "framevault", "22.2"],
+  ["the command", "./bin/framevault.js", "26"],
+]) {
+  test(`on a Node that is too old, ${what} says so`, () => {
+    // Where no old Node is installed, this one is made to look like one.
+    const disguise = oldNode
+      ? ""
+      : 'Object.defineProperty(process.versions, "node", { value: "20.1.0" });';
+    const { status, stderr } = spawnSync(
+      oldNode ?? process.execPath,
+      ["--input-type=module", "-e", `${disguise}await import("${entry}")`],
+      { cwd: ROOT, encoding: "utf8" },
+    );
+    assert.equal(status, 1);
+    assert.match(stderr, new RegExp(`needs Node ${needed} or later, and this is Node (18|20)`));
+  });
+}

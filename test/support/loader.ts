@@ -3,7 +3,9 @@ import { readFileSync } from "node:fs";
 import { registerHooks } from "node:module";
 import { currentBundle } from "../../bin/current-bundle.js";
 
-const facts = `export const limitedEnvironment = () => {}, version = "test", assetFolder = ${JSON.stringify(currentBundle())};`;
+const facts = `import { readFileSync } from "node:fs";
+export const limitedEnvironment = () => {}, version = "test", assetFolder = ${JSON.stringify(currentBundle())};
+export const readAsset = (name) => readFileSync(assetFolder + "/" + name);`;
 const asModule = (source) => ({ format: "module", source, shortCircuit: true });
 
 registerHooks({
