@@ -1,6 +1,6 @@
 // The files that masks come in, written by programs that we did not write.
 import assert from "node:assert/strict";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { PNG } from "pngjs";
 import { asLabels, labelsOf } from "../../src/analysis/labels.ts";
 import { drawLabel } from "../../src/analysis/rasterize.ts";
@@ -70,7 +70,7 @@ test("a PNG is read with every filter, and refused wherever it is cut or changed
     at: fc.nat(),
   });
   await fc.assert(
-    fc.asyncProperty(pictures, async ({ width, bytes, filterType, bitDepth, at }) => {
+    fc.property(pictures, async ({ width, bytes, filterType, bitDepth, at }) => {
       const data = Buffer.from(bytes.slice(0, (3 * width * bitDepth) / 8).buffer);
       const file = PNG.sync.write(
         { width, height: 3, data },

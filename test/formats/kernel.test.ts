@@ -1,7 +1,7 @@
 // The kernel's checksums and codecs against zlib and plain arithmetic.
 import assert from "node:assert/strict";
 import { crc32, gunzipSync, gzipSync } from "node:zlib";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { extendCrc, joinCrcs } from "../../src/formats/crc.ts";
 import { storedGzip, storedGzipBytes } from "../../src/formats/gzip.ts";
 import { frameSpace } from "../../src/formats/kernel/kernel.ts";
@@ -14,13 +14,13 @@ const RUNS = { seed: 1, numRuns: 150 };
 const NOISE = noise(2 ** 23 + 64, 1);
 const between = (min, max) => fc.integer({ min, max });
 
-test("a CRC is zlib's, inside and outside the kernel's memory and when joined", () => {
+test("a CRC is zlib's, inside and outside the kernel's memory and when joined", async () => {
   const { heap, room } = frameSpace.layOut({ room: 200_064 });
   NOISE.copy(heap, room, 0, 200_064);
   const around = fc
     .tuple(fc.constantFrom(0, 14_400, 37_568, 70_336), between(0, 40))
     .map(([base, more]) => base + more);
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.oneof(between(1, 200_000), around),
       between(0, 63),
@@ -71,8 +71,8 @@ function imageOf(type, width, height) {
   return { View, shape: { type, width, height, colors: 1 }, pixels };
 }
 
-test("halving gives the rounded mean of each block, at odd sizes too", () => {
-  fc.assert(
+test("halving gives the rounded mean of each block, at odd sizes too", async () => {
+  await fc.assert(
     fc.property(
       fc.constantFrom("uint8", "uint16"),
       between(1, 700),
@@ -110,7 +110,7 @@ test("a chunk is a gzip file of its pixels, and an empty one is small", () => {
 });
 
 // Fingerprints of unfinished uploads depend on this order.
-test("names sort by their runs of digits and of other characters", () => {
+test("names sort by their runs of digits and of other characters", async () => {
   const byRuns = (a, b) => {
     const [left, right] = [a, b].map((name) =>
       name.split(/(\d+)/).map((run, at) => (at % 2 ? Number(run) : run)),
@@ -125,7 +125,7 @@ test("names sort by their runs of digits and of other characters", () => {
     return x < y ? -1 : Number(x > y);
   };
   const name = fc.string({ unit: fc.constantFrom(..."0019a/_"), maxLength: 6 });
-  fc.assert(
+  await fc.assert(
     fc.property(
       name,
       name,

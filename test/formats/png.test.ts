@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { crc32, deflateSync, inflateSync } from "node:zlib";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { PNG } from "pngjs";
 import UPNG from "upng-js";
 import { random } from "../../samples/generator/cells.ts";
@@ -99,8 +99,8 @@ test("every width from 1 to 70 survives in every colour type and depth", () => {
   }
 });
 
-test("flat, sparse, noisy and skewed images survive, small and in many bands", () => {
-  fc.assert(fc.property(anyImage(90, 40), checkRoundTrip), { seed: 1, numRuns: 300 });
+test("flat, sparse, noisy and skewed images survive, small and in many bands", async () => {
+  await fc.assert(fc.property(anyImage(90, 40), checkRoundTrip), { seed: 1, numRuns: 300 });
   for (const content of Object.keys(CONTENTS)) {
     for (const wide of [false, true]) {
       checkRoundTrip({ width: 701, height: 777, colors: 1, wide, content, seed: 5 });
@@ -138,7 +138,7 @@ test("noise barely grows, and masks and sparse frames come close to zlib", () =>
   }
 });
 
-test("we read another encoder's PNGs, with each filter and level", () => {
+test("we read another encoder's PNGs, with each filter and level", async () => {
   const foreign = fc.tuple(
     anyImage(80, 60),
     fc.integer({ min: -1, max: 4 }),
@@ -161,7 +161,7 @@ test("we read another encoder's PNGs, with each filter and level", () => {
     );
     assert.ok(decodePng(file).pixels.equals(decodeFrame(file)));
   };
-  fc.assert(fc.property(foreign, check), { seed: 2, numRuns: 250 });
+  await fc.assert(fc.property(foreign, check), { seed: 2, numRuns: 250 });
 });
 
 test("a mutated PNG gives its pixels, other pixels or a clear error, and leaves the kernel sound", () => {

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { closeSync, ftruncateSync, openSync, writeSync } from "node:fs";
 import { deflateSync } from "node:zlib";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { random } from "../../samples/generator/cells.ts";
 import { imageJInfoTags, microManagerHeader } from "../../samples/generator/tiff.ts";
 import { FormatError, InputError } from "../../src/model/errors.ts";
@@ -66,7 +66,7 @@ test("every mix of byte order, layout, compression and sample type reads exactly
     assert.deepEqual(frames, framesAt(grid({ z: 2 }), pages));
     assert.equal(summary.bit_depth, shape.Type.name.replace("Array", "").toLowerCase());
   };
-  await fc.assert(fc.asyncProperty(cases, check), { seed: 1, numRuns: 250 });
+  await fc.assert(fc.property(cases, check), { seed: 1, numRuns: 250 });
 });
 
 test(

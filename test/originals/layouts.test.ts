@@ -6,7 +6,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { bytesIn } from "../../src/formats/bytes.ts";
 import { joinCrcs } from "../../src/formats/crc.ts";
 import { Tiff } from "../../src/formats/tiff/file.ts";
@@ -79,7 +79,7 @@ function fileOf({ seed, pages, shape, options, gap, trailing, overlap, scribble 
 
 test("random TIFF layouts with gaps, overlaps and trailing bytes restore exactly", async () => {
   const lab = new Lab();
-  const cases = fc.sample(anyTiff, { seed: 14, numRuns: 80 }).map(fileOf);
+  const cases = (await fc.sample(anyTiff, { seed: 14, numRuns: 80 })).map(fileOf);
   const ids = cases.map((_, at) => `LAB-2024-01-01-00-00-00-${String(at + 1).padStart(4, "0")}`);
   for (const [at, { file }] of cases.entries()) {
     lab.write(`in/${at}.tif`, file);
@@ -106,12 +106,12 @@ test("random TIFF layouts with gaps, overlaps and trailing bytes restore exactly
   }
 });
 
-test("joined CRCs are those of the joined bytes", () => {
+test("joined CRCs are those of the joined bytes", async () => {
   const property = fc.property(fc.nat(70_000), fc.nat(70_000), (first, second) => {
     const [a, b] = [noise(first + 1, 1), noise(second + 1, 2)];
     return joinCrcs(crc32(a), crc32(b), b.length) === crc32(Buffer.concat([a, b]));
   });
-  fc.assert(property, { seed: 1, numRuns: 50 });
+  await fc.assert(property, { seed: 1, numRuns: 50 });
 });
 
 test("many small files take few objects", async () => {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { writeSynced, writeWhole } from "../../src/system/durable.ts";
 import { noise } from "../support/images.ts";
 import { ID, Lab } from "../support/lab.ts";
@@ -68,7 +68,7 @@ test("pieces of any size arrive whole from any position, past the cache or throu
     fc.nat(3 * 2 ** 20),
   );
   await fc.assert(
-    fc.asyncProperty(fc.nat(10_000), fc.array(size, { maxLength: 7 }), async (start, sizes) => {
+    fc.property(fc.nat(10_000), fc.array(size, { maxLength: 7 }), async (start, sizes) => {
       const path = lab.write("file", bytes.subarray(0, start));
       let end = start;
       const pieces = sizes.map((length) => {
