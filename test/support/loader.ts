@@ -1,7 +1,10 @@
 // Lets tests import the source directly, by supplying what bin/bundle.js supplies to a bundle.
 import { readFileSync } from "node:fs";
-import { registerHooks } from "node:module";
+import { enableCompileCache, registerHooks } from "node:module";
 import { currentBundle } from "../../bin/current-bundle.js";
+
+// The cache also keeps each file with its types stripped.
+enableCompileCache(currentBundle());
 
 const facts = `import { readFileSync } from "node:fs";
 export const limitedEnvironment = () => {}, version = "test", assetFolder = ${JSON.stringify(currentBundle())};
