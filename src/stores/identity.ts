@@ -2,12 +2,13 @@
 
 import { randomUUID } from "node:crypto";
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
-import { readFile, realpath, rm, writeFile } from "node:fs/promises";
+import { readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { OUR_FOLDER } from "../model/dataset.ts";
 import { UnreachableError, VaultError } from "../model/errors.ts";
 import { isObject, textFrom } from "../model/json.ts";
 import { sha256 } from "../system/checksum.ts";
+import { resolveFolder } from "../system/disks.ts";
 import { ifAbsent, writeWhole } from "../system/durable.ts";
 import { exists } from "../system/local-file.ts";
 import { Watchdog } from "../system/watchdog.ts";
@@ -95,7 +96,7 @@ export class StoreMemory {
 
 /** A file that is made through one path shows at once through another to the same share, and in no mirror. */
 async function isSameFolder(known: string, other: string): Promise<boolean> {
-  if ((await realpath(known)) === (await realpath(other))) {
+  if ((await resolveFolder(known)) === (await resolveFolder(other))) {
     return true;
   }
   const probe = join(OUR_FOLDER, `probe-${randomUUID()}`);

@@ -1,7 +1,7 @@
 // Where files really lie: on which disks, and under which name for every PC that mounts them.
 
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
-import { stat } from "node:fs/promises";
+import { realpath, stat } from "node:fs/promises";
 import { hostname } from "node:os";
 import { basename, dirname, join, posix } from "node:path";
 import { forEachConcurrent } from "./concurrency.ts";
@@ -124,6 +124,13 @@ export async function footprintOf(
     }
   });
   return { fileIds, disks: new Set([...disksByVolume.values()].flat()) };
+}
+
+/** Windows gives the share behind a drive letter, but cannot resolve a path on every drive that works. */
+export function resolveFolder(folder: string): Promise<string> {
+  return realpath(folder).catch((error: unknown) =>
+    process.platform === "win32" ? realPath(folder) : Promise.reject(error),
+  );
 }
 
 /**

@@ -1,11 +1,11 @@
 // Deciding whether a folder is a store, and which one.
 
 import { randomUUID } from "node:crypto";
-import { readdir, realpath, stat } from "node:fs/promises";
+import { readdir, stat } from "node:fs/promises";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { causeOf, codeOf, InputError, UnreachableError } from "../../model/errors.ts";
-import { networkPath } from "../../system/disks.ts";
+import { networkPath, resolveFolder } from "../../system/disks.ts";
 import { Watchdog } from "../../system/watchdog.ts";
 import {
   IDENTITY_KEY,
@@ -60,7 +60,7 @@ export async function openFolder(root: string, options: FolderOptions): Promise<
   const stats = await ask(() => stat(root, { bigint: true }));
   // Windows shows a folder with an icon of its own as read-only, which forbids nothing.
   const mode = Number(stats.mode) | 0o700;
-  const stamp = `${networkPath(await ask(() => realpath(root)))} ${stats.ino}`;
+  const stamp = `${networkPath(await ask(() => resolveFolder(root)))} ${stats.ino}`;
   let identity = await ask(() => readIdentity(root));
   const original = identity && (await originalOf(root, identity, options.memory));
   if (original && options.write) {
