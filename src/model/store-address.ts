@@ -15,9 +15,9 @@ export function inodeOf({ stamp }: StoreAddress): string {
   return stamp.slice(stamp.lastIndexOf(" ") + 1);
 }
 
+/** A path and an inode number do not name a PC, since the root of every disk has the same number. */
 export function isSameAddress(a: StoreAddress, b: StoreAddress): boolean {
-  const hasStamps = a.stamp.includes("/") && b.stamp.includes("/");
-  // A PC that is renamed still has the same folder at the same path.
-  const isSameHost = a.host === b.host || (hasStamps && inodeOf(a) === inodeOf(b));
-  return (a.address === b.address && isSameHost) || (hasStamps && a.stamp === b.stamp);
+  return (
+    (a.address === b.address && a.host === b.host) || (a.stamp === b.stamp && a.stamp.includes("/"))
+  );
 }

@@ -349,11 +349,32 @@ test("damage that followed a store to its new path is not cleared by the repair 
   assert.equal((await lab.json("report")).healthy, true);
 });
 
-test("the checks of a PC that has been renamed still count", async () => {
-  const { lab } = await twoCopies();
-  const renamed = preloading(lab, 'require("node:os").hostname = () => "another-name";');
-  assert.equal((await lab.run("verify", 0, renamed)).stderr, "");
-  assert.equal((await lab.json(`show ${ID}`)).dataset.copies[0].last_check.outcome, "ok");
+const renamed = (lab) => preloading(lab, 'require("node:os").hostname = () => "another-name";');
+
+test("another PC's clone at the same path and inode does not clear a copy's damage", async () => {
+  const { lab, second } = await twoCopies();
+  const sound = await second.read(FIRST);
+  await flipBit(second, FIRST);
+  await lab.run("verify", 3);
+  await second.write(FIRST, sound);
+  await lab.attempt("verify", renamed(lab));
+  assert.deepEqual((await lab.json("report", 3)).damaged, [ID]);
+});
+
+test("a renamed PC's checks count once its stores are retired and replicated to again", async () => {
+  const { lab, second } = await twoCopies();
+  Object.assign(lab.env, renamed(lab).env);
+  assert.match((await lab.run("verify")).stderr, /does not count checks/);
+  for (const location of [lab.env.FRAMEVAULT_STORE, second.location]) {
+    await lab.run(["catalog", "retire", location]);
+    await lab.run(["replicate", "--to", location]);
+  }
+  assert.equal((await lab.run("verify")).stderr, "");
+  const { copies } = (await lab.json(`show ${ID}`)).dataset;
+  assert.deepEqual(
+    copies.map(({ last_check }) => last_check.outcome),
+    ["ok", "ok"],
+  );
 });
 
 test("a purge names the recorded store that was away while its mirror answered", async () => {
