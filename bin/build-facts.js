@@ -10,4 +10,4 @@ export function readAsset(name) {
   return isSea() ? Buffer.from(getRawAsset(name)) : readFileSync(join(assetFolder, name));
 }
 
-export { limitedEnvironment } from "./address-space.js";
+export { addressSpaceLimit, limitedEnvironment } from "./address-space.js";

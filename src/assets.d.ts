@@ -11,6 +11,7 @@ declare module "*.wasm" {
 }
 
 declare module "framevault:build" {
+  export function addressSpaceLimit(): number;
   export function limitedEnvironment(): NodeJS.ProcessEnv | undefined;
   export const version: string;
   /** The bundle's folder. The single executable has none. */

@@ -8,7 +8,7 @@ import { EXIT_CODES, type Result } from "./command.ts";
 import { COMMANDS } from "./commands/all.ts";
 import { listenForInterrupts } from "./interrupts.ts";
 import { Output } from "./output.ts";
-import { exitWithoutWaiting, restartIfLimited } from "./process.ts";
+import { exitWithoutWaiting, fitAddressSpace } from "./process.ts";
 import { parseCommandLine } from "./program.ts";
 import { Session } from "./session.ts";
 
@@ -64,7 +64,7 @@ async function run(argv: string[], out: Output, signal: AbortSignal): Promise<Re
 
 /** Exported so that a test can run one command after another in its own process. */
 export async function main(): Promise<void> {
-  restartIfLimited();
+  fitAddressSpace();
   const argv = process.argv.slice(2);
   const out = new Output();
   out.json = argv.includes("--json");

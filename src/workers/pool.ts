@@ -1,4 +1,4 @@
-import { readAsset } from "framevault:build";
+import { addressSpaceLimit, readAsset } from "framevault:build";
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import { FormatError, messageOf, UnsupportedError, VaultError } from "../model/errors.ts";
@@ -57,7 +57,10 @@ export class WorkerPool {
   #nextId = 0;
 
   constructor(size = Math.min(availableParallelism(), DEFAULT_MOST_THREADS)) {
-    this.size = size;
+    // Under `ulimit -v` each of a thread's codecs reserves a sixteenth of the limit, up to 4 GiB.
+    const limit = addressSpaceLimit();
+    const perThread = Math.min(8e9, Math.max(2e9, limit / 4));
+    this.size = Math.min(size, Math.floor(limit / perThread) || 1);
   }
 
   /**

@@ -3,12 +3,13 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { chmodSync, readdirSync, statSync } from "node:fs";
+import { chmodSync, cpSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { noise } from "../support/images.ts";
-import { ID, Lab } from "../support/lab.ts";
+import { ID, LAUNCHER, Lab } from "../support/lab.ts";
 import { until } from "../support/net.ts";
 import { FORTY, preloading } from "../support/network.ts";
+import { INTERCHANGE, lacksInterchange } from "../support/outside.ts";
 import { lacksFuse } from "../support/programs.ts";
 import { defer, test } from "../support/test.ts";
 
@@ -33,11 +34,13 @@ test(
   "a mount that hangs during an upload ends it with 4, and resume finishes it",
   async () => {
     const { lab, server, hashes } = await onShare();
+    lab.command = LAUNCHER;
     const run = lab.start(`${UPLOAD} --bwlimit 20K`);
     await until("a frame is stored", () => lab.files("back").some((name) => name.endsWith(".png")));
     server.kill("SIGSTOP");
     await until("it gives up", () => /does not answer/.test(run.stderr));
-    // The kernel lets no process end while FUSE's server holds one of its requests.
+    // The program may be unable to end yet, and keep its output open. The launcher does not wait.
+    await until("the launcher ends", () => run.child.exitCode !== null);
     server.kill("SIGCONT");
     assert.equal((await run.ended).code, 4);
     await lab.run("resume");
@@ -77,10 +80,18 @@ test(
   lacksFuse,
 );
 
-test("frames go up and are checked within 8 GB of address space, on eight threads", async () => {
+const limitedTo = (gigabytes) => [
+  "sh",
+  "-c",
+  `ulimit -v ${gigabytes}000000; exec "$@"`,
+  "sh",
+  ...LAUNCHER,
+];
+
+test("frames go up and are checked within 8 GB of address space, with eight threads asked for", async () => {
   const lab = new Lab();
   lab.acquire("a", { z: 16 }, { width: 1024, height: 1024 });
-  lab.command = ["sh", "-c", 'ulimit -v 8000000; exec "$@"', "sh", ...lab.command];
+  lab.command = limitedTo(8);
   await lab.run(`${UPLOAD} --nbr-workers 8`);
   assert.equal(
     (await lab.json(`verify ${ID} --source --nbr-workers 8`)).sources[0].everything_held,
@@ -88,6 +99,21 @@ test("frames go up and are checked within 8 GB of address space, on eight thread
   );
   await lab.run(`preview ${ID} --to look.png`);
 });
+
+test(
+  "the vendors' codecs work within 16 GB of address space, where each may reserve more",
+  async () => {
+    const lab = new Lab();
+    for (const name of ["czi", "zarr"]) {
+      cpSync(join(INTERCHANGE, "..", "native", name), lab.path("data", name), { recursive: true });
+    }
+    lab.command = limitedTo(16);
+    const { uploads } = await lab.json("ingest data --settle 0s --nbr-workers 8");
+    assert.ok(uploads.some(({ source }) => source.includes("jxr")));
+    assert.deepEqual(new Set(uploads.map(({ status }) => status)), new Set(["uploaded"]));
+  },
+  lacksInterchange,
+);
 
 for (const [mode, umask, fileMode] of [
   [0o2775, "022", 0o664],

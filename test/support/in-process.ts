@@ -52,9 +52,9 @@ class ReusableWorker extends EventEmitter {
   }
 }
 
-/** What the program sees as `process`. Signals and uncaught errors belong to the test. */
+/** What the program sees as `process`. Signals, uncaught errors and the channel to run.ts belong to the test. */
 const ownProcess = Object.create(process);
-override({ on: () => {}, execve: undefined });
+override({ on: () => {}, channel: undefined, send: undefined, execve: undefined });
 
 function override(members) {
   Object.defineProperties(ownProcess, Object.getOwnPropertyDescriptors(members));

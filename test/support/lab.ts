@@ -14,6 +14,7 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, relative } from "node:path";
+import { currentBundle } from "../../bin/current-bundle.js";
 import { microManagerHeader } from "../../samples/generator/tiff.ts";
 import {
   decodeFrame,
@@ -34,7 +35,12 @@ export const ID = "LAB-2024-05-06-07-08-09-0001";
 export const ID2 = "LAB-2024-05-07-07-08-09-0002";
 export const ID3 = "LAB-2024-06-01-00-00-00-0003";
 const LONG_AGO = new Date("2024-05-06T07:08:09Z");
-const COMMAND = Object.freeze([process.execPath, join(ROOT, "bin", "framevault.js")]);
+const COMMAND = Object.freeze([
+  process.execPath,
+  join(import.meta.dirname, "start.cjs"),
+  currentBundle(),
+]);
+export const LAUNCHER = [process.execPath, join(ROOT, "bin", "framevault.js")];
 const BASE_ENV = {
   ...Object.fromEntries(
     Object.entries(process.env).filter(([name]) => !/^(FRAMEVAULT_|AWS_|PG)|_proxy$/i.test(name)),

@@ -7,7 +7,7 @@ import { currentBundle } from "../../bin/current-bundle.js";
 enableCompileCache(currentBundle());
 
 const facts = `import { readFileSync } from "node:fs";
-export const limitedEnvironment = () => {}, version = "test", assetFolder = ${JSON.stringify(currentBundle())};
+export const addressSpaceLimit = () => Infinity, limitedEnvironment = () => {}, version = "test", assetFolder = ${JSON.stringify(currentBundle())};
 export const readAsset = (name) => readFileSync(assetFolder + "/" + name);`;
 const asModule = (source) => ({ format: "module", source, shortCircuit: true });
 

@@ -113,8 +113,7 @@ export class Program {
     let tail = "";
     let ending: unknown[];
     try {
-      // In the single executable, pkg would start framevault itself for the bare word "node".
-      const child = spawn(program === "node" ? onPath(program) : program, args, {
+      const child = spawn(program, args, {
         stdio: ["ignore", "pipe", "pipe"],
         signal,
         windowsHide: true,
