@@ -115,10 +115,8 @@ function decodeBands({ shape, bandRows, data }: Png): Buffer | undefined {
       kernel.runLanes();
     }
     for (const { lane, top, last, packed, rows, output, length, ours } of group) {
-      if (
-        !(ours && kernel.finishLane(lane, last)) &&
-        inflateBand(packed, length)?.copy(heap, output) !== length
-      ) {
+      const band = heap.subarray(output, output + length);
+      if (!(ours && kernel.finishLane(lane, last)) && !inflateBand(packed, band)) {
         return;
       }
       adler = kernel.adler32(adler, output, length);
@@ -141,20 +139,33 @@ function decodeBands({ shape, bandRows, data }: Png): Buffer | undefined {
     : undefined;
 }
 
-function inflateBand(packed: Buffer, length: number): Buffer | undefined {
+function inflateBand(packed: Buffer, band: Buffer): boolean {
   try {
-    return inflateRawSync(packed, {
+    const lines = inflateRawSync(packed, {
       finishFlush: constants.Z_SYNC_FLUSH,
-      maxOutputLength: length,
-      chunkSize: length + 64,
+      maxOutputLength: band.length,
+      chunkSize: band.length + 64,
     });
+    const isWhole = lines.copy(band) === band.length;
+    release(lines);
+    return isWhole;
   } catch {
-    return undefined;
+    return false;
   }
 }
 
 function decodeWhole({ shape, data }: Png): Buffer {
-  return unfilter(inflate(data, frameBytes(shape) + shape.height), shape);
+  const lines = inflate(data, frameBytes(shape) + shape.height);
+  const pixels = unfilter(lines, shape);
+  release(lines);
+  return pixels;
+}
+
+/** Frees what zlib gave at once, as the collector lets many pile up. Small buffers share their memory. */
+function release(inflated: Buffer): void {
+  if (inflated.length > Buffer.poolSize) {
+    (inflated.buffer as ArrayBuffer).transfer(0);
+  }
 }
 
 function decodeInterlaced({ shape, data }: Png): Buffer {
