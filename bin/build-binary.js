@@ -72,7 +72,7 @@ function build(target, scratch) {
     executable,
     output,
     disableExperimentalSEAWarning: true,
-    // With V8's defaults an upload of 100,000 frames takes about 150 MiB more, and is no faster.
+    // With V8's defaults an upload of 100,000 frames takes more memory, and is no faster.
     execArgv: ["--max-semi-space-size=16", "--heap-growing-percent=50"],
     assets: Object.fromEntries(assets.map((path) => [path.replaceAll("\\", "/"), path])),
   };

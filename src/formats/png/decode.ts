@@ -161,7 +161,10 @@ function decodeWhole({ shape, data }: Png): Buffer {
   return pixels;
 }
 
-/** Frees what zlib gave at once, as the collector lets many pile up. Small buffers share their memory. */
+/**
+ * Frees a result of zlib now, because many accumulate between collections. A small one is left, since
+ * it may share its memory with other buffers.
+ */
 function release(inflated: Buffer): void {
   if (inflated.length > Buffer.poolSize) {
     (inflated.buffer as ArrayBuffer).transfer(0);
